@@ -1,0 +1,56 @@
+"""Stan models of default counts over time. The names in `__all__` are the public interface."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from creditstan.errors import FitError, InputError
+
+if TYPE_CHECKING:
+    from creditstan.data.overview import check
+    from creditstan.data.simulation import simulate
+    from creditstan.horizon.coarse_graining import coarse_grain
+    from creditstan.sampling.catalogue import models
+    from creditstan.sampling.diagnosis import doctor
+    from creditstan.sampling.fitting import fit, load_fit
+    from creditstan.scoring.comparison import compare, rank
+    from creditstan.scoring.prior_sweep import sweep
+
+__version__ = "0.1.0"
+__all__ = [
+    "FitError",
+    "InputError",
+    "check",
+    "coarse_grain",
+    "compare",
+    "doctor",
+    "fit",
+    "load_fit",
+    "models",
+    "rank",
+    "simulate",
+    "sweep",
+]
+
+# Imported on first use, so that `creditstan --help` does not wait for SciPy.
+_HOMES = {
+    "check": "data.overview",
+    "coarse_grain": "horizon.coarse_graining",
+    "compare": "scoring.comparison",
+    "doctor": "sampling.diagnosis",
+    "fit": "sampling.fitting",
+    "load_fit": "sampling.fitting",
+    "models": "sampling.catalogue",
+    "rank": "scoring.comparison",
+    "simulate": "data.simulation",
+    "sweep": "scoring.prior_sweep",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'creditstan' has no attribute {name!r}")
+    return getattr(import_module(f"creditstan.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,34 @@
+"""The `creditstan` command: arguments in, library calls out."""
+
+import os
+import sys
+
+import click
+
+from creditstan.cli.commands import group
+from creditstan.errors import FitError, InputError
+
+
+def main() -> None:
+    """Exit 2 on bad input, 1 when a fit fails, 130 on Ctrl-C; each with one line."""
+    try:
+        sys.exit(group.main(prog_name="creditstan", standalone_mode=False) or 0)
+    except click.exceptions.NoArgsIsHelpError as error:
+        _leave(error.format_message(), 2)
+    except click.ClickException as error:
+        _leave(f"Error: {' '.join(error.format_message().split())}", 2)
+    except InputError as error:
+        _leave(f"Error: {error}", 2)
+    except FitError as error:
+        _leave(f"Error: the fit failed. {error}", 1)
+    except (click.Abort, KeyboardInterrupt):
+        _leave("Interrupted; earlier results are untouched.", 130)
+    except OSError as error:
+        # Whatever stdout still holds would fail again at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+        _leave(f"Error: {error.filename or 'output'}: {error.strerror or error}", 1)
+
+
+def _leave(message: str, code: int) -> None:
+    click.echo(message, err=True)
+    sys.exit(code)

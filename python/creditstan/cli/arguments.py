@@ -1,0 +1,105 @@
+"""The options that commands share, and their translation to keyword arguments."""
+
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+Decorator = Callable[[Callable[..., Any]], Any]
+_ROLES = ("period", "segment", "obligors", "defaults", "rate")
+
+
+class CommaList(click.ParamType):
+    def __init__(self, item: Callable[[str], Any], kind: str) -> None:
+        self._item, self.name = item, f"{kind},..."
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> list[Any]:
+        try:
+            return [self._item(part.strip()) for part in value.split(",") if part.strip()]
+        except ValueError:
+            self.fail(f"{value!r} is not a list like {self.name}", param, ctx)
+
+
+NAMES, NUMBERS, INTEGERS = (
+    CommaList(str, "name"),
+    CommaList(float, "number"),
+    CommaList(int, "integer"),
+)
+
+
+def assignments(ctx: click.Context, param: click.Parameter, values: tuple[str, ...]) -> Any:
+    """NAME=A,B, repeated, as a dictionary of lists."""
+    found = {}
+    for value in values:
+        name, equals, numbers = value.partition("=")
+        if not equals:
+            raise click.BadParameter(f"{value!r} is not like {param.metavar}")
+        found[name.strip()] = NUMBERS.convert(numbers, param, ctx)
+    return found or None
+
+
+def combined(*decorators: Decorator) -> Decorator:
+    def apply(function: Callable[..., Any]) -> Any:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return apply
+
+
+as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON document.")
+output = combined(click.option("--out", metavar="DIR", help="Store the results here."), as_json)
+seed = click.option("--seed", type=int, help="Random seed.  [default: 1]")
+model = click.option("--model", help="A name or a .stan file.  [default: ou_binomial]")
+models = click.option(
+    "--models", type=NAMES, help="Names or .stan files.  [default: those for the data's frequency]"
+)
+exact = click.option("--exact", is_flag=True, help="Always refit; never reweight.")
+future = combined(
+    click.option(
+        "--lfo-from", metavar="PERIOD", help="First period predicted.  [default: the last 30%]"
+    ),
+    exact,
+)
+series = combined(
+    click.option("--segment", help="The segment to use."),
+    click.option("--from", "start", metavar="PERIOD", help="First period, inclusive."),
+    click.option("--to", "end", metavar="PERIOD", help="Last period, inclusive."),
+    click.option("--normalise", type=int, metavar="N", help="Round rates to counts among N."),
+)
+reading = combined(
+    click.option("--sheet", help="The workbook's sheet."),
+    *(
+        click.option(f"--{role}-column", metavar="NAME", help=f"The {role} column.")
+        for role in _ROLES
+    ),
+    click.option("--encoding", help="A legacy code page, such as cp1250."),
+    click.option("--decimal", type=click.Choice(["point", "comma"]), help="The decimal mark."),
+    click.option("--date-order", type=click.Choice(["day-first", "month-first"]), help="Of dates."),
+    click.option("--rate-unit", type=click.Choice(["percent", "fraction"]), help="Of rates."),
+)
+sampling = combined(
+    click.option(
+        "--prior",
+        "priors",
+        multiple=True,
+        metavar="[MODEL.]NAME=A,B",
+        callback=assignments,
+        help="A prior's numbers; repeatable.",
+    ),
+    seed,
+    click.option("--engine", metavar="auto|stanli|cmdstan", help="[default: auto]"),
+    click.option("--jobs", type=int, help="Cores to use.  [default: all]"),
+    click.option("--chains", type=int, help="[default: 4]"),
+    click.option("--warmup", type=int, help="Warm-up iterations per chain.  [default: 500]"),
+    click.option("--draws", type=int, help="Draws per chain.  [default: 1000]"),
+    click.option("--adapt-delta", type=float, help="Target acceptance rate.  [default: 0.8]"),
+)
+fitting = combined(series, sampling, output, reading)
+
+
+def keywords(given: dict[str, Any]) -> dict[str, Any]:
+    """What the user set, so that the defaults live in the library alone."""
+    options = {name: value for name, value in given.items() if value is not None}
+    columns = {r: options.pop(f"{r}_column") for r in _ROLES if f"{r}_column" in options}
+    return {**options, "columns": columns} if columns else options

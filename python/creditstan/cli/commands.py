@@ -1,0 +1,114 @@
+"""The commands. Each is a thin call of the public function of the same name."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+import creditstan
+from creditstan.cli import arguments as shared
+from creditstan.cli.running import run
+
+data = click.argument("data")
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(creditstan.__version__)
+def group() -> None:
+    """Stan models of default counts over time.
+
+    DATA is a table like period,obligors,defaults in CSV, xlsx or Parquet. The names
+    example-monthly and example-annual stand for bundled, simulated ones.
+    """
+
+
+@group.command()
+@data
+@shared.combined(shared.series, shared.output, shared.reading)
+def check(**options: Any) -> int:
+    """Show what is read from DATA, and each decision taken."""
+    return run(creditstan.check, options)
+
+
+@group.command()
+@data
+@shared.model
+@click.option("--prior-scale", type=float, help="Widen the priors by this factor.  [default: 1]")
+@shared.fitting
+def fit(**options: Any) -> int:
+    """Fit one model and summarise its posterior."""
+    return run(creditstan.fit, options, progress=True)
+
+
+@group.command()
+@data
+@shared.combined(shared.models, shared.future, shared.fitting)
+def compare(**options: Any) -> int:
+    """Score models and rank them by leave-future-out."""
+    return run(creditstan.compare, options, progress=True)
+
+
+@group.command()
+@data
+@click.option("--scales", type=shared.NUMBERS, help="Prior scales.  [default: 1,2,3,4,5,10,20]")
+@shared.combined(shared.models, shared.future, shared.fitting)
+def sweep(**options: Any) -> int:
+    """Score models with their priors widened by each scale."""
+    return run(creditstan.sweep, options, progress=True)
+
+
+@group.command("coarse-grain")
+@data
+@click.option("--scales", type=shared.INTEGERS, help="Horizons in months.  [default: 1,2,3,4,6,12]")
+@shared.combined(shared.model, shared.fitting)
+def coarse_grain(**options: Any) -> int:
+    """Give the default and asset correlation at longer horizons."""
+    return run(creditstan.coarse_grain, options, progress=True)
+
+
+@group.command()
+@click.option("--model", help="A bundled model.  [default: ou_binomial]")
+@click.option("--periods", type=int, help="How many periods.")
+@click.option("--obligors", type=shared.INTEGERS, help="N, or FIRST,LAST.  [default: 1350,6250]")
+@click.option("--from", "start", metavar="PERIOD", help="First period; sets the frequency.")
+@click.option(
+    "--set",
+    "parameters",
+    multiple=True,
+    metavar="NAME=VALUE",
+    callback=shared.assignments,
+    help="A parameter's value; repeatable.",
+)
+@shared.seed
+@click.option("--out", metavar="DIR|FILE.csv", help="Write here, not to standard output.")
+@shared.as_json
+def simulate(out: str | None, as_json: bool, parameters: Any, **options: Any) -> None:
+    """Write a simulated default history."""
+    from creditstan.files import to_json, write_csv
+
+    if any(len(values) != 1 for values in (parameters or {}).values()):
+        raise click.BadParameter("a parameter takes one number", param_hint="--set")
+    values = {name: value for name, (value,) in (parameters or {}).items()}
+    table = creditstan.simulate(**shared.keywords(options), parameters=values)
+    if out is not None:
+        path = Path(out) if Path(out).suffix == ".csv" else Path(out) / "simulated.csv"
+        write_csv(path, table)
+        click.echo(f"Stored {path}", err=True)
+    if as_json:
+        click.echo(to_json({"rows": table.to_dict("records"), "warnings": []}))
+    elif out is None:
+        click.echo(table.to_csv(index=False, lineterminator="\n"), nl=False)
+
+
+@group.command()
+@shared.as_json
+def models(**options: Any) -> int:
+    """List the bundled models, their files and default priors."""
+    return run(creditstan.models, options)
+
+
+@group.command()
+@shared.as_json
+def doctor(**options: Any) -> int:
+    """Say which engines were found, and what to do about the rest."""
+    return run(creditstan.doctor, options)

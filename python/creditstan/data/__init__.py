@@ -1,0 +1,1 @@
+"""Files to validated series, their aggregation, and simulated examples."""

@@ -1,0 +1,266 @@
+"""Which row is the header, and what each column means."""
+
+import itertools
+import re
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from creditstan.data.cells import Grid
+from creditstan.data.numbers import is_missing, is_number
+from creditstan.data.periods import parse_period
+
+_USUAL = {
+    "period": "period|date|observation date|time|as of|as of date|report date|month end|yyyymm|"
+    "year month|data|datum|periode|periodo|fecha",
+    "year": "year|yr|fiscal year|jahr|annee|ano",
+    "part": "month|quarter|qtr|half|half year|monat|mois|mes",
+    "segment": "segment|sector|rating|grade|industry|portfolio|region|state|class|category|group",
+    "obligors": "obligors|obligor|n|bonds|issuers|firms|companies|borrowers|accounts|loans|banks|"
+    "at risk|number at risk|n at risk",
+    "defaults": "defaults|default|defaulted|d|k|failures|failed",
+    "rate": "rate|default rate|pd|dr",
+}
+USUAL_NAMES = {role: names.split("|") for role, names in _USUAL.items()}
+NAMEABLE = ("period", "segment", "obligors", "defaults", "rate")
+_CLEAN_TABLE = "period,obligors,defaults"
+_ROWS_TO_LOOK_AT = 200
+
+
+@dataclass
+class Layout:
+    """Columns by index. `counts` and `rates` are keyed by the segment that a wide table names."""
+
+    header_row: int
+    headers: list[str]
+    period: int
+    part: int | None = None
+    segment: int | None = None
+    counts: dict[str, tuple[int, int]] = field(default_factory=dict)
+    rates: dict[str, int] = field(default_factory=dict)
+
+    @property
+    def value_columns(self) -> list[int]:
+        return [*itertools.chain(*self.counts.values()), *self.rates.values()]
+
+
+def simplified(header: Any) -> str:
+    """Lower case, without accents, punctuation, a unit in brackets or a leading 'number of'."""
+    text = unicodedata.normalize("NFKD", str(header).casefold())
+    text = "".join(character for character in text if not unicodedata.combining(character))
+    words = " ".join(re.findall(r"[^\W_]+", re.sub(r"(?<=.)[(\[].*[)\]]", " ", text)))
+    return re.sub(r"^(number of|no of|num|nr) (?=.)| count$", "", words)
+
+
+def find_layout(grid: Grid, named: Mapping[str, str]) -> Layout:
+    for role in named:
+        if role not in NAMEABLE:
+            raise grid.error(f"{role!r} is not a role of a column; these are {', '.join(NAMEABLE)}")
+    if not grid.rows:
+        raise grid.error("the table is empty")
+    _turn_if_periods_run_across(grid)
+    header_row = _header_row(grid, named)
+    columns = _Columns(grid, header_row, named)
+    layout = Layout(header_row, columns.headers, *columns.period())
+    layout.segment = columns.find("segment")
+    layout.counts = columns.counts()
+    if not layout.counts:
+        layout.rates = columns.rates(layout)
+    roles = [("periods", [layout.period, layout.part]), ("segments", [layout.segment])]
+    roles += [("obligors", [n for n, _ in layout.counts.values()])]
+    roles += [("defaults", [k for _, k in layout.counts.values()])]
+    roles += [("rates", list(layout.rates.values()))]
+    taken = {column for _, found in roles for column in found}
+    roles += [("nothing", [i for i, name in enumerate(layout.headers) if name and i not in taken])]
+    grid.decisions.append(f"The header is {grid.line} {header_row}.")
+    for role, found in roles:
+        if listed := columns.listed([column for column in found if column is not None]):
+            verb = "Not used" if role == "nothing" else f"Read as {role}"
+            grid.decisions.append(f"{verb}: {listed}.")
+    return layout
+
+
+def _turn_if_periods_run_across(grid: Grid) -> None:
+    top = next((number for number, row in grid.rows.items() if len(row) > 3), None)
+    if top is None or parse_period(grid.rows[top][0]) or is_number(grid.rows[top][0]):
+        return
+    above = any(len(row) > 2 for number, row in grid.rows.items() if number < top)
+    if not above and all(map(parse_period, grid.rows[top][1:])):
+        body = [number for number, row in grid.rows.items() if number >= top and len(row) > 1]
+        width = len(grid.rows[top])
+        turned = {i + 1: [grid.cell(number, i) for number in body] for i in range(width)}
+        turned[1][0] = "period"
+        grid.rows, grid.line = turned, "column"
+        grid.decisions.append("Periods run across the table, so it is read by column.")
+
+
+def _header_row(grid: Grid, named: Mapping[str, str]) -> int:
+    """Of the rows above the first data, the one with most known names; the lowest on a tie."""
+    known = {simplified(name) for name in itertools.chain(named.values(), *USUAL_NAMES.values())}
+    scores: dict[int, int] = {}
+    for number, row in itertools.islice(grid.rows.items(), _ROWS_TO_LOOK_AT):
+        dated = [i for i, cell in enumerate(row) if parse_period(cell)]
+        is_data = dated and any(is_number(cell) for i, cell in enumerate(row) if i != dated[0])
+        if is_data and scores:
+            break
+        if is_data:
+            raise grid.error(
+                f"there is no header above the data; add one like {_CLEAN_TABLE}", number
+            )
+        if len(row) > 1 and not any(map(is_number, row)) and not dated:
+            scores[number] = sum(simplified(cell) in known for cell in row)
+    if not scores:
+        raise grid.error(f"found no header of two or more columns, like {_CLEAN_TABLE}")
+    return max(scores, key=lambda number: (scores[number], number))
+
+
+class _Columns:
+    def __init__(self, grid: Grid, header_row: int, named: Mapping[str, str]) -> None:
+        self._grid, self._row, self._named = grid, header_row, named
+        self.headers = [" ".join(str(cell).split()) for cell in grid.rows[header_row]]
+        self._names = [simplified(header) for header in self.headers]
+        self._body = [n for n, row in grid.rows.items() if n > header_row and len(row) > 1]
+        if not self._body:
+            raise grid.error("there are no data under the header", header_row)
+
+    def listed(self, columns: Any) -> str:
+        names = [repr(self.headers[column]) for column in columns]
+        return ", ".join(names[:12]) + (f" and {len(names) - 12} more" if len(names) > 12 else "")
+
+    def find(self, role: str) -> int | None:
+        if role in self._named:
+            wanted = self._named[role].strip().casefold()
+            found = [i for i, header in enumerate(self.headers) if header.casefold() == wanted]
+            if not found:
+                everything = self.listed(range(len(self.headers)))
+                raise self._error(
+                    f"no column is called {self._named[role]!r}; there are {everything}"
+                )
+        else:
+            claimed = {name.strip().casefold() for name in self._named.values()}
+            found = [
+                i
+                for i, name in enumerate(self._names)
+                if name in USUAL_NAMES[role] and self.headers[i].casefold() not in claimed
+            ]
+            # The clean table's own name wins, then words over single letters, which may be grades.
+            found = [i for i in found if self._names[i] == role] or found
+            found = [i for i in found if len(self._names[i]) > 1] or found
+        if len(found) > 1 and role in NAMEABLE:
+            raise self._error(f"{self.listed(found)} could each be the {role}; use --{role}-column")
+        return min(found, key=lambda i: self._names[i] not in ("month", "monat"), default=None)
+
+    def period(self) -> tuple[int, int | None]:
+        """The column of periods, or those of the year and of the month or quarter within it."""
+        period, year, part = self.find("period"), self.find("year"), self.find("part")
+        if period is not None and (year is None or self._mostly(period, parse_period)):
+            return period, None
+        if part is not None and self._mostly(part, parse_period):
+            return part, None
+        if year is not None:
+            return year, part if part is not None else period
+        dated = [i for i in range(len(self.headers)) if self._mostly(i, parse_period)]
+        if self._lists_events():
+            raise self._events_error()
+        if not dated:
+            raise self._error(
+                "found no column of periods like 1981, 1981-Q1 or 1981-01; use --period-column"
+            )
+        return dated[0], None
+
+    def counts(self) -> dict[str, tuple[int, int]]:
+        if "rate" in self._named:
+            return {}
+        obligors, defaults = self.find("obligors"), self.find("defaults")
+        if obligors is not None and defaults is not None:
+            return {"all": (obligors, defaults)}
+        bare = {header.casefold(): i for i, header in enumerate(self.headers)}
+        at_risk = {key.casefold(): i for i, key in self._affixed("obligors")}
+        pairs: dict[str, tuple[int, int]] = {}
+        for column, key in self._affixed("defaults"):
+            partner = at_risk.get(key.casefold(), bare.get(key.casefold()))
+            if partner is not None and partner != column and key.casefold() != "rate":
+                if key in pairs:
+                    raise self._error(f"two columns hold the defaults of {key!r}")
+                pairs[key] = (partner, column)
+        return pairs
+
+    def rates(self, layout: Layout) -> dict[str, int]:
+        rate = self.find("rate") if "rate" in self._named or layout.segment is not None else None
+        taken = (layout.period, layout.part, layout.segment, self.find("year"), self.find("part"))
+        numeric = [
+            i
+            for i, header in enumerate(self.headers)
+            if i not in taken and header and self._mostly(i, is_number)
+        ]
+        called_rates = [
+            i
+            for i in numeric
+            if self._names[i] in USUAL_NAMES["rate"]
+            or re.search(r"%|\brate\b", self.headers[i].casefold().replace("_", " "))
+        ]
+        chosen = [rate] if rate is not None else called_rates or self._unnamed_rates(numeric)
+        if len(chosen) > 1 and layout.segment is not None:
+            raise self._error(
+                f"cannot tell which of {self.listed(chosen)} to read; use --rate-column, or "
+                "--obligors-column and --defaults-column"
+            )
+        rates = {"all" if len(chosen) == 1 else self.headers[i]: i for i in chosen}
+        if len(rates) < len(chosen):
+            raise self._error("two columns have the same name")
+        return rates
+
+    def _unnamed_rates(self, numeric: list[int]) -> list[int]:
+        counts = [i for i, _ in self._affixed("defaults")] + [self.find("defaults")]
+        if self._lists_events():
+            raise self._events_error()
+        if self.find("obligors") is not None:
+            raise self._error("found no column of defaults; name it with --defaults-column")
+        # D beside other single letters is a rating grade.
+        if any(i is not None and (len(self._names[i]) > 1 or len(numeric) == 1) for i in counts):
+            raise self._error(
+                "there are defaults, but the number at risk is missing; add a column `obligors` "
+                "or name it with --obligors-column"
+            )
+        if not numeric:
+            raise self._error(
+                f"found no column of numbers; the table should be like {_CLEAN_TABLE}"
+            )
+        return numeric
+
+    def _affixed(self, role: str) -> list[tuple[int, str]]:
+        """Columns like D_SG or 'SG defaults', each with its segment."""
+        word, gap = "|".join(USUAL_NAMES[role]), r"[\s_.:-]+"
+        shape = re.compile(rf"(?:{word}){gap}(.+)|(.+?){gap}(?:{word})", re.I)
+        matches = [(i, shape.fullmatch(header)) for i, header in enumerate(self.headers)]
+        return [(i, match[1] or match[2]) for i, match in matches if match]
+
+    def _cells(self, column: int) -> list[Any]:
+        cells = (self._grid.cell(row, column) for row in self._body)
+        return list(itertools.islice((c for c in cells if not is_missing(c)), _ROWS_TO_LOOK_AT))
+
+    def _mostly(self, column: int, test: Any) -> bool:
+        cells = self._cells(column)
+        return sum(bool(test(cell)) for cell in cells) > len(cells) / 2
+
+    def _lists_events(self) -> bool:
+        """A date, and a name that is different in nearly every row."""
+
+        def names_things(column: int) -> bool:
+            cells = [c for c in self._cells(column) if not is_number(c) and not parse_period(c)]
+            return len(set(cells)) > max(0.8 * len(self._cells(column)), 2)
+
+        dates = [i for i, name in enumerate(self._names) if "date" in name.split()]
+        counted = any(self.find(role) is not None for role in ("obligors", "defaults", "rate"))
+        others = (i for i in range(len(self.headers)) if i not in dates)
+        return bool(dates) and not counted and any(map(names_things, others))
+
+    def _events_error(self) -> Exception:
+        return self._error(
+            "this is a list of events, one row each; creditstan needs a table of one row per "
+            f"period, with the number at risk: {_CLEAN_TABLE}"
+        )
+
+    def _error(self, cause: str) -> Exception:
+        return self._grid.error(cause, self._row)

@@ -1,0 +1,199 @@
+"""Counts and rates as people write them."""
+
+import math
+import re
+from collections.abc import Mapping
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from creditstan.data.cells import Fraction, Grid
+from creditstan.data.series import MAX_COUNT
+
+Cells = Mapping[tuple[int, int], Any]  # by row and column
+Numbers = dict[tuple[int, int], float]
+_MISSING = {"", "na", "n/a", "n.a.", "#n/a", "#na", "nan", "null", "none", ".", "..", "-", "\u2013"}
+_SPACERS = " '\u00a0\u202f\u2009\u2019"
+_MARK_NAMES = {".": "point", ",": "comma"}
+
+
+def _pattern(decimal: str, grouped: bool) -> re.Pattern[str]:
+    group = f"[{_SPACERS}{',' if decimal == '.' else '.'}]"
+    whole = rf"[1-9]\d{{0,2}}({group}\d{{2,3}})*{group}\d{{3}}|\d+" if grouped else r"\d+"
+    return re.compile(rf"[-+]?(({whole})([{decimal}]\d*)?|[{decimal}]\d+)([eE][-+]?\d+)?", re.ASCII)
+
+
+_PATTERNS = {(mark, grouped): _pattern(mark, grouped) for mark in ".," for grouped in (True, False)}
+
+
+def is_missing(cell: Any) -> bool:
+    return isinstance(cell, str) and cell.casefold() in _MISSING
+
+
+def parse_number(cell: Any, decimal: str, grouped: bool = True) -> float | None:
+    """NaN for a missing value, None for a cell that is no number. A percent sign is dropped."""
+    if not isinstance(cell, str):
+        return float(cell) if isinstance(cell, Real | Decimal) and cell is not True else None
+    if is_missing(cell):
+        return math.nan
+    text = cell.removesuffix("%").strip().lstrip("'").replace("\u2212", "-")
+    if not _PATTERNS[decimal, grouped].fullmatch(text):
+        return None
+    return float(re.sub(rf"[^-+\deE{decimal}]", "", text).replace(",", "."))
+
+
+def is_number(cell: Any) -> bool:
+    return not is_missing(cell) and any(parse_number(cell, mark) is not None for mark in ".,")
+
+
+def _readings(grid: Grid, cells: Cells, decimal: str | None, grouped: bool) -> dict[str, Numbers]:
+    """The cells' values under each decimal mark that can read them all."""
+    tried: dict[str, Any] = {
+        mark: {at: parse_number(cell, mark, grouped) for at, cell in cells.items()}
+        for mark in decimal or ".,"
+    }
+    failures = {mark: [at for at, v in read.items() if v is None] for mark, read in tried.items()}
+    if all(failures.values()):
+        mark = min(failures, key=lambda mark: len(failures[mark]))
+        at = failures[mark][0]
+        hint = f" with a decimal {_MARK_NAMES[mark]} (--decimal)" if is_number(cells[at]) else ""
+        raise grid.error(f"{str(cells[at])[:40]!r} is not a number{hint}", at[0])
+    return {mark: read for mark, read in tried.items() if not failures[mark]}
+
+
+def _note_mark(grid: Grid, cells: Cells, mark: str) -> None:
+    texts = "".join(cell for cell in cells.values() if isinstance(cell, str))
+    other = "," if mark == "." else "."
+    if other in texts or (mark == "," and "," in texts):
+        grid.decisions.append(
+            f"The decimal mark is a {_MARK_NAMES[mark]}; a {_MARK_NAMES[other]} groups thousands "
+            "(--decimal)."
+        )
+
+
+def read_count_cells(grid: Grid, cells: Cells, decimal: str | None) -> Numbers:
+    readings = _readings(grid, cells, decimal, grouped=True)
+    if len(readings) == 2:
+        readings = _settle_thousands(grid, cells, readings)
+    mark, counts = next(iter(readings.items()))
+    for at, value in counts.items():
+        shown = str(cells[at])
+        if shown.endswith("%") or isinstance(cells[at], Fraction):
+            raise grid.error(f"{shown} is a percentage where a count is needed", at[0])
+        if value < 0:
+            raise grid.error(f"the count {shown} is negative", at[0])
+        if value > MAX_COUNT:
+            raise grid.error(f"the count {shown} is above {MAX_COUNT:,}, the limit", at[0])
+        if value % 1 > 0:
+            grouping = re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", shown) and not decimal
+            hint = "; if the mark groups thousands, give the decimal one with --decimal"
+            raise grid.error(
+                f"the count {shown} is not a whole number{hint * bool(grouping)}", at[0]
+            )
+    _note_mark(grid, cells, mark)
+    return counts
+
+
+def _settle_thousands(grid: Grid, cells: Cells, readings: dict[str, Numbers]) -> dict[str, Numbers]:
+    """1.234 and 1,234 read both ways, but a count is whole."""
+    point, comma = readings["."], readings[","]
+    differing = [at for at in cells if abs(point[at] - comma[at]) > 0]
+    whole = {m: read for m, read in readings.items() if all(read[at] % 1 == 0 for at in differing)}
+    # Those who part columns with commas rarely group thousands with points: one such cell among
+    # larger plain counts is a fraction.
+    ungrouped = any(value >= 1000 and point[at] == value for at, value in comma.items())
+    if (
+        not differing
+        or not whole
+        or (ungrouped and "." not in whole)
+        or (
+            grid.delimiter == ","
+            and (len(whole) == 2 or len(differing) == 1)
+            and "," in str(cells[differing[0]])
+        )
+    ):
+        return {".": point}
+    if len(whole) == 2:
+        at = differing[0]
+        raise grid.error(
+            f"{cells[at]!r} could be {point[at]:.0f} or {comma[at]:.0f}; name the decimal mark "
+            "with --decimal point or --decimal comma",
+            at[0],
+        )
+    return whole
+
+
+def read_rate_cells(
+    grid: Grid, cells: Cells, headers: Mapping[int, str], decimal: str | None, unit: str | None
+) -> Numbers:
+    """Rates as fractions. `headers` names each column, since a header may state the unit."""
+    if unit is None:
+        _refuse_counts(grid, cells)
+    mark, values = next(iter(_readings(grid, cells, decimal, grouped=False).items()))
+    _note_mark(grid, cells, mark)
+    stated = {at: _stated_unit(cell, headers[at[1]], unit) for at, cell in cells.items()}
+    bare = {at: v for at, v in values.items() if stated[at] is None and not math.isnan(v)}
+    if bare:
+        signed = any(isinstance(c, str) and c.endswith("%") for c in cells.values())
+        clean = all(header.casefold() == "rate" for header in headers.values())
+        unit = _inferred_unit(grid, bare, signed, clean)
+    else:
+        grid.decisions.append("The rates' unit is taken from the table, or from --rate-unit.")
+    rates = {}
+    for at, value in values.items():
+        percent = (stated[at] or unit) == "percent"
+        # Through the decimal text, so that 2.3% and 0.023 are the same double.
+        rates[at] = float(Decimal(repr(value)) / 100) if percent else value
+        if rates[at] < 0 or rates[at] > 1:
+            allowed = "0 to 100 percent" if percent else "0 to 1"
+            raise grid.error(f"the rate {cells[at]} is outside {allowed}", at[0])
+    return rates
+
+
+def _stated_unit(cell: Any, header: str, unit: str | None) -> str | None:
+    if isinstance(cell, Fraction):
+        return "fraction"
+    if isinstance(cell, str) and cell.endswith("%"):
+        return "percent"
+    return unit or ("percent" if re.search(r"%|percent|\bpct\b", header, re.I) else None)
+
+
+def _refuse_counts(grid: Grid, cells: Cells) -> None:
+    values = [parse_number(cell, ".") for cell in cells.values() if not is_missing(cell)]
+    plain = not any(isinstance(c, str) and re.search(r"[%.,]", c) for c in cells.values())
+    if (
+        plain
+        and all(v is not None and v % 1 == 0 for v in values)
+        and any(v and v > 1 for v in values)
+    ):
+        raise grid.error(
+            "these look like counts, but the number at risk is missing; add a column `obligors`, "
+            "name the columns with --obligors-column and --defaults-column, or pass --rate-unit "
+            "percent if they are rates"
+        )
+
+
+def _inferred_unit(grid: Grid, bare: Numbers, signed: bool, clean: bool) -> str:
+    values = np.array(list(bare.values()))
+    if signed and values.any():
+        at = next(at for at, value in bare.items() if value)
+        raise grid.error(
+            f"{bare[at]:g} has no percent sign where other rates do; say what it is with "
+            "--rate-unit percent or --rate-unit fraction",
+            at[0],
+        )
+    if values.max() > 1:
+        grid.warnings.append(
+            f"The rates state no unit and reach {values.max():g}, so they are read as percent; "
+            "--rate-unit percent confirms it."
+        )
+        return "percent"
+    sentence = (
+        "The rates are read as fractions (0.02 is 2%); if they are percent, pass --rate-unit."
+    )
+    # The clean table's `rate` is a fraction by definition, unless that is hard to believe.
+    certain = signed or (clean and np.median(values) <= 0.1)
+    (grid.decisions if certain else grid.warnings).append(sentence)
+    return "fraction"

@@ -1,0 +1,107 @@
+"""Periods as people write them, and as creditstan labels them.
+
+A month is an integer: 12 * year + month - 1.
+"""
+
+import calendar
+import datetime
+import re
+from typing import Any, NamedTuple
+
+from creditstan.errors import InputError
+
+PERIOD_NAMES = {1: "monthly", 3: "quarterly", 6: "half-yearly", 12: "annual"}
+_MONTH_NAMES = [
+    "january", "february", "march", "april", "may", "june",
+    "july", "august", "september", "october", "november", "december",
+]  # fmt: skip
+_YEAR = r"(?P<year>[12]\d{3})"
+_GAP = r"[-/._:\s]*"
+_PART = r"(?P<kind>[qhsm])(?P<part>\d{1,2})"
+_SPANS = {"q": 3, "h": 6, "s": 6, "m": 1}
+_TIME = re.compile(r"[t\s]+\d{1,2}:\d{2}(:\d{2}(\.\d+)?)?\s*([ap]m)?\s*(z|[+-]\d{2}:?\d{2})?$")
+_SHAPES = [
+    re.compile(shape)
+    for shape in (
+        rf"(fy\s*)?{_YEAR}(\.0+)?",
+        rf"{_YEAR}{_GAP}{_PART}",
+        rf"{_PART}{_GAP}{_YEAR}",
+        rf"(?P<part>\d)(?P<kind>[qh]){_GAP}{_YEAR}",
+        rf"{_YEAR}(?P<month>\d\d)(?P<day>\d\d)?(\.0+)?",
+        rf"{_YEAR}[-/.](?P<month>\d\d?)([-/.](?P<day>\d\d?))?",
+        rf"(?P<month>\d\d?)[-/.]{_YEAR}",
+        rf"((?P<day>\d\d?){_GAP})?(?P<name>[a-z]{{3,9}}){_GAP}{_YEAR}",
+        rf"(?P<name>[a-z]{{3,9}}){_GAP}(?P<day>\d\d?),?\s+{_YEAR}",
+        rf"{_YEAR}{_GAP}(?P<name>[a-z]{{3,9}})",
+    )
+]
+_YEAR_LAST = re.compile(rf"(\d\d?)[-/.](\d\d?)[-/.]{_YEAR}")
+_EXCEL_SERIAL = re.compile(r"\d{5}(\.0+)?")
+_EXCEL_EPOCH = datetime.date(1899, 12, 30)
+
+
+class Stamp(NamedTuple):
+    """A month, and the length of the period that the text names (None for a bare date)."""
+
+    month: int
+    span: int | None
+
+
+def label(month: int, period_months: int) -> str:
+    year, within = divmod(int(month), 12)
+    if period_months in (3, 6, 12) and within % period_months == 0:
+        part = within // period_months + 1
+        return {12: f"{year}", 6: f"{year}-H{part}", 3: f"{year}-Q{part}"}[period_months]
+    return f"{year}-{within + 1:02d}"
+
+
+def month_number(text: str) -> int | None:
+    """1 to 12, from a number or an English name."""
+    word = text.strip().lower().rstrip(".").removesuffix(".0")
+    if word.isascii() and word.isdigit():
+        return int(word) if 1 <= int(word) <= 12 else None
+    named = (i for i, name in enumerate(_MONTH_NAMES, 1) if len(word) > 2 and name.startswith(word))
+    return next(named, None)
+
+
+def parse_period(cell: Any, day_first: bool = True) -> Stamp | None:
+    """The period that `cell` names, or None. `day_first` settles dates like 01/02/1981."""
+    if isinstance(cell, datetime.date):
+        return _dated(cell.year, cell.month, cell.day)
+    text = _TIME.sub("", str(cell).strip().lower())
+    if match := _YEAR_LAST.fullmatch(text):
+        first, second, year = map(int, match.groups())
+        return _dated(year, second, first) if day_first else _dated(year, first, second)
+    if _EXCEL_SERIAL.fullmatch(text):
+        return parse_period(_EXCEL_EPOCH + datetime.timedelta(days=float(text)))
+    match = next(filter(None, (shape.fullmatch(text) for shape in _SHAPES)), None)
+    return _from_fields(match.groupdict()) if match else None
+
+
+def _from_fields(fields: dict[str, str]) -> Stamp | None:
+    year = int(fields["year"])
+    if "kind" in fields:
+        span, part = _SPANS[fields["kind"]], int(fields["part"])
+        return Stamp(12 * year + (part - 1) * span, span) if 1 <= part <= 12 // span else None
+    month_text = fields.get("month") or fields.get("name")
+    if month_text is None:
+        return Stamp(12 * year, 12)
+    month = month_number(month_text)
+    if month is None:
+        return None
+    if fields.get("day"):
+        return _dated(year, month, int(fields["day"]))
+    return Stamp(12 * year + month - 1, 1)
+
+
+def _dated(year: int, month: int, day: int) -> Stamp | None:
+    valid = 1 <= month <= 12 and 1 <= day <= calendar.monthrange(year, month)[1]
+    return Stamp(12 * year + month - 1, None) if valid else None
+
+
+def parse_bound(period: str | int, option: str) -> tuple[int, int]:
+    """The first month of an option's period, and the month after its last."""
+    stamp = parse_period(period)
+    if stamp is None or stamp != parse_period(period, day_first=False):
+        raise InputError(f"{option}: {period!r} is not a period like 1981, 1981-Q1 or 1981-01")
+    return stamp.month, stamp.month + (stamp.span or 1)

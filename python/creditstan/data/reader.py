@@ -1,0 +1,198 @@
+"""The one way in: a file or a DataFrame becomes validated series."""
+
+import os
+import unicodedata
+from collections import defaultdict
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeAlias, Unpack
+
+import numpy as np
+import pandas as pd
+
+from creditstan.data.cells import Grid, file_cells, frame_cells
+from creditstan.data.layout import Layout, find_layout
+from creditstan.data.numbers import Numbers, read_count_cells, read_rate_cells
+from creditstan.data.series import Series
+from creditstan.data.timeline import dated_rows, place_rows
+from creditstan.errors import InputError
+from creditstan.files import PathLike
+from creditstan.options import SeriesOptions
+
+Table: TypeAlias = PathLike | pd.DataFrame
+MAX_SEGMENTS = 1000
+EXAMPLES = {
+    f"example-{kind}": Path(__file__).parent / "examples" / f"simulated-{kind}.csv"
+    for kind in ("monthly", "annual")
+}
+_CHOICES = {
+    "decimal": ("point", "comma"),
+    "date_order": ("day-first", "month-first"),
+    "rate_unit": ("percent", "fraction"),
+}
+
+
+@dataclass
+class History:
+    """The chosen segments, and an account of how they were read."""
+
+    name: str
+    segments: dict[str, Series]
+    decisions: list[str]
+    warnings: list[str]
+
+    def only(self) -> Series:
+        if len(self.segments) > 1:
+            raise InputError(
+                f"{self.name}: there are {len(self.segments)} segments; choose one with "
+                f"--segment: {_listed(self.segments)}"
+            )
+        return next(iter(self.segments.values()))
+
+
+def read(data: Table, **options: Unpack[SeriesOptions]) -> History:
+    """Every segment, or the one chosen, cut to the dates and normalised as asked."""
+    for option, choices in _CHOICES.items():
+        if options.get(option) not in (None, *choices):
+            raise InputError(f"--{option.replace('_', '-')} must be {' or '.join(choices)}")
+    grid = _cells(data, options)
+    segments = _chosen(grid, _all_series(grid, options), options)
+    for series in segments.values():
+        missing = np.array(series.labels)[~series.observed]
+        if len(missing):
+            grid.warnings.append(
+                f"Segment {series.segment!r} has {len(missing)} missing period(s), the first "
+                f"{missing[0]}; they count as missing, not as zero, and are not scored."
+            )
+    if grid.guessed_encoding and not "".join(segments).isascii():
+        grid.warnings.append(
+            "The file is not UTF-8, so it is read as cp1252; if names look wrong, use --encoding."
+        )
+    if "simulated" in segments:
+        grid.warnings.append("These data are simulated: they describe no real portfolio.")
+    return History(grid.name, segments, list(dict.fromkeys(grid.decisions)), grid.warnings)
+
+
+def read_counts(data: Table, **options: Unpack[SeriesOptions]) -> tuple[Series, list[str]]:
+    """The one series of counts that a fit needs, and the reader's warnings."""
+    history = read(data, **options)
+    return counted(history.name, history.only()), history.warnings
+
+
+def counted(name: str, series: Series) -> Series:
+    if not series.has_counts:
+        raise InputError(
+            f"{name}: these are rates, and a fit needs counts; add obligors and defaults, or "
+            "assume a portfolio size with --normalise N"
+        )
+    return series
+
+
+def _cells(data: Table, options: SeriesOptions) -> Grid:
+    if isinstance(data, pd.Series):
+        data = data.to_frame("rate" if data.name is None else data.name)
+    if isinstance(data, pd.DataFrame):
+        return frame_cells(data)
+    if not isinstance(data, str | os.PathLike):
+        raise InputError(f"data must be a path or a DataFrame, not {type(data).__name__}")
+    path = Path(data).expanduser()
+    if str(data) in EXAMPLES and not path.is_file():
+        path = EXAMPLES[str(data)]
+    return file_cells(path, options.get("sheet"), options.get("encoding"))
+
+
+def _all_series(grid: Grid, options: SeriesOptions) -> dict[str, Series]:
+    layout = find_layout(grid, options.get("columns") or {})
+    periods = dated_rows(grid, layout)
+    segment_of = {row: _segment(grid, layout, row) for row in periods}
+    rows_of = defaultdict(list)
+    for row, segment in segment_of.items():
+        rows_of[segment].append(row)
+    columns = {name: list(pair) for name, pair in layout.counts.items()}
+    columns |= {name: [column] for name, column in layout.rates.items()}
+    if len(rows_of) * len(columns) > MAX_SEGMENTS:
+        raise grid.error(f"there are more than {MAX_SEGMENTS:,} segments, the limit")
+    months, length = place_rows(grid, periods, segment_of, options.get("date_order"))
+    values = _values(grid, layout, list(periods), options)
+    found = {}
+    for segment, rows in rows_of.items():
+        first = min(months[row] for row in rows)
+        places = [(months[row] - first) // length for row in rows]
+        for wide_name, sources in columns.items():
+            name = "/".join(part for part in (segment, wide_name) if part != "all") or "all"
+            table = np.full((len(sources), max(places) + 1), np.nan)
+            table[:, places] = [[values[row, column] for row in rows] for column in sources]
+            if layout.counts:
+                series = Series.from_counts(name, first, length, *table)
+            else:
+                series = Series(name, first, length, table[0] * np.nan, table[0] * np.nan, table[0])
+            # A wide table pads a shorter segment with empty cells, which are not missing periods.
+            found[name] = _trimmed(series) if len(columns) > 1 else series
+    return found
+
+
+def _segment(grid: Grid, layout: Layout, row: int) -> str:
+    if layout.segment is None:
+        return "all"
+    cell = grid.cell(row, layout.segment)
+    if cell == "":
+        raise grid.error("the segment is empty", row)
+    return _name(cell)
+
+
+def _name(cell: object) -> str:
+    text = str(cell).removesuffix(".0") if isinstance(cell, float) else str(cell)
+    return unicodedata.normalize("NFC", " ".join(text.split()))
+
+
+def _values(grid: Grid, layout: Layout, rows: list[int], options: SeriesOptions) -> Numbers:
+    cells = {(row, c): grid.cell(row, c) for row in rows for c in layout.value_columns}
+    decimal = {None: None, "point": ".", "comma": ","}[options.get("decimal")]
+    if layout.rates:
+        headers = {column: layout.headers[column] for column in layout.rates.values()}
+        return read_rate_cells(grid, cells, headers, decimal, options.get("rate_unit"))
+    counts = read_count_cells(grid, cells, decimal)
+    for row in rows:
+        for n, k in layout.counts.values():
+            if counts[row, k] > counts[row, n]:
+                raise grid.error(
+                    f"more defaults ({counts[row, k]:.0f}) than obligors ({counts[row, n]:.0f})",
+                    row,
+                )
+    return counts
+
+
+def _trimmed(series: Series) -> Series:
+    seen = np.flatnonzero(series.observed)
+    return series.part(int(seen[0]), int(seen[-1]) + 1) if len(seen) else series
+
+
+def _chosen(grid: Grid, segments: dict[str, Series], options: SeriesOptions) -> dict[str, Series]:
+    if options.get("segment") is not None:
+        wanted = _name(options["segment"])
+        alike = [name for name in segments if name.casefold() == wanted.casefold()]
+        if wanted not in segments and len(alike) != 1:
+            raise grid.error(f"there is no segment {wanted!r}; choose from {_listed(segments)}")
+        name = wanted if wanted in segments else alike[0]
+        segments = {name: segments[name]}
+    start, end, size = options.get("start"), options.get("end"), options.get("normalise")
+    cut = {name: series.between(start, end) for name, series in segments.items()}
+    kept = {name: series for name, series in cut.items() if series.observed.any()}
+    if not kept:
+        labels = next(iter(segments.values())).labels
+        within = "" if start is None and end is None else " within --from and --to"
+        raise grid.error(
+            f"no period has a value{within}; the table runs {labels[0]} to {labels[-1]}"
+        )
+    if len(kept) < len(cut):
+        grid.warnings.append(f"Left out for having no values: {_listed(cut.keys() - kept.keys())}.")
+    if len({name.casefold() for name in kept}) < len(kept):
+        grid.warnings.append(
+            "Some segments' names differ only in letter case; they are kept apart."
+        )
+    return kept if size is None else {name: s.normalised(size) for name, s in kept.items()}
+
+
+def _listed(names: "set[str] | dict[str, Series]") -> str:
+    ordered = sorted(names)
+    return ", ".join(map(repr, ordered[:30])) + (", ..." if len(ordered) > 30 else "")

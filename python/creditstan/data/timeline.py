@@ -1,0 +1,154 @@
+"""Placing a table's rows on one regular calendar."""
+
+import itertools
+import math
+import re
+from collections import Counter, defaultdict
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Any
+
+from creditstan.data.cells import Grid
+from creditstan.data.layout import Layout, simplified
+from creditstan.data.numbers import is_number
+from creditstan.data.periods import PERIOD_NAMES, Stamp, label, month_number, parse_period
+from creditstan.errors import InputError
+
+_SUMMARY = re.compile(r"((grand|sub) ?)?(totals?|sum|average|avg|mean|median|min|max|std|all)\b.*")
+_ORDER_NAMES = {True: "day-first", False: "month-first"}
+# This many equal, longer steps in a row are another frequency, not a run of missing periods.
+_STEPS_OF_ANOTHER_FREQUENCY = 4
+_parse = lru_cache(maxsize=2**15, typed=True)(parse_period)
+
+
+def dated_rows(grid: Grid, layout: Layout) -> dict[int, Any]:
+    """The period cell of every data row. Notes, totals and repeated headers are left out."""
+    cells, skipped = {}, []
+    for row in (number for number in grid.rows if number > layout.header_row):
+        cell = _period_cell(grid, layout, row)
+        values = [grid.cell(row, column) for column in layout.value_columns]
+        if _parse(cell) or _parse(cell, False):
+            cells[row] = cell
+            if grid.delimiter and any(map(is_number, grid.rows[row][len(layout.headers) :])):
+                raise grid.error(
+                    "there are more values than the header has columns; is a number's comma "
+                    "unquoted?",
+                    row,
+                )
+        elif not any(map(is_number, values)) or any(
+            _SUMMARY.fullmatch(simplified(text)) and simplified(text) != "all"
+            for text in (cell, grid.cell(row, 0))
+        ):
+            skipped.append(row)
+        elif cell == "":
+            raise grid.error("the period is empty", row)
+        else:
+            raise grid.error(
+                f"{str(cell)[:40]!r} is not a period like 1981, 1981-Q1, 1981-01 or 1981-01-31", row
+            )
+    if not cells:
+        raise grid.error("no row under the header has a period like 1981, 1981-Q1 or 1981-01")
+    if skipped:
+        shown = ", ".join(map(str, skipped[:10])) + (", ..." if len(skipped) > 10 else "")
+        grid.decisions.append(f"Skipped as notes or totals: {grid.line} {shown}.")
+    return cells
+
+
+def _period_cell(grid: Grid, layout: Layout, row: int) -> Any:
+    cell = grid.cell(row, layout.period)
+    if layout.part is None:
+        return cell
+    year, part = (str(c).removesuffix(".0") for c in (cell, grid.cell(row, layout.part)))
+    if part[:1].isalpha() and month_number(part) is None:
+        return f"{year} {part}"
+    header = simplified(layout.headers[layout.part])
+    kind = "Q" if header.startswith("q") else "H" if header.startswith("half") else "M"
+    if header == "period":
+        raise grid.error("call the column beside the year `month`, `quarter` or `half`", row)
+    return f"{year} {kind}{month_number(part) or part}" if year or part else ""
+
+
+def place_rows(
+    grid: Grid, cells: Mapping[int, Any], segments: Mapping[int, str], date_order: str | None
+) -> tuple[dict[int, int], int]:
+    """The first month of each row's period, and the period's length."""
+    orders = [first for first, name in _ORDER_NAMES.items() if date_order in (None, name)]
+    readings = {
+        first: {row: _parse(cell, first) for row, cell in cells.items()} for first in orders
+    }
+    differing = [row for row in cells if len({read[row] for read in readings.values()}) > 1]
+    if not differing:
+        return _regular(grid, cells, readings[orders[0]], segments)
+    placed, errors = {}, {}
+    for first, stamps in readings.items():
+        try:
+            placed[first] = _regular(grid, cells, stamps, segments)
+        except InputError as error:
+            errors[first] = error
+    if not placed:
+        # Blame the reading that makes more sense of the column.
+        raise errors[max(errors, key=lambda first: len(set(readings[first].values())))]
+    if len(placed) == 2 and placed[True] != placed[False]:
+        raise grid.error(
+            f"{cells[differing[0]]!r} could be day first or month first; say which with "
+            "--date-order day-first or --date-order month-first",
+            differing[0],
+        )
+    first = next(iter(placed))
+    reason = "either order gives" if len(placed) == 2 else "only that order gives"
+    grid.decisions.append(
+        f"Dates are read {_ORDER_NAMES[first]}: {reason} these regular periods (--date-order)."
+    )
+    return placed[first]
+
+
+def _regular(
+    grid: Grid,
+    cells: Mapping[int, Any],
+    read: Mapping[int, Stamp | None],
+    segments: Mapping[int, str],
+) -> tuple[dict[int, int], int]:
+    stamps = {row: stamp for row, stamp in read.items() if stamp is not None}
+    for row in sorted(read.keys() - stamps.keys()):
+        raise grid.error(f"{cells[row]!r} does not fit the others' order of day and month", row)
+    usual = Counter(stamp.span or 1 for stamp in stamps.values()).most_common(1)[0][0]
+    rows_by_month: dict[str, dict[int, int]] = defaultdict(dict)
+    for row, (month, span) in stamps.items():
+        if (span or 1) != usual:
+            kind = PERIOD_NAMES[span] if span else "a date"
+            raise grid.error(f"mixed frequencies: '{cells[row]}' is {kind}, unlike the rest", row)
+        earlier = rows_by_month[segments[row]].setdefault(month, row)
+        if earlier != row:
+            where = "" if segments[row] == "all" else f" of segment {segments[row]!r}"
+            hint = "; if a column tells them apart, use --segment-column" * (not where)
+            raise grid.error(
+                f"duplicate period {label(month, usual)}{where}, "
+                f"also in {grid.line} {earlier}{hint}",
+                row,
+            )
+    length = usual if usual > 1 else _length_from_spacing(grid, list(rows_by_month.values()))
+    if length != usual:
+        grid.decisions.append(
+            f"Dates lie {length} months apart, so the data are {PERIOD_NAMES[length]}."
+        )
+    return {row: stamp.month // length * length for row, stamp in stamps.items()}, length
+
+
+def _length_from_spacing(grid: Grid, segments: list[dict[int, int]]) -> int:
+    steps = [
+        [(later - earlier, rows[later]) for earlier, later in itertools.pairwise(sorted(rows))]
+        for rows in segments
+    ]
+    common = math.gcd(*(step for segment in steps for step, _ in segment)) or 1
+    length = max(months for months in PERIOD_NAMES if common % months == 0)
+    for segment in steps:
+        for step, run in itertools.groupby(segment, key=lambda pair: pair[0]):
+            rows = [row for _, row in run]
+            if step > length and step in PERIOD_NAMES and len(rows) >= _STEPS_OF_ANOTHER_FREQUENCY:
+                raise grid.error(
+                    f"mixed frequencies: periods are {PERIOD_NAMES[step]} here and "
+                    f"{PERIOD_NAMES[length]} elsewhere; if periods are missing, list them with "
+                    "empty values",
+                    rows[0],
+                )
+    return length

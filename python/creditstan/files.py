@@ -1,0 +1,83 @@
+"""Writing files so that a failure leaves earlier results whole."""
+
+import json
+import math
+import os
+import tempfile
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import platformdirs
+
+from creditstan.errors import InputError
+
+PathLike = str | os.PathLike[str]
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def cache_folder() -> Path:
+    return Path(os.environ.get("CREDITSTAN_CACHE") or platformdirs.user_cache_dir("creditstan"))
+
+
+def writable_folder(folder: PathLike) -> Path:
+    """Create `folder` and prove that it takes a file, before any long work depends on it."""
+    path = Path(folder)
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=path).close()
+    except OSError as error:
+        cause = "it is a file" if path.is_file() else error.strerror
+        raise InputError(f"cannot write to the folder {path}: {cause}") from error
+    return path
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a scratch path that takes the place of `path` once the block succeeds."""
+    scratch = writable_folder(path.parent) / f".{uuid.uuid4().hex}.part"
+    try:
+        yield scratch
+        scratch.replace(path)
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno else str(error)
+        raise InputError(f"cannot write {path}: {cause}") from error
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def write_bytes(path: Path, content: bytes) -> None:
+    with replacing(path) as scratch:
+        scratch.write_bytes(content)
+
+
+def write_csv(path: Path, table: pd.DataFrame) -> None:
+    """Write a table in which no text cell can be taken for a spreadsheet formula."""
+    flat = table.reset_index(drop=table.index.names == [None])
+    safe = flat.map(_as_text).rename(columns=_as_text)
+    write_bytes(path, safe.to_csv(index=False, float_format="%.8g", lineterminator="\n").encode())
+
+
+def _as_text(cell: Any) -> Any:
+    return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
+
+
+def plain(value: Any) -> Any:
+    """`value` in JSON's own types; a number that is not finite becomes None."""
+    if isinstance(value, dict):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return plain(value.tolist())
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if value is pd.NA or (isinstance(value, float) and not math.isfinite(value)):
+        return None
+    return value
+
+
+def to_json(document: Any) -> str:
+    return json.dumps(plain(document), indent=2, allow_nan=False)

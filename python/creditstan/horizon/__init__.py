@@ -1,0 +1,1 @@
+"""What a fitted path implies at longer horizons."""

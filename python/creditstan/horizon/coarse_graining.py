@@ -1,0 +1,123 @@
+"""The correlations that one fitted path implies at longer horizons."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from creditstan.arrays import Array
+from creditstan.data.blocks import aggregate, periods_per_block
+from creditstan.data.reader import Table
+from creditstan.data.series import Series
+from creditstan.errors import InputError
+from creditstan.files import PathLike
+from creditstan.horizon import paths
+from creditstan.options import FitOptions, refuse_unknown
+from creditstan.result import Result
+from creditstan.sampling.fitting import DEFAULT_MODEL, sample_here
+from creditstan.sampling.health import health_warnings, interval, summarise
+from creditstan.sampling.model import read_and_bind
+from creditstan.sampling.provenance import provenance
+
+PAPER_MONTHS = (1, 2, 3, 4, 6, 12)
+MIN_BLOCKS = 2
+FEW_BLOCKS = 10
+
+
+@dataclass(repr=False, eq=False)
+class CoarseGraining(Result):
+    """`table` has a row for each horizon in months."""
+
+    _stem = "coarse-grain"
+    table: pd.DataFrame
+    warnings: list[str]
+    _scales: dict[int, dict[str, Any]]
+    _record: dict[str, Any]
+
+    def _document(self) -> dict[str, Any]:
+        return {**self._record, "scales": self._scales}
+
+
+def coarse_grain(
+    data: Table,
+    model: PathLike = DEFAULT_MODEL,
+    *,
+    scales: Sequence[int] | None = None,
+    **options: Unpack[FitOptions],
+) -> CoarseGraining:
+    """Fit `model` at the data's frequency and carry its `pd` to horizons of `scales` months."""
+    refuse_unknown(options, FitOptions)
+    (bound,), warnings = read_and_bind(data, model, options)
+    bound.program.require_output("pd", "coarse-graining")
+    blocks, block_warnings = blocks_by_horizon(bound.series, scales)
+    draws = sample_here(bound.task(), options.get("jobs"), options.get("progress", False))
+    warnings += block_warnings + health_warnings(draws, summarise(draws.reported()))
+    by_horizon = {
+        months: horizon_summary(draws.pooled("pd"), bound.series, found)
+        for months, found in blocks.items()
+    }
+    record = {"model": bound.name, **provenance(bound)}
+    return CoarseGraining(flat_table(by_horizon), warnings, by_horizon, record)
+
+
+def blocks_by_horizon(
+    series: Series, scales: Sequence[int] | None
+) -> tuple[dict[int, Series], list[str]]:
+    """By default those of the paper's horizons that the data allow; 1, 2 and 3 years if annual."""
+    period = series.period_months
+    usual = (12, 24, 36) if period == 12 else [k for k in PAPER_MONTHS if k % period == 0]
+    found, warnings = {}, []
+    for months in usual if scales is None else sorted(set(scales)):
+        blocks, notes = aggregate(series, months)
+        count = blocks.informative.sum()
+        if count >= MIN_BLOCKS:
+            found[int(months)] = blocks
+            warnings += notes
+        elif scales is not None:
+            raise InputError(
+                f"--scales: {series.describe()} has {count} usable block(s) of {months} months, "
+                f"and a variance needs {MIN_BLOCKS}"
+            )
+    if not found:
+        raise InputError("--scales: name at least one horizon")
+    few = [str(k) for k, blocks in found.items() if blocks.informative.sum() < FEW_BLOCKS]
+    if few:
+        warnings.append(
+            f"At {', '.join(few)} months there are fewer than {FEW_BLOCKS} blocks, so the figures "
+            "describe this short history, and another could differ by far more than the intervals."
+        )
+    return found, warnings
+
+
+def block_paths(pd_draws: Array, series: Series, blocks: Series) -> Array:
+    """The draws of each usable block's default probability."""
+    size = periods_per_block(series, blocks.period_months)
+    return paths.survival_blocks(pd_draws, size)[..., blocks.informative]
+
+
+def monthly_rates(blocks: Series) -> Array:
+    return blocks.rate[blocks.informative] / blocks.period_months
+
+
+def horizon_summary(pd_draws: Array, series: Series, blocks: Series) -> dict[str, Any]:
+    """Each statistic is taken across blocks within a draw, then summarised over draws."""
+    months, path = blocks.period_months, block_paths(pd_draws, series, blocks)
+    empirical = monthly_rates(blocks).var(ddof=1)
+    noise = paths.noise_variance(path, blocks.obligors[blocks.informative], months)
+    latent = paths.latent_variance(path, months)
+    return {
+        "blocks": path.shape[-1],
+        "empirical_variance": empirical,
+        "default_probability": interval(path.mean(axis=-1)),
+        "default_correlation": interval(paths.default_correlation(path)),
+        "asset_correlation": interval(paths.asset_correlation(path)),
+        "noise_over_empirical": np.median(noise) / empirical if empirical else np.nan,
+        "latent_over_empirical": np.median(latent) / empirical if empirical else np.nan,
+    }
+
+
+def flat_table(by_horizon: dict[int, dict[str, Any]]) -> pd.DataFrame:
+    table = pd.json_normalize(list(by_horizon.values()), sep="_")
+    return table.set_axis(pd.Index(list(by_horizon), name="months"))

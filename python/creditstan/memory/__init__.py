@@ -1,0 +1,1 @@
+"""How long default risk remembers: estimates and theory."""

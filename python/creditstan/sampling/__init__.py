@@ -1,0 +1,1 @@
+"""Finding models, the two engines, stored fits, and running many fits."""

@@ -1,0 +1,35 @@
+"""The bundled models at a glance."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from creditstan.result import Result
+from creditstan.sampling.defaults import default_priors
+from creditstan.sampling.draws import PERIOD_OUTPUTS
+from creditstan.sampling.program import bundled_files, load_program
+
+
+@dataclass(repr=False, eq=False)
+class Catalogue(Result):
+    _stem = "models"
+    table: pd.DataFrame
+    warnings: list[str] = field(default_factory=list)
+
+    def _document(self) -> dict[str, Any]:
+        return {"models": self.table.to_dict("index")}
+
+
+def models() -> Catalogue:
+    """Each bundled model's description, file, default priors and contract outputs."""
+    rows = {
+        program.name: {
+            "description": program.source.splitlines()[0].lstrip("/ "),
+            "path": str(program.path),
+            "priors": default_priors(program),
+            "outputs": [name for name in ("lprior", *PERIOD_OUTPUTS) if name in program.outputs],
+        }
+        for program in map(load_program, bundled_files())
+    }
+    return Catalogue(pd.DataFrame.from_dict(rows, orient="index").rename_axis("model"))

@@ -1,0 +1,97 @@
+"""One model fitted to one series."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from creditstan.data.reader import Table
+from creditstan.errors import InputError
+from creditstan.files import PathLike
+from creditstan.options import FitOptions, refuse_unknown
+from creditstan.result import Result
+from creditstan.sampling import stored_fit
+from creditstan.sampling.draws import Draws
+from creditstan.sampling.engines import get_engine
+from creditstan.sampling.health import health_warnings, summarise
+from creditstan.sampling.model import read_and_bind
+from creditstan.sampling.pool import usable_cores
+from creditstan.sampling.progress import Progress
+from creditstan.sampling.provenance import provenance
+from creditstan.sampling.task import Task
+
+DEFAULT_MODEL = "ou_binomial"
+
+
+@dataclass(repr=False, eq=False)
+class Fit(Result):
+    """`table` summarises the hyperparameters; `draws` holds everything, in ArviZ's layout."""
+
+    table: pd.DataFrame
+    draws: xr.DataTree
+    warnings: list[str]
+    _record: dict[str, Any]
+
+    def _document(self) -> dict[str, Any]:
+        return {
+            **self._record,
+            "parameters": self.table.to_dict("index"),
+            "divergences": int(self.draws["sample_stats"]["diverging"].sum()),
+        }
+
+    def save(self, folder: PathLike) -> list[Path]:
+        """Write `<model>.nc` into `folder`; a path that ends in .nc is taken as the file."""
+        path = Path(folder)
+        if path.suffix != ".nc":
+            path /= f"{self._record['model']}.nc"
+        stored_fit.write(path, self.draws)
+        return [path]
+
+
+def fit(
+    data: Table,
+    model: PathLike = DEFAULT_MODEL,
+    *,
+    prior_scale: float = 1.0,
+    **options: Unpack[FitOptions],
+) -> Fit:
+    """Sample the posterior of a bundled model, or of any Stan file that keeps the contract."""
+    refuse_unknown(options, FitOptions)
+    check_scale(prior_scale, "--prior-scale")
+    (bound,), warnings = read_and_bind(data, model, options)
+    if prior_scale != 1 and not bound.program.uses("prior_scale"):
+        raise InputError(f"{bound.program.path.name} does not use `prior_scale`")
+    task = bound.task(scale=prior_scale)
+    draws = sample_here(task, options.get("jobs"), options.get("progress", False))
+    table = summarise(draws.reported())
+    warnings += health_warnings(draws, table)
+    record = {
+        "model": bound.name,
+        **provenance(bound),
+        "priors": task.priors,
+        "prior_scale": prior_scale,
+    }
+    return Fit(table, stored_fit.to_tree(draws, bound, record, warnings), warnings, record)
+
+
+def load_fit(path: PathLike) -> Fit:
+    """Open a fit that `Fit.save` or `creditstan fit --out` stored."""
+    tree = stored_fit.read(Path(path))
+    draws, record, warnings = stored_fit.from_tree(tree)
+    return Fit(summarise(draws.reported()), tree, warnings, record)
+
+
+def sample_here(task: Task, jobs: int | None, progress: bool) -> Draws:
+    """Run one fit in this process, its chains spread over the cores."""
+    threads = usable_cores(jobs)
+    title = f"Sampling {task.label} on {get_engine(task.settings.engine).version()}"
+    with Progress(title, progress) as bar:
+        return task.sample(threads, bar.update if progress else None)
+
+
+def check_scale(scale: float, option: str) -> None:
+    if not (np.isfinite(scale) and scale > 0):
+        raise InputError(f"{option}: a prior scale must be positive, not {scale}")

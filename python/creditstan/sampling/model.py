@@ -1,0 +1,118 @@
+"""A program bound to a series: the one place where contract data are made."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from creditstan.arrays import Array
+from creditstan.data.reader import Table, read_counts
+from creditstan.data.series import Series
+from creditstan.errors import InputError
+from creditstan.files import PathLike
+from creditstan.options import SeriesOptions, subset
+from creditstan.sampling.defaults import default_models
+from creditstan.sampling.draws import Settings
+from creditstan.sampling.engines import get_engine, resolve_engine
+from creditstan.sampling.priors import Overrides, check_overrides, resolve_priors
+from creditstan.sampling.program import Program, load_program
+from creditstan.sampling.task import Task
+
+MIN_PERIODS = 3
+Models = PathLike | Sequence[PathLike] | None
+
+
+@dataclass(frozen=True)
+class Model:
+    program: Program
+    series: Series
+    overrides: Overrides
+    settings: Settings
+
+    @property
+    def name(self) -> str:
+        return self.program.name
+
+    def with_priors_from(self, training: Series) -> tuple["Model", list[str]]:
+        """This model with its priors fixed at those that `training` gives, and warnings."""
+        priors, warnings = resolve_priors(self.program, self.overrides, training)
+        return replace(self, overrides=priors), warnings
+
+    def with_half_the_draws(self) -> "Model":
+        """For side fits that estimate one mean."""
+        return replace(
+            self, settings=replace(self.settings, draws=max(self.settings.draws // 2, 50))
+        )
+
+    def task(self, purpose: str = "", weight: Array | None = None, scale: float = 1.0) -> Task:
+        """A fit to the first len(weight) periods. Priors see only the periods with a weight."""
+        series = self.series if weight is None else self.series.part(0, len(weight))
+        weight = series.informative * (1.0 if weight is None else weight)
+        if (weight != 1)[series.informative].any():
+            self.program.require_weight()
+        priors, warnings = resolve_priors(self.program, self.overrides, _only(series, weight > 0))
+        obligors, defaults = series.counts()
+        offered: dict[str, Any] = {
+            "T": len(series),
+            "obligors": obligors.tolist(),
+            "defaults": defaults.tolist(),
+            "weight": weight.tolist(),
+            "prior_scale": float(scale),
+            "period_months": series.period_months,
+        }
+        for name, size in self.program.priors.items():
+            offered[f"prior_{name}"] = priors[name] if size else priors[name][0]
+        data = {name: offered[name] for name in self.program.data}
+        label = f"{self.name} ({purpose})" if purpose else self.name
+        return Task(
+            label, self.program.source, data, self.settings, len(series), priors, (*warnings,)
+        )
+
+
+def _only(series: Series, kept: Array) -> Series:
+    """The series up to its last kept period, with the others missing."""
+    obligors = np.where(kept, series.obligors, np.nan)
+    masked = Series.from_counts(
+        series.segment, series.first_month, series.period_months, obligors, series.defaults
+    )
+    return masked.part(0, int(np.flatnonzero(kept)[-1]) + 1)
+
+
+def bind(series: Series, models: Models, options: Mapping[str, Any]) -> list[Model]:
+    """Check the settings, each program and the priors before anything is sampled."""
+    if series.informative.sum() < MIN_PERIODS:
+        raise InputError(
+            f"a fit needs at least {MIN_PERIODS} periods with obligors; {series.describe()} has "
+            f"{series.informative.sum()}"
+        )
+    settings = Settings(**subset(options, Settings))
+    settings = replace(settings, engine=resolve_engine(settings.engine))
+    if models is None:
+        models = default_models(series.period_months)
+    chosen = [models] if isinstance(models, str | os.PathLike) else list(models)
+    programs = [load_program(model) for model in chosen]
+    names = [program.name for program in programs]
+    if not names:
+        raise InputError("no model was named")
+    for name in names:
+        if names.count(name) > 1:
+            raise InputError(f"two models are called {name}; rename one of the files")
+    engine = get_engine(settings.engine)
+    for program in programs:
+        engine.prepare(program)
+        program.check_contract()
+    overrides = options.get("priors") or {}
+    check_overrides(overrides, programs)
+    for program in programs:
+        resolve_priors(program, overrides, series)
+    return [Model(program, series, overrides, settings) for program in programs]
+
+
+def read_and_bind(
+    data: Table, models: Models, options: Mapping[str, Any]
+) -> tuple[list[Model], list[str]]:
+    """The models bound to the chosen series of `data`, and the reader's warnings."""
+    series, warnings = read_counts(data, **subset(options, SeriesOptions))
+    return bind(series, models, options), warnings

@@ -1,0 +1,163 @@
+"""A Stan file, its includes, and what it declares of the contract."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from creditstan.errors import InputError
+from creditstan.files import PathLike
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+# A wheel carries the models inside the package; a checkout keeps them at its root.
+STAN_FOLDER = _PACKAGE / "stan" if (_PACKAGE / "stan").is_dir() else _PACKAGE.parents[1] / "stan"
+CONTRACT_DATA = ("T", "obligors", "defaults", "weight", "prior_scale", "period_months")
+
+_COMMENT_OR_STRING = r'//[^\n]*|/\*.*?\*/|"[^"\n]*"'
+_INCLUDE = re.compile(rf'#include\s+(?:"([^"\n]+)"|<([^>\n]+)>|(\S+))|{_COMMENT_OR_STRING}', re.S)
+_TYPE = re.compile(
+    r"(array|int|real|complex\w*|(row_|unit_|sum_to_zero_)?vector|simplex|(positive_)?ordered"
+    r"|(\w+_)?matrix|cholesky_factor_\w+|tuple)\b"
+)
+
+
+@dataclass(frozen=True)
+class Program:
+    """`source` has its includes written out, so it is all that an engine or a cache key needs."""
+
+    path: Path
+    source: str
+
+    @property
+    def name(self) -> str:
+        return self.path.stem
+
+    @property
+    def include_folders(self) -> list[Path]:
+        return _include_folders(self.path)
+
+    @property
+    def data(self) -> dict[str, str]:
+        """Each data variable's declaration, by name."""
+        return _declarations(self.source, "data")
+
+    @property
+    def outputs(self) -> set[str]:
+        blocks = ("parameters", "transformed parameters", "generated quantities")
+        return {name for block in blocks for name in _declarations(self.source, block)}
+
+    @property
+    def priors(self) -> dict[str, int | None]:
+        """How many numbers each `prior_<parameter>` takes; None for a bare real."""
+        sizes = {
+            name.removeprefix("prior_"): re.search(r"\[\s*(\d+)\s*\]", declaration)
+            for name, declaration in self.data.items()
+            if name.startswith("prior_") and name not in CONTRACT_DATA
+        }
+        return {name: int(size[1]) if size else None for name, size in sizes.items()}
+
+    def uses(self, name: str) -> bool:
+        """Whether data `name` is declared, and read by a block that shapes the posterior."""
+        blocks = ("transformed data", "parameters", "transformed parameters", "model")
+        text = " ".join(_block(self.source, block) for block in blocks)
+        return name in self.data and re.search(rf"\b{name}\b", text) is not None
+
+    def check_contract(self) -> None:
+        for name in self.data:
+            if name not in CONTRACT_DATA and not name.startswith("prior_"):
+                raise InputError(
+                    f"{self.path.name}: the data variable `{name}` is not in the contract, which "
+                    f"offers {', '.join(CONTRACT_DATA)} and prior_<parameter>"
+                )
+        self.require_output("log_lik", "every command")
+
+    def require_output(self, name: str, purpose: str) -> None:
+        if name not in self.outputs:
+            raise InputError(
+                f"{self.path.name}: generated quantities must declare `vector[T] {name}`, "
+                f"which {purpose} needs"
+            )
+
+    def require_weight(self) -> None:
+        if not self.uses("weight"):
+            raise InputError(
+                f"{self.path.name}: declare `vector[T] weight` as data and multiply each period's "
+                "log likelihood by it, or no period can be held out"
+            )
+
+
+def bundled_files() -> list[Path]:
+    return sorted(STAN_FOLDER.glob("*.stan"))
+
+
+def load_program(model: PathLike) -> Program:
+    """Read a bundled model by name, or any Stan file by path. Nothing is remembered."""
+    bundled = {path.stem: path for path in bundled_files()}
+    path = bundled.get(str(model), Path(model).expanduser())
+    if path.suffix != ".stan":
+        raise InputError(
+            f"no model named {str(model)!r}; give a .stan file or one of {', '.join(bundled)}"
+        )
+    return Program(path.absolute(), _expand(path, _include_folders(path), ()))
+
+
+def read_stan(path: Path) -> str:
+    try:
+        return path.read_text(encoding="utf-8-sig", errors="replace")
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from error
+
+
+def _include_folders(path: Path) -> list[Path]:
+    return list(dict.fromkeys([path.absolute().parent, STAN_FOLDER]))
+
+
+def _expand(path: Path, folders: list[Path], parents: tuple[Path, ...]) -> str:
+    if path.resolve() in parents:
+        raise InputError(f"{path} includes itself")
+
+    def included(match: re.Match[str]) -> str:
+        name = match[1] or match[2] or match[3]
+        if name is None:
+            return match[0]
+        found = next((folder / name for folder in folders if (folder / name).is_file()), None)
+        if found is None:
+            line = match.string.count("\n", 0, match.start()) + 1
+            raise InputError(f"{path}, line {line}: cannot find the included file {name}")
+        return _expand(found, folders, (*parents, path.resolve())) + "\n"
+
+    return _INCLUDE.sub(included, read_stan(path))
+
+
+def _block(source: str, name: str) -> str:
+    """A top-level block's own text, without comments; inner braces' contents are kept."""
+    text = re.sub(_COMMENT_OR_STRING, " ", source, flags=re.S)
+    depth, header_start, body_start = 0, 0, 0
+    for brace in re.finditer(r"[{}]", text):
+        depth += 1 if brace[0] == "{" else -1
+        if brace[0] == "{" and depth == 1:
+            body_start = brace.end()
+        elif depth == 0:
+            if text[header_start : body_start - 1].split() == name.split():
+                return text[body_start : brace.start()]
+            header_start = brace.end()
+    return ""
+
+
+def _without(pattern: str, filler: str, text: str) -> str:
+    """Replace a bracketed pattern from the inside out."""
+    count = 1
+    while count:
+        text, count = re.subn(pattern, filler, text)
+    return text
+
+
+def _declarations(source: str, block: str) -> dict[str, str]:
+    """Top-level variables only: stanc has already vouched for the syntax."""
+    found = {}
+    for statement in _without(r"\{[^{}]*\}", ";", _block(source, block)).split(";"):
+        if _TYPE.match(statement.strip()):
+            bare = _without(r"\([^()]*\)|\[[^\[\]]*\]", " ", statement)
+            for declarator in re.sub(r"<[^<>]*=[^<>]*>", " ", bare, count=1).split(","):
+                for name in re.findall(r"\w+", declarator.split("=")[0])[-1:]:
+                    found[name] = statement.strip()
+    return found

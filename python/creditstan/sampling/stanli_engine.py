@@ -1,0 +1,76 @@
+"""The stanli engine: Stan's compiler and sampler in one wheel, with no C++ step."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import stanli
+
+from creditstan.errors import FitError, InputError
+from creditstan.sampling.draws import (
+    MAX_TREE_DEPTH,
+    Draws,
+    OnProgress,
+    Settings,
+    StanData,
+    console_as_progress,
+    sampler_statistics,
+)
+from creditstan.sampling.program import Program, read_stan
+
+
+class StanliEngine:
+    def version(self) -> str:
+        return f"stanli {stanli.__version__}"
+
+    def prepare(self, program: Program) -> None:
+        # The file as written, not as expanded, so that line numbers are the user's own.
+        try:
+            stanli.stan_to_mir(read_stan(program.path), include_paths=program.include_folders)
+        except RuntimeError as error:
+            raise InputError(f"{program.path} does not compile:\n{str(error).strip()}") from error
+
+    def sample(
+        self,
+        source: str,
+        data: StanData,
+        settings: Settings,
+        threads: int,
+        on_progress: OnProgress | None = None,
+    ) -> Draws:
+        model, notes = build_model(source, data, settings.seed)
+        try:
+            with console_as_progress(settings.chains, on_progress):
+                fit = model.sample(
+                    chains=settings.chains,
+                    seed=settings.seed,
+                    warmup=settings.warmup,
+                    samples=settings.draws,
+                    delta=settings.adapt_delta,
+                    max_depth=MAX_TREE_DEPTH,
+                    parallel_chains=threads,
+                    refresh=25 if on_progress else 0,
+                )
+        except RuntimeError as error:
+            raise FitError(_one_line(error)) from error
+        columns = np.moveaxis(fit.sampler_stats, -1, 0)
+        return Draws(
+            {name: fit.draws(name) for name in fit.variables},
+            sampler_statistics(dict(zip(stanli.SAMPLER_COLUMNS, columns, strict=True))),
+            notes,
+        )
+
+
+def build_model(source: str, data: StanData, seed: int) -> tuple[Any, list[str]]:
+    """The program bound to its data, and what stanli had to say about it."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            model = stanli.Model(stan_code=source, data=data, seed=seed)
+        except RuntimeError as error:
+            raise InputError(f"stanli cannot load the program: {_one_line(error)}") from error
+    return model, [str(note.message).split(" Please report")[0] for note in caught]
+
+
+def _one_line(error: Exception) -> str:
+    return " ".join(str(error).split())[:400]

@@ -1,0 +1,80 @@
+"""One fit, described completely enough to run anywhere and to key a stored result."""
+
+import hashlib
+import json
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from creditstan.arrays import Array
+from creditstan.errors import FitError, InputError
+from creditstan.sampling.draws import PERIOD_OUTPUTS, Draws, OnProgress, Settings, StanData
+from creditstan.sampling.engines import get_engine
+from creditstan.sampling.health import health_warnings, summarise
+
+# Shrinks a fit to what its caller needs, where it was sampled. Its repr is part of the key, so it
+# must be a frozen dataclass.
+Reducer = Callable[["Task", Draws], dict[str, Array]]
+
+
+@dataclass(frozen=True)
+class Task:
+    label: str
+    source: str
+    data: StanData
+    settings: Settings
+    periods: int
+    priors: dict[str, list[float]] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+
+    def sample(self, threads: int, on_progress: OnProgress | None = None) -> Draws:
+        engine = get_engine(self.settings.engine)
+        try:
+            draws = engine.sample(self.source, self.data, self.settings, threads, on_progress)
+            self._check_outputs(draws)
+        except (FitError, InputError) as error:
+            raise type(error)(f"{self.label}: {error}") from error
+        draws.warnings += self.warnings
+        return draws
+
+    def key(self, reducer: Reducer) -> str:
+        engine = get_engine(self.settings.engine).version()
+        parts = [self.source, self.data, asdict(self.settings), engine, repr(reducer), _code_hash()]
+        return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
+
+    def _check_outputs(self, draws: Draws) -> None:
+        shapes = {"lprior": (), **dict.fromkeys(PERIOD_OUTPUTS, (self.periods,))}
+        for name, shape in shapes.items():
+            values = draws.variables.get(name)
+            if values is None and name != "log_lik":
+                continue
+            if values is None or values.shape[2:] != shape:
+                form = f"vector[T], with T = {self.periods}" if shape else "a real"
+                raise InputError(f"`{name}` must be {form}")
+            # The contract defines log_lik_ahead only in the held-out tail.
+            if name != "log_lik_ahead" and np.isnan(values).any():
+                raise InputError(
+                    f"`{name}` is NaN in some draws; it is left unset, or generated quantities "
+                    "raised an error"
+                )
+        if "pd" in draws.variables and np.abs(draws.variables["pd"] - 0.5).max() > 0.5:
+            raise InputError("`pd` must lie between 0 and 1")
+
+
+def execute(task: Task, reducer: Reducer, threads: int) -> dict[str, Array]:
+    """What a worker runs: the reducer's arrays, and the sampler's `warnings`."""
+    draws = task.sample(threads)
+    warnings = health_warnings(draws, summarise(draws.reported()))
+    return {**reducer(task, draws), "warnings": np.array(warnings, dtype=str)}
+
+
+@cache
+def _code_hash() -> str:
+    """A stored result is only as current as the code that reduced it."""
+    digest = hashlib.sha256()
+    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()

@@ -1,0 +1,1 @@
+"""WAIC, WBIC, leave-one-out, leave-future-out, prior sweeps and comparison."""

@@ -1,0 +1,169 @@
+"""Models side by side, ranked by leave-future-out."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Unpack
+
+import pandas as pd
+
+from creditstan.data.reader import Table
+from creditstan.errors import InputError
+from creditstan.options import FitOptions, refuse_unknown
+from creditstan.result import Result
+from creditstan.sampling.model import Model, Models, read_and_bind
+from creditstan.sampling.provenance import provenance
+from creditstan.sampling.runner import Runner
+from creditstan.scoring.future import leave_future_out, predicted_periods
+from creditstan.scoring.in_sample import waic_and_loo, wbic
+from creditstan.scoring.score import HIGHER_IS_BETTER, Score, is_clear
+
+
+@dataclass
+class Scored:
+    """One model's scores. Scores may be ranked only if their `target` is the same."""
+
+    scores: dict[str, Score]
+    target: tuple[str, tuple[str, ...]]
+    described: str
+    lfo_fits: int
+    warnings: list[str]
+
+
+class Comparison(Result):
+    """`table` has a row a model, best first; each difference is from the best, and paired.
+
+    `pointwise` has each score's terms. `verdict` says whether the lead is large enough to call.
+    """
+
+    _stem = "compare"
+
+    def __init__(self, scored: dict[str, Scored], record: dict[str, Any], warnings: list[str]):
+        first, *others = scored.values()
+        for other in others:
+            if other.target != first.target:
+                raise InputError(
+                    "scores of different targets cannot be ranked: "
+                    f"({first.described}) against ({other.described})"
+                    + " with other counts"
+                    * (first.described == other.described)
+                )
+        ranking = sorted(scored, key=lambda name: -scored[name].scores["elpd_lfo"].total)
+        self._scored = {name: scored[name] for name in ranking}
+        self._record = record
+        best = scored[ranking[0]].scores
+        self._too_close = [
+            name
+            for name in ranking[1:]
+            if not is_clear(scored[name].scores["elpd_lfo"] - best["elpd_lfo"])
+        ]
+        rows = {name: _row(rank, scored[name], best) for rank, name in enumerate(ranking, 1)}
+        self.table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("model")
+        self.verdict = self._verdict()
+        own = [warning for model in self._scored.values() for warning in model.warnings]
+        self.warnings = list(dict.fromkeys([*warnings, *own]))
+
+    @property
+    def pointwise(self) -> pd.DataFrame:
+        return pd.DataFrame(
+            [
+                (model, name, period, value)
+                for model, scored in self._scored.items()
+                for name, score in scored.scores.items()
+                for period, value in zip(score.periods, score.pointwise, strict=True)
+            ],
+            columns=["model", "score", "period", "value"],
+        )
+
+    def _verdict(self) -> str:
+        best, *others = self._scored
+        if not others:
+            return f"Only {best} was scored, so there is nothing to rank."
+        gap = self._scored[best].scores["elpd_lfo"] - self._scored[others[0]].scores["elpd_lfo"]
+        lead = f"{gap.total:.1f} ahead of {others[0]}"
+        lead += f" (standard error {gap.se:.1f})" if len(gap.periods) > 1 else ""
+        if not self._too_close:
+            return f"{best} predicts best by leave-future-out, {lead}."
+        return (
+            f"{best} ranks first by leave-future-out, {lead}, but the difference from "
+            f"{' and '.join(self._too_close)} is too small to call."
+        )
+
+    def _document(self) -> dict[str, Any]:
+        first = next(iter(self._scored.values()))
+        return {
+            **self._record,
+            "lfo_from": first.scores["elpd_lfo"].periods[0],
+            "models": self.table.to_dict("index"),
+            "ranking": list(self._scored),
+            "too_close_to_call": self._too_close,
+            "better": {name: "higher" if up else "lower" for name, up in HIGHER_IS_BETTER.items()},
+            "verdict": self.verdict,
+        }
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return {"compare": self.table, "compare-pointwise": self.pointwise}
+
+
+def _row(rank: int, model: Scored, best: dict[str, Score]) -> dict[str, Any]:
+    row: dict[str, Any] = {"rank": rank}
+    for name, score in model.scores.items():
+        difference = score - best[name]
+        row |= {name: score.total, f"{name}_se": score.se}
+        row |= {f"{name}_diff": difference.total, f"{name}_diff_se": difference.se}
+    return {**row, "lfo_fits": model.lfo_fits}
+
+
+def compare(
+    data: Table,
+    models: Models = None,
+    *,
+    lfo_from: str | int | None = None,
+    exact: bool = False,
+    **options: Unpack[FitOptions],
+) -> Comparison:
+    """Score each model by leave-future-out, leave-one-out, WAIC and WBIC, and rank them."""
+    refuse_unknown(options, FitOptions)
+    bound, warnings = read_and_bind(data, models, options)
+    periods = predicted_periods(bound[0].series, lfo_from)
+    for model in bound:
+        model.program.require_weight()
+    with Runner(f"Comparing on {bound[0].settings.engine}", options) as runner:
+        scored = runner.gather_survivors(
+            {model.name: partial(score_model, runner, model, periods, exact) for model in bound}
+        )
+    record = {**provenance(bound[0]), "failed": [m.name for m in bound if m.name not in scored]}
+    return Comparison(scored, record, warnings + runner.warnings())
+
+
+def score_model(runner: Runner, model: Model, periods: list[int], exact: bool) -> Scored:
+    jobs: dict[str, Callable[[], Any]] = {
+        "future": partial(leave_future_out, runner, model, periods, exact=exact),
+        "whole": partial(waic_and_loo, runner, model, exact=exact),
+        "wbic": partial(wbic, runner, model),
+    }
+    future, (waic, loo, warnings), tempered = runner.gather(jobs).values()
+    lfo = future.by_scale[1.0]
+    return Scored(
+        {"elpd_lfo": lfo, "elpd_loo": loo, "waic": waic, "wbic": tempered},
+        (model.series.fingerprint(), lfo.periods),
+        f"{model.series.describe()}, predicted from {lfo.periods[0]}",
+        future.fits,
+        future.warnings + warnings,
+    )
+
+
+def rank(**comparisons: Comparison) -> Comparison:
+    """Rank the models of separate comparisons together, each as `keyword:model`.
+
+    Use it to weigh two sets of priors. Raises InputError unless all scored the same counts.
+    """
+    if not comparisons:
+        raise InputError("rank needs at least one comparison")
+    scored = {
+        f"{label}:{name}": model
+        for label, comparison in comparisons.items()
+        for name, model in comparison._scored.items()
+    }
+    record = {"sources": {label: found._record for label, found in comparisons.items()}}
+    return Comparison(scored, record, [w for c in comparisons.values() for w in c.warnings])

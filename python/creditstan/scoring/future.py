@@ -1,0 +1,143 @@
+"""Leave-future-out at one or more prior scales, with as few fits as the diagnostics allow.
+
+A cell is a prior scale and a period to predict from all earlier ones. One fit answers its own
+cell exactly. It answers others by importance weights: `lprior` moves it to another scale, and
+`log_lik_ahead` to a later period.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy.special import logsumexp
+
+from creditstan.arrays import Array
+from creditstan.data.series import Series
+from creditstan.errors import InputError
+from creditstan.sampling.draws import Draws
+from creditstan.sampling.model import MIN_PERIODS, Model
+from creditstan.sampling.runner import Runner
+from creditstan.sampling.task import Task
+from creditstan.scoring.importance import MAX_PARETO_K, smoothed_weights
+from creditstan.scoring.in_sample import first_of
+from creditstan.scoring.score import Score
+
+Cell = tuple[float, int]
+DEFAULT_SHARE, DEFAULT_MOST = 0.3, 120
+MIN_EFFECTIVE_DRAWS = 200
+MAX_REWEIGHTED_ERROR = 0.1
+NOISY_PREDICTION = 0.3
+
+
+@dataclass
+class FutureScores:
+    by_scale: dict[float, Score]
+    fits: int
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class _Predictions:
+    """Each cell's elpd and Monte Carlo error, or NaN where the weights cannot be trusted.
+
+    The first cell is the fit's own.
+    """
+
+    cells: tuple[Cell, ...]
+
+    def __call__(self, task: Task, draws: Draws) -> dict[str, Array]:
+        fitted_scale, origin = self.cells[0]
+        # When the fit ends at `origin`, "all the others" in log_lik_loo are exactly the past.
+        terms = first_of(draws, "log_lik_ahead", "log_lik_loo", "log_lik")[:, origin:]
+        if np.isnan(terms).any():
+            raise InputError(f"{task.label}: `log_lik_ahead` is NaN in the held-out periods")
+        since_origin = np.cumsum(np.pad(terms, ((0, 0), (1, 0))), axis=1)
+        results = np.full((len(self.cells), 2), np.nan)
+        for i, (scale, period) in enumerate(self.cells):
+            log_ratios = since_origin[:, period - origin]
+            if scale != fitted_scale:
+                log_ratios = log_ratios + draws.pooled("lprior") * (scale**-2 - fitted_scale**-2)
+            weights = smoothed_weights(log_ratios)
+            joint = weights.log + terms[:, period - origin]
+            elpd = logsumexp(joint)
+            error = np.linalg.norm(np.exp(joint - elpd) - np.exp(weights.log))
+            if i == 0 or (
+                weights.pareto_k <= MAX_PARETO_K
+                and weights.effective_size >= MIN_EFFECTIVE_DRAWS
+                and error <= MAX_REWEIGHTED_ERROR
+            ):
+                results[i] = elpd, error
+        return {"elpd": results[:, 0], "error": results[:, 1]}
+
+
+def predicted_periods(series: Series, lfo_from: str | int | None) -> list[int]:
+    """The periods to predict: from `lfo_from` on, or by default the last 30%, at most 120."""
+    used = np.flatnonzero(series.informative)
+    if len(used) <= MIN_PERIODS:
+        raise InputError(
+            f"leave-future-out needs more than {MIN_PERIODS} periods with obligors; "
+            f"{series.describe()} has {len(used)}"
+        )
+    if lfo_from is None:
+        count = min(round(DEFAULT_SHARE * len(used)), DEFAULT_MOST, len(used) - MIN_PERIODS)
+        return used[-count:].tolist()
+    first = series.position(lfo_from, "--lfo-from")
+    if not used[MIN_PERIODS - 1] < first <= used[-1]:
+        raise InputError(
+            f"--lfo-from {lfo_from} must lie between {series.labels[used[MIN_PERIODS]]} and "
+            f"{series.labels[used[-1]]}, to leave periods both to fit and to predict"
+        )
+    return used[used >= first].tolist()
+
+
+def leave_future_out(
+    runner: Runner,
+    model: Model,
+    periods: Sequence[int],
+    scales: Sequence[float] = (1.0,),
+    exact: bool = False,
+) -> FutureScores:
+    """Priors that come from the data see only the periods before the first one predicted."""
+    model, warnings = model.with_priors_from(model.series.part(0, periods[0]))
+    moves_in_time = not exact and "log_lik_ahead" in model.program.outputs
+    moves_in_scale = not exact and "lprior" in model.program.outputs
+    # Earliest first, so that no prediction depends on a later count, even through the order of
+    # fits; then widest first, because weights towards a narrower prior are bounded.
+    groups: dict[tuple[float | None, int | None], list[Cell]] = {}
+    for period in periods:
+        for scale in sorted(scales, reverse=True):
+            reach = (None if moves_in_scale else scale, None if moves_in_time else period)
+            groups.setdefault(reach, []).append((scale, period))
+    solved = runner.gather({key: partial(_solve, runner, model, g) for key, g in groups.items()})
+    answers = {cell: answer for found, _ in solved.values() for cell, answer in found.items()}
+
+    labels = model.series.labels
+    warnings = [f"{model.name} before {labels[periods[0]]}: {warning}" for warning in warnings]
+    noisy = sorted({t for (_, t), (_, error) in answers.items() if not error <= NOISY_PREDICTION})
+    if noisy:
+        warnings.append(
+            f"{model.name}: the prediction of {len(noisy)} period(s), the first "
+            f"{labels[noisy[0]]}, rests on a few draws, so elpd_lfo is noisy; raise --draws."
+        )
+    names = tuple(labels[t] for t in periods)
+    by_scale = {s: Score(names, np.array([answers[s, t][0] for t in periods])) for s in scales}
+    return FutureScores(by_scale, sum(fits for _, fits in solved.values()), warnings)
+
+
+def _solve(
+    runner: Runner, model: Model, cells: list[Cell]
+) -> tuple[dict[Cell, tuple[float, float]], int]:
+    """Fit at the first open cell and close all that it reaches, until none is open."""
+    answers: dict[Cell, tuple[float, float]] = {}
+    fits = 0
+    while open_cells := tuple(cell for cell in cells if cell not in answers):
+        (scale, origin), last = open_cells[0], cells[-1][1]
+        purpose = f"before {model.series.labels[origin]}" + f", scale {scale:g}" * (scale != 1)
+        task = model.task(purpose, np.arange(last + 1) < origin, scale)
+        found = runner.run(task, _Predictions(open_cells))
+        fits += 1
+        for cell, elpd, error in zip(open_cells, found["elpd"], found["error"], strict=True):
+            if cell == open_cells[0] or not np.isnan(elpd):
+                answers[cell] = float(elpd), float(error)
+    return answers, fits

@@ -1,0 +1,56 @@
+"""Pareto-smoothed importance sampling, and the pointwise criteria. Draws run along axis 0."""
+
+from typing import NamedTuple
+
+import numpy as np
+from arviz_stats.base import array_stats
+from scipy.special import logsumexp
+
+from creditstan.arrays import Array
+
+MAX_PARETO_K = 0.7
+
+
+class Weights(NamedTuple):
+    """Normalised log weights, and the shape of their tail."""
+
+    log: Array
+    pareto_k: float
+
+    @property
+    def effective_size(self) -> float:
+        return float(np.exp(-logsumexp(2 * self.log)))
+
+
+def smoothed_weights(log_ratios: Array) -> Weights:
+    uniform = np.full(len(log_ratios), -np.log(len(log_ratios)))
+    if not np.isfinite(log_ratios).all():
+        return Weights(uniform, np.inf)
+    # Ratios equal but for rounding have no tail to fit.
+    if np.ptp(log_ratios) < 1e-6:
+        return Weights(uniform, 0.0)
+    try:
+        with np.errstate(all="ignore"):
+            # ArviZ expects a log likelihood, and negates it.
+            log, pareto_k = array_stats.psislw(-log_ratios)
+    except ValueError:  # the largest ratios are all equal: bounded, so they need no smoothing
+        log, pareto_k = log_ratios, 0.0
+    if not np.isfinite(pareto_k) or np.isnan(log).any():
+        log, pareto_k = log_ratios, np.inf
+    return Weights(log - logsumexp(log), float(pareto_k))
+
+
+def log_mean_exp(values: Array) -> Array:
+    return logsumexp(values, axis=0) - np.log(len(values))
+
+
+def pointwise_waic(log_lik: Array) -> Array:
+    """On the deviance scale."""
+    return -2 * (log_mean_exp(log_lik) - log_lik.var(axis=0, ddof=1))
+
+
+def pointwise_loo(log_lik: Array) -> tuple[Array, Array]:
+    """Each column's PSIS estimate of its leave-one-out log probability, and its Pareto k."""
+    weights = [smoothed_weights(-column) for column in log_lik.T]
+    elpd = [logsumexp(w.log + column) for w, column in zip(weights, log_lik.T, strict=True)]
+    return np.array(elpd), np.array([w.pareto_k for w in weights])

@@ -1,0 +1,127 @@
+"""How much the leave-future-out score depends on the width of the priors."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, Unpack
+
+import pandas as pd
+
+from creditstan.data.reader import Table
+from creditstan.errors import InputError
+from creditstan.options import FitOptions, refuse_unknown
+from creditstan.result import Result
+from creditstan.sampling.fitting import check_scale
+from creditstan.sampling.model import Model, Models, read_and_bind
+from creditstan.sampling.provenance import provenance
+from creditstan.sampling.runner import Runner
+from creditstan.scoring.future import FutureScores, leave_future_out, predicted_periods
+from creditstan.scoring.score import is_clear
+
+PAPER_SCALES = (1, 2, 3, 4, 5, 10, 20)
+SELECTION_CAVEAT = (
+    "The best scale is picked by the score reported for it, so that score is a little optimistic."
+)
+
+
+@dataclass(repr=False, eq=False)
+class Sweep(Result):
+    """`table` has a row for each model and scale; differences are from the model's best scale."""
+
+    _stem = "sweep"
+    table: pd.DataFrame
+    verdict: str
+    warnings: list[str]
+    _swept: dict[str, FutureScores]
+    _record: dict[str, Any]
+
+    def _document(self) -> dict[str, Any]:
+        models = {
+            name: {
+                "best_scale": _whole_if_possible(best_scale(swept)),
+                "fits": swept.fits,
+                "scales": self.table.loc[name].rename(index="{:g}".format).to_dict("index"),
+            }
+            for name, swept in self._swept.items()
+        }
+        return {**self._record, "models": models, "verdict": self.verdict}
+
+
+def sweep(
+    data: Table,
+    models: Models = None,
+    *,
+    scales: Sequence[float] = PAPER_SCALES,
+    lfo_from: str | int | None = None,
+    exact: bool = False,
+    **options: Unpack[FitOptions],
+) -> Sweep:
+    """Leave-future-out with each model's priors widened by each of `scales`."""
+    refuse_unknown(options, FitOptions)
+    ordered = checked_scales(scales)
+    bound, warnings = read_and_bind(data, models, options)
+    periods = predicted_periods(bound[0].series, lfo_from)
+    for model in bound:
+        model.program.require_weight()
+    with Runner(f"Sweeping on {bound[0].settings.engine}", options) as runner:
+        swept = runner.gather_survivors(
+            {m.name: partial(sweep_model, runner, m, periods, ordered, exact) for m in bound}
+        )
+    record = {
+        **provenance(bound[0]),
+        "lfo_from": bound[0].series.labels[periods[0]],
+        "failed": [model.name for model in bound if model.name not in swept],
+    }
+    warnings += runner.warnings() + [w for found in swept.values() for w in found.warnings]
+    verdict = " ".join([*(_verdict(*item) for item in swept.items()), SELECTION_CAVEAT])
+    return Sweep(sweep_table(swept), verdict, warnings, swept, record)
+
+
+def checked_scales(scales: Sequence[float]) -> list[float]:
+    if not len(scales):
+        raise InputError("--scales: name at least one scale")
+    for scale in scales:
+        check_scale(scale, "--scales")
+    return sorted({float(scale) for scale in scales})
+
+
+def sweep_model(
+    runner: Runner, model: Model, periods: Sequence[int], scales: Sequence[float], exact: bool
+) -> FutureScores:
+    if model.program.uses("prior_scale"):
+        return leave_future_out(runner, model, periods, scales, exact)
+    single = leave_future_out(runner, model, periods, exact=exact)
+    note = (
+        f"{model.name} does not use `prior_scale`, so every scale scores the same; divide its log "
+        "prior by square(prior_scale)."
+    )
+    by_scale = dict.fromkeys(scales, single.by_scale[1.0])
+    return replace(single, by_scale=by_scale, warnings=[*single.warnings, note])
+
+
+def best_scale(swept: FutureScores) -> float:
+    return max(swept.by_scale, key=lambda scale: swept.by_scale[scale].total)
+
+
+def sweep_table(swept: dict[str, FutureScores]) -> pd.DataFrame:
+    rows = []
+    for name, found in swept.items():
+        best = found.by_scale[best_scale(found)]
+        for scale, score in found.by_scale.items():
+            rows.append((name, scale, score.total, (score - best).total, (score - best).se))
+    columns = ["model", "scale", "elpd_lfo", "elpd_lfo_diff", "elpd_lfo_diff_se"]
+    return pd.DataFrame(rows, columns=columns).set_index(["model", "scale"])
+
+
+def _verdict(name: str, swept: FutureScores) -> str:
+    best = best_scale(swept)
+    worse = [s for s, score in swept.by_scale.items() if is_clear(score - swept.by_scale[best])]
+    if not worse:
+        return f"{name} scores best at scale {best:g}, by a margin too small to call."
+    listed = ", ".join(f"{scale:g}" for scale in worse)
+    return f"{name} scores best at scale {best:g}, and clearly worse at {listed}."
+
+
+def _whole_if_possible(scale: float) -> float:
+    """So that str(best_scale) is a key of `scales`."""
+    return int(scale) if scale.is_integer() else scale

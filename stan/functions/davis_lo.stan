@@ -1,0 +1,61 @@
+// Davis-Lo contagion (Mori 2026, B.2). Needs probit.stan.
+
+/**
+ * Log probability of each period's count when obligors first default with probability Phi(y),
+ * and each of those h then infects every other obligor with probability q.
+ *
+ * The terms of all periods' sums over h stand in one vector. Cost: one term per default.
+ *
+ * @param q Contagion probability, strictly between 0 and 1
+ */
+vector davis_lo_probit(array[] int defaults, array[] int obligors, vector y, real q) {
+  int N = rows(y);
+  array[N] int terms;
+  for (t in 1 : N) {
+    terms[t] = max(defaults[t], 1);
+  }
+  int M = sum(terms);
+  array[N] int first;
+  array[M] int period;
+  vector[M] h;
+  int filled = 0;
+  for (t in 1 : N) {
+    first[t] = filled + 1;
+    period[filled + 1 : filled + terms[t]] = rep_array(t, terms[t]);
+    // Nobody is infected without a first default, so h starts at 1 unless the count is 0.
+    h[filled + 1 : filled + terms[t]] = linspaced_vector(terms[t], min(defaults[t], 1), defaults[t]);
+    filled += terms[t];
+  }
+  vector[M] n = to_vector(obligors[period]);
+  vector[M] k = to_vector(defaults[period]);
+
+  vector[N] log_survive = probit_log_terms(rep_vector(0, N), rep_vector(1, N), y);
+  vector[N] log_odds = log_Phi(y) - log_survive;
+  vector[M] log_escape = fmax(h, 1) * log1m(q);
+  vector[M] log_term = lchoose(n, h) + lchoose(n - h, k - h) + h .* log_odds[period]
+                       + (k - h) .* log1m_exp(log_escape) + (n - k) .* h * log1m(q);
+  vector[N] log_sum;
+  for (t in 1 : N) {
+    log_sum[t] = log_sum_exp(segment(log_term, first[t], terms[t]));
+  }
+  return log_sum + to_vector(obligors) .* log_survive;
+}
+
+/** Probability that an obligor defaults, on its own (probability p) or by infection. */
+vector davis_lo_pd(array[] int obligors, vector p, real q) {
+  vector[rows(p)] others = fmax(to_vector(obligors) - 1, 0);
+  return p - (1 - p) .* expm1(others .* log1m(p * q));
+}
+
+/**
+ * Turns pseudo-observations of the total default probit into ones of the first-round probit.
+ * Each first default brings about obligors * q more, which raises the mean and the noise.
+ */
+matrix before_contagion(matrix pseudo, array[] int obligors, real q) {
+  int N = rows(pseudo);
+  vector[N] infected = to_vector(obligors) * q;
+  vector[N] total = Phi(pseudo[ : , 1]);
+  vector[N] guess = inv_Phi(total ./ (1 + infected));
+  return append_col(guess, pseudo[ : , 2] .* (1 + infected) ./ (square(1 + infected) + infected)
+                           .* (1 + square(guess)) ./ (1 + square(pseudo[ : , 1])));
+}

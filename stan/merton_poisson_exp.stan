@@ -1,0 +1,62 @@
+// Poisson counts with a lognormal intensity and short memory (Hisakado & Mori 2025, eq. 13).
+//
+//   defaults[t] ~ Poisson(lambda0 exp(alpha y[t]) obligors[t] / 3000)
+//   y standard normal, with correlation theta^lag
+//
+// Cost per gradient: O(T).
+functions {
+  #include functions/poisson.stan
+
+  // The likelihood. Every score is computed from this function.
+  vector count_log_lik(array[] int defaults, array[] int obligors, vector log_intensity, real unused) {
+    return poisson_per_portfolio(defaults, obligors, log_intensity);
+  }
+
+  #include functions/latent_path.stan
+}
+data {
+  int<lower=2> T;
+  array[T] int<lower=0> obligors;
+  array[T] int<lower=0> defaults;
+  vector<lower=0>[T] weight;
+  real<lower=0> prior_scale;
+  vector[2] prior_lambda0;  // each a normal's mean and sd, cut to the parameter's range
+  vector[2] prior_alpha;
+  vector[2] prior_theta;
+}
+transformed data {
+  matrix[T, 2] pseudo = poisson_pseudo_observations(defaults, obligors, weight);
+  matrix[T, 2] peaks = poisson_peaks(defaults, obligors);
+  matrix[2, 15] rule = gauss_hermite(15);
+  int last = last_weighted(weight);
+}
+parameters {
+  real<lower=0> lambda0;
+  real<lower=0> alpha;
+  real<lower=0, upper=1> theta;
+  vector[T] z_raw;
+}
+transformed parameters {
+  real lprior = positive_normal_lpdf(lambda0 | prior_lambda0[1], prior_lambda0[2])
+                + positive_normal_lpdf(alpha | prior_alpha[1], prior_alpha[2])
+                + unit_normal_lpdf(theta | prior_theta[1], prior_theta[2]);
+  vector[T + 1] path_raw = rescaled_path(z_raw, log(lambda0), theta, alpha, pseudo);
+  vector[T] log_intensity = path_raw[1 : T];  // log(lambda0) + alpha y
+}
+model {
+  target += lprior / square(prior_scale);
+  target += ar1_lpdf(log_intensity | log(lambda0), theta, alpha);
+  target += dot_product(weight, count_log_lik(defaults, obligors, log_intensity, 0));
+  target += path_raw[T + 1];  // log Jacobian
+}
+generated quantities {
+  vector[T] pd = intensity_to_pd(log_intensity);
+  vector[T] log_lik = count_log_lik(defaults, obligors, log_intensity, 0);
+  vector[T] log_lik_loo;
+  vector[T] log_lik_ahead = ar1_ahead(log_lik, last, defaults, obligors, peaks, 0,
+                                      log_intensity, log(lambda0), theta, alpha);
+  {
+    matrix[T, 2] given_others = ar1_given_others(log_intensity, log(lambda0), theta, alpha);
+    log_lik_loo = integrate_state(defaults, obligors, given_others, peaks, 0, rule);
+  }
+}
