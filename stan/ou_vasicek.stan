@@ -31,6 +31,7 @@ data {
 transformed data {
   matrix[T, 2] pseudo = probit_pseudo_observations(defaults, obligors, weight);
   matrix[T, 2] peaks = probit_peaks(defaults, obligors);
+  matrix[2, 7] coarse_rule = gauss_hermite(7);
   matrix[2, 9] rule = gauss_hermite(9);
   matrix[2, 15] fine_rule = gauss_hermite(15);
   int last = last_weighted(weight);
@@ -75,6 +76,6 @@ generated quantities {
     log_lik = integrate_state(defaults, obligors, given_path, peaks, 0, fine_rule);
     log_lik_loo = integrate_state(defaults, obligors, given_others, peaks, 0, rule);
     log_lik_ahead = ar1_filter(log_lik, last, defaults, obligors, peaks, 0, stretch * y, stretch * mu,
-                               period_phi, stretch * stationary_sd, rho / (1 - rho), rule);
+                               period_phi, stretch * stationary_sd, rho / (1 - rho), coarse_rule);
   }
 }

@@ -2,7 +2,7 @@
 
 /**
  * `log_lik` with each period after `last` replaced by the log probability of its count given the
- * state y[last] and the counts between: a grid filter whose 31 nodes follow the state.
+ * state y[last] and the counts between: a grid filter whose 25 nodes follow the state.
  *
  * The likelihood sees the state plus independent noise of variance `noise` (Vasicek's factor),
  * which `rule` integrates out. Pass a rule of one node where there is no noise.
@@ -10,7 +10,7 @@
 vector ar1_filter(vector log_lik, int last, array[] int defaults, array[] int obligors, matrix peaks,
                   real extra, vector y, real level, real phi, real stationary_sd, real noise,
                   matrix rule) {
-  int K = 31;
+  int K = 25;
   vector[K] grid = linspaced_vector(K, -6, 6);
   real gap = 12.0 / (K - 1);
   real innovation = square(stationary_sd) * (1 - square(phi));
@@ -25,7 +25,7 @@ vector ar1_filter(vector log_lik, int last, array[] int defaults, array[] int ob
     real predicted = spread + innovation;
 
     matrix[1, 2] seen = state_given_count(defaults[t : t], obligors[t : t], [[centre, predicted + noise]],
-                                          peaks[t : t], extra, 3);
+                                          peaks[t : t], extra, 2);
     real gain = predicted / (predicted + noise);
     real width = sqrt(gain * noise + square(gain) * seen[1, 2]);
     nodes = centre + gain * (seen[1, 1] - centre) + width * grid;

@@ -11,32 +11,37 @@
 vector davis_lo_probit(array[] int defaults, array[] int obligors, vector y, real q) {
   int N = rows(y);
   array[N] int terms;
+  int most = 1;
   for (t in 1 : N) {
     terms[t] = max(defaults[t], 1);
+    most = terms[t] > most ? terms[t] : most;
   }
   int M = sum(terms);
   array[N] int first;
   array[M] int period;
-  vector[M] h;
+  array[M] int h_index;
   int filled = 0;
   for (t in 1 : N) {
     first[t] = filled + 1;
     period[filled + 1 : filled + terms[t]] = rep_array(t, terms[t]);
-    // Nobody is infected without a first default, so h starts at 1 unless the count is 0.
-    h[filled + 1 : filled + terms[t]] = linspaced_vector(terms[t], min(defaults[t], 1), defaults[t]);
+    h_index[filled + 1 : filled + terms[t]] = linspaced_int_array(terms[t], 1, terms[t]);
     filled += terms[t];
   }
   vector[M] n = to_vector(obligors[period]);
   vector[M] k = to_vector(defaults[period]);
+  // Nobody is infected without a first default, so h starts at 1 unless the count is 0.
+  vector[M] h = fmin(to_vector(h_index), k);
 
   vector[N] log_survive = probit_log_terms(rep_vector(0, N), rep_vector(1, N), y);
   vector[N] log_odds = log_Phi(y) - log_survive;
-  vector[M] log_escape = fmax(h, 1) * log1m(q);
+  vector[most] log_infected = log1m_exp(linspaced_vector(most, 1, most) * log1m(q));
   vector[M] log_term = lchoose(n, h) + lchoose(n - h, k - h) + h .* log_odds[period]
-                       + (k - h) .* log1m_exp(log_escape) + (n - k) .* h * log1m(q);
-  vector[N] log_sum;
+                       + (k - h) .* log_infected[h_index] + (n - k) .* h * log1m(q);
+  vector[N] log_sum = log_term[first];
   for (t in 1 : N) {
-    log_sum[t] = log_sum_exp(segment(log_term, first[t], terms[t]));
+    if (terms[t] > 1) {
+      log_sum[t] = log_sum_exp(segment(log_term, first[t], terms[t]));
+    }
   }
   return log_sum + to_vector(obligors) .* log_survive;
 }
