@@ -41,11 +41,11 @@ transformed parameters {
                 + positive_normal_lpdf(alpha | prior_alpha[1], prior_alpha[2])
                 + unit_normal_lpdf(theta | prior_theta[1], prior_theta[2]);
   vector[T + 1] path_raw = rescaled_path(z_raw, log(lambda0), theta, alpha, pseudo);
-  vector[T] log_intensity = path_raw[1 : T];  // log(lambda0) + alpha y
+  vector[T] log_intensity = log(lambda0) + path_raw[1 : T];  // the deviations are alpha y
 }
 model {
   target += lprior / square(prior_scale);
-  target += ar1_lpdf(log_intensity | log(lambda0), theta, alpha);
+  target += ar1_lpdf(path_raw[1 : T] | theta, alpha);
   target += dot_product(weight, count_log_lik(defaults, obligors, log_intensity, 0));
   target += path_raw[T + 1];  // log Jacobian
 }

@@ -48,11 +48,11 @@ transformed parameters {
                 + positive_normal_lpdf(alpha | prior_alpha[1], prior_alpha[2])
                 + positive_normal_lpdf(gamma | prior_gamma[1], prior_gamma[2]);
   vector[T + 1] path_raw = rescaled_path(z_raw, log(lambda0), 2 ^ -gamma, alpha, pseudo);
-  vector[T] log_intensity = path_raw[1 : T];  // log(lambda0) + alpha y
+  vector[T] log_intensity = log(lambda0) + path_raw[1 : T];  // the deviations are alpha y
 }
 model {
   target += lprior / square(prior_scale);
-  target += toeplitz_normal_lpdf(log_intensity | log(lambda0), alpha, gamma, table);
+  target += toeplitz_normal_lpdf(path_raw[1 : T] | alpha, gamma, table);
   target += dot_product(weight, count_log_lik(defaults, obligors, log_intensity, 0));
   target += path_raw[T + 1];  // log Jacobian
 }

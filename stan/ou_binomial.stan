@@ -44,11 +44,11 @@ transformed parameters {
   real period_phi = phi ^ period_months;
   real stationary_sd = sigma / sqrt(1 - square(phi));
   vector[T + 1] path_raw = rescaled_path(z_raw, mu, period_phi, stationary_sd, pseudo);
-  vector[T] y = path_raw[1 : T];
+  vector[T] y = mu + path_raw[1 : T];
 }
 model {
   target += lprior / square(prior_scale);
-  target += ar1_lpdf(y | mu, period_phi, stationary_sd);
+  target += ar1_lpdf(path_raw[1 : T] | period_phi, stationary_sd);
   target += dot_product(weight, count_log_lik(defaults, obligors, y, 0));
   target += path_raw[T + 1];  // log Jacobian
 }

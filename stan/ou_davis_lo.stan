@@ -53,11 +53,11 @@ transformed parameters {
   real stationary_sd = sigma / sqrt(1 - square(phi));
   vector[T + 1] path_raw = rescaled_path(z_raw, mu, period_phi, stationary_sd,
                                          before_contagion(pseudo, obligors, q));
-  vector[T] y = path_raw[1 : T];
+  vector[T] y = mu + path_raw[1 : T];
 }
 model {
   target += lprior / square(prior_scale);
-  target += ar1_lpdf(y | mu, period_phi, stationary_sd);
+  target += ar1_lpdf(path_raw[1 : T] | period_phi, stationary_sd);
   target += dot_product(weight, count_log_lik(seen, obligors, y, q));
   target += path_raw[T + 1] + log(q) + log1m(q);  // log Jacobians
 }

@@ -52,14 +52,14 @@ transformed parameters {
   real period_phi = phi ^ period_months;
   real stationary_sd = sigma / sqrt(1 - square(phi));
   vector[T + 1] path_raw = rescaled_path(z_raw, mu, period_phi, stationary_sd, before_factor(pseudo, rho));
-  vector[T] y = path_raw[1 : T];
+  vector[T] y = mu + path_raw[1 : T];
   vector[T + 1] factor_raw = rescaled_factor(z_factor_raw, y, rho, pseudo);
   vector[T] f = factor_raw[1 : T];
   vector[T] probit_raw = probit_given_factor(y, rho, f);
 }
 model {
   target += lprior / square(prior_scale);
-  target += ar1_lpdf(y | mu, period_phi, stationary_sd) + std_normal_lpdf(f);
+  target += ar1_lpdf(path_raw[1 : T] | period_phi, stationary_sd) + std_normal_lpdf(f);
   target += dot_product(weight, count_log_lik(defaults, obligors, probit_raw, 0));
   target += path_raw[T + 1] + factor_raw[T + 1];  // log Jacobians
 }

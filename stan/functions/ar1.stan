@@ -1,11 +1,10 @@
 // The stationary AR(1) path, given by its level, lag-1 correlation phi and stationary sd.
 
-/** Log density of the path y, whose first state is drawn from the stationary law. */
-real ar1_lpdf(vector y, real level, real phi, real stationary_sd) {
-  int T = rows(y);
-  return normal_lpdf(y[1] | level, stationary_sd)
-         + normal_lpdf(y[2 : T] | level + phi * (y[1 : T - 1] - level),
-                       stationary_sd * sqrt(1 - square(phi)));
+/** Log density of deviations x from the level, the first drawn from the stationary law. */
+real ar1_lpdf(vector x, real phi, real stationary_sd) {
+  int T = rows(x);
+  return normal_lpdf(x[1] | 0, stationary_sd)
+         + normal_lpdf(x[2 : T] | phi * x[1 : T - 1], stationary_sd * sqrt(1 - square(phi)));
 }
 
 /** Diagonal of the precision matrix of T >= 2 states, in units of the innovations' precision. */

@@ -69,14 +69,16 @@ vector tridiagonal_normal(vector z, vector diagonal, vector off_diagonal, vector
 }
 
 /**
- * Maps z to a path, as if it were AR(1) and observed through `pseudo`.
- * Returns the T states followed by the log Jacobian, which the caller must add to the target.
+ * Maps z to a path, as if it were AR(1) and observed through `pseudo`. Returns the T deviations
+ * from `level`, followed by the log Jacobian, which the caller must add to the target.
+ *
+ * Take the path's density of the deviations: once `level` is added, a tiny sd is lost in
+ * rounding, and a chain that strays there in warm-up never returns.
  */
 vector rescaled_path(vector z, real level, real phi, real stationary_sd, matrix pseudo) {
   int T = rows(z);
   real tau = inv(square(stationary_sd) * (1 - square(phi)));
   vector[T] info = pseudo[ : , 2];
-  return append_row(rep_vector(level, T), 0)
-         + tridiagonal_normal(z, info + tau * ar1_diagonal(T, phi), rep_vector(-phi * tau, T - 1),
-                              info .* (pseudo[ : , 1] - level));
+  return tridiagonal_normal(z, info + tau * ar1_diagonal(T, phi), rep_vector(-phi * tau, T - 1),
+                            info .* (pseudo[ : , 1] - level));
 }

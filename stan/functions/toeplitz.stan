@@ -73,13 +73,13 @@ vector mirrored_filter(vector filter) {
   return append_row(0, reverse(filter[2 : rows(filter)]));
 }
 
-/** Log density of the path y, with the correlation that `table` holds. */
-real toeplitz_normal_lpdf(vector y, real level, real stationary_sd, real decay, matrix table) {
-  int T = rows(y);
+/** Log density of deviations from the level, with the correlation that `table` holds. */
+real toeplitz_normal_lpdf(vector deviation, real stationary_sd, real decay, matrix table) {
+  int T = rows(deviation);
   vector[T + 2] summary = toeplitz_summary(table, decay);
   vector[T] filter = summary[1 : T];
   vector[T] mirrored = mirrored_filter(filter);
-  vector[T] x = (y - level) / stationary_sd;
+  vector[T] x = deviation / stationary_sd;
   real squares = dot_self(slide_product(filter, x)) - dot_self(slide_product(mirrored, x));
   return -0.5 * (squares * exp(-summary[T + 1]) + summary[T + 2] + T * log(2 * pi()))
          - T * log(stationary_sd);

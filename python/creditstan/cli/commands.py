@@ -112,3 +112,21 @@ def models(**options: Any) -> int:
 def doctor(**options: Any) -> int:
     """Say which engines were found, and what to do about the rest."""
     return run(creditstan.doctor, options)
+
+
+@group.command()
+@click.option("--clear", is_flag=True, help="Delete the stored fits.")
+@shared.as_json
+def store(clear: bool, as_json: bool) -> None:
+    """Show or clear the finished fits that let a run resume."""
+    from creditstan.files import to_json
+    from creditstan.sampling.store import Store
+
+    found = Store()
+    if clear:
+        found.clear()
+    fits, size = found.size()
+    document = {"folder": str(found.folder), "fits": fits, "bytes": size, "warnings": []}
+    click.echo(
+        to_json(document) if as_json else f"{fits} fits, {size / 1e6:.1f} MB in {found.folder}"
+    )

@@ -16,6 +16,7 @@ import numpy as np
 from creditstan.errors import FitError, InputError
 from creditstan.files import cache_folder, replacing, writable_folder
 from creditstan.sampling.draws import (
+    INIT_RADIUS,
     MAX_TREE_DEPTH,
     Draws,
     OnProgress,
@@ -108,6 +109,7 @@ class CmdStanEngine:
                         iter_sampling=settings.draws,
                         adapt_delta=settings.adapt_delta,
                         max_treedepth=MAX_TREE_DEPTH,
+                        inits=INIT_RADIUS,
                         sig_figs=12,
                         output_dir=folder,
                         show_progress=False,
@@ -115,7 +117,8 @@ class CmdStanEngine:
                         refresh=25,
                     )
             except (RuntimeError, ValueError) as error:
-                raise FitError(_first_cause(str(error))) from error
+                at_start = "initialization failed: " * ("Initialization" in str(error))
+                raise FitError(at_start + _first_cause(str(error))) from error
             # cmdstanpy pools variables chain after chain, but gives statistics as (draw, chain).
             return Draws(
                 {

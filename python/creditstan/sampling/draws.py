@@ -15,6 +15,8 @@ from creditstan.sampling.program import Program
 
 PERIOD_OUTPUTS = ("log_lik", "log_lik_loo", "log_lik_ahead", "log_lik_sampled", "pd")
 MAX_TREE_DEPTH = 10
+# Stan's usual 2 starts a scale parameter as high as 7, and the fall from there wastes warm-up.
+INIT_RADIUS = 0.5
 _LARGEST_REPORTED = 24
 _ARVIZ_NAMES = {
     "lp__": "lp",

@@ -41,7 +41,7 @@ class Model:
         return replace(self, overrides=priors), warnings
 
     def with_half_the_draws(self) -> "Model":
-        """For side fits that estimate one mean."""
+        """For the side fits behind a score, each of which estimates only means."""
         return replace(
             self, settings=replace(self.settings, draws=max(self.settings.draws // 2, 50))
         )
@@ -49,7 +49,7 @@ class Model:
     def task(self, purpose: str = "", weight: Array | None = None, scale: float = 1.0) -> Task:
         """A fit to the first len(weight) periods. Priors see only the periods with a weight."""
         series = self.series if weight is None else self.series.part(0, len(weight))
-        weight = series.informative * (1.0 if weight is None else weight)
+        weight = series.informative * np.asarray(1 if weight is None else weight, float)
         if (weight != 1)[series.informative].any():
             self.program.require_weight()
         priors, warnings = resolve_priors(self.program, self.overrides, _only(series, weight > 0))

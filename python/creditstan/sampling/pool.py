@@ -3,7 +3,10 @@
 import os
 import signal
 import threading
+import time
+import warnings
 from concurrent.futures import CancelledError
+from contextlib import suppress
 from typing import Any
 
 import loky
@@ -14,6 +17,13 @@ from creditstan.errors import FitError, InputError
 from creditstan.sampling.task import Reducer, Task, execute
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# A worker outlives its call for a while, because starting one takes seconds. It is reused only
+# while the variables that its engine reads are unchanged.
+_IDLE_SECONDS = 30
+_ENGINE_VARIABLES = ("CMDSTAN", "CXX", "CXXFLAGS", "STANCFLAGS", "CREDITSTAN_CACHE", "PATH")
+_IDLE: dict[tuple[str | None, ...], list[Any]] = {}
+# Large fits make a worker grow, and loky then replaces it between two fits. That is welcome.
+warnings.filterwarnings("ignore", message="A worker (was restarted|stopped)", module="loky")
 
 
 def usable_cores(jobs: int | None) -> int:
@@ -30,8 +40,8 @@ class LocalPool:
         self._waiting = 0
         self._closed = False
         self._changed = threading.Condition()
-        self._idle: list[Any] = []
-        self._workers: list[Any] = []
+        self._busy: set[Any] = set()
+        self._idle = _IDLE.setdefault(tuple(map(os.environ.get, _ENGINE_VARIABLES)), [])
 
     def run(self, task: Task, reducer: Reducer) -> dict[str, Array]:
         with self._changed:
@@ -42,17 +52,23 @@ class LocalPool:
             threads = min(max(self._free_cores // self._waiting, 1), task.settings.chains)
             self._waiting -= 1
             self._free_cores -= threads
-            worker = self._idle.pop() if self._idle else self._start_worker()
-            future = worker.submit(execute, task, reducer, threads)
+            worker = self._idle.pop() if self._idle else _start_worker()
+            try:
+                future = worker.submit(execute, task, reducer, threads)
+            except loky.BrokenProcessPool:  # it died while idle
+                worker = _start_worker()
+                future = worker.submit(execute, task, reducer, threads)
+            self._busy.add(worker)
         try:
             return future.result()
         except loky.BrokenProcessPool as error:
-            worker = None
+            self._busy.discard(worker)
             raise FitError(f"{task.label}: the process crashed or was killed") from error
         finally:
             with self._changed:
                 self._free_cores += threads
-                if worker is not None:
+                if worker in self._busy:
+                    self._busy.remove(worker)
                     self._idle.append(worker)
                 self._changed.notify_all()
 
@@ -60,16 +76,20 @@ class LocalPool:
         with self._changed:
             self._closed = True
             self._changed.notify_all()
-        for worker in self._workers:
-            worker.shutdown(wait=True, kill_workers=worker not in self._idle)
+            interrupted, self._busy = self._busy, set()
+        for worker in interrupted:
+            worker.shutdown(wait=True, kill_workers=True)
 
-    def _start_worker(self) -> Any:
-        # loky, unlike multiprocessing, needs no `if __name__ == "__main__"` in a user's script.
-        worker = loky.ProcessPoolExecutor(
-            max_workers=1, initializer=_follow_parent, initargs=(os.getpid(),), env=_ONE_THREAD
-        )
-        self._workers.append(worker)
-        return worker
+
+def _start_worker() -> Any:
+    # loky, unlike multiprocessing, needs no `if __name__ == "__main__"` in a user's script.
+    return loky.ProcessPoolExecutor(
+        max_workers=1,
+        timeout=_IDLE_SECONDS,
+        initializer=_follow_parent,
+        initargs=(os.getpid(),),
+        env=_ONE_THREAD,
+    )
 
 
 def _follow_parent(parent: int) -> None:
@@ -77,11 +97,12 @@ def _follow_parent(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def watch() -> None:
-        while os.getppid() == parent and psutil.pid_exists(parent):
-            threading.Event().wait(0.5)
+        with suppress(psutil.NoSuchProcess):
+            process = psutil.Process(parent)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.5)
         for child in psutil.Process().children(recursive=True):
             child.kill()
         os._exit(1)
 
-    if os.getppid() == parent:
-        threading.Thread(target=watch, daemon=True).start()
+    threading.Thread(target=watch, daemon=True).start()

@@ -154,9 +154,10 @@ def _without(pattern: str, filler: str, text: str) -> str:
 def _declarations(source: str, block: str) -> dict[str, str]:
     """Top-level variables only: stanc has already vouched for the syntax."""
     found = {}
-    for statement in _without(r"\{[^{}]*\}", ";", _block(source, block)).split(";"):
+    text = _without(r"\([^()]*\)", " ", _block(source, block))
+    for statement in _without(r"\{[^{}]*\}", ";", text).split(";"):
         if _TYPE.match(statement.strip()):
-            bare = _without(r"\([^()]*\)|\[[^\[\]]*\]", " ", statement)
+            bare = _without(r"\[[^\[\]]*\]", " ", statement)
             for declarator in re.sub(r"<[^<>]*=[^<>]*>", " ", bare, count=1).split(","):
                 for name in re.findall(r"\w+", declarator.split("=")[0])[-1:]:
                     found[name] = statement.strip()

@@ -8,6 +8,7 @@ import stanli
 
 from creditstan.errors import FitError, InputError
 from creditstan.sampling.draws import (
+    INIT_RADIUS,
     MAX_TREE_DEPTH,
     Draws,
     OnProgress,
@@ -48,6 +49,7 @@ class StanliEngine:
                     samples=settings.draws,
                     delta=settings.adapt_delta,
                     max_depth=MAX_TREE_DEPTH,
+                    init_radius=INIT_RADIUS,
                     parallel_chains=threads,
                     refresh=25 if on_progress else 0,
                 )

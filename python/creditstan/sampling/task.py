@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 from functools import cache
@@ -36,6 +37,10 @@ class Task:
             draws = engine.sample(self.source, self.data, self.settings, threads, on_progress)
             self._check_outputs(draws)
         except (FitError, InputError) as error:
+            # A sampler that cannot start has been given an impossible prior or program.
+            if re.search("initialization|Rejecting initial", str(error), re.I):
+                priors = ", ".join(f"prior_{name}={v}" for name, v in self.priors.items())
+                raise InputError(f"{self.label}: {error} Check {priors or 'it'}.") from error
             raise type(error)(f"{self.label}: {error}") from error
         draws.warnings += self.warnings
         return draws

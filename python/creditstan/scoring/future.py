@@ -134,7 +134,7 @@ def _solve(
     while open_cells := tuple(cell for cell in cells if cell not in answers):
         (scale, origin), last = open_cells[0], cells[-1][1]
         purpose = f"before {model.series.labels[origin]}" + f", scale {scale:g}" * (scale != 1)
-        task = model.task(purpose, np.arange(last + 1) < origin, scale)
+        task = model.with_half_the_draws().task(purpose, np.arange(last + 1) < origin, scale)
         found = runner.run(task, _Predictions(open_cells))
         fits += 1
         for cell, elpd, error in zip(open_cells, found["elpd"], found["error"], strict=True):

@@ -32,12 +32,17 @@ def smoothed_weights(log_ratios: Array) -> Weights:
     try:
         with np.errstate(all="ignore"):
             # ArviZ expects a log likelihood, and negates it.
-            log, pareto_k = array_stats.psislw(-log_ratios)
+            log, pareto_k = array_stats.psislw(-log_ratios, r_eff=_as_in_loo(len(log_ratios)))
     except ValueError:  # the largest ratios are all equal: bounded, so they need no smoothing
         log, pareto_k = log_ratios, 0.0
     if not np.isfinite(pareto_k) or np.isnan(log).any():
         log, pareto_k = log_ratios, np.inf
     return Weights(log - logsumexp(log), float(pareto_k))
+
+
+def _as_in_loo(draws: int) -> float:
+    """Nearly 1: just enough less that ArviZ, which rounds the tail's length down, matches loo."""
+    return 9 * draws / (np.ceil(3 * np.sqrt(draws)) + 0.01) ** 2
 
 
 def log_mean_exp(values: Array) -> Array:

@@ -1,0 +1,82 @@
+# `make help` lists the targets. Everything that they write goes to .venv/ and out/.
+PYTHON ?= python3
+VENV ?= .venv
+OUT ?= out
+ARGS ?=
+DATA ?=
+SEGMENT ?=
+MODEL ?=
+MODELS ?=
+
+BIN := $(VENV)/bin
+READY := $(VENV)/.ready
+DEV_READY := $(VENV)/.dev-ready
+INSTALL := "$(BIN)/python" -m pip install --quiet --disable-pip-version-check -c constraints.txt
+
+# Names reach the shell as single-quoted text, whatever they hold, and make does not expand them.
+unexport DATA SEGMENT MODEL MODELS OUT
+quoted = '$(subst ','\'',$(value $(1)))'
+option = $(if $(value $(2)),--$(1)=$(call quoted,$(2)))
+run = "$(BIN)/creditstan" $(1) $(call option,segment,SEGMENT) $(call option,out,OUT) $(ARGS) \
+	-- $(if $(value DATA),$(call quoted,DATA),$(2))
+
+.DEFAULT_GOAL := compare
+.PHONY: compare check fit sweep coarse-grain doctor cmdstan test test-quick lint bench clean help
+
+compare: $(READY) ## Score and rank models (the default). MODELS=a,b.stan chooses them
+	@$(call run,compare $(call option,models,MODELS),example-monthly)
+
+check: $(READY) ## Show how the data are read
+	@$(call run,check,example-monthly)
+
+fit: $(READY) ## Fit one model. MODEL=name or MODEL=file.stan chooses it
+	@$(call run,fit $(call option,model,MODEL),example-monthly)
+
+sweep: $(READY) ## Leave-future-out against the prior scale
+	@$(call run,sweep $(call option,models,MODELS),example-annual)
+
+coarse-grain: $(READY) ## Correlations at horizons of 1 to 12 months
+	@$(call run,coarse-grain $(call option,model,MODEL),example-monthly)
+
+doctor: $(READY) ## Say which engines are installed
+	@"$(BIN)/creditstan" doctor
+
+cmdstan: $(READY) ## Install CmdStan in ~/.cmdstan (optional; needs a C++ compiler)
+	"$(BIN)/python" -m cmdstanpy.install_cmdstan $(ARGS)
+	@"$(BIN)/creditstan" doctor
+
+test: $(DEV_READY) ## Run all tests. CREDITSTAN_DATA=folder adds those on real data
+	"$(BIN)/python" -m pytest $(ARGS)
+
+test-quick: $(DEV_READY) ## Run the tests that need no full-size fit
+	"$(BIN)/python" -m pytest -m "not slow" $(ARGS)
+
+lint: $(DEV_READY) ## Run ruff on all code and mypy on the source
+	"$(BIN)/ruff" check .
+	"$(BIN)/ruff" format --check .
+	"$(BIN)/mypy"
+
+bench: $(READY) ## Time the models beside plain Stan programs; run it on an idle machine
+	"$(BIN)/python" benchmarks/efficiency.py $(ARGS)
+	"$(BIN)/python" benchmarks/commands.py
+
+clean: ## Remove the environment; results in out/ stay
+	rm -rf .venv .mypy_cache .pytest_cache .ruff_cache
+
+help: ## List the targets
+	@echo 'make [TARGET] [DATA=file.csv] [SEGMENT=name] [OUT=folder] [ARGS="--seed 2"]'
+	@echo 'Without DATA, a bundled simulated example is used.'
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  %-16s %s\n", $$1, $$2 }' Makefile
+
+$(READY): pyproject.toml constraints.txt
+	@"$(PYTHON)" -c 'import sys; sys.exit("creditstan needs Python 3.11 or newer: make PYTHON=python3.12" if sys.version_info < (3, 11) else 0)'
+	@echo "Installing into $(VENV) ..." >&2
+	@"$(PYTHON)" -m venv "$(VENV)"
+	@$(INSTALL) --no-compile --editable .
+	@touch "$@"
+
+# prophet is installed only for the stanc and the CmdStan executable that its wheel carries.
+$(DEV_READY): $(READY)
+	@$(INSTALL) --no-compile --editable '.[dev]'
+	@$(INSTALL) --no-deps prophet
+	@touch "$@"

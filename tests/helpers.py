@@ -1,0 +1,49 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+from creditstan.sampling.program import bundled_files
+
+ROOT = Path(__file__).parents[1]
+CONSTANT_RATE = ROOT / "tests" / "programs" / "constant_rate.stan"
+MODELS = [path.stem for path in bundled_files()]
+QUICK = {"engine": "stanli", "chains": 2, "warmup": 200, "draws": 300}
+QUICK_FLAGS = [f"--{name}={value}" for name, value in QUICK.items()]
+COMMAND = [sys.executable, "-m", "creditstan"]
+
+
+def cli(*arguments, **options):
+    return subprocess.run(
+        [*COMMAND, *map(str, arguments)], capture_output=True, text=True, check=False, **options
+    )
+
+
+def cli_json(*arguments, **options):
+    run = cli(*arguments, "--json", **options)
+    assert run.returncode == 0, run.stderr
+    return json.loads(run.stdout)
+
+
+def edited(source, target, *replacements):
+    """A copy of a Stan file with each (old, new) applied."""
+    text = Path(source).read_text()
+    for old, new in replacements:
+        assert old in text, old
+        text = text.replace(old, new)
+    target.parent.mkdir(parents=True, exist_ok=True)
+    target.write_text(text)
+    return target
+
+
+def with_reweighting(folder):
+    """The conjugate model with the two optional outputs that allow reweighting."""
+    extra = "  real lprior = gamma_lpdf(rate | 30, 2000);\n  vector[T] log_lik_ahead = log_lik;\n"
+    text = CONSTANT_RATE.read_text().removesuffix("}\n") + extra + "}\n"
+    (folder / "reweighted.stan").write_text(text)
+    return folder / "reweighted.stan"
+
+
+def close(actual, expected, atol=0.0, rtol=0.0):
+    np.testing.assert_allclose(actual, expected, atol=atol, rtol=rtol)

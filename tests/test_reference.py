@@ -1,0 +1,106 @@
+"""Real data at default settings, against values computed without Stan.
+
+The references integrate the path by grid or particle filters and the hyperparameters by importance
+sampling; those for coarse-graining come from one independent fit of 10,000 draws.
+"""
+
+import creditstan
+import pytest
+from helpers import MODELS, close
+
+pytestmark = pytest.mark.slow
+MOODYS = {
+    "segment": "ALL",
+    "normalise": 3000,
+    "priors": {"lambda0": (17, 7.5), "alpha": (1.42, 0.38)},
+}
+KERNEL_PRIORS = {"theta": (0.87, 0.1), "gamma": (0.56, 0.3)}
+FDIC_POSTERIORS = {
+    "ou_binomial": {"mu": (-3.609, 0.259), "phi": (0.97987, 0.00904), "sigma": (0.09095, 0.01119)},
+    "ou_vasicek": {
+        "mu": (-3.588, 0.280),
+        "phi": (0.98835, 0.00586),
+        "sigma": (0.06079, 0.00816),
+        "rho": (0.008486, 0.002169),
+    },
+    "ou_davis_lo": {
+        "mu": (-3.630, 0.261),
+        "phi": (0.98533, 0.00712),
+        "sigma": (0.06846, 0.01046),
+        "q": (2.122e-5, 7.65e-6),
+    },
+}
+MOODYS_POSTERIORS = {
+    "merton_poisson_exp": {
+        "lambda0": (18.85, 5.28),
+        "alpha": (1.428, 0.199),
+        "theta": (0.828, 0.0463),
+    },
+    "merton_poisson_power": {
+        "lambda0": (18.77, 6.17),
+        "alpha": (1.418, 0.227),
+        "gamma": (0.3725, 0.1418),
+    },
+}
+
+
+def assert_posterior(fit, expected):
+    for name, (mean, sd) in expected.items():
+        close(fit.table.loc[name, "mean"], mean, 0.15 * sd)
+        close(fit.table.loc[name, "sd"], sd, rtol=0.15)
+
+
+def assert_healthy(fit):
+    assert fit.to_dict()["divergences"] == 0
+    assert fit.table["r_hat"].max() <= 1.01
+    assert fit.table["ess_bulk"].min() >= 1000
+    assert not fit.warnings
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_monthly_fits(real_data, model):
+    fit = creditstan.fit(real_data / "fdic-monthly.csv", model)
+    assert_healthy(fit)
+    assert_posterior(fit, FDIC_POSTERIORS.get(model, {}))
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_annual_fits_are_healthy(real_data, model):
+    assert_healthy(creditstan.fit(real_data / "moodys-annual.csv", model, segment="ALL"))
+
+
+@pytest.mark.parametrize("model", MOODYS_POSTERIORS)
+def test_annual_posteriors(real_data, model):
+    expected = MOODYS_POSTERIORS[model]
+    priors = MOODYS["priors"] | {k: v for k, v in KERNEL_PRIORS.items() if k in expected}
+    fit = creditstan.fit(real_data / "moodys-annual.csv", model, **{**MOODYS, "priors": priors})
+    assert_healthy(fit)
+    assert_posterior(fit, expected)
+
+
+def test_monthly_scores(real_data):
+    result = creditstan.compare(real_data / "fdic-monthly.csv", lfo_from="2008-01")
+    table = result.table.loc[list(FDIC_POSTERIORS)]
+    close(table["elpd_loo"], [-716.59, -697.64, -711.20], 1.0)
+    close(table["elpd_lfo"], [-242.67, -242.09, -242.91], 0.5)
+    close(table.loc["ou_binomial", "waic"], 1389, 3)
+    assert "too small to call" in result.verdict
+
+
+def test_annual_scores(real_data):
+    options = {**MOODYS, "priors": MOODYS["priors"] | KERNEL_PRIORS}
+    result = creditstan.compare(real_data / "moodys-annual.csv", lfo_from=1989, **options)
+    table = result.table.loc[list(MOODYS_POSTERIORS)]
+    close(table.loc["merton_poisson_exp", "elpd_loo"], -413.27, 1.0)
+    close(table["elpd_lfo"], [-141.75, -143.29], 0.5)
+    assert "too small to call" in result.verdict
+
+
+def test_coarse_graining(real_data):
+    table = creditstan.coarse_grain(real_data / "fdic-monthly.csv", scales=[1, 3, 12]).table
+    assert list(table["blocks"]) == [423, 141, 35]
+    close(table["empirical_variance"], [3.4628e-7, 2.7109e-7, 2.3968e-7], rtol=1e-4)
+    close(table["default_correlation_median"], [0.000675, 0.001895, 0.00703], rtol=0.03)
+    close(table["asset_correlation_median"], [0.175, 0.195, 0.224], rtol=0.03)
+    close(table["noise_over_empirical"], [0.131, 0.055, 0.015], rtol=0.03)
+    close(table["latent_over_empirical"], [0.809, 0.967, 1.013], rtol=0.03)

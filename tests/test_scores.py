@@ -1,0 +1,152 @@
+"""The four scores and the sweep against a conjugate model's closed forms, and against R's loo."""
+
+import shutil
+import subprocess
+
+import creditstan
+import numpy as np
+import pandas as pd
+import pytest
+from creditstan.scoring.importance import pointwise_loo, pointwise_waic, smoothed_weights
+from helpers import CONSTANT_RATE, QUICK, close, edited, with_reweighting
+from scipy import special, stats
+
+N = np.linspace(800, 1400, 20).astype(int)
+K = np.random.default_rng(4).poisson(0.011 * N)
+TABLE = pd.DataFrame({"period": range(2001, 2021), "obligors": N, "defaults": K})
+OPTIONS = {"lfo_from": 2013, "engine": "stanli", "draws": 3000}
+
+
+def gamma_posterior(weight, scale=1):
+    return 1 + 29 / scale**2 + weight @ K, 2000 / scale**2 + weight @ N
+
+
+def predictive(t, weight, scale=1):
+    shape, rate = gamma_posterior(weight, scale)
+    return stats.nbinom.logpmf(K[t], shape, rate / (rate + N[t]))
+
+
+def exact_lfo(scale=1):
+    return np.array([predictive(t, np.arange(20) < t, scale) for t in range(12, 20)])
+
+
+def exact_scores():
+    shape, rate = gamma_posterior(np.ones(20))
+    variance = K**2 * special.polygamma(1, shape) + N**2 * shape / rate**2 - 2 * K * N / rate
+    hot_shape, hot_rate = gamma_posterior(np.full(20, 1 / np.log(20)))
+    hot = stats.gamma(hot_shape, scale=1 / hot_rate)
+    return {
+        "waic": -2 * (predictive(np.arange(20), np.ones(20)) - variance).sum(),
+        "wbic": -2
+        * hot.expect(lambda x: stats.poisson.logpmf(K, x * N).sum(), *hot.ppf([1e-9, 1 - 1e-9])),
+        "elpd_loo": sum(predictive(t, np.arange(20) != t) for t in range(20)),
+        "elpd_lfo": exact_lfo().sum(),
+    }
+
+
+@pytest.fixture(scope="module")
+def reweighted(tmp_path_factory):
+    return with_reweighting(tmp_path_factory.mktemp("programs"))
+
+
+@pytest.fixture(scope="module")
+def compared(reweighted):
+    return creditstan.compare(TABLE, [CONSTANT_RATE, reweighted], **OPTIONS)
+
+
+@pytest.mark.parametrize("model", ["constant_rate", "reweighted"])
+@pytest.mark.parametrize(
+    ("score", "tolerance"), [("waic", 0.15), ("wbic", 0.6), ("elpd_loo", 0.08), ("elpd_lfo", 0.08)]
+)
+def test_scores_match_closed_forms(compared, model, score, tolerance):
+    close(compared.to_dict()["models"][model][score], exact_scores()[score], tolerance)
+
+
+def test_only_a_program_with_log_lik_ahead_is_reweighted_in_time(compared):
+    assert compared.table["lfo_fits"].to_dict() == {"constant_rate": 8, "reweighted": 1}
+    terms = compared.pointwise.query("model == 'reweighted' and score == 'elpd_lfo'")
+    assert list(terms["period"]) == [str(year) for year in range(2013, 2021)]
+    close(terms["value"], exact_lfo(), 0.02)
+
+
+def test_a_tie_is_not_called_and_directions_are_given(compared):
+    document = compared.to_dict()
+    assert "too small to call" in document["verdict"]
+    assert document["too_close_to_call"] == document["ranking"][1:]
+    assert document["better"] == {
+        "elpd_lfo": "higher", "elpd_loo": "higher", "waic": "lower", "wbic": "lower",
+    }  # fmt: skip
+
+
+def test_a_clear_lead_is_called_with_its_paired_error(tmp_path):
+    wrong = edited(CONSTANT_RATE, tmp_path / "wrong.stan", ("30, 2000", "30000, 1000000"))
+    result = creditstan.compare(TABLE, [wrong, CONSTANT_RATE], **OPTIONS)
+    assert result.verdict.startswith("constant_rate predicts best")
+    terms = result.pointwise.query("score == 'elpd_lfo'").pivot(
+        index="period", columns="model", values="value"
+    )
+    gap = terms["wrong"] - terms["constant_rate"]
+    row = result.table.loc["wrong"]
+    close([row["elpd_lfo_diff"], row["elpd_lfo_diff_se"]], [gap.sum(), 8 * stats.sem(gap)], 1e-9)
+
+
+@pytest.mark.parametrize(("exact", "most_fits"), [(False, 3), (True, 24)])
+def test_sweep_matches_closed_forms(reweighted, exact, most_fits):
+    scales = [0.25, 1, 5]
+    swept = creditstan.sweep(TABLE, reweighted, scales=scales, exact=exact, **OPTIONS).to_dict()
+    model = swept["models"]["reweighted"]
+    expected = {f"{scale:g}": exact_lfo(scale).sum() for scale in scales}
+    close([model["scales"][key]["elpd_lfo"] for key in expected], list(expected.values()), 0.15)
+    assert str(model["best_scale"]) == max(expected, key=expected.get)
+    assert model["fits"] == most_fits if exact else model["fits"] <= most_fits
+
+
+def test_a_break_in_the_series_forces_a_refit(reweighted):
+    broken = TABLE.assign(defaults=np.where(np.arange(20) >= 14, 3 * K, K))
+    fast, slow = (creditstan.compare(broken, reweighted, exact=e, **OPTIONS) for e in (False, True))
+    assert 1 < fast.table["lfo_fits"].item() < slow.table["lfo_fits"].item()
+    close(fast.table["elpd_lfo"], slow.table["elpd_lfo"], 1.0)
+
+
+def test_sweep_says_when_a_program_ignores_the_scale(tmp_path):
+    fixed = edited(CONSTANT_RATE, tmp_path / "fixed.stan", (" / square(prior_scale)", ""))
+    swept = creditstan.sweep(TABLE, fixed, scales=[1, 2], lfo_from=2020, **QUICK)
+    assert swept.table["elpd_lfo"].nunique() == 1
+    assert any("does not use `prior_scale`" in warning for warning in swept.warnings)
+
+
+def test_rank_joins_equal_targets_and_refuses_others(compared, reweighted):
+    again = creditstan.compare(TABLE, reweighted, **OPTIONS)
+    assert len(creditstan.rank(first=compared, second=again).table) == 3
+    for other in ({"normalise": 3000}, {"lfo_from": 2015}):
+        different = creditstan.compare(TABLE, reweighted, **{**OPTIONS, **other})
+        with pytest.raises(creditstan.InputError, match="different targets"):
+            creditstan.rank(raw=compared, other=different)
+
+
+def test_weights_point_the_right_way_in_every_arviz():
+    x = np.random.default_rng(1).normal(size=20_000)
+    close(np.exp(smoothed_weights(0.5 * x).log) @ x, 0.5, 0.03)
+    assert smoothed_weights(np.zeros(500)).effective_size == pytest.approx(500)
+
+
+def test_waic_and_psis_loo_match_r(annual, tmp_path):
+    has_loo = (
+        shutil.which("Rscript")
+        and not subprocess.run(["Rscript", "-e", "library(loo)"], capture_output=True).returncode
+    )
+    if not has_loo:
+        pytest.skip("needs R with the loo package (Debian: r-cran-loo)")
+    draws = creditstan.fit(annual, "merton_poisson_exp", engine="stanli").draws
+    # The first has heavy tails, the second light ones.
+    for terms in (draws["log_likelihood"]["log_lik"], draws["posterior"]["log_lik_loo"]):
+        matrix = terms.to_numpy().reshape(4000, -1)
+        np.savetxt(tmp_path / "terms.txt", matrix)
+        script = (
+            "x <- as.matrix(read.table('terms.txt')); l <- loo::loo(x, r_eff = rep(1, ncol(x)));"
+            "write.table(cbind(loo::waic(x)$pointwise[, 'waic'], l$pointwise[, 'elpd_loo'],"
+            "l$diagnostics$pareto_k), 'out.txt', row.names = FALSE, col.names = FALSE)"
+        )
+        subprocess.run(["Rscript", "-e", script], cwd=tmp_path, check=True, capture_output=True)
+        ours = np.column_stack([pointwise_waic(matrix), *pointwise_loo(matrix)])
+        close(ours, np.loadtxt(tmp_path / "out.txt"), 1e-6)
