@@ -1,0 +1,53 @@
+"""The manual's examples run, and its links lead somewhere."""
+
+import re
+import shlex
+import subprocess
+import sys
+
+import pytest
+from helpers import ROOT, cli, edited
+
+from creditstan.data.reader import EXAMPLES
+from creditstan.sampling.program import STAN_FOLDER
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("results/*/*.md"))]
+
+
+def blocks(language):
+    pattern = re.compile(rf"^```{language}\n(.*?)^```", re.S | re.M)
+    return [block for page in PAGES for block in pattern.findall(page.read_text())]
+
+
+COMMANDS = [
+    shlex.split(line, comments=True)[1:]
+    for block in blocks("sh")
+    for line in block.splitlines()
+    if line.startswith("creditstan ") and ("example-" in line or "simulate" in line)
+]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("arguments", COMMANDS, ids=" ".join)
+def test_commands(arguments, tmp_path):
+    (diff,) = blocks("diff")
+    hunks = re.findall(r"^-(.*\n)((?:\+.*\n)+)", diff, re.M)
+    changes = [(old, re.sub(r"(?m)^\+", "", new)) for old, new in hunks]
+    edited(STAN_FOLDER / "ou_binomial.stan", tmp_path / "mine.stan", *changes)
+    run = cli(*arguments, cwd=tmp_path)
+    assert run.returncode == 0, run.stderr
+    assert not re.search("diverged|R-hat is|interpreter", run.stderr)
+    if arguments[0] == "simulate":
+        assert run.stdout in [path.read_text() for path in EXAMPLES.values()]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("code", blocks("python"), ids=lambda code: code.splitlines()[-1])
+def test_python(code, tmp_path):
+    assert subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path).strip()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_links(page):
+    targets = re.findall(r"\]\(([^)#:]+)[)#]", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
