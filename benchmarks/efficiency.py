@@ -9,13 +9,14 @@ import time
 from dataclasses import dataclass, field
 from pathlib import Path
 
-import creditstan
 import numpy as np
 from arviz_stats.base import array_stats
+from recording import machine, markdown, real_data
+
+import creditstan
 from creditstan.sampling.draws import INIT_RADIUS
 from creditstan.sampling.model import read_and_bind
 from creditstan.sampling.stanli_engine import build_model
-from recording import machine, markdown, real_data
 
 HERE = Path(__file__).parent
 

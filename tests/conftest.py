@@ -1,8 +1,9 @@
 import os
 from pathlib import Path
 
-import creditstan
 import pytest
+
+import creditstan
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -4,6 +4,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+
 from creditstan.sampling.program import bundled_files
 
 ROOT = Path(__file__).parents[1]

@@ -3,10 +3,11 @@ import json
 import subprocess
 import sys
 
-import creditstan
 import pandas as pd
 import pytest
 from helpers import CONSTANT_RATE, MODELS, QUICK_FLAGS, cli, cli_json
+
+import creditstan
 
 
 def test_check():

@@ -9,16 +9,17 @@ import os
 import shutil
 from pathlib import Path
 
-import creditstan
 import numpy as np
 import pytest
 import stanli
+from helpers import CONSTANT_RATE, MODELS, close, edited
+
+import creditstan
 from creditstan import FitError, InputError
 from creditstan.sampling.cmdstan_engine import CmdStanEngine, check_syntax, find_cmdstan
 from creditstan.sampling.draws import Settings
 from creditstan.sampling.engines import get_engine, resolve_engine
 from creditstan.sampling.program import STAN_FOLDER, load_program
-from helpers import CONSTANT_RATE, MODELS, close, edited
 
 SETTINGS = Settings("cmdstan", seed=5, chains=3, warmup=300, draws=700)
 TIMES = np.linspace(0, 1, 30)

@@ -1,12 +1,13 @@
-import creditstan
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import QUICK, close
+from scipy import stats
+
+import creditstan
 from creditstan.data.blocks import aggregate
 from creditstan.data.reader import read_counts
 from creditstan.horizon import paths
-from helpers import QUICK, close
-from scipy import stats
 
 PD = np.random.default_rng(1).uniform(0, 0.2, (3, 50))
 

@@ -1,12 +1,13 @@
 import json
 
 import arviz_stats
-import creditstan
 import numpy as np
 import pytest
 import xarray as xr
-from creditstan import InputError
 from helpers import CONSTANT_RATE, MODELS, QUICK, close, edited
+
+import creditstan
+from creditstan import InputError
 
 
 def test_the_seed_alone_decides_the_draws(annual):

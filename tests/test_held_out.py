@@ -1,10 +1,11 @@
 """A held-out count reaches neither the posterior nor any earlier prediction."""
 
-import creditstan
 import numpy as np
 import pytest
-from creditstan.sampling.model import read_and_bind
 from helpers import MODELS, QUICK, close
+
+import creditstan
+from creditstan.sampling.model import read_and_bind
 
 
 def changed(table, row):

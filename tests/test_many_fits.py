@@ -7,10 +7,11 @@ import sys
 import time
 from functools import partial
 
-import creditstan
 import psutil
 import pytest
 from helpers import COMMAND, CONSTANT_RATE, QUICK, QUICK_FLAGS, cli, edited
+
+import creditstan
 
 pytestmark = pytest.mark.usefixtures("empty_cache")
 

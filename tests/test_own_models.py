@@ -1,10 +1,11 @@
 """A statistician's own Stan files: edits, mistakes and priors."""
 
-import creditstan
 import pytest
+from helpers import CONSTANT_RATE, QUICK, QUICK_FLAGS, cli, cli_json, edited
+
+import creditstan
 from creditstan import InputError
 from creditstan.sampling.program import STAN_FOLDER, load_program
-from helpers import CONSTANT_RATE, QUICK, QUICK_FLAGS, cli, cli_json, edited
 
 
 def test_a_copied_model_keeps_its_includes_and_priors(annual, tmp_path):

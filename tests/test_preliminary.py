@@ -1,8 +1,11 @@
-import creditstan
 import numpy as np
 import pandas as pd
 import pytest
 import truth
+from helpers import QUICK, close
+from scipy import optimize, stats
+
+import creditstan
 from creditstan.data.reader import read_counts
 from creditstan.memory.preliminary import (
     KERNELS,
@@ -10,8 +13,6 @@ from creditstan.memory.preliminary import (
     poisson_lognormal_logpmf,
     preliminary_estimates,
 )
-from helpers import QUICK, close
-from scipy import optimize, stats
 
 
 @pytest.mark.parametrize(

@@ -2,13 +2,14 @@
 
 import zipfile
 
-import creditstan
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from creditstan import InputError
 from helpers import cli, close
+
+import creditstan
+from creditstan import InputError
 
 HEAD = "period,obligors,defaults\n"
 
@@ -101,7 +102,7 @@ def test_habits(read, content, expected):
         ("period,defaults\n2001,3\n", "number at risk is missing"),
         ("Période,Nombre de faillites\n2024-11,378\n2024-10,352\n", "number at risk is missing"),
         (
-            b"Name\xa0,Closing Date\xa0,Fund\nA,1-May-23,10543\nB\x96C,2-May-23,10540\nD,3-May-23,9",
+            b"Name\xa0,Closing Date\xa0,Fund\nA,1-May-23,7\nB\x96C,2-May-23,8\nD,3-May-23,9",
             "list of events.*period,obligors,defaults",
         ),
         ("period,rate\n2001,120.5\n", "row 2: the rate 120.5 is outside"),

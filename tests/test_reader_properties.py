@@ -4,9 +4,10 @@ import csv
 import io
 import random
 
-import creditstan
 import pandas as pd
 import pytest
+
+import creditstan
 
 SEGMENTS = ["Énergie", "B+", "High Tech, other", "=1+1"]
 DATES = ["%Y/%m/%d", "%Y-%m-%d", "%d.%m.%Y", "%m/%d/%Y", "%d %b %Y", "%Y%m%d", "%Y-%m-%d 00:00:00"]

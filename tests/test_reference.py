@@ -4,9 +4,10 @@ The references integrate the path by grid or particle filters and the hyperparam
 sampling; those for coarse-graining come from one independent fit of 10,000 draws.
 """
 
-import creditstan
 import pytest
 from helpers import MODELS, close
+
+import creditstan
 
 pytestmark = pytest.mark.slow
 MOODYS = {

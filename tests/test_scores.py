@@ -3,13 +3,14 @@
 import shutil
 import subprocess
 
-import creditstan
 import numpy as np
 import pandas as pd
 import pytest
-from creditstan.scoring.importance import pointwise_loo, pointwise_waic, smoothed_weights
 from helpers import CONSTANT_RATE, QUICK, close, edited, with_reweighting
 from scipy import special, stats
+
+import creditstan
+from creditstan.scoring.importance import pointwise_loo, pointwise_waic, smoothed_weights
 
 N = np.linspace(800, 1400, 20).astype(int)
 K = np.random.default_rng(4).poisson(0.011 * N)

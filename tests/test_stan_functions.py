@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 import stanli
 import truth
-from creditstan.sampling.program import load_program
 from helpers import close
 from scipy import linalg, special, stats
+
+from creditstan.sampling.program import load_program
 
 
 @cache

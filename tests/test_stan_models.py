@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 import stanli
 import truth
-from creditstan.sampling.program import load_program
 from helpers import MODELS, close
 from scipy import linalg, special, stats
+
+from creditstan.sampling.program import load_program
 
 OBLIGORS = np.array([900, 1000, 0, 1100, 3, 1200, 1300, 1250, 0, 1400])
 DEFAULTS = np.array([4, 0, 0, 21, 3, 9, 0, 35, 0, 6])
