@@ -20,8 +20,11 @@ option = $(if $(value $(2)),--$(1)=$(call quoted,$(2)))
 run = "$(BIN)/creditstan" $(1) $(call option,segment,SEGMENT) $(call option,out,OUT) $(ARGS) \
 	-- $(if $(value DATA),$(call quoted,DATA),$(2))
 
+study = "$(BIN)/creditstan" study $@ $(call option,segment,SEGMENT) --out=$(call quoted,OUT)/$@ \
+	$(ARGS) -- $(if $(value DATA),$(call quoted,DATA),$(1))
+
 .DEFAULT_GOAL := compare
-.PHONY: compare check fit sweep coarse-grain doctor cmdstan test test-quick lint bench clean help
+.PHONY: compare check fit sweep coarse-grain memory doctor cmdstan test test-quick lint bench clean help
 
 compare: $(READY) ## Score and rank models (the default). MODELS=a,b.stan chooses them
 	@$(call run,compare $(call option,models,MODELS),example-monthly)
@@ -38,6 +41,9 @@ sweep: $(READY) ## Leave-future-out against the prior scale
 coarse-grain: $(READY) ## Correlations at horizons of 1 to 12 months
 	@$(call run,coarse-grain $(call option,model,MODEL),example-monthly)
 
+memory: $(READY) ## Study: short or long memory? (Hisakado & Mori 2025)
+	@$(call study,example-annual)
+
 doctor: $(READY) ## Say which engines are installed
 	@"$(BIN)/creditstan" doctor
 
@@ -46,10 +52,10 @@ cmdstan: $(READY) ## Install CmdStan in ~/.cmdstan (optional; needs a C++ compil
 	@"$(BIN)/creditstan" doctor
 
 test: $(DEV_READY) ## Run all tests. CREDITSTAN_DATA=folder adds those on real data
-	"$(BIN)/python" -m pytest $(ARGS)
+	"$(BIN)/python" -m pytest -n 2 --dist worksteal $(ARGS)
 
 test-quick: $(DEV_READY) ## Run the tests that need no full-size fit
-	"$(BIN)/python" -m pytest -m "not slow" $(ARGS)
+	"$(BIN)/python" -m pytest -n 2 --dist worksteal -m "not slow" $(ARGS)
 
 lint: $(DEV_READY) ## Run ruff on all code and mypy on the source
 	"$(BIN)/ruff" check .

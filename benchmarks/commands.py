@@ -1,8 +1,8 @@
 """Wall time and peak memory of whole commands, each from an empty store. Writes commands.md."""
 
 import contextlib
-import json
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -21,6 +21,7 @@ COMMANDS = [
     "fit fdic-monthly.csv --model ou_binomial",
     "compare fdic-monthly.csv --lfo-from 2008-01",
     f"compare {MOODYS}",
+    "study memory moodys-annual.csv sp-annual.csv --also-from 1980 --protocol default",
 ]
 
 
@@ -32,43 +33,41 @@ def resident_bytes(process):
     return total
 
 
-def measure(command, folder=None):
-    """Seconds, peak bytes over all the command's processes, and its JSON document."""
-    with tempfile.TemporaryDirectory() as scratch, tempfile.TemporaryFile() as output:
-        arguments = [*command.split(), "--engine=stanli", "--json"]
+def measure(command, folder):
+    with tempfile.TemporaryDirectory() as scratch, tempfile.TemporaryFile("w+") as log:
+        arguments = [*command.split(), "--engine=stanli", f"--out={scratch}"]
         started, peak = time.perf_counter(), 0
         process = psutil.Popen(
             [sys.executable, "-m", "creditstan", *arguments],
             cwd=folder,
             env={**os.environ, "CREDITSTAN_CACHE": scratch},
-            stdout=output,
+            stdout=subprocess.DEVNULL,
+            stderr=log,
         )
         while process.poll() is None:
             peak = max(peak, resident_bytes(process))
             time.sleep(0.2)
         seconds = time.perf_counter() - started
-        if process.returncode:
-            raise subprocess.CalledProcessError(process.returncode, command)
-        output.seek(0)
-        return seconds, peak, json.load(output)
+        log.seek(0)
+        messages = log.read()
+    if process.returncode:
+        sys.exit(f"{command} failed:\n{messages}")
+    fits = re.search(r"(\d+) fits run", messages)
+    return {
+        "creditstan ...": f"`{command}`",
+        "Fits": fits[1] if fits else 1,
+        "Seconds": f"{seconds:.0f}",
+        "Peak MB": peak >> 20,
+    }
 
 
 def main():
-    folder, rows = real_data(), []
-    for command in COMMANDS:
-        if folder or ".csv" not in command:
-            seconds, peak, _ = measure(command, folder)
-            rows.append(
-                {
-                    "creditstan ...": f"`{command}`",
-                    "Seconds": f"{seconds:.0f}",
-                    "Peak MB": peak >> 20,
-                }
-            )
+    folder = real_data()
+    rows = [measure(command, folder) for command in COMMANDS if folder or ".csv" not in command]
     text = (
         f"# Whole commands\n\nWritten by `make bench` on {machine()}.\n\n"
-        "One run each, from an empty store. Memory is the resident size summed over all the "
-        f"command's processes, read five times a second.\n\n{markdown(rows)}"
+        "One run each, from an empty store. Fits include every refit. Memory is the resident size "
+        f"summed over the command's processes, read five times a second.\n\n{markdown(rows)}"
     )
     (Path(__file__).parent / "commands.md").write_text(text)
     print(text)

@@ -94,6 +94,7 @@ TRUTHS = {
     "ou_davis_lo": {"mu": -3.0, "phi": 0.9, "sigma": 0.1, "q": 5e-4},
     "merton_poisson_exp": {"lambda0": 20, "alpha": 0.8, "theta": 0.7},
     "merton_poisson_power": {"lambda0": 20, "alpha": 0.8, "gamma": 0.7},
+    "merton_binomial_power": {"mu": -2.5, "alpha": 0.3, "gamma": 0.7},
 }
 
 
@@ -102,7 +103,7 @@ TRUTHS = {
 def test_known_parameters_are_recovered(model):
     truth = TRUTHS[model]
     table = creditstan.simulate(model, periods=200, obligors=2000, parameters=truth, seed=11)
-    wide = {name: (2 * value, 3 * value) for name, value in truth.items() if "merton" in model}
+    wide = {name: (2 * value, 3 * value) for name, value in truth.items() if "poisson" in model}
     found = creditstan.fit(table, model, priors=wide, **QUICK).table.loc[list(truth)]
     assert (abs(found["mean"] - list(truth.values())) < 3 * found["sd"]).all()
     assert (found["sd"] < 0.6 * np.abs(list(truth.values()))).all()

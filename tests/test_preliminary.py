@@ -8,11 +8,10 @@ from scipy import optimize, stats
 import creditstan
 from creditstan.data.reader import read_counts
 from creditstan.memory.preliminary import (
-    KERNELS,
     latent_autocorrelation,
-    poisson_lognormal_logpmf,
     preliminary_estimates,
 )
+from creditstan.theory import poisson_lognormal_logpmf
 
 
 @pytest.mark.parametrize(
@@ -48,7 +47,8 @@ def test_poisson_lognormal_against_a_dense_grid(count, median, alpha):
 def test_kernel_standard_errors_match_scipy(annual):
     series, _ = read_counts(annual)
     acf, result = latent_autocorrelation(series), preliminary_estimates(series)
-    for name, kernel in KERNELS.items():
+    kernels = {"theta": lambda h, theta: theta**h, "gamma": lambda h, gamma: (1 + h) ** -gamma}
+    for name, kernel in kernels.items():
         value, variance = optimize.curve_fit(kernel, np.arange(1, 21), acf, p0=[0.5], ftol=1e-14)
         close(result.estimates[name], [value[0], np.sqrt(variance[0, 0])], rtol=1e-3)
 

@@ -85,6 +85,7 @@ def test_monthly_scores(real_data):
     close(table["elpd_loo"], [-716.59, -697.64, -711.20], 1.0)
     close(table["elpd_lfo"], [-242.67, -242.09, -242.91], 0.5)
     close(table.loc["ou_binomial", "waic"], 1389, 3)
+    close(table["log_evidence"], [-738.45, -733.18, -749.85], 0.3)
     assert "too small to call" in result.verdict
 
 
@@ -94,6 +95,7 @@ def test_annual_scores(real_data):
     table = result.table.loc[list(MOODYS_POSTERIORS)]
     close(table.loc["merton_poisson_exp", "elpd_loo"], -413.27, 1.0)
     close(table["elpd_lfo"], [-141.75, -143.29], 0.5)
+    close(table["log_evidence"], [-422.61, -422.47], 0.3)
     assert "too small to call" in result.verdict
 
 

@@ -42,6 +42,7 @@ def exact_scores():
         * hot.expect(lambda x: stats.poisson.logpmf(K, x * N).sum(), *hot.ppf([1e-9, 1 - 1e-9])),
         "elpd_loo": sum(predictive(t, np.arange(20) != t) for t in range(20)),
         "elpd_lfo": exact_lfo().sum(),
+        "log_evidence": sum(predictive(t, np.arange(20) < t) for t in range(20)),
     }
 
 
@@ -57,7 +58,8 @@ def compared(reweighted):
 
 @pytest.mark.parametrize("model", ["constant_rate", "reweighted"])
 @pytest.mark.parametrize(
-    ("score", "tolerance"), [("waic", 0.15), ("wbic", 0.6), ("elpd_loo", 0.08), ("elpd_lfo", 0.08)]
+    ("score", "tolerance"),
+    [("waic", 0.15), ("wbic", 0.6), ("elpd_loo", 0.08), ("elpd_lfo", 0.08), ("log_evidence", 0.02)],
 )
 def test_scores_match_closed_forms(compared, model, score, tolerance):
     close(compared.to_dict()["models"][model][score], exact_scores()[score], tolerance)
@@ -76,7 +78,20 @@ def test_a_tie_is_not_called_and_directions_are_given(compared):
     assert document["too_close_to_call"] == document["ranking"][1:]
     assert document["better"] == {
         "elpd_lfo": "higher", "elpd_loo": "higher", "waic": "lower", "wbic": "lower",
+        "log_evidence": "higher",
     }  # fmt: skip
+
+
+def test_evidence_ignores_dropped_constants_and_needs_a_proper_prior(tmp_path):
+    prior = "target += gamma_lpdf(rate | 30, 2000) / square(prior_scale);"
+    tilde = edited(CONSTANT_RATE, tmp_path / "tilde.stan", (prior, "rate ~ gamma(30, 2000);"))
+    flat = edited(CONSTANT_RATE, tmp_path / "flat.stan", (prior, "target += -log(rate);"))
+    result = creditstan.compare(TABLE, [tilde, flat], lfo_from=2020, **QUICK)
+    found = result.to_dict()["models"]
+    error = found["tilde"]["log_evidence"] - exact_scores()["log_evidence"]
+    assert abs(error) < 4 * found["tilde"]["log_evidence_mcse"] < 0.2
+    assert found["flat"]["log_evidence"] is None
+    assert any("proper prior" in warning for warning in result.warnings)
 
 
 def test_a_clear_lead_is_called_with_its_paired_error(tmp_path):

@@ -52,6 +52,10 @@ def paper(name, d):
     if "q" in d:
         count = partial(truth.davis_lo, q=d["q"])
         pd = 1 - (1 - pd) * (1 - pd * d["q"]) ** np.maximum(OBLIGORS - 1, 0)
+    if "gamma" in d:
+        return Paper(
+            y, d["mu"], d["alpha"] ** 2 * linalg.toeplitz((1.0 + LAGS) ** -d["gamma"]), count, pd
+        )
     # Every third month of the monthly process.
     covariance = d["sigma"] ** 2 / (1 - d["phi"] ** 2) * linalg.toeplitz(d["phi"] ** (3 * LAGS))
     return Paper(y, d["mu"], covariance, count, pd)

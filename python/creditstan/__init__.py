@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from creditstan.errors import FitError, InputError
 
 if TYPE_CHECKING:
+    from creditstan import theory
     from creditstan.data.overview import check
     from creditstan.data.simulation import simulate
     from creditstan.horizon.coarse_graining import coarse_grain
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     from creditstan.sampling.fitting import fit, load_fit
     from creditstan.scoring.comparison import compare, rank
     from creditstan.scoring.prior_sweep import sweep
+    from creditstan.studies.memory import study_memory
 
 __version__ = "0.1.0"
 __all__ = [
@@ -28,7 +30,9 @@ __all__ = [
     "models",
     "rank",
     "simulate",
+    "study_memory",
     "sweep",
+    "theory",
 ]
 
 # Imported on first use, so that `creditstan --help` does not wait for SciPy.
@@ -42,11 +46,14 @@ _HOMES = {
     "models": "sampling.catalogue",
     "rank": "scoring.comparison",
     "simulate": "data.simulation",
+    "study_memory": "studies.memory",
     "sweep": "scoring.prior_sweep",
 }
 
 
 def __getattr__(name: str) -> Any:
+    if name == "theory":
+        return import_module("creditstan.theory")
     if name not in _HOMES:
         raise AttributeError(f"module 'creditstan' has no attribute {name!r}")
     return getattr(import_module(f"creditstan.{_HOMES[name]}"), name)

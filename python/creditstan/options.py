@@ -32,6 +32,10 @@ class FitOptions(SeriesOptions, total=False):
     progress: bool
 
 
+class ManyFitOptions(FitOptions, total=False):
+    scheduler: str | None
+
+
 def refuse_unknown(options: Mapping[str, Any], known: type) -> None:
     for name in options:
         if name not in known.__annotations__:

@@ -96,6 +96,13 @@ sampling = combined(
     click.option("--adapt-delta", type=float, help="Target acceptance rate.  [default: 0.8]"),
 )
 fitting = combined(series, sampling, output, reading)
+many_fits = combined(
+    click.option("--scheduler", metavar="ADDRESS", help="Run the fits on this Dask cluster."),
+    fitting,
+)
+prior_scales = click.option(
+    "--scales", type=NUMBERS, help="Prior scales.  [default: 1,2,3,4,5,10,20]"
+)
 
 
 def keywords(given: dict[str, Any]) -> dict[str, Any]:

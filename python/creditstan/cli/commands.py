@@ -8,6 +8,7 @@ import click
 import creditstan
 from creditstan.cli import arguments as shared
 from creditstan.cli.running import run
+from creditstan.cli.studies import study
 
 data = click.argument("data")
 
@@ -20,6 +21,9 @@ def group() -> None:
     DATA is a table like period,obligors,defaults in CSV, xlsx or Parquet. The names
     example-monthly and example-annual stand for bundled, simulated ones.
     """
+
+
+group.add_command(study)
 
 
 @group.command()
@@ -42,7 +46,7 @@ def fit(**options: Any) -> int:
 
 @group.command()
 @data
-@shared.combined(shared.models, shared.future, shared.fitting)
+@shared.combined(shared.models, shared.future, shared.many_fits)
 def compare(**options: Any) -> int:
     """Score models and rank them by leave-future-out."""
     return run(creditstan.compare, options, progress=True)
@@ -50,8 +54,8 @@ def compare(**options: Any) -> int:
 
 @group.command()
 @data
-@click.option("--scales", type=shared.NUMBERS, help="Prior scales.  [default: 1,2,3,4,5,10,20]")
-@shared.combined(shared.models, shared.future, shared.fitting)
+@shared.prior_scales
+@shared.combined(shared.models, shared.future, shared.many_fits)
 def sweep(**options: Any) -> int:
     """Score models with their priors widened by each scale."""
     return run(creditstan.sweep, options, progress=True)

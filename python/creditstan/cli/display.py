@@ -110,7 +110,8 @@ def _compare(document: Document) -> None:
     rows = []
     for score, direction in document["better"].items():
         for i, (name, scores) in enumerate(document["models"].items()):
-            paired = [number(scores[f"{score}_{key}"], ".1f") for key in ("diff", "diff_se")]
+            error = scores.get(f"{score}_diff_se", scores.get(f"{score}_diff_mcse"))
+            paired = [number(scores[f"{score}_diff"], ".1f"), number(error, ".2g")]
             rows.append(
                 [
                     "" if i else f"{score} ({direction} is better)",
@@ -123,7 +124,7 @@ def _compare(document: Document) -> None:
     say(
         f"Differences are paired, from the first model. elpd_lfo predicts each period from "
         f"{document['lfo_from']} on from its past. WAIC and WBIC are given the latent path, so "
-        "they do not measure prediction."
+        "they do not measure prediction. The error of log_evidence is Monte Carlo error alone."
     )
     click.echo()
     say(document["verdict"])
@@ -187,12 +188,25 @@ def _doctor(document: Document) -> None:
     say(f"--engine auto takes {document['engine']}.")
 
 
+def _study(document: Document) -> None:
+    rows = next(iter(document["tables"].values()))
+    if rows:
+        cells = (
+            [number(v, ".3g") if isinstance(v, float | None) else v for v in r.values()]
+            for r in rows
+        )
+        table(list(rows[0]), cells)
+    for finding in document["findings"]:
+        say(finding)
+
+
 _VIEWS: dict[str, Callable[[Document], None]] = {
     "Overview": _check,
     "Fit": _fit,
     "Comparison": _compare,
     "Sweep": _sweep,
     "CoarseGraining": _coarse_grain,
+    "Study": _study,
     "Catalogue": _models,
     "Diagnosis": _doctor,
 }

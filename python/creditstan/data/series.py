@@ -59,6 +59,10 @@ class Series:
     def labels(self) -> list[str]:
         return [label(month, self.period_months) for month in self.months]
 
+    @property
+    def span(self) -> tuple[str, str]:
+        return label(self.months[0], self.period_months), label(self.months[-1], self.period_months)
+
     def counts(self) -> tuple[Array, Array]:
         """Obligors and defaults as integers, with nobody at risk in a missing period."""
         return np.nan_to_num(self.obligors).astype(int), np.nan_to_num(self.defaults).astype(int)
@@ -96,9 +100,8 @@ class Series:
         return replace(rounded, normalised_to=int(obligors))
 
     def describe(self) -> str:
-        labels = self.labels
         kind = f"counts per {self.normalised_to}" if self.normalised_to else "raw counts"
-        return f"segment {self.segment}, {labels[0]} to {labels[-1]}, {kind}"
+        return f"segment {self.segment}, {' to '.join(self.span)}, {kind}"
 
     def fingerprint(self) -> str:
         """Equal for two series exactly when their periods and counts are."""

@@ -20,6 +20,7 @@ _PARAMETERS: dict[str, Parameters] = {
     "ou_davis_lo": {**_OU, "q": 1e-4},
     "merton_poisson_exp": {**_MERTON, "theta": 0.85},
     "merton_poisson_power": {**_MERTON, "gamma": 0.5},
+    "merton_binomial_power": {"mu": -2.5, "alpha": 0.4, "gamma": 0.5},
 }
 _RANGES: dict[str, tuple[str, Callable[[float], bool]]] = {
     **dict.fromkeys(("phi", "theta", "rho", "q"), ("at least 0 and below 1", lambda x: 0 <= x < 1)),
@@ -103,6 +104,8 @@ def _merton_counts(p: Parameters, obligors: Array, months: int, rng: np.random.G
     else:
         kernel = (1.0 + np.arange(len(noise))) ** -p["gamma"]
         y = linalg.cholesky(linalg.toeplitz(kernel), lower=True) @ noise
+    if "mu" in p:
+        return rng.binomial(obligors, special.ndtr(p["mu"] + p["alpha"] * y))
     rate = np.minimum(p["lambda0"] * np.exp(p["alpha"] * y) / 3000, 1)
     # The Poisson limit has no ceiling, but a table with more defaults than obligors is invalid.
     return np.minimum(rng.poisson(rate * obligors), obligors)

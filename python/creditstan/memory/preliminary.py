@@ -7,18 +7,14 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy import optimize, special
+from scipy import optimize
 
 from creditstan.arrays import Array
 from creditstan.data.series import Series
+from creditstan.memory.intensity import kernel, poisson_lognormal_logpmf
 
 PORTFOLIO = 3000
 MAX_LAG = 20
-_NODES, _WEIGHTS = special.roots_hermitenorm(80)
-KERNELS: dict[str, Callable[[Array, float], Array]] = {
-    "theta": lambda lag, theta: theta**lag,
-    "gamma": lambda lag, gamma: (1.0 + lag) ** -gamma,
-}
 _KERNEL_RANGES = {"theta": (0.0, 1.0), "gamma": (0.0, 10.0)}
 # Mean and sd used where the data give no estimate with a standard error.
 _WEAK = {"alpha": (0.5, 1.0), "theta": (0.5, 0.5), "gamma": (1.0, 1.0)}
@@ -31,24 +27,6 @@ class Preliminary:
     estimates: dict[str, tuple[float, float]]
     log_likelihood: float
     unidentified: list[str] = field(default_factory=list)
-
-
-def poisson_lognormal_logpmf(counts: Array | int, median: Array | float, alpha: float) -> Array:
-    """log P(count) for a Poisson whose mean is `median` * exp(`alpha` * standard normal).
-
-    The quadrature is centred and scaled on each integrand, so large counts lose no accuracy.
-    """
-    k, centre = np.broadcast_arrays(np.asarray(counts, float), np.log(median))
-    k, centre = k[..., None], centre[..., None]
-    variance = max(alpha, 1e-8) ** 2
-    # The mode solves k - exp(x) = (x - centre) / variance; Wright's omega is Lambert's W of exp.
-    omega = special.wrightomega(np.log(variance) + centre + variance * k)
-    shift = variance * k - omega
-    narrowing = 1 / np.sqrt(1 + omega)
-    offset = shift + np.sqrt(variance) * narrowing * _NODES
-    terms = k * (centre + offset) - np.exp(np.minimum(centre + offset, 700))
-    terms += 0.5 * (_NODES**2 - offset**2 / variance) + np.log(narrowing) - special.gammaln(k + 1)
-    return special.logsumexp(terms, b=_WEIGHTS / np.sqrt(2 * np.pi), axis=-1)
 
 
 def autocorrelation(values: Array, max_lag: int) -> Array:
@@ -69,7 +47,7 @@ def preliminary_estimates(series: Series) -> Preliminary:
     used = series.informative
     result = _maximum_likelihood(series.defaults[used], series.obligors[used] / PORTFOLIO)
     acf = latent_autocorrelation(series) if len(series) > 2 else np.array([np.nan])
-    for name in KERNELS:
+    for name in _KERNEL_RANGES:
         estimate = _fit_kernel(name, acf)
         result.estimates[name] = estimate or _WEAK[name]
         if estimate is None:
@@ -116,14 +94,17 @@ def _fit_kernel(name: str, acf: Array) -> tuple[float, float] | None:
     """Unweighted least squares; None when the best value lies on the edge of its range."""
     if len(acf) < 2 or not np.isfinite(acf).all():
         return None
-    lags, kernel = np.arange(1, len(acf) + 1), KERNELS[name]
+
+    def residuals(value: float) -> Array:
+        return kernel(np.arange(1, len(acf) + 1), **{name: value}) - acf
+
     # The sum of squares can have two minima, so a grid finds the lower one first.
     grid = np.linspace(*_KERNEL_RANGES[name], 1001)
-    nearest = int(np.argmin([np.sum((kernel(lags, value) - acf) ** 2) for value in grid]))
+    nearest = int(np.argmin([np.sum(residuals(value) ** 2) for value in grid]))
     if nearest in (0, len(grid) - 1):
         return None
     best = optimize.least_squares(
-        lambda value: kernel(lags, value[0]) - acf,
+        lambda value: residuals(value[0]),
         grid[nearest],
         bounds=(grid[nearest - 1], grid[nearest + 1]),
         xtol=1e-12,

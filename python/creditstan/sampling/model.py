@@ -30,10 +30,16 @@ class Model:
     series: Series
     overrides: Overrides
     settings: Settings
+    context: str = ""
 
     @property
     def name(self) -> str:
         return self.program.name
+
+    @property
+    def title(self) -> str:
+        """The name in messages, where a study fits the same model to many series."""
+        return f"{self.name} on {self.context}" if self.context else self.name
 
     def with_priors_from(self, training: Series) -> tuple["Model", list[str]]:
         """This model with its priors fixed at those that `training` gives, and warnings."""
@@ -65,7 +71,8 @@ class Model:
         for name, size in self.program.priors.items():
             offered[f"prior_{name}"] = priors[name] if size else priors[name][0]
         data = {name: offered[name] for name in self.program.data}
-        label = f"{self.name} ({purpose})" if purpose else self.name
+        details = ", ".join(filter(None, [purpose, f"scale {scale:g}" * (scale != 1)]))
+        label = f"{self.title} ({details})" if details else self.title
         return Task(
             label, self.program.source, data, self.settings, len(series), priors, (*warnings,)
         )

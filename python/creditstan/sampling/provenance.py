@@ -1,16 +1,18 @@
 """What it takes to reproduce a result."""
 
+from collections.abc import Mapping
 from dataclasses import asdict
 from importlib.metadata import version
 from typing import Any
 
 from creditstan import __version__
+from creditstan.data.series import Series
 from creditstan.sampling.engines import get_engine
 from creditstan.sampling.model import Model
 
 
 def provenance(model: Model) -> dict[str, Any]:
-    series, settings = model.series, asdict(model.settings)
+    settings = asdict(model.settings)
     return {
         "engine": settings.pop("engine"),
         "seed": settings.pop("seed"),
@@ -20,12 +22,21 @@ def provenance(model: Model) -> dict[str, Any]:
             "engine": get_engine(model.settings.engine).version(),
             **{name: version(name) for name in ("arviz-stats", "numpy", "scipy")},
         },
-        "data": {
-            "segment": series.segment,
-            "first": series.labels[0],
-            "last": series.labels[-1],
-            "period_months": series.period_months,
-            "normalised_to": series.normalised_to,
-            "sha256": series.fingerprint(),
-        },
+        "data": _described(model.series),
+    }
+
+
+def study_provenance(model: Model, series: Mapping[str, Series]) -> dict[str, Any]:
+    """As `provenance`, with an entry in `data` for each series."""
+    return provenance(model) | {"data": {name: _described(s) for name, s in series.items()}}
+
+
+def _described(series: Series) -> dict[str, Any]:
+    return {
+        "segment": series.segment,
+        "first": series.span[0],
+        "last": series.span[1],
+        "period_months": series.period_months,
+        "normalised_to": series.normalised_to,
+        "sha256": series.fingerprint(),
     }

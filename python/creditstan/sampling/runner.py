@@ -7,6 +7,7 @@ from typing import Any, Self, TypeVar
 
 from creditstan.arrays import Array
 from creditstan.errors import FitError, InputError
+from creditstan.sampling.cluster import ClusterPool
 from creditstan.sampling.pool import LocalPool
 from creditstan.sampling.progress import Progress
 from creditstan.sampling.store import DamagedEntry, Store
@@ -24,7 +25,8 @@ class Runner:
     """
 
     def __init__(self, title: str, options: Mapping[str, Any]) -> None:
-        self._pool = LocalPool(options.get("jobs"))
+        address = options.get("scheduler")
+        self._pool = ClusterPool(address) if address else LocalPool(options.get("jobs"))
         self._store = Store()
         self._progress = Progress(title, options.get("progress", False))
         self._lock = threading.Lock()
@@ -68,6 +70,10 @@ class Runner:
             if isinstance(outcome, FitError):
                 raise outcome
         return outcomes
+
+    def together(self, *jobs: Callable[[], Any]) -> list[Any]:
+        """As `gather`, for jobs of different kinds."""
+        return list(self.gather(dict(enumerate(jobs))).values())
 
     def gather_survivors(self, jobs: Mapping[K, Callable[[], R]]) -> dict[K, R]:
         """As `gather`, leaving out the jobs whose fits failed, unless all did."""
@@ -119,7 +125,8 @@ class Runner:
         try:
             result = self._pool.run(task, reducer)
         except FitError as error:
-            self.failures.append(str(error))
+            if not task.auxiliary:
+                self.failures.append(str(error))
             self._count(started=-1)
             raise
         try:

@@ -30,12 +30,15 @@ class Task:
     periods: int
     priors: dict[str, list[float]] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    # Its caller judges the result, so neither its outputs nor its troubles concern the user.
+    auxiliary: bool = False
 
     def sample(self, threads: int, on_progress: OnProgress | None = None) -> Draws:
         engine = get_engine(self.settings.engine)
         try:
             draws = engine.sample(self.source, self.data, self.settings, threads, on_progress)
-            self._check_outputs(draws)
+            if not self.auxiliary:
+                self._check_outputs(draws)
         except (FitError, InputError) as error:
             # A sampler that cannot start has been given an impossible prior or program.
             if re.search("initialization|Rejecting initial", str(error), re.I):
@@ -69,10 +72,32 @@ class Task:
             raise InputError("`pd` must lie between 0 and 1")
 
 
+@dataclass(frozen=True)
+class Keep:
+    """The pooled draws of these outputs, thinned to at most `most`."""
+
+    names: tuple[str, ...]
+    most: int | None = None
+
+    def __call__(self, task: Task, draws: Draws) -> dict[str, Array]:
+        pooled = {name: draws.pooled(name) for name in self.names}
+        return {name: v[:: -(-len(v) // (self.most or len(v)))] for name, v in pooled.items()}
+
+
+@dataclass(frozen=True)
+class Together:
+    """Several reductions of one fit."""
+
+    reducers: tuple[Reducer, ...]
+
+    def __call__(self, task: Task, draws: Draws) -> dict[str, Array]:
+        return {k: v for reducer in self.reducers for k, v in reducer(task, draws).items()}
+
+
 def execute(task: Task, reducer: Reducer, threads: int) -> dict[str, Array]:
     """What a worker runs: the reducer's arrays, and the sampler's `warnings`."""
     draws = task.sample(threads)
-    warnings = health_warnings(draws, summarise(draws.reported()))
+    warnings = [] if task.auxiliary else health_warnings(draws, summarise(draws.reported()))
     return {**reducer(task, draws), "warnings": np.array(warnings, dtype=str)}
 
 

@@ -1,21 +1,24 @@
 """Models side by side, ranked by leave-future-out."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Unpack
 
+import numpy as np
 import pandas as pd
 
+from creditstan.arrays import Array
 from creditstan.data.reader import Table
 from creditstan.errors import InputError
-from creditstan.options import FitOptions, refuse_unknown
+from creditstan.options import ManyFitOptions, refuse_unknown
 from creditstan.result import Result
 from creditstan.sampling.model import Model, Models, read_and_bind
 from creditstan.sampling.provenance import provenance
 from creditstan.sampling.runner import Runner
+from creditstan.sampling.task import Together
+from creditstan.scoring.evidence import Evidence, LogNormaliser, evidence, prior_fit
 from creditstan.scoring.future import leave_future_out, predicted_periods
-from creditstan.scoring.in_sample import waic_and_loo, wbic
+from creditstan.scoring.in_sample import Criteria, leave_one_out, over_periods, wbic
 from creditstan.scoring.score import HIGHER_IS_BETTER, Score, is_clear
 
 
@@ -24,6 +27,7 @@ class Scored:
     """One model's scores. Scores may be ranked only if their `target` is the same."""
 
     scores: dict[str, Score]
+    evidence: Evidence
     target: tuple[str, tuple[str, ...]]
     described: str
     lfo_fits: int
@@ -51,11 +55,11 @@ class Comparison(Result):
         ranking = sorted(scored, key=lambda name: -scored[name].scores["elpd_lfo"].total)
         self._scored = {name: scored[name] for name in ranking}
         self._record = record
-        best = scored[ranking[0]].scores
+        best = scored[ranking[0]]
         self._too_close = [
             name
             for name in ranking[1:]
-            if not is_clear(scored[name].scores["elpd_lfo"] - best["elpd_lfo"])
+            if not is_clear(scored[name].scores["elpd_lfo"] - best.scores["elpd_lfo"])
         ]
         rows = {name: _row(rank, scored[name], best) for rank, name in enumerate(ranking, 1)}
         self.table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("model")
@@ -105,13 +109,20 @@ class Comparison(Result):
         return {"compare": self.table, "compare-pointwise": self.pointwise}
 
 
-def _row(rank: int, model: Scored, best: dict[str, Score]) -> dict[str, Any]:
+def _row(rank: int, model: Scored, best: Scored) -> dict[str, Any]:
     row: dict[str, Any] = {"rank": rank}
     for name, score in model.scores.items():
-        difference = score - best[name]
+        difference = score - best.scores[name]
         row |= {name: score.total, f"{name}_se": score.se}
         row |= {f"{name}_diff": difference.total, f"{name}_diff_se": difference.se}
-    return {**row, "lfo_fits": model.lfo_fits}
+    own, leader = model.evidence, best.evidence
+    return row | {
+        "log_evidence": own.log,
+        "log_evidence_mcse": own.mcse,
+        "log_evidence_diff": own.log - leader.log,
+        "log_evidence_diff_mcse": 0.0 if model is best else np.hypot(own.mcse, leader.mcse),
+        "lfo_fits": model.lfo_fits,
+    }
 
 
 def compare(
@@ -120,10 +131,10 @@ def compare(
     *,
     lfo_from: str | int | None = None,
     exact: bool = False,
-    **options: Unpack[FitOptions],
+    **options: Unpack[ManyFitOptions],
 ) -> Comparison:
-    """Score each model by leave-future-out, leave-one-out, WAIC and WBIC, and rank them."""
-    refuse_unknown(options, FitOptions)
+    """Rank models by leave-future-out, beside leave-one-out, WAIC, WBIC and the evidence."""
+    refuse_unknown(options, ManyFitOptions)
     bound, warnings = read_and_bind(data, models, options)
     periods = predicted_periods(bound[0].series, lfo_from)
     for model in bound:
@@ -137,19 +148,30 @@ def compare(
 
 
 def score_model(runner: Runner, model: Model, periods: list[int], exact: bool) -> Scored:
-    jobs: dict[str, Callable[[], Any]] = {
-        "future": partial(leave_future_out, runner, model, periods, exact=exact),
-        "whole": partial(waic_and_loo, runner, model, exact=exact),
-        "wbic": partial(wbic, runner, model),
-    }
-    future, (waic, loo, warnings), tempered = runner.gather(jobs).values()
+    def whole_series() -> tuple[dict[str, Array], Score, list[str]]:
+        fitted = runner.run(model.task(), Together((Criteria(), LogNormaliser())))
+        return fitted, *leave_one_out(runner, model, fitted, exact)
+
+    future, (fitted, loo, warnings), tempered, prior = runner.together(
+        partial(leave_future_out, runner, model, periods, exact=exact),
+        whole_series,
+        partial(wbic, runner, model),
+        partial(prior_fit, runner, model, 1.0),
+    )
+    found, notes = evidence(model.title, fitted, prior)
     lfo = future.by_scale[1.0]
     return Scored(
-        {"elpd_lfo": lfo, "elpd_loo": loo, "waic": waic, "wbic": tempered},
+        {
+            "elpd_lfo": lfo,
+            "elpd_loo": loo,
+            "waic": over_periods(model, fitted["waic"]),
+            "wbic": tempered,
+        },
+        found,
         (model.series.fingerprint(), lfo.periods),
         f"{model.series.describe()}, predicted from {lfo.periods[0]}",
         future.fits,
-        future.warnings + warnings,
+        future.warnings + warnings + notes,
     )
 
 

@@ -113,11 +113,11 @@ def leave_future_out(
     answers = {cell: answer for found, _ in solved.values() for cell, answer in found.items()}
 
     labels = model.series.labels
-    warnings = [f"{model.name} before {labels[periods[0]]}: {warning}" for warning in warnings]
+    warnings = [f"{model.title} before {labels[periods[0]]}: {warning}" for warning in warnings]
     noisy = sorted({t for (_, t), (_, error) in answers.items() if not error <= NOISY_PREDICTION})
     if noisy:
         warnings.append(
-            f"{model.name}: the prediction of {len(noisy)} period(s), the first "
+            f"{model.title}: the prediction of {len(noisy)} period(s), the first "
             f"{labels[noisy[0]]}, rests on a few draws, so elpd_lfo is noisy; raise --draws."
         )
     names = tuple(labels[t] for t in periods)
@@ -133,7 +133,7 @@ def _solve(
     fits = 0
     while open_cells := tuple(cell for cell in cells if cell not in answers):
         (scale, origin), last = open_cells[0], cells[-1][1]
-        purpose = f"before {model.series.labels[origin]}" + f", scale {scale:g}" * (scale != 1)
+        purpose = f"before {model.series.labels[origin]}"
         task = model.with_half_the_draws().task(purpose, np.arange(last + 1) < origin, scale)
         found = runner.run(task, _Predictions(open_cells))
         fits += 1

@@ -22,7 +22,7 @@ def first_of(draws: Draws, *names: str) -> Array:
 
 
 @dataclass(frozen=True)
-class _Criteria:
+class Criteria:
     def __call__(self, task: Task, draws: Draws) -> dict[str, Array]:
         elpd, pareto_k = pointwise_loo(first_of(draws, "log_lik_loo", "log_lik"))
         return {"waic": pointwise_waic(draws.pooled("log_lik")), "elpd": elpd, "k": pareto_k}
@@ -42,19 +42,18 @@ class _TemperedDeviance:
         return {"wbic": -2 * first_of(draws, "log_lik_sampled", "log_lik").mean(axis=0)}
 
 
-def _scored(model: Model, pointwise: Array) -> Score:
+def over_periods(model: Model, pointwise: Array) -> Score:
     used = model.series.informative
     return Score(tuple(np.array(model.series.labels)[used].tolist()), pointwise[used])
 
 
-def waic_and_loo(
-    runner: Runner, model: Model, scale: float = 1.0, exact: bool = False
-) -> tuple[Score, Score, list[str]]:
-    """WAIC, elpd_loo and warnings. Periods that PSIS cannot leave out are refitted.
+def leave_one_out(
+    runner: Runner, model: Model, fitted: dict[str, Array], exact: bool
+) -> tuple[Score, list[str]]:
+    """elpd_loo from a fit's `Criteria`, and warnings. Periods beyond PSIS are refitted.
 
     Only the worst few are, unless `exact`.
     """
-    fitted = runner.run(model.task(scale=scale), _Criteria())
     elpd = fitted["elpd"].copy()
     pareto_k = np.where(model.series.informative, fitted["k"], 0)
     doubtful = [int(t) for t in np.argsort(-pareto_k, kind="stable") if pareto_k[t] > MAX_PARETO_K]
@@ -63,7 +62,7 @@ def waic_and_loo(
     def without(period: int) -> Array:
         weight = np.arange(len(elpd)) != period
         purpose = f"without {model.series.labels[period]}"
-        task = model.with_half_the_draws().task(purpose, weight, scale)
+        task = model.with_half_the_draws().task(purpose, weight)
         return runner.run(task, _LeftOut(period))["elpd"]
 
     for period, value in runner.gather({t: partial(without, t) for t in refitted}).items():
@@ -72,14 +71,14 @@ def waic_and_loo(
     if left := len(doubtful) - len(refitted):
         remedy = "" if "log_lik_loo" in model.program.outputs else ", or add log_lik_loo to it"
         warnings.append(
-            f"{model.name}: elpd_loo may be too high, because Pareto k exceeds {MAX_PARETO_K} in "
+            f"{model.title}: elpd_loo may be too high, because Pareto k exceeds {MAX_PARETO_K} in "
             f"{left} period(s) that were not refitted; pass --exact{remedy}."
         )
-    return _scored(model, fitted["waic"]), _scored(model, elpd), warnings
+    return over_periods(model, elpd), warnings
 
 
 def wbic(runner: Runner, model: Model, scale: float = 1.0) -> Score:
     """The mean deviance under the likelihood raised to 1 / log(periods)."""
     weight = np.full(len(model.series), 1 / np.log(model.series.informative.sum()))
     task = model.with_half_the_draws().task("tempered for WBIC", weight, scale)
-    return _scored(model, runner.run(task, _TemperedDeviance())["wbic"])
+    return over_periods(model, runner.run(task, _TemperedDeviance())["wbic"])

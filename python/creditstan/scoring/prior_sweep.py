@@ -9,7 +9,7 @@ import pandas as pd
 
 from creditstan.data.reader import Table
 from creditstan.errors import InputError
-from creditstan.options import FitOptions, refuse_unknown
+from creditstan.options import ManyFitOptions, refuse_unknown
 from creditstan.result import Result
 from creditstan.sampling.fitting import check_scale
 from creditstan.sampling.model import Model, Models, read_and_bind
@@ -54,10 +54,10 @@ def sweep(
     scales: Sequence[float] = PAPER_SCALES,
     lfo_from: str | int | None = None,
     exact: bool = False,
-    **options: Unpack[FitOptions],
+    **options: Unpack[ManyFitOptions],
 ) -> Sweep:
     """Leave-future-out with each model's priors widened by each of `scales`."""
-    refuse_unknown(options, FitOptions)
+    refuse_unknown(options, ManyFitOptions)
     ordered = checked_scales(scales)
     bound, warnings = read_and_bind(data, models, options)
     periods = predicted_periods(bound[0].series, lfo_from)

@@ -6,7 +6,13 @@ import numpy as np
 
 from creditstan.arrays import Array
 
-HIGHER_IS_BETTER = {"elpd_lfo": True, "elpd_loo": True, "waic": False, "wbic": False}
+HIGHER_IS_BETTER = {
+    "elpd_lfo": True,
+    "elpd_loo": True,
+    "waic": False,
+    "wbic": False,
+    "log_evidence": True,
+}
 # Below this many nats a difference is small whatever its standard error.
 SMALL_DIFFERENCE = 4.0
 

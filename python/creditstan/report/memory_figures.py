@@ -1,0 +1,51 @@
+"""Figures of the long-memory study that depend on the data."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from creditstan.data.series import Series
+from creditstan.memory.intensity import kernel
+from creditstan.memory.preliminary import PORTFOLIO, Preliminary, latent_autocorrelation
+from creditstan.report import style
+
+
+def normalised_series(series: Mapping[str, Series]) -> Figure:
+    figure, axes = style.panels(list(series), "Year", "Defaults per 3,000\nobligors in a period")
+    for ax, found in zip(axes, series.values(), strict=True):
+        ax.plot(found.months / 12, PORTFOLIO * found.rate, **style.line(0))
+        ax.set_ylim(bottom=0)
+        ax.locator_params(axis="x", integer=True, nbins=5)
+    return figure
+
+
+def autocorrelation_fits(series: Mapping[str, Series], fits: Mapping[str, Preliminary]) -> Figure:
+    figure, axes = style.panels(list(series), "Lag (periods)", "Autocorrelation")
+    for ax, (name, found) in zip(axes, series.items(), strict=True):
+        acf = latent_autocorrelation(found)
+        lags = np.arange(1, len(acf) + 1)
+        ax.axhline(0, **style.GUIDE)
+        ax.plot(lags, acf, **style.DATA, label="Inferred factor")
+        for i, (parameter, label) in enumerate((("theta", "Exponential"), ("gamma", "Power"))):
+            if parameter not in fits[name].unidentified:
+                curve = kernel(lags, **{parameter: fits[name].estimates[parameter][0]})
+                ax.plot(lags, curve, **style.line(i), label=f"{label} fit")
+        ax.locator_params(axis="x", integer=True)
+    return style.shared_legend(figure)
+
+
+def score_against_scale(sweep: pd.DataFrame) -> Figure:
+    """`sweep` has the columns series, kernel, scale and elpd_lfo."""
+    names = list(sweep["series"].unique())
+    figure, axes = style.panels(names, "Prior scale", "elpd_lfo (nats;\nhigher is better)")
+    for ax, name in zip(axes, names, strict=True):
+        for i, (kind, rows) in enumerate(sweep[sweep["series"] == name].groupby("kernel")):
+            label = f"{kind.capitalize()} kernel"
+            ax.plot(rows["scale"], rows["elpd_lfo"], **style.line(i, marked=True), label=label)
+        style.labelled_ticks(ax, sorted(sweep["scale"].unique()))
+        # At least 2 nats tall, so that Monte Carlo noise does not look like a finding.
+        middle, half = np.mean(ax.get_ylim()), max(np.ptp(ax.get_ylim()) / 2, 1)
+        ax.set_ylim(middle - half, middle + half)
+    return style.shared_legend(figure)

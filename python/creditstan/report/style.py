@@ -1,0 +1,83 @@
+"""One look for every figure. Lines differ in dash and marker too, so that they read in grey."""
+
+import io
+import math
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+_COLOURS = ["#14375e", "#d1600f", "#3f9a8c", "#8b4a9c", "#7a7a7a", "#b89b1e"]
+_DASHES: list[Any] = ["-", "--", ":", "-.", (0, (6, 1.5)), (0, (3, 1, 1, 1, 1, 1))]
+_MARKERS = "os^Dvx"
+DATA: dict[str, Any] = {"color": "black", "marker": "o", "markersize": 3.5, "linestyle": "none"}
+GUIDE: dict[str, Any] = {"color": "0.45", "linewidth": 0.8, "zorder": 1}
+
+
+def line(index: int, marked: bool = False) -> dict[str, Any]:
+    i = index % len(_COLOURS)
+    marker = {"marker": _MARKERS[i], "markersize": 4} if marked else {}
+    return {"color": _COLOURS[i], "linestyle": _DASHES[i], "linewidth": 1.5, **marker}
+
+
+def band(index: int = 0) -> dict[str, Any]:
+    return {"color": _COLOURS[index % len(_COLOURS)], "alpha": 0.18, "linewidth": 0}
+
+
+def literal(text: str) -> str:
+    """A user's text, safe from Matplotlib's mathematics and its hiding of `_labels`."""
+    escaped = text.replace("$", r"\$")
+    return f" {escaped}" if escaped.startswith("_") else escaped
+
+
+def panels(
+    titles: Sequence[str], x: str = "", y: str = "", columns: int = 3
+) -> tuple[Figure, list[Axes]]:
+    """A grid with a panel for each title; `x` and `y` label its outer edges."""
+    columns = min(columns, len(titles))
+    rows = math.ceil(len(titles) / columns)
+    width, height = {1: (6.4, 3.6), 2: (4.4, 3.4)}.get(columns, (3.5, 2.7))
+    figure = Figure(figsize=(width * columns, height * rows + 0.3), layout="constrained")
+    axes = [figure.add_subplot(rows, columns, i + 1) for i in range(len(titles))]
+    for i, (ax, title) in enumerate(zip(axes, titles, strict=True)):
+        ax.set_title(literal(textwrap.fill(title, int(11 * width))), loc="left", fontsize=10)
+        ax.spines[["top", "right"]].set_visible(False)
+        ax.grid(color="0.92", linewidth=0.6)
+        ax.set_axisbelow(True)
+        ax.tick_params(labelsize=8.5, which="both")
+        ax.set_xlabel(x if i + columns >= len(titles) else "")
+        ax.set_ylabel(y if i % columns == 0 else "")
+    return figure, axes
+
+
+def legend(ax: Axes) -> None:
+    ax.legend(frameon=False, fontsize=8.5, handlelength=2.8)
+
+
+def shared_legend(figure: Figure) -> Figure:
+    """One legend under all the panels."""
+    entries: dict[str, Any] = {}
+    for ax in figure.axes:
+        handles, labels = ax.get_legend_handles_labels()
+        entries |= dict(zip(labels, handles, strict=True))
+    columns = max(1, min(len(entries), int(figure.get_figwidth() / 2.4)))
+    figure.legend(
+        list(entries.values()), list(entries), loc="outside lower center", ncols=columns,
+        frameon=False, fontsize=9, handlelength=2.8,
+    )  # fmt: skip
+    return figure
+
+
+def labelled_ticks(ax: Axes, values: Sequence[float]) -> None:
+    """A log axis marked at exactly these values."""
+    ax.set_xscale("log")
+    ax.set_xticks(list(values), [f"{value:g}" for value in values])
+    ax.set_xticks([], minor=True)
+
+
+def png(figure: Figure) -> bytes:
+    content = io.BytesIO()
+    figure.savefig(content, format="png", dpi=110, metadata={"Software": None})
+    return content.getvalue()

@@ -1,0 +1,131 @@
+"""The marginal likelihood by bridge sampling (Meng & Wong 1996).
+
+It is the ratio of two normalising constants: the posterior's, and that of the same program with no
+weight on the data. So constants that a program drops, and priors that a scale has left
+unnormalised, cancel.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from arviz_stats.base import array_stats
+from scipy import linalg, special
+
+from creditstan.arrays import Array
+from creditstan.errors import FitError, InputError
+from creditstan.sampling.density import Density
+from creditstan.sampling.draws import Draws
+from creditstan.sampling.health import summarise
+from creditstan.sampling.model import Model
+from creditstan.sampling.runner import Runner
+from creditstan.sampling.task import Reducer, Task, Together
+from creditstan.scoring.importance import log_mean_exp
+
+# Not 0, which would make every period a held-out one that the program has to predict.
+_NO_WEIGHT = 1e-100
+_FULL_COVARIANCE_UP_TO = 30
+_UNCONVERGED_R_HAT = 1.1
+NOISY_EVIDENCE = 0.3
+
+
+class Evidence(NamedTuple):
+    log: float
+    mcse: float
+
+
+@dataclass(frozen=True)
+class LogNormaliser:
+    """`log_normaliser`: the log of the density's integral and its Monte Carlo error, or NaNs."""
+
+    def __call__(self, task: Task, draws: Draws) -> dict[str, Array]:
+        estimate = (np.nan, np.nan)
+        try:
+            with np.errstate(all="ignore"):
+                if not summarise(draws.reported())["r_hat"].max() > _UNCONVERGED_R_HAT:
+                    estimate = _bridge(Density(task), draws, task.settings.seed)
+        except (ValueError, linalg.LinAlgError):  # a draw on a bound, or a chain that stood still
+            pass
+        return {"log_normaliser": np.array(estimate)}
+
+
+class _Proposal:
+    """A Gaussian: the leading coordinates jointly, and each other one given them."""
+
+    def __init__(self, points: Array, leading: Array) -> None:
+        self._mean = points.mean(axis=0)
+        centred = points - self._mean
+        own = centred[:, leading]
+        root = np.linalg.cholesky(own.T @ own / len(points))
+        standard = linalg.solve_triangular(root, own.T, lower=True).T
+        self._leading, self._root = leading, root
+        self._slopes = standard.T @ centred[:, ~leading] / len(points)
+        self._sd = (centred[:, ~leading] - standard @ self._slopes).std(axis=0)
+
+    def sample(self, count: int, rng: np.random.Generator) -> Array:
+        noise = rng.standard_normal((count, len(self._mean)))
+        standard = noise[:, self._leading]
+        noise[:, ~self._leading] = standard @ self._slopes + noise[:, ~self._leading] * self._sd
+        noise[:, self._leading] = standard @ self._root.T
+        return self._mean + noise
+
+    def log_density(self, points: Array) -> Array:
+        centred = points - self._mean
+        standard = linalg.solve_triangular(self._root, centred[:, self._leading].T, lower=True).T
+        rest = (centred[:, ~self._leading] - standard @ self._slopes) / self._sd
+        squares = (standard**2).sum(axis=1) + (rest**2).sum(axis=1)
+        log_scale = np.log(np.diag(self._root)).sum() + np.log(self._sd).sum()
+        return -0.5 * (squares + len(self._mean) * np.log(2 * np.pi)) - log_scale
+
+
+def _bridge(density: Density, draws: Draws, seed: int) -> tuple[float, float]:
+    points = density.points(draws)
+    chains, half = len(points), points.shape[1] // 2
+    # The draws that shape the proposal would flatter it, so the other half is used to estimate.
+    shaping, posterior = (p.reshape(-1, density.size) for p in np.split(points, [half], axis=1))
+    leading = density.hyperparameters(draws) | (density.size <= _FULL_COVARIANCE_UP_TO)
+    proposal = _Proposal(shaping, leading)
+    proposed = proposal.sample(len(posterior), np.random.default_rng(seed))
+    from_posterior, from_proposal = (
+        density.at(sample) - proposal.log_density(sample) for sample in (posterior, proposed)
+    )
+    estimate = float(np.median(from_posterior))
+    for _ in range(1000):
+        numerator = special.log_expit(from_proposal - estimate)
+        denominator = special.log_expit(estimate - from_posterior)
+        change = float(log_mean_exp(numerator) - log_mean_exp(denominator))
+        estimate += change
+        if not abs(change) > 1e-9:
+            break
+    # Fruehwirth-Schnatter's relative error, with the chains' autocorrelation.
+    top, bottom = (np.exp(terms - log_mean_exp(terms)) for terms in (numerator, denominator))
+    effective = float(array_stats.ess(bottom.reshape(chains, -1), method="mean"))
+    return estimate, float(np.sqrt(top.var() / len(top) + bottom.var() / effective))
+
+
+def prior_fit(runner: Runner, model: Model, scale: float, *extra: Reducer) -> dict[str, Array]:
+    """The program with no weight on the data. An improper prior may leave no normaliser."""
+    weight = np.full(len(model.series), _NO_WEIGHT)
+    task = replace(model.with_half_the_draws().task("prior alone", weight, scale), auxiliary=True)
+    try:
+        return runner.run(task, Together((LogNormaliser(), *extra)))
+    except (FitError, InputError):
+        return {"log_normaliser": np.full(2, np.nan)}
+
+
+def evidence(
+    name: str, posterior: dict[str, Array], prior: dict[str, Array]
+) -> tuple[Evidence, list[str]]:
+    (top, top_error), (bottom, bottom_error) = posterior["log_normaliser"], prior["log_normaliser"]
+    found = Evidence(float(top - bottom), float(np.hypot(top_error, bottom_error)))
+    if not np.isfinite(found).all():
+        return Evidence(np.nan, np.nan), [
+            f"{name}: there is no log_evidence, because its prior or its posterior could not be "
+            "sampled well; check that every parameter has a proper prior."
+        ]
+    if found.mcse > NOISY_EVIDENCE:
+        return found, [
+            f"{name}: log_evidence has a Monte Carlo error of at least {found.mcse:.1f}; raise "
+            "--draws."
+        ]
+    return found, []

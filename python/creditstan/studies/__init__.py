@@ -1,0 +1,1 @@
+"""One module a paper. They call the library, and hold no mathematics."""

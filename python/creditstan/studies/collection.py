@@ -1,0 +1,36 @@
+"""Every segment of several tables, as one named collection of series."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from creditstan.data.reader import Table, read
+from creditstan.data.series import Series
+from creditstan.errors import InputError
+from creditstan.options import SeriesOptions, subset
+
+Tables: TypeAlias = Table | Sequence[Table]
+
+
+def read_collection(
+    data: Tables, also_from: Sequence[str | int], options: Mapping[str, Any]
+) -> tuple[dict[str, Series], list[str]]:
+    """Series by a name like 'file ALL 1920-2018', and the reader's warnings."""
+    sources = list(data) if isinstance(data, list | tuple) else [data]
+    if not sources:
+        raise InputError("name at least one table")
+    named: dict[str, Series] = {}
+    warnings = []
+    for source in sources:
+        history = read(source, **subset(options, SeriesOptions))
+        warnings += history.warnings
+        file = f"{Path(history.name).stem} " if len(sources) > 1 else ""
+        for start in (None, *dict.fromkeys(also_from)):
+            for segment, whole in history.segments.items():
+                first = 0 if start is None else whole.position(start, "--also-from")
+                if start is None or 0 < first < len(whole):
+                    series = whole.part(first, len(whole))
+                    span = ("-" if series.period_months == 12 else " to ").join(series.span)
+                    name = f"{file}{segment} {span}"
+                    named[f"{name} #{len(named) + 1}" if name in named else name] = series
+    return named, warnings
