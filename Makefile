@@ -24,7 +24,8 @@ study = "$(BIN)/creditstan" study $@ $(call option,segment,SEGMENT) --out=$(call
 	$(ARGS) -- $(if $(value DATA),$(call quoted,DATA),$(1))
 
 .DEFAULT_GOAL := compare
-.PHONY: compare check fit sweep coarse-grain memory doctor cmdstan test test-quick lint bench clean help
+.PHONY: compare check fit sweep coarse-grain forecast memory coarse-graining urn creditriskplus
+.PHONY: doctor cmdstan test test-quick lint bench clean help
 
 compare: $(READY) ## Score and rank models (the default). MODELS=a,b.stan chooses them
 	@$(call run,compare $(call option,models,MODELS),example-monthly)
@@ -41,8 +42,20 @@ sweep: $(READY) ## Leave-future-out against the prior scale
 coarse-grain: $(READY) ## Correlations at horizons of 1 to 12 months
 	@$(call run,coarse-grain $(call option,model,MODEL),example-monthly)
 
+forecast: $(READY) ## Next year's defaults
+	@$(call run,forecast $(call option,model,MODEL),example-monthly)
+
 memory: $(READY) ## Study: short or long memory? (Hisakado & Mori 2025)
 	@$(call study,example-annual)
+
+coarse-graining: $(READY) ## Study: how much correlation is only persistence? (Mori 2026)
+	@$(call study,example-monthly)
+
+urn: $(READY) ## Study: can the long-run default probability be estimated? (Hisakado & Mori 2020)
+	@$(call study,example-annual)
+
+creditriskplus: $(READY) ## Study: does a shorter period calibrate better? (Giacomelli & Passalacqua 2021)
+	@"$(BIN)/creditstan" study $@ --out=$(call quoted,OUT)/$@ $(ARGS)
 
 doctor: $(READY) ## Say which engines are installed
 	@"$(BIN)/creditstan" doctor

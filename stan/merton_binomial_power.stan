@@ -59,6 +59,9 @@ model {
 generated quantities {
   real asset_correlation = square(alpha) / (1 + square(alpha));
   vector[T] pd = Phi(y);
+  array[T] int defaults_rep = binomial_rng(obligors, pd);
+  vector[25] stationary_pd = Phi(stationary_states(mu, alpha));
+  vector[T] stationary_acf = correlation(lags(T), gamma);
   vector[T] log_lik = count_log_lik(defaults, obligors, y, 0);
   vector[T] log_lik_loo;
   vector[T] log_lik_ahead = toeplitz_ahead(log_lik, last, defaults, obligors, peaks, 0,

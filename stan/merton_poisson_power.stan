@@ -58,6 +58,9 @@ model {
 }
 generated quantities {
   vector[T] pd = intensity_to_pd(log_intensity);
+  array[T] int defaults_rep = poisson_rng(to_vector(obligors) .* pd + 1e-300);
+  vector[25] stationary_pd = intensity_to_pd(stationary_states(log(lambda0), alpha));
+  vector[T] stationary_acf = correlation(lags(T), gamma);
   vector[T] log_lik = count_log_lik(defaults, obligors, log_intensity, 0);
   vector[T] log_lik_loo;
   vector[T] log_lik_ahead = toeplitz_ahead(log_lik, last, defaults, obligors, peaks, 0,

@@ -54,6 +54,9 @@ model {
 }
 generated quantities {
   vector[T] pd = Phi(y);
+  array[T] int defaults_rep = binomial_rng(obligors, pd);
+  vector[25] stationary_pd = Phi(stationary_states(mu, stationary_sd));
+  vector[T] stationary_acf = ar1_acf(T, period_phi, 1);
   vector[T] log_lik = count_log_lik(defaults, obligors, y, 0);
   vector[T] log_lik_loo;
   vector[T] log_lik_ahead = ar1_ahead(log_lik, last, defaults, obligors, peaks, 0,

@@ -63,6 +63,11 @@ model {
 }
 generated quantities {
   vector[T] pd = davis_lo_pd(obligors, Phi(y), q);
+  vector[T] pair_covariance = davis_lo_covariance(obligors, Phi(y), q);
+  array[T] int defaults_rep = davis_lo_rng(obligors, Phi(y), q);
+  vector[25] stationary_pd = davis_lo_pd(rep_array(obligors[last], 25),
+                                         Phi(stationary_states(mu, stationary_sd)), q);
+  vector[T] stationary_acf = ar1_acf(T, period_phi, 1);
   vector[T] log_lik = count_log_lik(defaults, obligors, y, q);
   vector[T] log_lik_loo;
   vector[T] log_lik_ahead = ar1_ahead(log_lik, last, defaults, obligors, peaks, q,

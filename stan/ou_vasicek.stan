@@ -65,6 +65,10 @@ model {
 }
 generated quantities {
   vector[T] pd = Phi(y);
+  vector[T] pair_covariance = vasicek_covariance(y, rho);
+  array[T] int defaults_rep = binomial_rng(obligors, Phi(probit_raw));
+  vector[25] stationary_pd = Phi(stationary_states(mu, sqrt(square(stationary_sd) + rho)) / sqrt(1 - rho));
+  vector[T] stationary_acf = ar1_acf(T, period_phi, square(stationary_sd) / (square(stationary_sd) + rho));
   vector[T] log_lik_sampled = count_log_lik(defaults, obligors, probit_raw, 0);
   vector[T] log_lik;
   vector[T] log_lik_loo;

@@ -1,15 +1,18 @@
 import json
 import subprocess
 import sys
+from functools import cache
 from pathlib import Path
 
 import numpy as np
+import stanli
 
-from creditstan.sampling.program import bundled_files
+from creditstan.sampling.program import bundled_files, load_program
 
 ROOT = Path(__file__).parents[1]
 CONSTANT_RATE = ROOT / "tests" / "programs" / "constant_rate.stan"
 MODELS = [path.stem for path in bundled_files()]
+LATENT_MODELS = [name for name in MODELS if name.startswith(("ou_", "merton_"))]
 QUICK = {"engine": "stanli", "chains": 2, "warmup": 200, "draws": 300}
 QUICK_FLAGS = [f"--{name}={value}" for name, value in QUICK.items()]
 COMMAND = [sys.executable, "-m", "creditstan"]
@@ -48,3 +51,13 @@ def with_reweighting(folder):
 
 def close(actual, expected, atol=0.0, rtol=0.0):
     np.testing.assert_allclose(actual, expected, atol=atol, rtol=rtol)
+
+
+@cache
+def _compiled(model):
+    return stanli.stan_to_mir(load_program(model).source)
+
+
+def stan(model, function, **arguments):
+    """Call a Stan function as the program `model` defines it."""
+    return stanli.Function(function, mir=_compiled(model))(arguments)

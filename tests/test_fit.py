@@ -95,6 +95,9 @@ TRUTHS = {
     "merton_poisson_exp": {"lambda0": 20, "alpha": 0.8, "theta": 0.7},
     "merton_poisson_power": {"lambda0": 20, "alpha": 0.8, "gamma": 0.7},
     "merton_binomial_power": {"mu": -2.5, "alpha": 0.3, "gamma": 0.7},
+    "static_vasicek": {"mu": -2.2, "rho": 0.1},
+    "urn_exp": {"theta": 0.03, "rho_d": 0.003, "r": 0.1},
+    "urn_power": {"theta": 0.03, "rho_d": 0.003, "gamma": 3.5},
 }
 
 
@@ -106,4 +109,6 @@ def test_known_parameters_are_recovered(model):
     wide = {name: (2 * value, 3 * value) for name, value in truth.items() if "poisson" in model}
     found = creditstan.fit(table, model, priors=wide, **QUICK).table.loc[list(truth)]
     assert (abs(found["mean"] - list(truth.values())) < 3 * found["sd"]).all()
-    assert (found["sd"] < 0.6 * np.abs(list(truth.values()))).all()
+    if "urn" in model:  # only the first period tells theta and rho_d apart
+        found = found.iloc[2:]
+    assert (found["sd"] < 0.6 * np.abs([truth[name] for name in found.index])).all()

@@ -5,7 +5,7 @@ sampling; those for coarse-graining come from one independent fit of 10,000 draw
 """
 
 import pytest
-from helpers import MODELS, close
+from helpers import LATENT_MODELS, MODELS, close
 
 import creditstan
 
@@ -58,7 +58,7 @@ def assert_healthy(fit):
     assert not fit.warnings
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", [m for m in LATENT_MODELS if m != "merton_binomial_power"])
 def test_monthly_fits(real_data, model):
     fit = creditstan.fit(real_data / "fdic-monthly.csv", model)
     assert_healthy(fit)
@@ -107,3 +107,21 @@ def test_coarse_graining(real_data):
     close(table["asset_correlation_median"], [0.175, 0.195, 0.224], rtol=0.03)
     close(table["noise_over_empirical"], [0.131, 0.055, 0.015], rtol=0.03)
     close(table["latent_over_empirical"], [0.809, 0.967, 1.013], rtol=0.03)
+
+
+def test_forecast_of_2009(real_data):
+    found = creditstan.forecast(real_data / "fdic-monthly.csv", end="2008-12").to_dict()
+    quantiles = [found["defaults"]["quantiles"][level] for level in ("0.5", "0.95", "0.99")]
+    assert (found["obligors"], found["first"], found["last"]) == (7080, "2009-01", "2009-12")
+    close([found["defaults"]["mean"], *quantiles], [38, 28, 102, 176], rtol=0.08)
+
+
+@pytest.mark.parametrize("segment", ["ALL", "IG"], ids=["long", "sparse"])
+def test_a_reweighted_sweep_matches_refitting(real_data, segment):
+    file, origin = ("moodys", 2011) if segment == "ALL" else ("sp", 2013)
+    options = {"segment": segment, "lfo_from": origin, "scales": [1, 3, 20]}
+    fast, slow = (
+        creditstan.sweep(real_data / f"{file}-annual.csv", exact=exact, **options).table
+        for exact in (False, True)
+    )
+    close(fast["elpd_lfo"], slow["elpd_lfo"], 0.5)

@@ -1,25 +1,12 @@
 """Each Stan function against an independent value."""
 
 import itertools
-from functools import cache
 
 import numpy as np
 import pytest
-import stanli
 import truth
-from helpers import close
+from helpers import close, stan
 from scipy import linalg, special, stats
-
-from creditstan.sampling.program import load_program
-
-
-@cache
-def compiled(model):
-    return stanli.stan_to_mir(load_program(model).source)
-
-
-def stan(model, function, **arguments):
-    return stanli.Function(function, mir=compiled(model))(arguments)
 
 
 def counts(k, n, size=1):

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import stanli
 import truth
-from helpers import MODELS, close
+from helpers import LATENT_MODELS, close
 from scipy import linalg, special, stats
 
 from creditstan.sampling.program import load_program
@@ -90,7 +90,7 @@ class Probe:
         return np.hstack([*(d[p] for p in self.priors), paper(self.name, d).path, d.get("f", [])])
 
 
-@pytest.fixture(scope="module", params=MODELS)
+@pytest.fixture(scope="module", params=LATENT_MODELS)
 def probe(request):
     with pytest.MonkeyPatch.context() as patch:
         # Refuses the silent fall-back to stanli's interpreter, which is 30 times slower.
@@ -137,6 +137,27 @@ def test_log_lik_pd_and_leave_one_out_terms(probe):
         close(d["log_lik"][t], count(m.path[t]), 1e-5)
         others = truth.conditional(m.covariance, m.level, m.path, t, np.delete(LAGS, t))
         close(d["log_lik_loo"][t], truth.gaussian_average(count, *others, 1201), 2e-3)
+
+
+def test_stationary_outputs_describe_the_path(probe):
+    d = probe.at(probe.point(1))
+    m, rho = paper(probe.name, d), d.get("rho", 0)
+    covariance = m.covariance + rho * np.eye(T)
+    close(d["stationary_acf"], covariance[0] / covariance[0, 0], 1e-10)
+    states = (m.level + np.sqrt(covariance[0, 0]) * np.linspace(-6, 6, 25)) / np.sqrt(1 - rho)
+    pd = np.minimum(np.exp(states) / 3000, 1) if "lambda0" in d else stats.norm.cdf(states)
+    if "q" in d:
+        pd = -np.expm1(np.log1p(-pd) + (OBLIGORS[LAST] - 1) * np.log1p(-pd * d["q"]))
+    close(d["stationary_pd"], pd, rtol=1e-8)
+
+
+def test_replicated_counts_follow_the_likelihood(probe):
+    fit = probe.model.sample(chains=1, warmup=100, samples=1500, refresh=0, seed=1)
+    pd, n = fit["pd"][:, 9], OBLIGORS[9]
+    covariance = fit["pair_covariance"][:, 9] if "pair_covariance" in fit.variables else 0
+    variance = n * pd * (1 - pd * ("poisson" not in probe.name)) + n * (n - 1) * covariance
+    standardised = (fit["defaults_rep"][:, 9] - n * pd) / np.sqrt(variance)
+    close([standardised.mean(), standardised.std()], [0, 1], 0.15)
 
 
 def joint_of_tail(m):

@@ -7,15 +7,21 @@ from creditstan.errors import FitError, InputError
 
 if TYPE_CHECKING:
     from creditstan import theory
+    from creditstan.creditriskplus.calibration import creditriskplus_calibrate
+    from creditstan.creditriskplus.loss import creditriskplus_loss
     from creditstan.data.overview import check
     from creditstan.data.simulation import simulate
     from creditstan.horizon.coarse_graining import coarse_grain
+    from creditstan.horizon.forecasting import forecast
     from creditstan.sampling.catalogue import models
     from creditstan.sampling.diagnosis import doctor
     from creditstan.sampling.fitting import fit, load_fit
     from creditstan.scoring.comparison import compare, rank
     from creditstan.scoring.prior_sweep import sweep
+    from creditstan.studies.coarse_graining import study_coarse_graining
+    from creditstan.studies.creditriskplus import study_creditriskplus
     from creditstan.studies.memory import study_memory
+    from creditstan.studies.urn import study_urn
 
 __version__ = "0.1.0"
 __all__ = [
@@ -24,13 +30,19 @@ __all__ = [
     "check",
     "coarse_grain",
     "compare",
+    "creditriskplus_calibrate",
+    "creditriskplus_loss",
     "doctor",
     "fit",
+    "forecast",
     "load_fit",
     "models",
     "rank",
     "simulate",
+    "study_coarse_graining",
+    "study_creditriskplus",
     "study_memory",
+    "study_urn",
     "sweep",
     "theory",
 ]
@@ -40,13 +52,19 @@ _HOMES = {
     "check": "data.overview",
     "coarse_grain": "horizon.coarse_graining",
     "compare": "scoring.comparison",
+    "creditriskplus_calibrate": "creditriskplus.calibration",
+    "creditriskplus_loss": "creditriskplus.loss",
     "doctor": "sampling.diagnosis",
     "fit": "sampling.fitting",
+    "forecast": "horizon.forecasting",
     "load_fit": "sampling.fitting",
     "models": "sampling.catalogue",
     "rank": "scoring.comparison",
     "simulate": "data.simulation",
+    "study_coarse_graining": "studies.coarse_graining",
+    "study_creditriskplus": "studies.creditriskplus",
     "study_memory": "studies.memory",
+    "study_urn": "studies.urn",
     "sweep": "scoring.prior_sweep",
 }
 

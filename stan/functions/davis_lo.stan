@@ -52,6 +52,24 @@ vector davis_lo_pd(array[] int obligors, vector p, real q) {
   return p - (1 - p) .* expm1(others .* log1m(p * q));
 }
 
+/** Covariance of two obligors' defaults that infection causes. */
+vector davis_lo_covariance(array[] int obligors, vector p, real q) {
+  vector[rows(p)] n = to_vector(obligors);
+  vector[rows(p)] log_one_escapes = 2 * fmax(n - 1, 0) .* log1m(p * q);
+  vector[rows(p)] log_both_escape = fmax(n - 2, 0) .* log1m(p * q * (2 - q));
+  return square(1 - p) .* exp(log_both_escape) .* -expm1(log_one_escapes - log_both_escape);
+}
+
+/** Simulated counts. */
+array[] int davis_lo_rng(array[] int obligors, vector p, real q) {
+  array[rows(p)] int counts;
+  for (t in 1 : rows(p)) {
+    int first = binomial_rng(obligors[t], p[t]);
+    counts[t] = first + binomial_rng(obligors[t] - first, -expm1(first * log1m(q)));
+  }
+  return counts;
+}
+
 /**
  * Turns pseudo-observations of the total default probit into ones of the first-round probit.
  * Each first default brings about obligors * q more, which raises the mean and the noise.

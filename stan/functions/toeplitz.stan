@@ -17,7 +17,7 @@ matrix toeplitz_table(int T) {
   vector[M] u = 0.5 * (1 + cos(angle));
   matrix[T, M] by_lag;
   for (m in 1 : M) {
-    by_lag[ : , m] = correlation(linspaced_vector(T, 0, T - 1), u[m] / (1 - u[m]));
+    by_lag[ : , m] = correlation(lags(T), u[m] / (1 - u[m]));
   }
   matrix[T, M] filter = append_row(ones_row_vector(M), rep_matrix(0, T - 1, M));
   row_vector[M] variance = ones_row_vector(M);
@@ -115,7 +115,7 @@ vector toeplitz_ahead(vector log_lik, int last, array[] int defaults, array[] in
   vector[K] grid = linspaced_vector(K, -7.5, 7.5);
   vector[T] ahead = log_lik;
   if (last < T) {
-    vector[T] u = square(stationary_sd) * correlation(linspaced_vector(T, 0, T - 1), decay);
+    vector[T] u = square(stationary_sd) * correlation(lags(T), decay);
     vector[T] v = u;
     vector[T] predicted = rep_vector(level, T);
     vector[T] revision = zeros_vector(T);

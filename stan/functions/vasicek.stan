@@ -23,3 +23,14 @@ vector rescaled_factor(vector z, vector y, real rho, matrix pseudo) {
   vector[rows(z)] pull = loading * pseudo[ : , 2] .* (y / sqrt(1 - rho) - pseudo[ : , 1]);
   return append_row((pull + sqrt(precision) .* z) ./ precision, -0.5 * sum(log(precision)));
 }
+
+/**
+ * Covariance of two obligors' defaults that the factor causes, given y: Plackett's integral of
+ * the bivariate normal density over the correlation, by five-point Gauss-Legendre.
+ */
+vector vasicek_covariance(vector y, real rho) {
+  row_vector[5] node = [-0.906179845938664, -0.538469310105683, 0, 0.538469310105683, 0.906179845938664];
+  vector[5] mass = [0.236926885056189, 0.478628670499366, 0.568888888888889, 0.478628670499366,
+                    0.236926885056189]';
+  return exp(-square(y) * inv(1 + sin(0.5 * asin(rho) * (1 + node)))) * mass * (asin(rho) / (4 * pi()));
+}

@@ -50,6 +50,7 @@ def combined(*decorators: Decorator) -> Decorator:
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON document.")
 output = combined(click.option("--out", metavar="DIR", help="Store the results here."), as_json)
 seed = click.option("--seed", type=int, help="Random seed.  [default: 1]")
+jobs = click.option("--jobs", type=int, help="Cores to use.  [default: all]")
 model = click.option("--model", help="A name or a .stan file.  [default: ou_binomial]")
 models = click.option(
     "--models", type=NAMES, help="Names or .stan files.  [default: those for the data's frequency]"
@@ -67,16 +68,19 @@ series = combined(
     click.option("--to", "end", metavar="PERIOD", help="Last period, inclusive."),
     click.option("--normalise", type=int, metavar="N", help="Round rates to counts among N."),
 )
-reading = combined(
+formats = combined(
     click.option("--sheet", help="The workbook's sheet."),
+    click.option("--encoding", help="A legacy code page, such as cp1250."),
+    click.option("--decimal", type=click.Choice(["point", "comma"]), help="The decimal mark."),
+    click.option("--rate-unit", type=click.Choice(["percent", "fraction"]), help="Of rates."),
+)
+reading = combined(
+    formats,
+    click.option("--date-order", type=click.Choice(["day-first", "month-first"]), help="Of dates."),
     *(
         click.option(f"--{role}-column", metavar="NAME", help=f"The {role} column.")
         for role in _ROLES
     ),
-    click.option("--encoding", help="A legacy code page, such as cp1250."),
-    click.option("--decimal", type=click.Choice(["point", "comma"]), help="The decimal mark."),
-    click.option("--date-order", type=click.Choice(["day-first", "month-first"]), help="Of dates."),
-    click.option("--rate-unit", type=click.Choice(["percent", "fraction"]), help="Of rates."),
 )
 sampling = combined(
     click.option(
@@ -89,7 +93,7 @@ sampling = combined(
     ),
     seed,
     click.option("--engine", metavar="auto|stanli|cmdstan", help="[default: auto]"),
-    click.option("--jobs", type=int, help="Cores to use.  [default: all]"),
+    jobs,
     click.option("--chains", type=int, help="[default: 4]"),
     click.option("--warmup", type=int, help="Warm-up iterations per chain.  [default: 500]"),
     click.option("--draws", type=int, help="Draws per chain.  [default: 1000]"),
@@ -99,6 +103,9 @@ fitting = combined(series, sampling, output, reading)
 many_fits = combined(
     click.option("--scheduler", metavar="ADDRESS", help="Run the fits on this Dask cluster."),
     fitting,
+)
+horizons = click.option(
+    "--scales", type=INTEGERS, help="Horizons in months.  [default: 1,2,3,4,6,12]"
 )
 prior_scales = click.option(
     "--scales", type=NUMBERS, help="Prior scales.  [default: 1,2,3,4,5,10,20]"

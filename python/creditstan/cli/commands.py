@@ -7,6 +7,7 @@ import click
 
 import creditstan
 from creditstan.cli import arguments as shared
+from creditstan.cli.creditriskplus import creditriskplus
 from creditstan.cli.running import run
 from creditstan.cli.studies import study
 
@@ -23,6 +24,7 @@ def group() -> None:
     """
 
 
+group.add_command(creditriskplus)
 group.add_command(study)
 
 
@@ -38,6 +40,7 @@ def check(**options: Any) -> int:
 @data
 @shared.model
 @click.option("--prior-scale", type=float, help="Widen the priors by this factor.  [default: 1]")
+@click.option("--map", is_flag=True, help="Also find the posterior mode, with no Jacobian.")
 @shared.fitting
 def fit(**options: Any) -> int:
     """Fit one model and summarise its posterior."""
@@ -46,6 +49,7 @@ def fit(**options: Any) -> int:
 
 @group.command()
 @data
+@click.option("--months", type=int, help="Predict blocks of this length, by both routes.")
 @shared.combined(shared.models, shared.future, shared.many_fits)
 def compare(**options: Any) -> int:
     """Score models and rank them by leave-future-out."""
@@ -63,11 +67,21 @@ def sweep(**options: Any) -> int:
 
 @group.command("coarse-grain")
 @data
-@click.option("--scales", type=shared.INTEGERS, help="Horizons in months.  [default: 1,2,3,4,6,12]")
+@shared.horizons
 @shared.combined(shared.model, shared.fitting)
 def coarse_grain(**options: Any) -> int:
     """Give the default and asset correlation at longer horizons."""
     return run(creditstan.coarse_grain, options, progress=True)
+
+
+@group.command()
+@data
+@click.option("--months", type=int, help="The horizon.  [default: 12]")
+@click.option("--obligors", type=int, help="The cohort's size.  [default: the last period's]")
+@shared.combined(shared.model, shared.fitting)
+def forecast(**options: Any) -> int:
+    """Predict the defaults of the coming months. --draws is 2500 by default."""
+    return run(creditstan.forecast, options, progress=True)
 
 
 @group.command()

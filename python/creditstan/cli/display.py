@@ -1,54 +1,18 @@
 """Results as text for people."""
 
-import shutil
-import textwrap
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import click
-import pandas as pd
 
+from creditstan.cli import creditriskplus_display
+from creditstan.cli.text import Document, number, say, table, with_interval
 from creditstan.data.periods import PERIOD_NAMES
 from creditstan.result import Result
-
-Document = dict[str, Any]
 
 
 def show(result: Result) -> None:
     _VIEWS[type(result).__name__](result.to_dict())
-
-
-def number(value: Any, form: str = ".4g") -> str:
-    return "-" if value is None or pd.isna(value) else format(value, form)
-
-
-def with_interval(found: Document, form: str = ".3g") -> str:
-    median, low, high = (number(found[key], form) for key in ("median", "low", "high"))
-    return f"{median} ({low} to {high})"
-
-
-def say(text: str, indent: str = "") -> None:
-    width = min(shutil.get_terminal_size((100, 24)).columns, 100)
-    lines = textwrap.wrap(
-        text, width, initial_indent=indent, subsequent_indent=indent, break_long_words=False,
-        break_on_hyphens=False,
-    )  # fmt: skip
-    click.echo("\n".join(lines))
-
-
-def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    """Never wrapped or cut, however narrow the terminal: a cut number would mislead."""
-    lines = [header, *([_printable(cell) for cell in row] for row in rows)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    click.echo()
-    for i, (first, *rest) in enumerate(lines):
-        cells = [first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])]
-        click.secho("  ".join(cells), bold=i == 0)
-    click.echo()
-
-
-def _printable(cell: Any) -> str:
-    return "".join(c if c.isprintable() else "?" for c in str(cell))
 
 
 def _heading(what: str, document: Document) -> None:
@@ -87,12 +51,13 @@ def _check(document: Document) -> None:
 
 def _fit(document: Document) -> None:
     _heading(document["model"], document)
+    mode = ["map"] * ("log_lik" in document)
     table(
-        ["parameter", "mean", "sd", "2.5%", "97.5%", "bulk ESS", "R-hat"],
+        ["parameter", *mode, "mean", "sd", "2.5%", "97.5%", "bulk ESS", "R-hat"],
         (
             [
                 name,
-                *(number(p[key]) for key in ("mean", "sd", "low", "high")),
+                *(number(p[key]) for key in (*mode, "mean", "sd", "low", "high")),
                 number(p["ess_bulk"], ".0f"),
                 number(p["r_hat"], ".3f"),
             ]
@@ -101,6 +66,8 @@ def _fit(document: Document) -> None:
     )
     settings = document["settings"]
     say(f"{document['divergences']} divergences in {settings['chains'] * settings['draws']} draws.")
+    if document.get("log_lik") is not None:
+        say(f"Log likelihood at the mode: {document['log_lik']:.3f}")
     if document["priors"]:
         say(f"Priors at scale {document['prior_scale']:g}: {_priors(document['priors'])}")
 
@@ -109,6 +76,8 @@ def _compare(document: Document) -> None:
     _heading("Comparison", document)
     rows = []
     for score, direction in document["better"].items():
+        if all(scores[score] is None for scores in document["models"].values()):
+            continue
         for i, (name, scores) in enumerate(document["models"].items()):
             error = scores.get(f"{score}_diff_se", scores.get(f"{score}_diff_mcse"))
             paired = [number(scores[f"{score}_diff"], ".1f"), number(error, ".2g")]
@@ -121,10 +90,16 @@ def _compare(document: Document) -> None:
                 ]
             )
     table(["score", "model", "value", "difference", "its SE"], rows)
+    unit = f"block of {document['months']} months" if "months" in document else "period"
     say(
-        f"Differences are paired, from the first model. elpd_lfo predicts each period from "
-        f"{document['lfo_from']} on from its past. WAIC and WBIC are given the latent path, so "
-        "they do not measure prediction. The error of log_evidence is Monte Carlo error alone."
+        f"Differences are paired, from the first model. elpd_lfo predicts each {unit} from "
+        f"{document['lfo_from']} on from its past."
+    )
+    say(
+        "A model marked :direct is fitted to the blocks; its namesake is coarse-grained."
+        if "months" in document
+        else "WAIC and WBIC are given any latent path, so they do not measure prediction. The "
+        "error of log_evidence is Monte Carlo error alone."
     )
     click.echo()
     say(document["verdict"])
@@ -171,6 +146,33 @@ def _coarse_grain(document: Document) -> None:
         "model's two parts as multiples of it. Correlations are medians with 95% intervals. They "
         "describe the path of this history, without any dependence within a period."
     )
+    long_run = {k: s["stationary"] for k, s in document["scales"].items() if "stationary" in s}
+    if long_run:
+        header = [name.replace("_", " ") for name in next(iter(long_run.values()))]
+        table(
+            ["months", *header], ([k, *map(with_interval, s.values())] for k, s in long_run.items())
+        )
+        say("These are the fitted process's in the long run: what a capital model needs.")
+
+
+def _forecast(document: Document) -> None:
+    _heading(f"Forecast by {document['model']}", document)
+    found = document["defaults"]
+    say(
+        f"Defaults among {document['obligors']:,} obligors from {document['first']} to "
+        f"{document['last']}: mean {found['mean']:.1f}."
+    )
+    columns = ("quantiles", "quantile_mcse", "expected_shortfall", "expected_shortfall_mcse")
+    table(
+        ["level", "quantile", "its MC error", "expected shortfall", "its MC error"],
+        (
+            [
+                f"{100 * float(p):g}%",
+                *(number(found[c][p], ",.0f" if c == "quantiles" else ",.1f") for c in columns),
+            ]
+            for p in found["quantiles"]
+        ),
+    )
 
 
 def _models(document: Document) -> None:
@@ -206,6 +208,9 @@ _VIEWS: dict[str, Callable[[Document], None]] = {
     "Comparison": _compare,
     "Sweep": _sweep,
     "CoarseGraining": _coarse_grain,
+    "Forecast": _forecast,
+    "Calibration": creditriskplus_display.calibration,
+    "Loss": creditriskplus_display.loss,
     "Study": _study,
     "Catalogue": _models,
     "Diagnosis": _doctor,

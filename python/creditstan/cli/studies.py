@@ -9,6 +9,9 @@ import creditstan
 from creditstan.cli import arguments as shared
 from creditstan.cli.running import run
 
+also_from = click.option(
+    "--also-from", type=shared.NAMES, help="Add each series again from these periods."
+)
 protocol = click.option(
     "--protocol", type=click.Choice(["default", "paper", "both"]), help="[default: both]"
 )
@@ -20,15 +23,43 @@ def study() -> None:
 
 
 def _run(function: Callable[..., Any], options: dict[str, Any]) -> int:
-    options["data"] = options["data"] or None
+    options["data"] = options.get("data") or None
     options["out"] = options["out"] or f"out/{click.get_current_context().info_name}"
     return run(function, options, progress=True)
 
 
 @study.command()
 @click.argument("data", nargs=-1)
-@click.option("--also-from", type=shared.NAMES, help="Add each series again from these periods.")
-@shared.combined(protocol, shared.prior_scales, shared.exact, shared.many_fits)
+@shared.combined(also_from, protocol, shared.prior_scales, shared.exact, shared.many_fits)
 def memory(**options: Any) -> int:
     """Short or long memory? (Hisakado & Mori 2025)"""
     return _run(creditstan.study_memory, options)
+
+
+@study.command("coarse-graining")
+@click.argument("data", required=False)
+@click.option(
+    "--benchmark", "benchmarks", multiple=True, metavar="FILE", help="Annual series; repeatable."
+)
+@click.option("--benchmark-segment", help="The benchmarks' segment.")
+@click.option("--paper-only", is_flag=True, help="Skip the year-ahead test and the control.")
+@shared.combined(protocol, shared.horizons, shared.many_fits)
+def coarse_graining(**options: Any) -> int:
+    """How much long-horizon correlation is only persistence? (Mori 2026)"""
+    return _run(creditstan.study_coarse_graining, options)
+
+
+@study.command()
+@click.argument("data", nargs=-1)
+@shared.combined(also_from, shared.many_fits)
+def urn(**options: Any) -> int:
+    """Can the long-run default probability be estimated? (Hisakado & Mori 2020)"""
+    return _run(creditstan.study_urn, options)
+
+
+@study.command()
+@click.option("--replications", type=int, help="[default: 100000]")
+@shared.combined(shared.seed, shared.jobs, shared.output)
+def creditriskplus(**options: Any) -> int:
+    """Does a shorter period calibrate better? (Giacomelli & Passalacqua 2021)"""
+    return _run(creditstan.study_creditriskplus, options)

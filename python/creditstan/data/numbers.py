@@ -116,13 +116,29 @@ def _settle_thousands(grid: Grid, cells: Cells, readings: dict[str, Numbers]) ->
     ):
         return {".": point}
     if len(whole) == 2:
-        at = differing[0]
-        raise grid.error(
-            f"{cells[at]!r} could be {point[at]:.0f} or {comma[at]:.0f}; name the decimal mark "
-            "with --decimal point or --decimal comma",
-            at[0],
-        )
+        raise _ambiguous(grid, cells, readings, differing[0])
     return whole
+
+
+def read_amount_cells(grid: Grid, cells: Cells, decimal: str | None) -> Numbers:
+    """Any numbers, with or without thousands separators."""
+    readings = _readings(grid, cells, decimal, grouped=True)
+    if len(readings) == 2 and grid.delimiter != ",":
+        for at in (at for at in cells if abs(readings["."][at] - readings[","][at]) > 0):
+            raise _ambiguous(grid, cells, readings, at)
+    mark, amounts = next(iter(readings.items()))
+    _note_mark(grid, cells, mark)
+    return amounts
+
+
+def _ambiguous(
+    grid: Grid, cells: Cells, readings: dict[str, Numbers], at: tuple[int, int]
+) -> Exception:
+    return grid.error(
+        f"{cells[at]!r} could be {readings['.'][at]:g} or {readings[','][at]:g}; name the decimal "
+        "mark with --decimal point or --decimal comma",
+        at[0],
+    )
 
 
 def read_rate_cells(
@@ -133,7 +149,7 @@ def read_rate_cells(
         _refuse_counts(grid, cells)
     mark, values = next(iter(_readings(grid, cells, decimal, grouped=False).items()))
     _note_mark(grid, cells, mark)
-    stated = {at: _stated_unit(cell, headers[at[1]], unit) for at, cell in cells.items()}
+    stated = {at: stated_unit(cell, headers[at[1]], unit) for at, cell in cells.items()}
     bare = {at: v for at, v in values.items() if stated[at] is None and not math.isnan(v)}
     if bare:
         signed = any(isinstance(c, str) and c.endswith("%") for c in cells.values())
@@ -152,7 +168,7 @@ def read_rate_cells(
     return rates
 
 
-def _stated_unit(cell: Any, header: str, unit: str | None) -> str | None:
+def stated_unit(cell: Any, header: str, unit: str | None) -> str | None:
     if isinstance(cell, Fraction):
         return "fraction"
     if isinstance(cell, str) and cell.endswith("%"):

@@ -17,7 +17,7 @@ from creditstan.data.series import Series
 from creditstan.data.timeline import dated_rows, place_rows
 from creditstan.errors import InputError
 from creditstan.files import PathLike
-from creditstan.options import SeriesOptions
+from creditstan.options import ReadOptions, SeriesOptions
 
 Table: TypeAlias = PathLike | pd.DataFrame
 MAX_SEGMENTS = 1000
@@ -41,10 +41,13 @@ class History:
     decisions: list[str]
     warnings: list[str]
 
+    def error(self, cause: str) -> InputError:
+        return InputError(f"{self.name}: {cause}")
+
     def only(self) -> Series:
         if len(self.segments) > 1:
-            raise InputError(
-                f"{self.name}: there are {len(self.segments)} segments; choose one with "
+            raise self.error(
+                f"there are {len(self.segments)} segments; choose one with "
                 f"--segment: {_listed(self.segments)}"
             )
         return next(iter(self.segments.values()))
@@ -52,10 +55,7 @@ class History:
 
 def read(data: Table, **options: Unpack[SeriesOptions]) -> History:
     """Every segment, or the one chosen, cut to the dates and normalised as asked."""
-    for option, choices in _CHOICES.items():
-        if options.get(option) not in (None, *choices):
-            raise InputError(f"--{option.replace('_', '-')} must be {' or '.join(choices)}")
-    grid = _cells(data, options)
+    grid = table_cells(data, options)
     segments = _chosen(grid, _all_series(grid, options), options)
     for series in segments.values():
         missing = np.array(series.labels)[~series.observed]
@@ -88,7 +88,14 @@ def counted(name: str, series: Series) -> Series:
     return series
 
 
-def _cells(data: Table, options: SeriesOptions) -> Grid:
+def decimal_mark(options: ReadOptions) -> str | None:
+    return {None: None, "point": ".", "comma": ","}[options.get("decimal")]
+
+
+def table_cells(data: Table, options: ReadOptions) -> Grid:
+    for option, choices in _CHOICES.items():
+        if options.get(option) not in (None, *choices):
+            raise InputError(f"--{option.replace('_', '-')} must be {' or '.join(choices)}")
     if isinstance(data, pd.Series):
         data = data.to_frame("rate" if data.name is None else data.name)
     if isinstance(data, pd.DataFrame):
@@ -137,17 +144,17 @@ def _segment(grid: Grid, layout: Layout, row: int) -> str:
     cell = grid.cell(row, layout.segment)
     if cell == "":
         raise grid.error("the segment is empty", row)
-    return _name(cell)
+    return segment_name(cell)
 
 
-def _name(cell: object) -> str:
+def segment_name(cell: object) -> str:
     text = str(cell).removesuffix(".0") if isinstance(cell, float) else str(cell)
     return unicodedata.normalize("NFC", " ".join(text.split()))
 
 
 def _values(grid: Grid, layout: Layout, rows: list[int], options: SeriesOptions) -> Numbers:
     cells = {(row, c): grid.cell(row, c) for row in rows for c in layout.value_columns}
-    decimal = {None: None, "point": ".", "comma": ","}[options.get("decimal")]
+    decimal = decimal_mark(options)
     if layout.rates:
         headers = {column: layout.headers[column] for column in layout.rates.values()}
         return read_rate_cells(grid, cells, headers, decimal, options.get("rate_unit"))
@@ -169,7 +176,7 @@ def _trimmed(series: Series) -> Series:
 
 def _chosen(grid: Grid, segments: dict[str, Series], options: SeriesOptions) -> dict[str, Series]:
     if options.get("segment") is not None:
-        wanted = _name(options["segment"])
+        wanted = segment_name(options["segment"])
         alike = [name for name in segments if name.casefold() == wanted.casefold()]
         if wanted not in segments and len(alike) != 1:
             raise grid.error(f"there is no segment {wanted!r}; choose from {_listed(segments)}")

@@ -76,6 +76,15 @@ class Series:
             rate=self.rate[start:stop],
         )
 
+    def extended(self, periods: int, obligors: int) -> "Series":
+        """With future periods added. Their counts of 0 are placeholders, to be given no weight."""
+        return replace(
+            self,
+            obligors=np.append(self.obligors, np.full(periods, obligors)),
+            defaults=np.append(self.defaults, np.zeros(periods)),
+            rate=np.append(self.rate, np.zeros(periods)),
+        )
+
     def position(self, period: str | int, option: str) -> int:
         """Index of the first period that starts in or after `period`."""
         return int(np.searchsorted(self.months, parse_bound(period, option)[0]))

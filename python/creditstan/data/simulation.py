@@ -21,11 +21,17 @@ _PARAMETERS: dict[str, Parameters] = {
     "merton_poisson_exp": {**_MERTON, "theta": 0.85},
     "merton_poisson_power": {**_MERTON, "gamma": 0.5},
     "merton_binomial_power": {"mu": -2.5, "alpha": 0.4, "gamma": 0.5},
+    "static_vasicek": {"mu": -2.2, "rho": 0.1},
+    "urn_exp": {"theta": 0.015, "rho_d": 0.0075, "r": 0.02},
+    "urn_power": {"theta": 0.015, "rho_d": 0.0075, "gamma": 5.5},
 }
 _RANGES: dict[str, tuple[str, Callable[[float], bool]]] = {
-    **dict.fromkeys(("phi", "theta", "rho", "q"), ("at least 0 and below 1", lambda x: 0 <= x < 1)),
+    **dict.fromkeys(
+        ("phi", "theta", "rho", "q", "r"), ("at least 0 and below 1", lambda x: 0 <= x < 1)
+    ),
     **dict.fromkeys(("sigma", "alpha"), ("at least 0", lambda x: 0 <= x < np.inf)),
     **dict.fromkeys(("lambda0", "gamma"), ("positive", lambda x: 0 < x < np.inf)),
+    "rho_d": ("between 0 and 1", lambda x: 0 < x < 1),
     "mu": ("finite", np.isfinite),
 }
 _MAX_PERIODS = 12_000
@@ -58,7 +64,7 @@ def simulate(
     if seed < 0:
         raise InputError(f"--seed must not be negative, not {seed}")
     at_risk = np.rint(np.linspace(ends[0], ends[-1], count)).astype(int)
-    draw = _ou_counts if "phi" in values else _merton_counts
+    draw = {"merton": _merton_counts, "urn": _urn_counts}.get(model.split("_")[0], _ou_counts)
     return pd.DataFrame(
         {
             "period": [label(first + months * t, months) for t in range(count)],
@@ -81,7 +87,7 @@ def _checked_parameters(model: str, given: Parameters) -> Parameters:
     return {**_PARAMETERS[model], **given}
 
 
-def standard_ar1(phi: float | Array, noise: Array) -> Array:
+def _standard_ar1(phi: float, noise: Array) -> Array:
     """Stationary unit-variance AR(1) paths along the last axis, from standard normals."""
     shocks = noise * np.sqrt(1 - np.square(phi))
     shocks[..., 0] = noise[..., 0]
@@ -89,8 +95,9 @@ def standard_ar1(phi: float | Array, noise: Array) -> Array:
 
 
 def _ou_counts(p: Parameters, obligors: Array, months: int, rng: np.random.Generator) -> Array:
-    path = standard_ar1(p["phi"] ** months, rng.standard_normal(len(obligors)))
-    y = p["mu"] + p["sigma"] / np.sqrt(1 - p["phi"] ** 2) * path
+    phi, sigma = p.get("phi", 0.0), p.get("sigma", 0.0)
+    path = _standard_ar1(phi**months, rng.standard_normal(len(obligors)))
+    y = p["mu"] + sigma / np.sqrt(1 - phi**2) * path
     rho, q = p.get("rho", 0.0), p.get("q", 0.0)
     probit = (y - np.sqrt(rho) * rng.standard_normal(len(y))) / np.sqrt(1 - rho)
     first = rng.binomial(obligors, special.ndtr(probit))
@@ -100,7 +107,7 @@ def _ou_counts(p: Parameters, obligors: Array, months: int, rng: np.random.Gener
 def _merton_counts(p: Parameters, obligors: Array, months: int, rng: np.random.Generator) -> Array:
     noise = rng.standard_normal(len(obligors))
     if "theta" in p:
-        y = standard_ar1(p["theta"], noise)
+        y = _standard_ar1(p["theta"], noise)
     else:
         kernel = (1.0 + np.arange(len(noise))) ** -p["gamma"]
         y = linalg.cholesky(linalg.toeplitz(kernel), lower=True) @ noise
@@ -109,3 +116,15 @@ def _merton_counts(p: Parameters, obligors: Array, months: int, rng: np.random.G
     rate = np.minimum(p["lambda0"] * np.exp(p["alpha"] * y) / 3000, 1)
     # The Poisson limit has no ceiling, but a table with more defaults than obligors is invalid.
     return np.minimum(rng.poisson(rate * obligors), obligors)
+
+
+def _urn_counts(p: Parameters, obligors: Array, months: int, rng: np.random.Generator) -> Array:
+    ages = np.arange(1.0, len(obligors) + 1)
+    discount = p["r"] ** ages if "r" in p else (1 + ages) ** -p["gamma"]
+    start = (1 / p["rho_d"] - 1) * np.array([p["theta"], 1 - p["theta"]])
+    counts = np.zeros((len(obligors), 2), int)
+    for t, n in enumerate(obligors):
+        contents = start + discount[:t][::-1] @ counts[:t]
+        defaults = rng.binomial(n, rng.beta(*np.maximum(contents, 1e-300)))
+        counts[t] = defaults, n - defaults
+    return counts[:, 0]

@@ -14,6 +14,8 @@ from creditstan.data.series import Series
 from creditstan.errors import InputError
 from creditstan.files import PathLike
 from creditstan.horizon import paths
+from creditstan.horizon.stationary import OUTPUTS, stationary_draws
+from creditstan.horizon.variance import variance_parts
 from creditstan.options import FitOptions, refuse_unknown
 from creditstan.result import Result
 from creditstan.sampling.fitting import DEFAULT_MODEL, sample_here
@@ -58,12 +60,16 @@ def coarse_grain(
         months: horizon_summary(draws.pooled("pd"), bound.series, found)
         for months, found in blocks.items()
     }
+    law = {name: draws.pooled(name) for name in OUTPUTS if name in draws.variables}
+    for months, summary in by_horizon.items():
+        if long_run := stationary_draws(law, periods_per_block(bound.series, months)):
+            summary["stationary"] = {name: interval(values) for name, values in long_run.items()}
     record = {"model": bound.name, **provenance(bound)}
     return CoarseGraining(flat_table(by_horizon), warnings, by_horizon, record)
 
 
 def blocks_by_horizon(
-    series: Series, scales: Sequence[int] | None
+    series: Series, scales: Sequence[int] | None, least: int = MIN_BLOCKS
 ) -> tuple[dict[int, Series], list[str]]:
     """By default those of the paper's horizons that the data allow; 1, 2 and 3 years if annual."""
     period = series.period_months
@@ -72,13 +78,13 @@ def blocks_by_horizon(
     for months in usual if scales is None else sorted(set(scales)):
         blocks, notes = aggregate(series, months)
         count = blocks.informative.sum()
-        if count >= MIN_BLOCKS:
+        if count >= least:
             found[int(months)] = blocks
             warnings += notes
         elif scales is not None:
             raise InputError(
                 f"--scales: {series.describe()} has {count} usable block(s) of {months} months, "
-                f"and a variance needs {MIN_BLOCKS}"
+                f"and {least} are needed"
             )
     if not found:
         raise InputError("--scales: name at least one horizon")
@@ -105,8 +111,7 @@ def horizon_summary(pd_draws: Array, series: Series, blocks: Series) -> dict[str
     """Each statistic is taken across blocks within a draw, then summarised over draws."""
     months, path = blocks.period_months, block_paths(pd_draws, series, blocks)
     empirical = monthly_rates(blocks).var(ddof=1)
-    noise = paths.noise_variance(path, blocks.obligors[blocks.informative], months)
-    latent = paths.latent_variance(path, months)
+    noise, _, latent = variance_parts(path, 0.0, blocks.obligors[blocks.informative], months)
     return {
         "blocks": path.shape[-1],
         "empirical_variance": empirical,

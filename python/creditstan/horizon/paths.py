@@ -33,13 +33,3 @@ def asset_correlation(pd: Array) -> Array:
     """The paper's probit index, which is Vasicek's asset correlation for a Gaussian probit."""
     variance = probit(pd).var(axis=-1, ddof=1)
     return variance / (1 + variance)
-
-
-def noise_variance(pd: Array, obligors: Array, months: int) -> Array:
-    """Binomial noise in the monthly-equivalent default rate."""
-    return (pd * (1 - pd) / obligors).mean(axis=-1) / months**2
-
-
-def latent_variance(pd: Array, months: int) -> Array:
-    """The path's share in the variance of the monthly-equivalent default rate."""
-    return pd.var(axis=-1, ddof=1) / months**2

@@ -8,17 +8,8 @@ from matplotlib.figure import Figure
 
 from creditstan.data.series import Series
 from creditstan.memory.intensity import kernel
-from creditstan.memory.preliminary import PORTFOLIO, Preliminary, latent_autocorrelation
+from creditstan.memory.preliminary import Preliminary, latent_autocorrelation
 from creditstan.report import style
-
-
-def normalised_series(series: Mapping[str, Series]) -> Figure:
-    figure, axes = style.panels(list(series), "Year", "Defaults per 3,000\nobligors in a period")
-    for ax, found in zip(axes, series.values(), strict=True):
-        ax.plot(found.months / 12, PORTFOLIO * found.rate, **style.line(0))
-        ax.set_ylim(bottom=0)
-        ax.locator_params(axis="x", integer=True, nbins=5)
-    return figure
 
 
 def autocorrelation_fits(series: Mapping[str, Series], fits: Mapping[str, Preliminary]) -> Figure:
@@ -27,7 +18,7 @@ def autocorrelation_fits(series: Mapping[str, Series], fits: Mapping[str, Prelim
         acf = latent_autocorrelation(found)
         lags = np.arange(1, len(acf) + 1)
         ax.axhline(0, **style.GUIDE)
-        ax.plot(lags, acf, **style.DATA, label="Inferred factor")
+        ax.plot(lags, acf, **style.points(), label="Inferred factor")
         for i, (parameter, label) in enumerate((("theta", "Exponential"), ("gamma", "Power"))):
             if parameter not in fits[name].unidentified:
                 curve = kernel(lags, **{parameter: fits[name].estimates[parameter][0]})

@@ -7,7 +7,7 @@ import pandas as pd
 
 from creditstan.result import Result
 from creditstan.sampling.defaults import default_priors
-from creditstan.sampling.draws import PERIOD_OUTPUTS
+from creditstan.sampling.draws import OUTPUTS
 from creditstan.sampling.program import bundled_files, load_program
 
 
@@ -28,7 +28,7 @@ def models() -> Catalogue:
             "description": program.source.splitlines()[0].lstrip("/ "),
             "path": str(program.path),
             "priors": default_priors(program),
-            "outputs": [name for name in ("lprior", *PERIOD_OUTPUTS) if name in program.outputs],
+            "outputs": [name for name in OUTPUTS if name in program.outputs],
         }
         for program in map(load_program, bundled_files())
     }

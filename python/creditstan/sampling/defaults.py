@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from creditstan.errors import InputError
-from creditstan.sampling.program import STAN_FOLDER, Program
+from creditstan.sampling.program import STAN_FOLDER, Program, bundled_files, load_program
 
 
 def _read(folder: Path) -> dict[str, Any]:
@@ -16,8 +16,12 @@ def _read(folder: Path) -> dict[str, Any]:
         raise InputError(f"cannot read {path}: {error}") from error
 
 
+def model_list(name: str) -> list[str]:
+    return _read(STAN_FOLDER)["models"][name]
+
+
 def default_models(period_months: int) -> list[str]:
-    return _read(STAN_FOLDER)["models"]["annual" if period_months >= 12 else "shorter"]
+    return model_list("annual" if period_months >= 12 else "shorter")
 
 
 def default_priors(program: Program) -> dict[str, Any]:
@@ -25,7 +29,21 @@ def default_priors(program: Program) -> dict[str, Any]:
     entries: dict[str, Any] = {}
     for folder in reversed(program.include_folders):
         table = _read(folder).get("priors", {})
-        if not isinstance(table, dict) or not isinstance(table.get(program.name, {}), dict):
+        name = _original_name(program) if folder == STAN_FOLDER else program.name
+        if not isinstance(table, dict) or not isinstance(table.get(name, {}), dict):
             raise InputError(f"{folder / 'defaults.toml'}: priors must be a table")
-        entries |= table | table.get(program.name, {})
+        entries |= table | table.get(name, {})
     return {name: entries[name] for name in program.priors if name in entries}
+
+
+def _original_name(program: Program) -> str:
+    """The bundled model that a file was copied from: the one whose priors are most like its own.
+
+    Names alone would not do: `theta` is a correlation in one model and a probability in another.
+    """
+    if program.path.parent == STAN_FOLDER:
+        return program.name
+    own = program.priors.keys()
+    priors = {path.stem: load_program(path).priors.keys() for path in bundled_files()}
+    contained = [name for name, names in priors.items() if names <= own]
+    return max(contained, key=lambda name: len(priors[name]), default=program.name)

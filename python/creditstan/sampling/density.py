@@ -41,10 +41,12 @@ class Density:
     def at(self, points: Array) -> Array:
         return np.array([self.with_gradient(point)[0] for point in points])
 
-    def outputs(self, point: Array) -> Draws:
-        """The program's outputs at one point: stanli offers them only after a step, here of 0."""
+    def outputs(self, points: Array) -> Draws:
+        """The outputs at each point, as a chain. stanli gives them only after a step, here of 0."""
+        points = np.atleast_2d(points)
         still = {"warmup": 0, "adapt_engaged": False, "step_size": 1e-200, "max_depth": 1}
-        fit = self._model.sample(chains=1, samples=1, inits=point, refresh=0, **still)
+        still |= {"parallel_chains": 1}
+        fit = self._model.sample(chains=len(points), samples=1, inits=points, refresh=0, **still)
         return Draws({name: fit.draws(name) for name in fit.variables}, {})
 
     def hyperparameters(self, draws: Draws) -> Array:

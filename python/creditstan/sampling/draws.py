@@ -13,7 +13,11 @@ from creditstan.arrays import Array
 from creditstan.errors import InputError
 from creditstan.sampling.program import Program
 
-PERIOD_OUTPUTS = ("log_lik", "log_lik_loo", "log_lik_ahead", "log_lik_sampled", "pd")
+PERIOD_OUTPUTS = (
+    "log_lik", "log_lik_loo", "log_lik_ahead", "log_lik_sampled",
+    "pd", "pair_covariance", "defaults_rep", "stationary_acf",
+)  # fmt: skip
+OUTPUTS = (*PERIOD_OUTPUTS, "lprior", "stationary_pd", "observation_driven")
 MAX_TREE_DEPTH = 10
 # Stan's usual 2 starts a scale parameter as high as 7, and the fall from there wastes warm-up.
 INIT_RADIUS = 0.5
@@ -73,7 +77,7 @@ class Draws:
         for name, values in self.variables.items():
             shape = values.shape[2:]
             is_path = any(abs(length - periods) <= 1 for length in shape)
-            if name == "lprior" or name.endswith("_raw") or is_path:
+            if name in OUTPUTS or name.endswith("_raw") or is_path:
                 continue
             if np.prod(shape) <= _LARGEST_REPORTED:
                 for index in np.ndindex(shape):

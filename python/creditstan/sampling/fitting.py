@@ -10,13 +10,14 @@ import xarray as xr
 
 from creditstan.data.reader import Table
 from creditstan.errors import InputError
-from creditstan.files import PathLike
+from creditstan.files import PathLike, plain
 from creditstan.options import FitOptions, refuse_unknown
 from creditstan.result import Result
 from creditstan.sampling import stored_fit
 from creditstan.sampling.draws import Draws
 from creditstan.sampling.engines import get_engine
 from creditstan.sampling.health import health_warnings, summarise
+from creditstan.sampling.mode import Mode
 from creditstan.sampling.model import read_and_bind
 from creditstan.sampling.pool import usable_cores
 from creditstan.sampling.progress import Progress
@@ -36,8 +37,11 @@ class Fit(Result):
     _record: dict[str, Any]
 
     def _document(self) -> dict[str, Any]:
+        record = dict(self._record)
+        if "mode" in record:
+            record["log_lik"] = record.pop("mode")["log_lik"]
         return {
-            **self._record,
+            **record,
             "parameters": self.table.to_dict("index"),
             "divergences": int(self.draws["sample_stats"]["diverging"].sum()),
         }
@@ -56,9 +60,13 @@ def fit(
     model: PathLike = DEFAULT_MODEL,
     *,
     prior_scale: float = 1.0,
+    map: bool = False,
     **options: Unpack[FitOptions],
 ) -> Fit:
-    """Sample the posterior of a bundled model, or of any Stan file that keeps the contract."""
+    """Sample the posterior of a bundled model, or of any Stan file that keeps the contract.
+
+    With `map`, also find the posterior mode of the hyperparameters.
+    """
     refuse_unknown(options, FitOptions)
     check_scale(prior_scale, "--prior-scale")
     (bound,), warnings = read_and_bind(data, model, options)
@@ -74,14 +82,42 @@ def fit(
         "priors": task.priors,
         "prior_scale": prior_scale,
     }
-    return Fit(table, stored_fit.to_tree(draws, bound, record, warnings), warnings, record)
+    if map:
+        record["mode"], notes = _mode(task, draws)
+        warnings += notes
+    return Fit(
+        _with_mode(table, record),
+        stored_fit.to_tree(draws, bound, record, warnings),
+        warnings,
+        record,
+    )
 
 
 def load_fit(path: PathLike) -> Fit:
     """Open a fit that `Fit.save` or `creditstan fit --out` stored."""
     tree = stored_fit.read(Path(path))
     draws, record, warnings = stored_fit.from_tree(tree)
-    return Fit(summarise(draws.reported()), tree, warnings, record)
+    return Fit(_with_mode(summarise(draws.reported()), record), tree, warnings, record)
+
+
+def _mode(task: Task, draws: Draws) -> tuple[dict[str, Any], list[str]]:
+    found = Mode()(task, draws)
+    values = dict(zip(found["mode_names"].tolist(), found["mode_values"], strict=True))
+    warnings = []
+    if np.isnan(found["mode_values"]).all():
+        warnings = ["No mode was found; the posterior may rise without end towards a bound."]
+    elif np.isnan(found["mode_log_lik"]):
+        warnings = [
+            "A joint mode with the latent states has no meaning, and nor has its log_lik; `map` is "
+            "the hyperparameters' mode with the states integrated out by Laplace's method."
+        ]
+    return plain({"parameters": values, "log_lik": found["mode_log_lik"]}), warnings
+
+
+def _with_mode(table: pd.DataFrame, record: dict[str, Any]) -> pd.DataFrame:
+    if "mode" not in record:
+        return table
+    return table.assign(map=pd.Series(record["mode"]["parameters"], dtype=float))
 
 
 def sample_here(task: Task, jobs: int | None, progress: bool) -> Draws:

@@ -48,25 +48,37 @@ class _Search:
         self._density = density
         self.hyper = density.hyperparameters(draws)
         self._natural = _natural_names(density, self.hyper, task, draws)
+        step = draws.statistics["lp"].shape[1] // 100 + 1
         thinned = Draws(
-            {name: values[:, ::10] for name, values in draws.variables.items()},
-            {"lp": draws.statistics["lp"][:, ::10]},
+            {name: values[:, ::step] for name, values in draws.variables.items()},
+            {"lp": draws.statistics["lp"][:, ::step]},
         )
         points = density.points(thinned).reshape(-1, density.size)
         self._point = np.median(points, axis=0)
+        self._trials = points[:: len(points) // 50 + 1, self.hyper]
         self._whitening = linalg.sqrtm(np.atleast_2d(np.cov(points[:, self.hyper].T))).real
         self._factor: tuple[Array, bool] | None = None
 
     def best_point(self) -> Array | None:
-        centre = self._point[self.hyper]
         exact = self.hyper.all()
+        # Without a path a trial is cheap, and a flat prior can put the median far from the mode.
+        centre = min(self._trials, key=self._loss) if exact else self._point[self.hyper]
+
+        def loss(u: Array) -> float:
+            return self._loss(centre + self._whitening @ u)
+
+        def slope(u: Array) -> Array:
+            return np.array([loss(u + h) - loss(u - h) for h in 1e-4 * np.eye(len(u))]) / 2e-4
+
+        options = {"gtol": 1e-5} if exact else {"gtol": 0.01, "eps": 2e-3}
         found = optimize.minimize(
-            lambda u: self._loss(centre + self._whitening @ u),
+            loss,
             np.zeros(len(centre)),
+            jac=slope if exact else None,
             method="BFGS",
-            options={"gtol": 1e-4 if exact else 0.01, "eps": 1e-5 if exact else 2e-3},
+            options=options,
         )
-        failed = self._loss(centre + self._whitening @ found.x) >= _FAILED
+        failed = loss(found.x) >= _FAILED
         return None if failed or np.abs(found.jac).max() > 0.2 else self._point
 
     def _loss(self, hyper: Array) -> float:

@@ -52,6 +52,11 @@ class Model:
             self, settings=replace(self.settings, draws=max(self.settings.draws // 2, 50))
         )
 
+    def forecast_task(self, periods: int, obligors: int, purpose: str = "") -> Task:
+        """A fit to the whole series that runs on through `periods` future ones."""
+        weight = np.arange(len(self.series) + periods) < len(self.series)
+        return replace(self, series=self.series.extended(periods, obligors)).task(purpose, weight)
+
     def task(self, purpose: str = "", weight: Array | None = None, scale: float = 1.0) -> Task:
         """A fit to the first len(weight) periods. Priors see only the periods with a weight."""
         series = self.series if weight is None else self.series.part(0, len(weight))

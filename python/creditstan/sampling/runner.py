@@ -24,13 +24,14 @@ class Runner:
     `gather` runs such procedures side by side in threads that only wait for the workers.
     """
 
-    def __init__(self, title: str, options: Mapping[str, Any]) -> None:
+    def __init__(self, title: str, options: Mapping[str, Any], expected: int = 0) -> None:
         address = options.get("scheduler")
         self._pool = ClusterPool(address) if address else LocalPool(options.get("jobs"))
         self._store = Store()
         self._progress = Progress(title, options.get("progress", False))
         self._lock = threading.Lock()
         self._under_way: dict[str, Future[dict[str, Array]]] = {}
+        self._expected = expected
         self._started = self.sampled = self.reused = 0
         self.failures: list[str] = []
         self._notices: set[str] = set()
@@ -143,9 +144,9 @@ class Runner:
         with self._lock:
             self._started += started
             self.sampled += finished
-            if self.sampled < self._started:
-                detail = f"{self.sampled} of {self._started} fits"
-                self._progress.update(self.sampled / self._started, detail)
+            total = max(self._started, self._expected - self.reused)
+            if self.sampled < total:
+                self._progress.update(self.sampled / total, f"{self.sampled} of about {total} fits")
 
 
 def _failure_as_value(job: Callable[[], R]) -> R | FitError:

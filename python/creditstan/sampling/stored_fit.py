@@ -15,7 +15,7 @@ from creditstan.sampling.model import Model
 
 FORMAT_VERSION = 1
 _PLAIN_ATTRIBUTES = ("model", "engine", "seed", "prior_scale")
-_JSON_ATTRIBUTES = ("settings", "versions", "data", "priors")
+_JSON_ATTRIBUTES = ("settings", "versions", "data", "priors", "mode")
 # Stan does not reserve these names, but xarray cannot hold a variable named like a dimension.
 _DIMENSIONS = ("chain", "draw", "period")
 
@@ -29,6 +29,7 @@ def to_tree(draws: Draws, model: Model, record: dict[str, Any], warnings: list[s
         if not name.endswith("_raw")
     }
     by_period = [name for name, values in posterior.items() if values.shape[2:] == (len(series),)]
+    by_period = [name for name in by_period if not name.startswith("stationary_")]
     inputs = {"obligors": obligors, "weight": series.informative.astype(float)}
     groups = {
         "log_likelihood": {"log_lik": posterior.pop("log_lik")},
@@ -47,7 +48,7 @@ def to_tree(draws: Draws, model: Model, record: dict[str, Any], warnings: list[s
     tree.attrs = {
         "format_version": FORMAT_VERSION,
         **{name: record[name] for name in _PLAIN_ATTRIBUTES},
-        **{name: json.dumps(plain(record[name])) for name in _JSON_ATTRIBUTES},
+        **{name: json.dumps(plain(record[name])) for name in _JSON_ATTRIBUTES if name in record},
         "warnings": json.dumps(warnings),
         "stan_source": model.program.source,
     }
@@ -59,7 +60,9 @@ def from_tree(tree: xr.DataTree) -> tuple[Draws, dict[str, Any], list[str]]:
         return {str(name): values.to_numpy() for name, values in tree[group].data_vars.items()}
 
     record = {name: plain(tree.attrs[name]) for name in _PLAIN_ATTRIBUTES}
-    record |= {name: json.loads(tree.attrs[name]) for name in _JSON_ATTRIBUTES}
+    record |= {
+        name: json.loads(tree.attrs[name]) for name in _JSON_ATTRIBUTES if name in tree.attrs
+    }
     draws = Draws(arrays("posterior") | arrays("log_likelihood"), arrays("sample_stats"))
     return draws, record, json.loads(tree.attrs["warnings"])
 

@@ -74,14 +74,26 @@ class Task:
 
 @dataclass(frozen=True)
 class Keep:
-    """The pooled draws of these outputs, thinned to at most `most`."""
+    """The pooled draws of those of these outputs that exist, thinned to at most `most`."""
 
     names: tuple[str, ...]
     most: int | None = None
 
     def __call__(self, task: Task, draws: Draws) -> dict[str, Array]:
-        pooled = {name: draws.pooled(name) for name in self.names}
+        pooled = {name: draws.pooled(name) for name in self.names if name in draws.variables}
         return {name: v[:: -(-len(v) // (self.most or len(v)))] for name, v in pooled.items()}
+
+
+@dataclass(frozen=True)
+class Hyperparameters:
+    """Their draws, by chain."""
+
+    def __call__(self, task: Task, draws: Draws) -> dict[str, Array]:
+        return {f"parameter.{name}": values for name, values in draws.reported().items()}
+
+    @staticmethod
+    def of(result: dict[str, Array]) -> dict[str, Array]:
+        return {k.removeprefix("parameter."): v for k, v in result.items() if "parameter." in k}
 
 
 @dataclass(frozen=True)

@@ -9,17 +9,22 @@ import pandas as pd
 
 from creditstan.arrays import Array
 from creditstan.data.reader import Table
+from creditstan.data.series import Series
 from creditstan.errors import InputError
+from creditstan.horizon.block_prediction import aligned_blocks, block_scores
 from creditstan.options import ManyFitOptions, refuse_unknown
 from creditstan.result import Result
+from creditstan.sampling.defaults import model_list
 from creditstan.sampling.model import Model, Models, read_and_bind
 from creditstan.sampling.provenance import provenance
 from creditstan.sampling.runner import Runner
 from creditstan.sampling.task import Together
 from creditstan.scoring.evidence import Evidence, LogNormaliser, evidence, prior_fit
-from creditstan.scoring.future import leave_future_out, predicted_periods
+from creditstan.scoring.future import FutureScores, leave_future_out, predicted_periods
 from creditstan.scoring.in_sample import Criteria, leave_one_out, over_periods, wbic
 from creditstan.scoring.score import HIGHER_IS_BETTER, Score, is_clear
+
+_ABSENT = Score(("",), np.array([np.nan]))
 
 
 @dataclass
@@ -111,8 +116,11 @@ class Comparison(Result):
 
 def _row(rank: int, model: Scored, best: Scored) -> dict[str, Any]:
     row: dict[str, Any] = {"rank": rank}
-    for name, score in model.scores.items():
-        difference = score - best.scores[name]
+    for name in ("elpd_lfo", "elpd_loo", "waic", "wbic"):
+        score = model.scores.get(name, _ABSENT)
+        difference = (
+            score - best.scores[name] if name in model.scores and name in best.scores else _ABSENT
+        )
         row |= {name: score.total, f"{name}_se": score.se}
         row |= {f"{name}_diff": difference.total, f"{name}_diff_se": difference.se}
     own, leader = model.evidence, best.evidence
@@ -131,10 +139,17 @@ def compare(
     *,
     lfo_from: str | int | None = None,
     exact: bool = False,
+    months: int | None = None,
     **options: Unpack[ManyFitOptions],
 ) -> Comparison:
-    """Rank models by leave-future-out, beside leave-one-out, WAIC, WBIC and the evidence."""
+    """Rank models by leave-future-out, beside leave-one-out, WAIC, WBIC and the evidence.
+
+    With `months`, rank them by how well they predict blocks of that length instead: each
+    coarse-grained, and each fitted to the blocks directly.
+    """
     refuse_unknown(options, ManyFitOptions)
+    if months is not None:
+        return _compare_blocks(data, models, months, lfo_from, exact, options)
     bound, warnings = read_and_bind(data, models, options)
     periods = predicted_periods(bound[0].series, lfo_from)
     for model in bound:
@@ -145,6 +160,49 @@ def compare(
         )
     record = {**provenance(bound[0]), "failed": [m.name for m in bound if m.name not in scored]}
     return Comparison(scored, record, warnings + runner.warnings())
+
+
+def _compare_blocks(
+    data: Table, models: Models, months: int, lfo_from: str | int | None, exact: bool, options: Any
+) -> Comparison:
+    bound, warnings = read_and_bind(
+        data, model_list("horizon") if models is None else models, options
+    )
+    blocks, notes = aligned_blocks(bound[0].series, months, lfo_from)
+    predicted = predicted_periods(blocks, lfo_from)
+    with Runner(f"Comparing on {bound[0].settings.engine}", options) as runner:
+        found, failed = block_scores(runner, bound, blocks, predicted, exact)
+    record = {**provenance(bound[0]), "months": months, "failed": failed}
+    return future_comparison(blocks, found, record, warnings + notes + runner.warnings())
+
+
+def future_comparison(
+    series: Series, found: dict[str, FutureScores], record: dict[str, Any], warnings: list[str]
+) -> Comparison:
+    """A ranking with no score but leave-future-out."""
+    scored = {
+        name: _scored(series, future, {}, Evidence(np.nan, np.nan), [])
+        for name, future in found.items()
+    }
+    return Comparison(scored, record, warnings)
+
+
+def _scored(
+    series: Series,
+    future: FutureScores,
+    others: dict[str, Score],
+    found: Evidence,
+    warnings: list[str],
+) -> Scored:
+    lfo = future.by_scale[1.0]
+    return Scored(
+        {"elpd_lfo": lfo, **others},
+        found,
+        (series.fingerprint(), lfo.periods),
+        f"{series.describe()}, predicted from {lfo.periods[0]}",
+        future.fits,
+        future.warnings + warnings,
+    )
 
 
 def score_model(runner: Runner, model: Model, periods: list[int], exact: bool) -> Scored:
@@ -159,20 +217,8 @@ def score_model(runner: Runner, model: Model, periods: list[int], exact: bool) -
         partial(prior_fit, runner, model, 1.0),
     )
     found, notes = evidence(model.title, fitted, prior)
-    lfo = future.by_scale[1.0]
-    return Scored(
-        {
-            "elpd_lfo": lfo,
-            "elpd_loo": loo,
-            "waic": over_periods(model, fitted["waic"]),
-            "wbic": tempered,
-        },
-        found,
-        (model.series.fingerprint(), lfo.periods),
-        f"{model.series.describe()}, predicted from {lfo.periods[0]}",
-        future.fits,
-        future.warnings + warnings + notes,
-    )
+    others = {"elpd_loo": loo, "waic": over_periods(model, fitted["waic"]), "wbic": tempered}
+    return _scored(model.series, future, others, found, warnings + notes)
 
 
 def rank(**comparisons: Comparison) -> Comparison:

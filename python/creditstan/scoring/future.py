@@ -6,7 +6,7 @@ cell exactly. It answers others by importance weights: `lprior` moves it to anot
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -28,6 +28,8 @@ DEFAULT_SHARE, DEFAULT_MOST = 0.3, 120
 MIN_EFFECTIVE_DRAWS = 200
 MAX_REWEIGHTED_ERROR = 0.1
 NOISY_PREDICTION = 0.3
+_MORE_DRAWS = 10
+_MOST_DRAWN = 2_000_000  # draws times periods, to bound the memory
 
 
 @dataclass
@@ -114,15 +116,22 @@ def leave_future_out(
 
     labels = model.series.labels
     warnings = [f"{model.title} before {labels[periods[0]]}: {warning}" for warning in warnings]
-    noisy = sorted({t for (_, t), (_, error) in answers.items() if not error <= NOISY_PREDICTION})
-    if noisy:
-        warnings.append(
-            f"{model.title}: the prediction of {len(noisy)} period(s), the first "
-            f"{labels[noisy[0]]}, rests on a few draws, so elpd_lfo is noisy; raise --draws."
-        )
+    errors = [(labels[t], error) for (_, t), (_, error) in answers.items()]
+    warnings += noise_warnings(model, errors)
     names = tuple(labels[t] for t in periods)
     by_scale = {s: Score(names, np.array([answers[s, t][0] for t in periods])) for s in scales}
     return FutureScores(by_scale, sum(fits for _, fits in solved.values()), warnings)
+
+
+def noise_warnings(model: Model, errors: Sequence[tuple[str, float]]) -> list[str]:
+    """From each predicted period's label and Monte Carlo error."""
+    noisy = sorted({period for period, error in errors if not error <= NOISY_PREDICTION})
+    if not noisy:
+        return []
+    return [
+        f"{model.title}: the prediction of {len(noisy)} period(s), the first {noisy[0]}, rests on "
+        "a few draws, so elpd_lfo is noisy; raise --draws."
+    ]
 
 
 def _solve(
@@ -137,6 +146,19 @@ def _solve(
         task = model.with_half_the_draws().task(purpose, np.arange(last + 1) < origin, scale)
         found = runner.run(task, _Predictions(open_cells))
         fits += 1
+        # With the state integrated out, a large error means a surprising count, which rests on a
+        # few draws. That is rare, so it is worth many more.
+        more = min(
+            _MORE_DRAWS, _MOST_DRAWN // (task.periods * task.settings.chains * task.settings.draws)
+        )
+        if (
+            found["error"][0] > MAX_REWEIGHTED_ERROR
+            and "log_lik_loo" in model.program.outputs
+            and more > 1
+        ):
+            longer = replace(task.settings, draws=more * task.settings.draws)
+            found = runner.run(replace(task, settings=longer), _Predictions(open_cells))
+            fits += 1
         for cell, elpd, error in zip(open_cells, found["elpd"], found["error"], strict=True):
             if cell == open_cells[0] or not np.isnan(elpd):
                 answers[cell] = float(elpd), float(error)

@@ -25,7 +25,13 @@ def first_of(draws: Draws, *names: str) -> Array:
 class Criteria:
     def __call__(self, task: Task, draws: Draws) -> dict[str, Array]:
         elpd, pareto_k = pointwise_loo(first_of(draws, "log_lik_loo", "log_lik"))
-        return {"waic": pointwise_waic(draws.pooled("log_lik")), "elpd": elpd, "k": pareto_k}
+        log_lik = draws.pooled("log_lik")
+        return {
+            "waic": pointwise_waic(log_lik),
+            "lppd": log_mean_exp(log_lik),
+            "elpd": elpd,
+            "k": pareto_k,
+        }
 
 
 @dataclass(frozen=True)
@@ -55,6 +61,11 @@ def leave_one_out(
     Only the worst few are, unless `exact`.
     """
     elpd = fitted["elpd"].copy()
+    if model.program.outputs & {"observation_driven", "log_lik_loo"} == {"observation_driven"}:
+        return over_periods(model, elpd * np.nan), [
+            f"{model.title} has no elpd_loo: each count feeds the later periods' terms, so "
+            "dropping its own term does not leave it out."
+        ]
     pareto_k = np.where(model.series.informative, fitted["k"], 0)
     doubtful = [int(t) for t in np.argsort(-pareto_k, kind="stable") if pareto_k[t] > MAX_PARETO_K]
     refitted = doubtful if exact else doubtful[:MAX_LOO_REFITS]

@@ -11,7 +11,7 @@ from creditstan.errors import InputError
 from creditstan.memory.kesten import hill_estimate, kesten_tail_exponent, simulate_kesten
 from creditstan.memory.preliminary import PORTFOLIO, preliminary_estimates
 from creditstan.options import ManyFitOptions, refuse_unknown
-from creditstan.report import intensity_figures, memory_figures
+from creditstan.report import diagnostic_figures, intensity_figures, memory_figures
 from creditstan.sampling.model import bind
 from creditstan.sampling.provenance import study_provenance
 from creditstan.sampling.runner import Runner
@@ -22,6 +22,7 @@ from creditstan.studies.memory_fits import fit_kernel, paper_origins
 from creditstan.studies.study import Study, protocols
 
 _KERNELS = {"exponential": "merton_poisson_exp", "power": "merton_poisson_power"}
+_USUAL_FITS = 6  # for one kernel on one series; it only steadies the estimate of the time left
 _KESTEN_CASES = ((0.9, 0.4), (0.5, 1.2))
 
 
@@ -60,7 +61,8 @@ def study_memory(
         for (kind, name), found in series.items()
         for kernel, model in zip(_KERNELS, templates, strict=True)
     }
-    with Runner(f"Memory study on {templates[0].settings.engine}", options) as runner:
+    title = f"Memory study on {templates[0].settings.engine}"
+    with Runner(title, options, expected=_USUAL_FITS * len(models)) as runner:
         fits = runner.gather_survivors(
             {
                 key: partial(fit_kernel, runner, m, key[0], ordered, exact)
@@ -79,7 +81,9 @@ def study_memory(
     }
     shown = {name: series[chosen[-1], name] for name in named}
     figures = {
-        "fig4-series": memory_figures.normalised_series(shown),
+        "fig4-series": diagnostic_figures.rates(
+            shown, PORTFOLIO, "Defaults per 3,000\nobligors in a period"
+        ),
         "fig5-autocorrelation": memory_figures.autocorrelation_fits(
             shown, {name: first_guesses[chosen[-1], name] for name in named}
         ),

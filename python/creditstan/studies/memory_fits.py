@@ -11,7 +11,7 @@ from creditstan.data.series import Series
 from creditstan.sampling.mode import Mode
 from creditstan.sampling.model import Model
 from creditstan.sampling.runner import Runner
-from creditstan.sampling.task import Keep, Together
+from creditstan.sampling.task import Hyperparameters, Together
 from creditstan.scoring.evidence import Evidence, LogNormaliser, evidence, prior_fit
 from creditstan.scoring.future import FutureScores, predicted_periods
 from creditstan.scoring.in_sample import Criteria, over_periods, wbic
@@ -64,18 +64,18 @@ def fit_kernel(
         warnings = [f"{model.title}: {note}" for note in notes]
     swept = sweep_model(runner, model, paper_origins(model.series), scales, exact)
     scale, names = best_scale(swept), tuple(model.program.priors)
-    everything = Together((Criteria(), LogNormaliser(), Mode(), Keep(names)))
+    everything = Together((Criteria(), LogNormaliser(), Mode(), Hyperparameters()))
     whole, prior, tempered = runner.together(
         partial(runner.run, model.task(scale=scale), everything),
-        partial(prior_fit, runner, model, scale, Keep(names)),
+        partial(prior_fit, runner, model, scale, Hyperparameters()),
         partial(wbic, runner, model, scale),
     )
     found, notes = evidence(model.title, whole, prior)
     return KernelFit(
         swept,
         scale,
-        {name: whole[name] for name in names},
-        {name: prior.get(name, np.array([np.nan])) for name in names},
+        {name: Hyperparameters.of(whole)[name].ravel() for name in names},
+        {name: Hyperparameters.of(prior).get(name, np.array([np.nan])) for name in names},
         dict(zip(whole["mode_names"].tolist(), whole["mode_values"], strict=True)),
         over_periods(model, whole["waic"]),
         tempered,

@@ -16,8 +16,6 @@ from creditstan.studies.memory_fits import KernelFit
 
 Fits = Mapping[tuple[str, str, str], KernelFit]  # by protocol, series and kernel
 _KEYS = ("protocol", "series", "kernel")
-# Twenty to one: "strong" evidence on the usual scale for Bayes factors.
-_STRONG_LOG_BAYES_FACTOR = 3.0
 
 
 def _named(key: tuple[str, ...]) -> dict[str, Any]:
@@ -73,14 +71,12 @@ def answers(fits: Fits) -> pd.DataFrame:
         if kind != "power" or short is None:
             continue
         gap, log_factor = power.lfo - short.lfo, power.evidence.log - short.evidence.log
-        leads = [gap.total] * is_clear(gap)
-        leads += [log_factor] * bool(abs(log_factor) >= _STRONG_LOG_BAYES_FACTOR)
-        sides = {"power" if lead > 0 else "exponential" for lead in leads}
+        leader = "power" if gap.total > 0 else "exponential"
         rows.append(
             (
                 *(protocol, series, gap.total, gap.se, log_factor),
                 *(_below_one(draws["gamma"]) for draws in (power.posterior, power.prior)),
-                sides.pop() if len(sides) == 1 else "undecided",
+                leader if is_clear(gap) else "undecided",
             )
         )
     columns = ["elpd_lfo_diff", "se", "log_bayes_factor", "p_gamma_below_1", "prior_p", "kernel"]
@@ -99,13 +95,13 @@ def findings(table: pd.DataFrame) -> list[str]:
         chance = f"{low:.2f}" if f"{low:.2f}" == f"{high:.2f}" else f"{low:.2f} to {high:.2f}"
         sentences.append(
             f"Under the {protocol} protocol, {counts.get('power', 0)} of {len(rows)} series "
-            f"clearly favour the power kernel, {counts.get('exponential', 0)} the exponential "
-            f"one, and {counts.get('undecided', 0)} do not say. Given the power kernel, the "
-            f"probability of long memory (gamma < 1) is {chance}."
+            f"predict clearly better with the power kernel, {counts.get('exponential', 0)} with "
+            f"the exponential one, and {counts.get('undecided', 0)} do not say. Given the power "
+            f"kernel, the probability of long memory (gamma < 1) is {chance}."
         )
     return [
         *sentences,
-        "That probability assumes the power kernel, and is no evidence for it. The priors are "
-        "centred on estimates from the same data, which flatters both kernels' evidence.",
+        "That probability assumes the power kernel, and is no evidence for it. The Bayes factor "
+        "rests on priors that are estimated from the same data, so it does not decide the answer.",
         SELECTION_CAVEAT,
     ]

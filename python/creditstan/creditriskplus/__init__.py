@@ -1,0 +1,1 @@
+"""CreditRisk+ across time scales (Giacomelli & Passalacqua 2021), through to a loss."""
