@@ -23,11 +23,14 @@ run = "$(BIN)/creditstan" $(1) $(call option,segment,SEGMENT) $(call option,out,
 study = "$(BIN)/creditstan" study $@ $(call option,segment,SEGMENT) --out=$(call quoted,OUT)/$@ \
 	$(ARGS) -- $(if $(value DATA),$(call quoted,DATA),$(1))
 
-.DEFAULT_GOAL := compare
-.PHONY: compare check fit sweep coarse-grain forecast memory coarse-graining urn creditriskplus
+.DEFAULT_GOAL := report
+.PHONY: report compare check fit sweep coarse-grain forecast memory coarse-graining urn creditriskplus
 .PHONY: doctor cmdstan test test-quick lint bench clean help
 
-compare: $(READY) ## Score and rank models (the default). MODELS=a,b.stan chooses them
+report: $(READY) ## Write out/report.html (the default)
+	@$(call run,report $(call option,models,MODELS),example-monthly)
+
+compare: $(READY) ## Score and rank models. MODELS=a,b.stan chooses them
 	@$(call run,compare $(call option,models,MODELS),example-monthly)
 
 check: $(READY) ## Show how the data are read

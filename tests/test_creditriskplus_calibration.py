@@ -9,7 +9,11 @@ from scipy import stats
 import creditstan
 from creditstan import InputError
 from creditstan.creditriskplus import factors
-from creditstan.creditriskplus.estimators import estimate_a, gaussian_standard_errors
+from creditstan.creditriskplus.estimators import (
+    estimate_a,
+    gaussian_standard_errors,
+    serial_dependence,
+)
 from creditstan.creditriskplus.experiments import INTENSITY, Scenario, precision_rows
 from creditstan.creditriskplus.simulation import (
     simulate_gamma_factors,
@@ -149,14 +153,22 @@ def test_calibration_recovers_a_with_its_errors_and_correlations():
     found = calibrate(history(years=200, rho=0.5, cluster=20_000), factors=2).to_dict()
     assert (np.abs(found["A"] - MODEL.a) < 3 * np.array(found["A_se_simulated"])).all()
     assert found["autocorrelated"] == [True, True] and found["reconstruction_error"] < 1e-4
-    assert not any(calibrate(history(years=200)).to_dict()["autocorrelated"])
-    own, q, year = found["A"][0][0], found["intensity"][0], found["correlations"]["a"]["12"]
+    own, q, year = (
+        found["A_unrepaired"][0][0],
+        found["intensity"][0],
+        found["correlations"]["a"]["12"],
+    )
     p = -np.expm1(-q * stats.gamma(1 / own, scale=own).ppf((np.arange(10**5) + 0.5) / 10**5))
     close(year["default_correlation"], p.var() / (p.mean() * (1 - p.mean())), rtol=1e-3)
     assets = stats.multivariate_normal(
         cov=[[1, year["asset_correlation"]], [year["asset_correlation"], 1]]
     )
     close(assets.cdf([stats.norm.ppf(p.mean())] * 2), (p**2).mean(), rtol=1e-3)
+
+
+def test_independent_series_are_rarely_called_autocorrelated():
+    rates = np.random.default_rng(3).gamma(5, 0.001, (160, 3000))
+    close(np.mean(serial_dependence(rates, 4)[1] < 0.05), 0.05, 0.012)
 
 
 def test_the_factor_scale_can_be_chosen_and_leaves_a_alone():
@@ -172,7 +184,7 @@ def test_awkward_histories():
     table = history()
     with pytest.raises(InputError, match=r"'b' has a rate of 1 in 1950-Q2.*--estimator linear"):
         calibrate(table.assign(rate=table["rate"].mask(table.index == 3, 1)))
-    with pytest.raises(InputError, match="too short.*needs 12 periods.*there are 11"):
+    with pytest.raises(InputError, match=r"too short.*needs 12 periods.*there are 11"):
         calibrate(table[:22])
     quiet = calibrate(table.assign(rate=table["rate"] * (table["segment"] == "a")))
     assert (

@@ -11,7 +11,7 @@ import creditstan
 from creditstan import theory
 from creditstan.data.reader import read_counts
 from creditstan.horizon import paths
-from creditstan.horizon.forecasting import cohort_defaults, tail_table
+from creditstan.horizon.futures import cohort_defaults, tail_table
 from creditstan.horizon.renormalised import with_residual, without_residual
 from creditstan.horizon.variance import variance_parts
 from creditstan.sampling.draws import Draws
@@ -107,7 +107,7 @@ def test_no_residual_gives_the_binomial(mechanism):
 def test_a_cohort_defaults_only_once():
     rng = np.random.default_rng(4)
     draws = Draws({"defaults_rep": rng.binomial(50, 0.2, (4, 20_000, 6))}, {})
-    counts = cohort_defaults(draws, 5, 50, rng)
+    counts = cohort_defaults(draws, 5, 50, rng)[..., -1]
     law = stats.binom(50, 1 - 0.8**5)
     close([counts.mean(), counts.var()], law.stats(), rtol=0.015)
 

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from creditstan.data.simulation import simulate
     from creditstan.horizon.coarse_graining import coarse_grain
     from creditstan.horizon.forecasting import forecast
+    from creditstan.reporting.build import report
     from creditstan.sampling.catalogue import models
     from creditstan.sampling.diagnosis import doctor
     from creditstan.sampling.fitting import fit, load_fit
@@ -38,6 +39,7 @@ __all__ = [
     "load_fit",
     "models",
     "rank",
+    "report",
     "simulate",
     "study_coarse_graining",
     "study_creditriskplus",
@@ -60,6 +62,7 @@ _HOMES = {
     "load_fit": "sampling.fitting",
     "models": "sampling.catalogue",
     "rank": "scoring.comparison",
+    "report": "reporting.build",
     "simulate": "data.simulation",
     "study_coarse_graining": "studies.coarse_graining",
     "study_creditriskplus": "studies.creditriskplus",

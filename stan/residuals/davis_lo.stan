@@ -23,9 +23,8 @@ generated quantities {
   matrix[T, K] pair_covariance;
   matrix[T, K] log_lik;
   for (k in 1 : K) {
-    vector[T] probit = y[ : , k];
-    pd[ : , k] = davis_lo_pd(obligors, Phi(probit), q);
-    pair_covariance[ : , k] = davis_lo_covariance(obligors, Phi(probit), q);
-    log_lik[ : , k] = davis_lo_probit(defaults, obligors, probit, q);
+    pd[ : , k] = davis_lo_pd(obligors, Phi(y[ : , k]), q);
+    pair_covariance[ : , k] = davis_lo_covariance(obligors, Phi(y[ : , k]), q);
+    log_lik[ : , k] = davis_lo_probit(defaults, obligors, y[ : , k], q);
   }
 }

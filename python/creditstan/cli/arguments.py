@@ -56,12 +56,10 @@ models = click.option(
     "--models", type=NAMES, help="Names or .stan files.  [default: those for the data's frequency]"
 )
 exact = click.option("--exact", is_flag=True, help="Always refit; never reweight.")
-future = combined(
-    click.option(
-        "--lfo-from", metavar="PERIOD", help="First period predicted.  [default: the last 30%]"
-    ),
-    exact,
+lfo_from = click.option(
+    "--lfo-from", metavar="PERIOD", help="First period predicted.  [default: the last 30%]"
 )
+future = combined(lfo_from, exact)
 series = combined(
     click.option("--segment", help="The segment to use."),
     click.option("--from", "start", metavar="PERIOD", help="First period, inclusive."),

@@ -78,10 +78,19 @@ def coarse_grain(**options: Any) -> int:
 @data
 @click.option("--months", type=int, help="The horizon.  [default: 12]")
 @click.option("--obligors", type=int, help="The cohort's size.  [default: the last period's]")
-@shared.combined(shared.model, shared.fitting)
+@click.option("--backtest", is_flag=True, help="Also forecast from past origins, and check.")
+@shared.combined(shared.model, shared.many_fits)
 def forecast(**options: Any) -> int:
-    """Predict the defaults of the coming months. --draws is 2500 by default."""
+    """Predict the defaults of the coming months."""
     return run(creditstan.forecast, options, progress=True)
+
+
+@group.command()
+@data
+@shared.combined(shared.models, shared.lfo_from, shared.many_fits)
+def report(**options: Any) -> int:
+    """Write one HTML report on DATA, with its tables, to out/ or to --out."""
+    return run(creditstan.report, options | {"out": options["out"] or "out"}, progress=True)
 
 
 @group.command()

@@ -173,6 +173,37 @@ def _forecast(document: Document) -> None:
             for p in found["quantiles"]
         ),
     )
+    probability = document["default_probability"]
+    table(
+        [f"over {document['months']} months", "median (95% interval)"],
+        [
+            ["default probability at today's risk", with_interval(probability["today"])],
+            ["default probability in the long run", with_interval(probability["long_run"])],
+            ["asset correlation", with_interval(document["asset_correlation"])],
+            ["Basel corporate formula (one year)", with_interval(document["basel_correlation"])],
+        ],
+    )
+    if "backtest" in document:
+        table(
+            ["backtest", "misses", "origins", "expected", "chance of so many"],
+            (
+                [
+                    f"{c['level']:.0%} {c['kind']}",
+                    c["misses"],
+                    c["origins"],
+                    number(c["expected"], ".2g"),
+                    number(c["p_value"], ".2f"),
+                ]
+                for c in document["backtest"]["checks"]
+            ),
+        )
+
+
+def _report(document: Document) -> None:
+    for name, segment in document["segments"].items():
+        click.secho(f"Segment {name!r}", bold=True)
+        for finding in segment["findings"]:
+            say(finding["text"], indent="  ")
 
 
 def _models(document: Document) -> None:
@@ -211,6 +242,7 @@ _VIEWS: dict[str, Callable[[Document], None]] = {
     "Forecast": _forecast,
     "Calibration": creditriskplus_display.calibration,
     "Loss": creditriskplus_display.loss,
+    "Report": _report,
     "Study": _study,
     "Catalogue": _models,
     "Diagnosis": _doctor,

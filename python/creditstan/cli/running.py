@@ -32,8 +32,8 @@ def run(function: Callable[..., Any], options: dict[str, Any], **fixed: Any) -> 
         click.echo(f"Warning: {warning}", err=True)
     if out is not None:
         written = result.save(out)
-        stored = written[0] if len(written) == 1 else f"{len(written)} files in {out}"
-        click.echo(f"Stored {stored}", err=True)
+        beside = f", and {len(written) - 1} more beside it" if len(written) > 1 else ""
+        click.echo(f"Stored {written[0]}{beside}", err=True)
     return 1 if document.get("failed") else 0
 
 

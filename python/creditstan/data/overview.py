@@ -39,12 +39,12 @@ def check(data: Table, **options: Unpack[SeriesOptions]) -> Overview:
     refuse_unknown(options, SeriesOptions)
     history = read(data, **options)
     everything = list(history.segments.values())
-    table = pd.DataFrame([_totals(series) for series in everything]).set_index("segment")
+    table = pd.DataFrame([totals(series) for series in everything]).set_index("segment")
     clean = pd.concat(map(clean_table, everything), ignore_index=True)
     return Overview(table, clean, everything[0].period_months, history.decisions, history.warnings)
 
 
-def _totals(series: Series) -> dict[str, Any]:
+def totals(series: Series) -> dict[str, Any]:
     obligors, defaults = series.counts()
     rates = series.rate[series.informative]
     return {

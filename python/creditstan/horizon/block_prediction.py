@@ -10,6 +10,7 @@ from scipy import special, stats
 from creditstan.arrays import Array
 from creditstan.data.blocks import aggregate, periods_per_block
 from creditstan.data.series import Series
+from creditstan.horizon.futures import cohort_defaults
 from creditstan.horizon.paths import survival_blocks
 from creditstan.sampling.defaults import model_list
 from creditstan.sampling.draws import Draws
@@ -21,8 +22,8 @@ from creditstan.scoring.score import Score
 
 
 @dataclass(frozen=True)
-class _BlockScore:
-    """A count's log probability over the fit's last `size` periods, and its Monte Carlo error."""
+class _BlockForecast:
+    """Over a fit's last `size` periods: a count's log probability, its error, and futures."""
 
     size: int
     obligors: int
@@ -41,7 +42,9 @@ class _BlockScore:
             terms = stats.betabinom.logpmf(self.defaults, self.obligors, a, b)
         total = special.logsumexp(terms)
         error = np.linalg.norm(np.exp(terms - total) - 1 / len(terms))
-        return {"elpd": total - np.log(len(terms)), "error": np.array(error)}
+        rng = np.random.default_rng(task.settings.seed)
+        futures = cohort_defaults(draws, self.size, self.obligors, rng)[..., -1].ravel()
+        return {"elpd": total - np.log(len(terms)), "error": np.array(error), "futures": futures}
 
 
 def aligned_blocks(
@@ -56,9 +59,9 @@ def aligned_blocks(
     return aggregate(series.part(skipped, len(series)), months)
 
 
-def coarse_grained_scores(
+def block_forecasts(
     runner: Runner, model: Model, blocks: Series, predicted: Sequence[int]
-) -> FutureScores:
+) -> tuple[dict[str, dict[str, Array]], list[str]]:
     """One refit for each block, since the state at its start cannot be had by reweighting."""
     series, size = model.series, periods_per_block(model.series, blocks.period_months)
     starts = (blocks.months - series.first_month) // series.period_months
@@ -67,10 +70,18 @@ def coarse_grained_scores(
 
     def predict(block: int) -> dict[str, Array]:
         past = replace(model, series=series.part(0, starts[block]))
-        task = past.forecast_task(size, int(obligors[block]), f"before {blocks.labels[block]}")
-        return runner.run(task, _BlockScore(size, int(obligors[block]), int(defaults[block])))
+        task = past.forecast_task(
+            size, int(obligors[block]), f"from the start of {blocks.labels[block]}"
+        )
+        return runner.run(task, _BlockForecast(size, int(obligors[block]), int(defaults[block])))
 
-    found = runner.gather({blocks.labels[block]: partial(predict, block) for block in predicted})
+    return runner.gather({blocks.labels[b]: partial(predict, b) for b in predicted}), warnings
+
+
+def _coarse_grained_scores(
+    runner: Runner, model: Model, blocks: Series, predicted: Sequence[int]
+) -> FutureScores:
+    found, warnings = block_forecasts(runner, model, blocks, predicted)
     score = Score(tuple(found), np.array([result["elpd"] for result in found.values()]))
     warnings += noise_warnings(model, [(label, float(r["error"])) for label, r in found.items()])
     return FutureScores({1.0: score}, len(found), warnings)
@@ -92,7 +103,7 @@ def block_scores(
             jobs[model.name] = job
         else:
             model.program.require_output("pd", "coarse-graining")
-            jobs[model.name] = partial(coarse_grained_scores, runner, model, blocks, predicted)
+            jobs[model.name] = partial(_coarse_grained_scores, runner, model, blocks, predicted)
             jobs[f"{model.name}:direct"] = job
     found = runner.gather_survivors(jobs)
     return found, [name for name in jobs if name not in found]

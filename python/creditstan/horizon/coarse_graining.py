@@ -1,6 +1,6 @@
 """The correlations that one fitted path implies at longer horizons."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Unpack
 
@@ -56,14 +56,8 @@ def coarse_grain(
     blocks, block_warnings = blocks_by_horizon(bound.series, scales)
     draws = sample_here(bound.task(), options.get("jobs"), options.get("progress", False))
     warnings += block_warnings + health_warnings(draws, summarise(draws.reported()))
-    by_horizon = {
-        months: horizon_summary(draws.pooled("pd"), bound.series, found)
-        for months, found in blocks.items()
-    }
-    law = {name: draws.pooled(name) for name in OUTPUTS if name in draws.variables}
-    for months, summary in by_horizon.items():
-        if long_run := stationary_draws(law, periods_per_block(bound.series, months)):
-            summary["stationary"] = {name: interval(values) for name, values in long_run.items()}
+    pooled = {name: draws.pooled(name) for name in ("pd", *OUTPUTS) if name in draws.variables}
+    by_horizon = horizon_summaries(pooled, bound.series, blocks)
     record = {"model": bound.name, **provenance(bound)}
     return CoarseGraining(flat_table(by_horizon), warnings, by_horizon, record)
 
@@ -121,6 +115,17 @@ def horizon_summary(pd_draws: Array, series: Series, blocks: Series) -> dict[str
         "noise_over_empirical": np.median(noise) / empirical if empirical else np.nan,
         "latent_over_empirical": np.median(latent) / empirical if empirical else np.nan,
     }
+
+
+def horizon_summaries(
+    pooled: Mapping[str, Array], series: Series, blocks: Mapping[int, Series]
+) -> dict[int, dict[str, Any]]:
+    """With the long run's figures too, where the program describes its stationary law."""
+    by_horizon = {k: horizon_summary(pooled["pd"], series, found) for k, found in blocks.items()}
+    for months, summary in by_horizon.items():
+        if long_run := stationary_draws(pooled, periods_per_block(series, months)):
+            summary["stationary"] = {name: interval(values) for name, values in long_run.items()}
+    return by_horizon
 
 
 def flat_table(by_horizon: dict[int, dict[str, Any]]) -> pd.DataFrame:

@@ -10,10 +10,11 @@ import numpy as np
 from creditstan.arrays import Array
 from creditstan.data.reader import Table, read_counts
 from creditstan.data.series import Series
+from creditstan.data.strength import strength_warnings
 from creditstan.errors import InputError
 from creditstan.files import PathLike
 from creditstan.options import SeriesOptions, subset
-from creditstan.sampling.defaults import default_models
+from creditstan.sampling.defaults import check_limits, default_models, range_warnings
 from creditstan.sampling.draws import Settings
 from creditstan.sampling.engines import get_engine, resolve_engine
 from creditstan.sampling.priors import Overrides, check_overrides, resolve_priors
@@ -46,11 +47,10 @@ class Model:
         priors, warnings = resolve_priors(self.program, self.overrides, training)
         return replace(self, overrides=priors), warnings
 
-    def with_half_the_draws(self) -> "Model":
-        """For the side fits behind a score, each of which estimates only means."""
-        return replace(
-            self, settings=replace(self.settings, draws=max(self.settings.draws // 2, 50))
-        )
+    def with_draws_times(self, factor: float) -> "Model":
+        """Half suffice for the side fits behind a score, which estimate only means."""
+        draws = max(int(factor * self.settings.draws), 50)
+        return replace(self, settings=replace(self.settings, draws=draws))
 
     def forecast_task(self, periods: int, obligors: int, purpose: str = "") -> Task:
         """A fit to the whole series that runs on through `periods` future ones."""
@@ -60,10 +60,12 @@ class Model:
     def task(self, purpose: str = "", weight: Array | None = None, scale: float = 1.0) -> Task:
         """A fit to the first len(weight) periods. Priors see only the periods with a weight."""
         series = self.series if weight is None else self.series.part(0, len(weight))
+        check_limits(self.program, series)
         weight = series.informative * np.asarray(1 if weight is None else weight, float)
         if (weight != 1)[series.informative].any():
             self.program.require_weight()
         priors, warnings = resolve_priors(self.program, self.overrides, _only(series, weight > 0))
+        warnings += range_warnings(self.program, series)
         obligors, defaults = series.counts()
         offered: dict[str, Any] = {
             "T": len(series),
@@ -77,10 +79,8 @@ class Model:
             offered[f"prior_{name}"] = priors[name] if size else priors[name][0]
         data = {name: offered[name] for name in self.program.data}
         details = ", ".join(filter(None, [purpose, f"scale {scale:g}" * (scale != 1)]))
-        label = f"{self.title} ({details})" if details else self.title
-        return Task(
-            label, self.program.source, data, self.settings, len(series), priors, (*warnings,)
-        )
+        source, periods = self.program.source, len(series)
+        return Task(self.title, source, data, self.settings, periods, details, priors, (*warnings,))
 
 
 def _only(series: Series, kept: Array) -> Series:
@@ -93,12 +93,20 @@ def _only(series: Series, kept: Array) -> Series:
 
 
 def bind(series: Series, models: Models, options: Mapping[str, Any]) -> list[Model]:
-    """Check the settings, each program and the priors before anything is sampled."""
+    """Check the series, the settings, each program and the priors before anything is sampled."""
     if series.informative.sum() < MIN_PERIODS:
         raise InputError(
             f"a fit needs at least {MIN_PERIODS} periods with obligors; {series.describe()} has "
             f"{series.informative.sum()}"
         )
+    bound = load_checked(series, models, options)
+    for model in bound:
+        model.task()
+    return bound
+
+
+def load_checked(series: Series, models: Models, options: Mapping[str, Any]) -> list[Model]:
+    """As `bind`, without asking whether the series suits them."""
     settings = Settings(**subset(options, Settings))
     settings = replace(settings, engine=resolve_engine(settings.engine))
     if models is None:
@@ -117,8 +125,6 @@ def bind(series: Series, models: Models, options: Mapping[str, Any]) -> list[Mod
         program.check_contract()
     overrides = options.get("priors") or {}
     check_overrides(overrides, programs)
-    for program in programs:
-        resolve_priors(program, overrides, series)
     return [Model(program, series, overrides, settings) for program in programs]
 
 
@@ -127,4 +133,5 @@ def read_and_bind(
 ) -> tuple[list[Model], list[str]]:
     """The models bound to the chosen series of `data`, and the reader's warnings."""
     series, warnings = read_counts(data, **subset(options, SeriesOptions))
-    return bind(series, models, options), warnings
+    bound = bind(series, models, options)
+    return bound, warnings + strength_warnings(series)

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 
 from creditstan.errors import InputError
@@ -26,6 +27,7 @@ class Program:
 
     path: Path
     source: str
+    includes: tuple[Path, ...] = ()
 
     @property
     def name(self) -> str:
@@ -97,7 +99,9 @@ def load_program(model: PathLike) -> Program:
         raise InputError(
             f"no model named {str(model)!r}; give a .stan file or one of {', '.join(bundled)}"
         )
-    return Program(path.absolute(), _expand(path, _include_folders(path), ()))
+    includes: list[Path] = []
+    source = _expand(path, _include_folders(path), (), includes)
+    return Program(path.absolute(), source, tuple(includes))
 
 
 def read_stan(path: Path) -> str:
@@ -111,7 +115,7 @@ def _include_folders(path: Path) -> list[Path]:
     return list(dict.fromkeys([path.absolute().parent, STAN_FOLDER]))
 
 
-def _expand(path: Path, folders: list[Path], parents: tuple[Path, ...]) -> str:
+def _expand(path: Path, folders: list[Path], parents: tuple[Path, ...], seen: list[Path]) -> str:
     if path.resolve() in parents:
         raise InputError(f"{path} includes itself")
 
@@ -123,11 +127,13 @@ def _expand(path: Path, folders: list[Path], parents: tuple[Path, ...]) -> str:
         if found is None:
             line = match.string.count("\n", 0, match.start()) + 1
             raise InputError(f"{path}, line {line}: cannot find the included file {name}")
-        return _expand(found, folders, (*parents, path.resolve())) + "\n"
+        seen.append(found)
+        return _expand(found, folders, (*parents, path.resolve()), seen) + "\n"
 
     return _INCLUDE.sub(included, read_stan(path))
 
 
+@lru_cache(maxsize=256)
 def _block(source: str, name: str) -> str:
     """A top-level block's own text, without comments; inner braces' contents are kept."""
     text = re.sub(_COMMENT_OR_STRING, " ", source, flags=re.S)

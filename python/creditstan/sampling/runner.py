@@ -35,7 +35,7 @@ class Runner:
         self._started = self.sampled = self.reused = 0
         self.failures: list[str] = []
         self._notices: set[str] = set()
-        self._troubles: dict[str, list[str]] = {}
+        self._troubles: dict[tuple[str, str], tuple[str, list[str]]] = {}
 
     def __enter__(self) -> Self:
         self._progress.__enter__()
@@ -61,7 +61,7 @@ class Runner:
                 with self._lock:
                     del self._under_way[key]
         result = outcome.result()
-        self._troubles[task.label] = result["warnings"].tolist()
+        self._troubles[task.title, task.purpose] = task.label, result["warnings"].tolist()
         return result
 
     def gather(self, jobs: Mapping[K, Callable[[], R]]) -> dict[K, R]:
@@ -85,20 +85,27 @@ class Runner:
         return survivors
 
     def warnings(self) -> list[str]:
-        """Failed fits, notices, and each kind of sampler trouble once per model."""
-        alike: dict[tuple[str, str], list[str]] = {}
-        for label, troubles in sorted(self._troubles.items()):
-            for trouble in troubles:
-                kind = (label.split(" (")[0], trouble.rsplit(";", 1)[-1])
-                alike.setdefault(kind, []).append(f"{label}: {trouble}")
-        troubles = [
-            first + (f" Likewise in {len(others)} more of its fits." if others else "")
-            for first, *others in alike.values()
-        ]
+        titles = sorted({title for title, _ in self._troubles})
+        return self.notices() + [warning for title in titles for warning in self.troubles_of(title)]
+
+    def notices(self) -> list[str]:
+        """Of failed fits, and of the store."""
         failures = [
             f"A fit failed and its results are left out. {f}" for f in sorted(self.failures)
         ]
-        return [*failures, *sorted(self._notices), *troubles]
+        return failures + sorted(self._notices)
+
+    def troubles_of(self, title: str, purpose: str = "") -> list[str]:
+        """Each kind of sampler trouble once, in a model's fits whose purpose starts so."""
+        alike: dict[str, list[str]] = {}
+        for (owner, own_purpose), (label, troubles) in sorted(self._troubles.items()):
+            for trouble in troubles if owner == title and own_purpose.startswith(purpose) else ():
+                # The advice after the semicolon names the kind.
+                alike.setdefault(trouble.rsplit(";", 1)[-1], []).append(f"{label}: {trouble}")
+        return [
+            first + (f" Likewise in {len(others)} more of its fits." if others else "")
+            for first, *others in alike.values()
+        ]
 
     def _outcomes(self, jobs: Mapping[K, Callable[[], Any]]) -> dict[K, Any]:
         threads = ThreadPoolExecutor(min(len(jobs), _MAX_WAITING_JOBS) or 1)

@@ -1,6 +1,8 @@
 """The stanli engine: Stan's compiler and sampler in one wheel, with no C++ step."""
 
 import warnings
+from contextlib import suppress
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -25,7 +27,10 @@ class StanliEngine:
         return f"stanli {stanli.__version__}"
 
     def prepare(self, program: Program) -> None:
-        # The file as written, not as expanded, so that line numbers are the user's own.
+        with suppress(RuntimeError):
+            _compiled(program.source)
+            return
+        # Again on the file as written, not as expanded, so that line numbers are the user's own.
         try:
             stanli.stan_to_mir(read_stan(program.path), include_paths=program.include_folders)
         except RuntimeError as error:
@@ -68,10 +73,16 @@ def build_model(source: str, data: StanData, seed: int) -> tuple[Any, list[str]]
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
-            model = stanli.Model(stan_code=source, data=data, seed=seed)
+            model = stanli.Model(mir=_compiled(source), data=data, seed=seed)
         except RuntimeError as error:
             raise InputError(f"stanli cannot load the program: {_one_line(error)}") from error
     return model, [str(note.message).split(" Please report")[0] for note in caught]
+
+
+@lru_cache(maxsize=16)
+def _compiled(source: str) -> str:
+    """For a short series, stanc takes longer than the sampler."""
+    return stanli.stan_to_mir(source)
 
 
 def _one_line(error: Exception) -> str:

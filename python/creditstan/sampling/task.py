@@ -23,15 +23,20 @@ Reducer = Callable[["Task", Draws], dict[str, Array]]
 
 @dataclass(frozen=True)
 class Task:
-    label: str
+    title: str
     source: str
     data: StanData
     settings: Settings
     periods: int
+    purpose: str = ""
     priors: dict[str, list[float]] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     # Its caller judges the result, so neither its outputs nor its troubles concern the user.
     auxiliary: bool = False
+
+    @property
+    def label(self) -> str:
+        return f"{self.title} ({self.purpose})" if self.purpose else self.title
 
     def sample(self, threads: int, on_progress: OnProgress | None = None) -> Draws:
         engine = get_engine(self.settings.engine)
@@ -94,6 +99,12 @@ class Hyperparameters:
     @staticmethod
     def of(result: dict[str, Array]) -> dict[str, Array]:
         return {k.removeprefix("parameter."): v for k, v in result.items() if "parameter." in k}
+
+
+@dataclass(frozen=True)
+class Divergences:
+    def __call__(self, task: Task, draws: Draws) -> dict[str, Array]:
+        return {"divergences": np.array(draws.statistics["diverging"].sum())}
 
 
 @dataclass(frozen=True)

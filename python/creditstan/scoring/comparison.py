@@ -1,5 +1,6 @@
 """Models side by side, ranked by leave-future-out."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Unpack
@@ -24,6 +25,7 @@ from creditstan.scoring.future import FutureScores, leave_future_out, predicted_
 from creditstan.scoring.in_sample import Criteria, leave_one_out, over_periods, wbic
 from creditstan.scoring.score import HIGHER_IS_BETTER, Score, is_clear
 
+_NO_EVIDENCE = Evidence(np.nan, np.nan)
 _ABSENT = Score(("",), np.array([np.nan]))
 
 
@@ -180,19 +182,16 @@ def future_comparison(
     series: Series, found: dict[str, FutureScores], record: dict[str, Any], warnings: list[str]
 ) -> Comparison:
     """A ranking with no score but leave-future-out."""
-    scored = {
-        name: _scored(series, future, {}, Evidence(np.nan, np.nan), [])
-        for name, future in found.items()
-    }
+    scored = {name: scored_by(series, future, {}) for name, future in found.items()}
     return Comparison(scored, record, warnings)
 
 
-def _scored(
+def scored_by(
     series: Series,
     future: FutureScores,
     others: dict[str, Score],
-    found: Evidence,
-    warnings: list[str],
+    found: Evidence = _NO_EVIDENCE,
+    warnings: Sequence[str] = (),
 ) -> Scored:
     lfo = future.by_scale[1.0]
     return Scored(
@@ -201,7 +200,7 @@ def _scored(
         (series.fingerprint(), lfo.periods),
         f"{series.describe()}, predicted from {lfo.periods[0]}",
         future.fits,
-        future.warnings + warnings,
+        [*future.warnings, *warnings],
     )
 
 
@@ -218,7 +217,7 @@ def score_model(runner: Runner, model: Model, periods: list[int], exact: bool) -
     )
     found, notes = evidence(model.title, fitted, prior)
     others = {"elpd_loo": loo, "waic": over_periods(model, fitted["waic"]), "wbic": tempered}
-    return _scored(model.series, future, others, found, warnings + notes)
+    return scored_by(model.series, future, others, found, warnings + notes)
 
 
 def rank(**comparisons: Comparison) -> Comparison:

@@ -106,7 +106,7 @@ def _bridge(density: Density, draws: Draws, seed: int) -> tuple[float, float]:
 def prior_fit(runner: Runner, model: Model, scale: float, *extra: Reducer) -> dict[str, Array]:
     """The program with no weight on the data. An improper prior may leave no normaliser."""
     weight = np.full(len(model.series), _NO_WEIGHT)
-    task = replace(model.with_half_the_draws().task("prior alone", weight, scale), auxiliary=True)
+    task = replace(model.with_draws_times(0.5).task("prior alone", weight, scale), auxiliary=True)
     try:
         return runner.run(task, Together((LogNormaliser(), *extra)))
     except (FitError, InputError):

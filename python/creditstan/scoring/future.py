@@ -143,7 +143,7 @@ def _solve(
     while open_cells := tuple(cell for cell in cells if cell not in answers):
         (scale, origin), last = open_cells[0], cells[-1][1]
         purpose = f"before {model.series.labels[origin]}"
-        task = model.with_half_the_draws().task(purpose, np.arange(last + 1) < origin, scale)
+        task = model.with_draws_times(0.5).task(purpose, np.arange(last + 1) < origin, scale)
         found = runner.run(task, _Predictions(open_cells))
         fits += 1
         # With the state integrated out, a large error means a surprising count, which rests on a

@@ -73,7 +73,7 @@ def leave_one_out(
     def without(period: int) -> Array:
         weight = np.arange(len(elpd)) != period
         purpose = f"without {model.series.labels[period]}"
-        task = model.with_half_the_draws().task(purpose, weight)
+        task = model.with_draws_times(0.5).task(purpose, weight)
         return runner.run(task, _LeftOut(period))["elpd"]
 
     for period, value in runner.gather({t: partial(without, t) for t in refitted}).items():
@@ -91,5 +91,5 @@ def leave_one_out(
 def wbic(runner: Runner, model: Model, scale: float = 1.0) -> Score:
     """The mean deviance under the likelihood raised to 1 / log(periods)."""
     weight = np.full(len(model.series), 1 / np.log(model.series.informative.sum()))
-    task = model.with_half_the_draws().task("tempered for WBIC", weight, scale)
+    task = model.with_draws_times(0.5).task("tempered for WBIC", weight, scale)
     return over_periods(model, runner.run(task, _TemperedDeviance())["wbic"])

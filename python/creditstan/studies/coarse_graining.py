@@ -17,7 +17,7 @@ from creditstan.horizon.block_prediction import aligned_blocks, block_scores
 from creditstan.horizon.checks import PathChecks, path_checks
 from creditstan.horizon.coarse_graining import blocks_by_horizon
 from creditstan.options import ManyFitOptions, refuse_unknown
-from creditstan.report import path_figures, route_figures
+from creditstan.reporting import path_figures, route_figures
 from creditstan.sampling.defaults import model_list
 from creditstan.sampling.model import MIN_PERIODS, Model, bind, read_and_bind
 from creditstan.sampling.provenance import provenance

@@ -38,7 +38,7 @@ def fit_controls(
         series, _ = read_counts(table)
         bound = [
             replace(
-                m.with_half_the_draws(), series=series, overrides={}, context=f"the {truth} control"
+                m.with_draws_times(0.5), series=series, overrides={}, context=f"the {truth} control"
             )
             for m in models
         ]

@@ -9,7 +9,7 @@ from creditstan import __version__
 from creditstan.creditriskplus.experiments import YEARS, Scenario, precision_rows
 from creditstan.creditriskplus.factors import relative_error
 from creditstan.errors import InputError
-from creditstan.report import precision_figures
+from creditstan.reporting import precision_figures
 from creditstan.sampling.pool import usable_cores
 from creditstan.sampling.progress import Progress
 from creditstan.studies import italian_case

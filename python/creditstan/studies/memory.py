@@ -11,7 +11,7 @@ from creditstan.errors import InputError
 from creditstan.memory.kesten import hill_estimate, kesten_tail_exponent, simulate_kesten
 from creditstan.memory.preliminary import PORTFOLIO, preliminary_estimates
 from creditstan.options import ManyFitOptions, refuse_unknown
-from creditstan.report import diagnostic_figures, intensity_figures, memory_figures
+from creditstan.reporting import diagnostic_figures, intensity_figures, memory_figures
 from creditstan.sampling.model import bind
 from creditstan.sampling.provenance import study_provenance
 from creditstan.sampling.runner import Runner

@@ -59,7 +59,7 @@ def fit_routes(
         return runner.run(model.task(), Together((*_summaries(period), paths)))
 
     def direct(protocol: str, months: int, model: Model) -> Fitted:
-        coarse = replace(model.with_half_the_draws(), series=blocks[months])
+        coarse = replace(model.with_draws_times(0.5), series=blocks[months])
         purpose = f"direct at {months} months, {protocol} protocol"
         if protocol == "paper":
             # The paper puts one prior on every scale's own phi, as if each period were a month.

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from creditstan.errors import InputError
 from creditstan.files import PathLike, write_bytes
-from creditstan.report.style import png
+from creditstan.reporting.style import png
 from creditstan.result import Result
 
 

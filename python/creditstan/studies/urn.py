@@ -13,7 +13,7 @@ from creditstan.data.series import Series
 from creditstan.memory.spectrum import power_spectrum
 from creditstan.memory.urn import urn_correlation, urn_times
 from creditstan.options import ManyFitOptions, refuse_unknown
-from creditstan.report import diagnostic_figures, urn_figures
+from creditstan.reporting import diagnostic_figures, urn_figures
 from creditstan.sampling.health import interval
 from creditstan.sampling.mode import Mode
 from creditstan.sampling.model import MIN_PERIODS, bind

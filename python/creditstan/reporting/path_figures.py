@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 from creditstan.horizon.checks import PathChecks
-from creditstan.report import style
+from creditstan.reporting import style
 
 HORIZON = "Horizon (months)"
 _VARIANCE = "Variance of the monthly-\nequivalent default rate"

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from creditstan.arrays import Array
 from creditstan.memory import intensity
 from creditstan.memory.kesten import kesten_tail_exponent
-from creditstan.report import style
+from creditstan.reporting import style
 
 _KERNELS = {"theta": (0.8, 0.9, 0.99, 0.999), "gamma": (0.1, 0.5, 1.0, 2.0)}
 _TITLES = ["Exponential kernel", "Power kernel"]

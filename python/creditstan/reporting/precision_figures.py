@@ -3,7 +3,7 @@
 import pandas as pd
 from matplotlib.figure import Figure
 
-from creditstan.report import style
+from creditstan.reporting import style
 
 _PERIODS = "Periods a year, m"
 

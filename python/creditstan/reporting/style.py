@@ -80,7 +80,14 @@ def labelled_ticks(ax: Axes, values: Sequence[float]) -> None:
     ax.set_xticks([], minor=True)
 
 
-def png(figure: Figure) -> bytes:
+def at_least_tall(ax: Axes, height: float) -> None:
+    """So that Monte Carlo noise in a score does not look like a finding."""
+    low, high = ax.get_ylim()
+    margin = max(height - (high - low), 0) / 2
+    ax.set_ylim(low - margin, high + margin)
+
+
+def png(figure: Figure, dpi: int = 110) -> bytes:
     content = io.BytesIO()
-    figure.savefig(content, format="png", dpi=110, metadata={"Software": None})
+    figure.savefig(content, format="png", dpi=dpi, metadata={"Software": None})
     return content.getvalue()

@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from creditstan.memory import urn
-from creditstan.report import style
+from creditstan.reporting import style
 
 _STEPS = 200_000
 _SIMULATED_STEPS = 30_000

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from creditstan.data.series import Series
 from creditstan.memory.preliminary import autocorrelation
 from creditstan.memory.spectrum import power_spectrum
-from creditstan.report import style
+from creditstan.reporting import style
 
 
 def rates(

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from creditstan.data.series import Series
 from creditstan.memory.intensity import kernel
 from creditstan.memory.preliminary import Preliminary, latent_autocorrelation
-from creditstan.report import style
+from creditstan.reporting import style
 
 
 def autocorrelation_fits(series: Mapping[str, Series], fits: Mapping[str, Preliminary]) -> Figure:
@@ -36,7 +36,5 @@ def score_against_scale(sweep: pd.DataFrame) -> Figure:
             label = f"{kind.capitalize()} kernel"
             ax.plot(rows["scale"], rows["elpd_lfo"], **style.line(i, marked=True), label=label)
         style.labelled_ticks(ax, sorted(sweep["scale"].unique()))
-        # At least 2 nats tall, so that Monte Carlo noise does not look like a finding.
-        middle, half = np.mean(ax.get_ylim()), max(np.ptp(ax.get_ylim()) / 2, 1)
-        ax.set_ylim(middle - half, middle + half)
+        style.at_least_tall(ax, 2)
     return style.shared_legend(figure)

@@ -1,0 +1,40 @@
+"""Whether a history holds enough to estimate how defaults cluster."""
+
+import numpy as np
+
+from creditstan.data.series import Series
+
+_FEWEST_DEFAULTS = 10
+_FEWEST_BAD_PERIODS = 3
+_DOMINANT_SHARE = 0.8
+_FEWEST_YEARS = 8
+
+
+def unidentified_because(series: Series) -> str | None:
+    """Why the prior, and not these counts, would decide the correlation and the tail."""
+    defaults = series.counts()[1]
+    total, bad_periods = defaults.sum(), np.count_nonzero(defaults)
+    if total == 0:
+        return "there are no defaults"
+    if defaults.max() >= _DOMINANT_SHARE * total:
+        return f"{defaults.max() / total:.0%} of the defaults fall in one period"
+    if bad_periods < _FEWEST_BAD_PERIODS:
+        return f"only {bad_periods} periods have a default"
+    if total < _FEWEST_DEFAULTS:
+        return f"there are only {total} defaults"
+    return None
+
+
+def strength_warnings(series: Series) -> list[str]:
+    if reason := unidentified_because(series):
+        return [
+            f"The prior is doing the work, because {reason}: these data do not identify the "
+            "correlation, the long-run default probability or the tail."
+        ]
+    years = series.informative.sum() * series.period_months / 12
+    if years < _FEWEST_YEARS:
+        return [
+            f"The history covers only {years:.2g} years, perhaps less than one credit cycle, so "
+            "long-run figures lean on the prior."
+        ]
+    return []

@@ -1,0 +1,54 @@
+"""What one fit that runs into the future says: the cohort's defaults, and the risk's level."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from creditstan.arrays import Array
+from creditstan.horizon import paths, stationary
+from creditstan.horizon.futures import cohort_defaults
+from creditstan.sampling.draws import Draws
+from creditstan.sampling.task import Task
+
+
+def basel_corporate_correlation(annual_pd: Array | float) -> Array:
+    """The asset correlation of the Basel internal-ratings formula for corporate exposures."""
+    return 0.24 - 0.12 * np.expm1(-50 * annual_pd) / np.expm1(-50)
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """Of a fit whose last `future` periods lie ahead; the horizon is the first `size` of them.
+
+    `today` is the last observed period's default probability, were it to hold for the horizon.
+    """
+
+    future: int
+    size: int
+    cohort: int
+
+    def __call__(self, task: Task, draws: Draws) -> dict[str, Array]:
+        rng = np.random.default_rng(task.settings.seed)
+        past = draws.pooled("pd")[:, : -self.future]
+        law = {name: draws.pooled(name) for name in stationary.OUTPUTS if name in draws.variables}
+        long_run = stationary.stationary_draws(law, self.size)
+        found = {
+            "cumulative": cohort_defaults(draws, self.future, self.cohort, rng),
+            "today": paths.survival_blocks(np.repeat(past[:, -1:], self.size, axis=1), self.size)[
+                :, 0
+            ],
+            "from_history": np.array(not long_run),
+        }
+        if not long_run:
+            blocks = paths.survival_blocks(past, self.size)
+            missing = np.full(len(past), np.nan)
+            long_run = {
+                "default_probability": blocks.mean(axis=1) if blocks.shape[1] else missing,
+                "asset_correlation": paths.asset_correlation(blocks)
+                if blocks.shape[1] > 1
+                else missing,
+            }
+        return found | {
+            "long_run": long_run["default_probability"],
+            "asset_correlation": long_run["asset_correlation"],
+        }

@@ -1,0 +1,180 @@
+"""From a default history to one report."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any, Unpack
+
+import pandas as pd
+
+from creditstan.data.overview import totals
+from creditstan.data.reader import EXAMPLES, Table, counted, read
+from creditstan.data.series import Series
+from creditstan.errors import InputError
+from creditstan.files import PathLike, write_bytes
+from creditstan.options import ManyFitOptions, SeriesOptions, refuse_unknown, subset
+from creditstan.reporting import page, sections
+from creditstan.reporting.analysis import Analysis, analyse
+from creditstan.reporting.findings import findings
+from creditstan.reporting.reproduction import command_line
+from creditstan.result import Result
+from creditstan.sampling.defaults import check_limits, model_list
+from creditstan.sampling.model import Model, Models, load_checked
+from creditstan.sampling.program import read_stan
+from creditstan.sampling.provenance import study_provenance
+from creditstan.sampling.runner import Runner
+from creditstan.scoring.future import predicted_periods
+
+_USUAL_FITS = 8  # for a model on a segment; it only steadies the estimate of the time left
+
+
+@dataclass(repr=False, eq=False)
+class Report(Result):
+    """`table` has a row a segment; `html` is the page."""
+
+    _stem = "report"
+    table: pd.DataFrame
+    html: str
+    warnings: list[str]
+    _details: dict[str, pd.DataFrame]
+    _record: dict[str, Any]
+
+    def _document(self) -> dict[str, Any]:
+        return self._record
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return {
+            f"report-{name}": t for name, t in {"overview": self.table, **self._details}.items()
+        }
+
+    def save(self, folder: PathLike) -> list[Path]:
+        """Write report.html, with report.json and the tables as CSV beside it."""
+        written = [Path(folder) / "report.html", *super().save(folder)]
+        write_bytes(written[0], self.html.encode())
+        return written
+
+
+def report(
+    data: Table,
+    models: Models = None,
+    *,
+    lfo_from: str | int | None = None,
+    **options: Unpack[ManyFitOptions],
+) -> Report:
+    """Compare the models that suit the data, then forecast with one, for every segment.
+
+    List `models` simplest first: of those too close to call, the first gives the figures.
+    """
+    refuse_unknown(options, ManyFitOptions)
+    history = read(data, **subset(options, SeriesOptions))
+    everything = [counted(history.name, series) for series in history.segments.values()]
+    suited = model_list("report_annual" if everything[0].period_months == 12 else "shorter")
+    templates = load_checked(everything[0], suited if models is None else models, options)
+    for model in templates:
+        model.program.require_weight()
+    bound, skipped = _bind_segments(everything, templates, lfo_from)
+    expected = _USUAL_FITS * sum(map(len, bound.values()))
+    with Runner(
+        f"Fitting for the report on {templates[0].settings.engine}", options, expected
+    ) as runner:
+        analyses = runner.gather_survivors(
+            {name: partial(analyse, runner, found, lfo_from) for name, found in bound.items()}
+        )
+
+    parts = {name: _part(analysis, runner) for name, analysis in analyses.items()}
+    notes = history.warnings + skipped + runner.notices()
+    settings = asdict(templates[0].settings)
+    source = history.name if not isinstance(data, str) or data not in EXAMPLES else data
+    command = command_line(
+        "report", source, {**options, **settings, "models": models, "lfo_from": lfo_from}
+    )
+    record = study_provenance(templates[0], history.segments) | {
+        "command": command,
+        "segments": {name: part["summary"] for name, part in parts.items()},
+        "failed": sorted(runner.failures),
+    }
+    html = page.render(
+        title=Path(history.name).name,
+        history=history,
+        parts=parts,
+        notes=notes,
+        record=record,
+        sources={m.name: read_stan(m.program.path) for m in templates},
+        includes=_includes(templates),
+    )
+    details = {}
+    for name in dict.fromkeys(key for part in parts.values() for key in part["tables"]):
+        found = {s: part["tables"][name] for s, part in parts.items() if name in part["tables"]}
+        details[name] = pd.concat(found, names=["segment", None]).droplevel(1)
+    warnings = notes + [warning for part in parts.values() for warning in part["warnings"]]
+    return Report(_overview(parts), html, list(dict.fromkeys(warnings)), details, record)
+
+
+def _bind_segments(
+    everything: list[Series], templates: list[Model], lfo_from: str | int | None
+) -> tuple[dict[str, list[Model]], list[str]]:
+    """The models that each segment can take. What cannot be fitted is noted, unless it is all."""
+    bound: dict[str, list[Model]] = {}
+    reasons = []
+    for series in everything:
+        for template in templates:
+            try:
+                predicted_periods(series, lfo_from)
+                check_limits(template.program, series)
+            except InputError as error:
+                reasons.append(str(error))
+                continue
+            context = series.segment if len(everything) > 1 else ""
+            bound.setdefault(series.segment, []).append(
+                replace(template, series=series, context=context)
+            )
+    if not bound:
+        raise InputError(reasons[0])
+    return bound, [f"Left out: {reason}." for reason in dict.fromkeys(reasons)]
+
+
+def _part(analysis: Analysis, runner: Runner) -> dict[str, Any]:
+    found, stated, outcome = sections.tables(analysis), findings(analysis, runner), analysis.outcome
+    troubles = [w for fit in analysis.fits.values() for w in runner.troubles_of(fit.model.title)]
+    ranked = analysis.comparison.to_dict()
+    summary = {
+        "findings": [finding._asdict() for finding in stated],
+        "identified": not analysis.unidentified,
+        "model": outcome.model.name if outcome else None,
+        "comparison": {key: ranked[key] for key in ("lfo_from", "ranking", "too_close_to_call")},
+        "forecast": outcome.forecast if outcome else None,
+    }
+    beside = [warning for finding in stated for warning in finding.warnings]
+    return {
+        "analysis": analysis,
+        "totals": totals(analysis.series),
+        "summary": summary,
+        "tables": found,
+        "figures": sections.figures(analysis, found),
+        "priors": {name: fit.model.task().priors for name, fit in analysis.fits.items()},
+        "troubles": troubles,
+        "warnings": analysis.data_warnings + analysis.comparison.warnings + troubles + beside,
+    }
+
+
+def _overview(parts: Mapping[str, dict[str, Any]]) -> pd.DataFrame:
+    rows = []
+    for part in parts.values():
+        summary, forecast = part["summary"], part["summary"]["forecast"]
+        row = {**part["totals"], "identified": summary["identified"], "model": summary["model"]}
+        if forecast:
+            row["long_run_pd"] = forecast["default_probability"]["long_run"]
+            row["asset_correlation"] = forecast["asset_correlation"]
+            row["defaults_q99"] = forecast["defaults"]["quantiles"]["0.99"]
+        rows.append(row)
+    return pd.json_normalize(rows, sep="_").set_index("segment")
+
+
+def _includes(models: list[Model]) -> dict[str, str]:
+    """Each included file once, however many models share it."""
+    paths = dict.fromkeys(path for model in models for path in model.program.includes)
+    names = [path.name for path in paths]
+    return {
+        path.name if names.count(path.name) == 1 else str(path): read_stan(path) for path in paths
+    }

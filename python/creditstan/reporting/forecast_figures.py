@@ -1,0 +1,106 @@
+"""Figures of one fitted path, its forecast and its backtest."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from scipy import stats
+
+from creditstan.arrays import Array
+from creditstan.data.series import Series
+from creditstan.reporting import style
+from creditstan.reporting.path_figures import HORIZON, with_band
+
+
+def fitted_path(series: Series, path: Mapping[str, Array] | None) -> Figure:
+    title = "Observed default rate" + " and fitted default probability" * (path is not None)
+    figure, (ax,) = style.panels([title], "Year", "Percent a period")
+    years = series.months / 12
+    ax.plot(years, 100 * series.rate, **style.points(markersize=2.5), label="Observed")
+    if path is not None:
+        ax.fill_between(years, 100 * path["low"], 100 * path["high"], **style.band())
+        ax.plot(years, 100 * path["median"], **style.line(0), label="Median and 95% band")
+    ax.locator_params(axis="x", integer=True)
+    return style.shared_legend(figure)
+
+
+def prior_sensitivity(sweep: pd.DataFrame) -> Figure:
+    y = "elpd_lfo (nats; higher is better)"
+    figure, (ax,) = style.panels(
+        ["Predictive score against the width of the priors"], "Prior scale", y
+    )
+    for i, (model, rows) in enumerate(sweep.groupby("model", sort=False)):
+        ax.plot(
+            rows["scale"],
+            rows["elpd_lfo"],
+            **style.line(i, marked=True),
+            label=style.literal(model),
+        )
+    style.labelled_ticks(ax, sweep["scale"].unique())
+    style.at_least_tall(ax, 4)
+    return style.shared_legend(figure)
+
+
+def correlation_by_horizon(table: pd.DataFrame) -> Figure:
+    figure, (ax,) = style.panels(
+        ["Asset correlation against the horizon"], HORIZON, "Median and 95% interval"
+    )
+    with_band(ax, table, "asset_correlation", 0, "Path of this history")
+    if "stationary_asset_correlation_median" in table:
+        with_band(ax, table, "stationary_asset_correlation", 1, "Fitted process, long run")
+    ax.set_ylim(bottom=0)
+    return style.shared_legend(figure)
+
+
+def fan(cumulative: Array, period_months: int, cohort: int) -> Figure:
+    title = f"Forecast for a cohort of {cohort:,} obligors"
+    figure, (ax,) = style.panels([title], "Months ahead", "Defaults so far")
+    futures = np.pad(cumulative.reshape(-1, cumulative.shape[-1]), ((0, 0), (1, 0)))
+    months = period_months * np.arange(futures.shape[1])
+    for share, shade in ((0.98, "0.9"), (0.9, "0.78"), (0.5, "0.62")):
+        low, high = np.quantile(futures, [0.5 - share / 2, 0.5 + share / 2], axis=0)
+        ax.fill_between(months, low, high, color=shade, label=f"Central {share:.0%}")
+    ax.plot(months, np.median(futures, axis=0), **style.line(0), label="Median")
+    ax.set_xticks(months)
+    return style.shared_legend(figure)
+
+
+def past_forecasts(origins: pd.DataFrame) -> Figure:
+    figure, (ax,) = style.panels(
+        ["Past forecasts beside what happened"], "Period predicted", "Defaults"
+    )
+    periods = origins["period"]
+    ax.vlines(
+        periods,
+        origins["q0.025"],
+        origins["q0.975"],
+        color="0.75",
+        linewidth=6,
+        label="Central 95%",
+    )
+    ax.vlines(
+        periods, origins["q0.25"], origins["q0.75"], color="0.45", linewidth=6, label="Central 50%"
+    )
+    ax.plot(
+        periods,
+        origins["defaults"],
+        **style.points(marker="D", markersize=5, markerfacecolor="white"),
+        label="Observed",
+    )
+    ax.tick_params(axis="x", rotation=45)
+    ax.set_ylim(bottom=0)
+    return style.shared_legend(figure)
+
+
+def pit(values: pd.Series) -> Figure:
+    y = "Share of the forecast below\nthe observed count (PIT)"
+    figure, (ax,) = style.panels(["Calibration of past forecasts"], "Expected if calibrated", y)
+    ranks = np.arange(1, len(values) + 1)
+    law = stats.beta(ranks, ranks[::-1])
+    ax.fill_between(
+        law.mean(), *law.interval(0.95), **style.band(4), label="95% range for each point"
+    )
+    ax.plot([0, 1], [0, 1], **style.GUIDE)
+    ax.plot(law.mean(), np.sort(values), **style.points(markersize=5), label="Forecasts, in order")
+    return style.shared_legend(figure)

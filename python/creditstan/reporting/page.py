@@ -1,0 +1,31 @@
+"""The report as one self-contained HTML page. Jinja escapes everything that a user wrote."""
+
+import base64
+from typing import Any
+
+import jinja2
+import pandas as pd
+from matplotlib.figure import Figure
+
+from creditstan.reporting.findings import percent
+from creditstan.reporting.style import png
+
+
+def _number(value: Any, form: str = ".3g") -> str:
+    missing = isinstance(value, jinja2.Undefined) or pd.isna(value)
+    return "\u2013" if missing else format(value, form).replace("-", "\u2212")
+
+
+def _embedded(figure: Figure) -> str:
+    return "data:image/png;base64," + base64.b64encode(png(figure, dpi=130)).decode()
+
+
+def render(**context: Any) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("creditstan.reporting"),
+        autoescape=True,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"number": _number, "percent": percent, "embedded": _embedded}
+    return environment.get_template("report.html").render(context)
