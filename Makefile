@@ -1,4 +1,4 @@
-# `make help` lists the targets. Everything that they write goes to .venv/ and out/.
+# `make help` lists the targets. All but the benchmarks write only to .venv/ and out/.
 PYTHON ?= python3
 VENV ?= .venv
 OUT ?= out
@@ -25,7 +25,7 @@ study = "$(BIN)/creditstan" study $@ $(call option,segment,SEGMENT) --out=$(call
 
 .DEFAULT_GOAL := report
 .PHONY: report compare check fit sweep coarse-grain forecast memory coarse-graining urn creditriskplus
-.PHONY: doctor cmdstan test test-quick lint bench clean help
+.PHONY: doctor cmdstan test test-quick lint bench coverage sbc results clean help
 
 report: $(READY) ## Write out/report.html (the default)
 	@$(call run,report $(call option,models,MODELS),example-monthly)
@@ -80,7 +80,18 @@ lint: $(DEV_READY) ## Run ruff on all code and mypy on the source
 
 bench: $(READY) ## Time the models beside plain Stan programs; run it on an idle machine
 	"$(BIN)/python" benchmarks/efficiency.py $(ARGS)
-	"$(BIN)/python" benchmarks/commands.py
+	"$(BIN)/python" benchmarks/scaling.py
+
+coverage: $(READY) ## Do our intervals hold the true correlation? Beside pyassetcorr
+	@$(INSTALL) --no-compile --editable '.[bench]'
+	"$(BIN)/python" benchmarks/interval_coverage.py $(ARGS)
+
+sbc: $(READY) ## Simulation-based calibration of every model, into results/sbc
+	"$(BIN)/python" benchmarks/sbc.py $(ARGS)
+
+results: $(READY) ## Recompute and time results/; needs CREDITSTAN_DATA=folder and an idle machine
+	"$(BIN)/python" benchmarks/commands.py $(ARGS)
+	"$(BIN)/python" benchmarks/beside_the_papers.py
 
 clean: ## Remove the environment; results in out/ stay
 	rm -rf .venv .mypy_cache .pytest_cache .ruff_cache

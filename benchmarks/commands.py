@@ -1,28 +1,52 @@
-"""Wall time and peak memory of whole commands, each from an empty store. Writes commands.md."""
+"""Wall time and peak memory of whole commands. Writes commands.md, and their output to results/.
+
+Name some cases to run only those; the others keep their rows.
+"""
 
 import contextlib
 import os
 import re
+import shutil
 import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import psutil
 from recording import machine, markdown, real_data
 
-MOODYS = (
-    "moodys-annual.csv --segment ALL --normalise 3000 --lfo-from 1989 --prior lambda0=17,7.5 "
-    "--prior alpha=1.42,0.38 --prior theta=0.87,0.1 --prior gamma=0.56,0.3"
-)
-COMMANDS = [
-    "compare example-monthly",
-    "fit fdic-monthly.csv --model ou_binomial",
-    "compare fdic-monthly.csv --lfo-from 2008-01",
-    f"compare {MOODYS}",
-    "study memory moodys-annual.csv sp-annual.csv --also-from 1980 --protocol default",
-]
+import creditstan
+
+HERE = Path(__file__).resolve().parent
+AGENCIES = "moodys-annual.csv sp-annual.csv"
+BENCHMARKS = "--benchmark sp-annual.csv --benchmark moodys-annual.csv --benchmark-segment ALL"
+# Each case is commands that share one store, with the folder of results/ that keeps an output.
+CASES = {
+    "example": [("report example-monthly", "report")],
+    "fit": [("fit fdic-monthly.csv --model ou_binomial", None)],
+    "compare": [("compare fdic-monthly.csv --lfo-from 2008-01", None)],
+    "report": [("report fdic-monthly.csv", None)],
+    "memory": [
+        (f"study memory {AGENCIES} --also-from 1980 --protocol default", None),
+        (f"study memory {AGENCIES} --also-from 1980", "memory"),
+    ],
+    "simulated": [
+        (f"study coarse-graining simulated.csv {BENCHMARKS} --paper-only", None),
+        (f"study coarse-graining simulated.csv {BENCHMARKS}", "coarse-graining/simulated"),
+    ],
+    "fdic": [("study coarse-graining fdic-monthly.csv", "coarse-graining/fdic")],
+    "urn": [(f"study urn {AGENCIES} --also-from 1981,1990 --to 2017", "urn")],
+    "creditriskplus": [("study creditriskplus", "creditriskplus")],
+    "loss": [
+        ("creditriskplus calibrate fed-delinquency-quarterly.csv", "creditriskplus/fed"),
+        ("creditriskplus calibrate sp-by-grade.csv", "creditriskplus/grades"),
+        ("creditriskplus calibrate brazil-npl-monthly.csv", "creditriskplus/brazil"),
+        ("creditriskplus loss 100000-obligors.csv --calibration out", None),
+    ],
+}
 
 
 def resident_bytes(process):
@@ -33,15 +57,26 @@ def resident_bytes(process):
     return total
 
 
+def write_inputs(folder):
+    for path in real_data().glob("*.csv"):
+        shutil.copy(path, folder)
+    creditstan.simulate().to_csv(folder / "simulated.csv", index=False)
+    rng, states = (
+        np.random.default_rng(1),
+        pd.read_csv(folder / "brazil-npl-monthly.csv")["segment"],
+    )
+    book = {"exposure": rng.lognormal(10, 1.5, 10**5).round(2), "pd": rng.uniform(0, 0.04, 10**5)}
+    book |= {"lgd": rng.uniform(0.2, 0.7, 10**5), "segment": rng.choice(states.unique(), 10**5)}
+    pd.DataFrame(book).to_csv(folder / "100000-obligors.csv", index=False)
+
+
 def measure(command, folder):
-    with tempfile.TemporaryDirectory() as scratch, tempfile.TemporaryFile("w+") as log:
-        arguments = [*command.split(), "--engine=stanli", f"--out={scratch}"]
+    with tempfile.TemporaryFile("w+") as log:
         started, peak = time.perf_counter(), 0
         process = psutil.Popen(
-            [sys.executable, "-m", "creditstan", *arguments],
+            [sys.executable, "-m", "creditstan", *command.split(), "--out=out"],
             cwd=folder,
-            env={**os.environ, "CREDITSTAN_CACHE": scratch},
-            stdout=subprocess.DEVNULL,
+            env={**os.environ, "CREDITSTAN_CACHE": str(folder / "cache"), "CMDSTAN": "none"},
             stderr=log,
         )
         while process.poll() is None:
@@ -50,27 +85,46 @@ def measure(command, folder):
         seconds = time.perf_counter() - started
         log.seek(0)
         messages = log.read()
+    print(f"{command}: {seconds:.0f} s", *re.findall("Warning: .*", messages), sep="\n", flush=True)
     if process.returncode:
-        sys.exit(f"{command} failed:\n{messages}")
-    fits = re.search(r"(\d+) fits run", messages)
-    return {
-        "creditstan ...": f"`{command}`",
-        "Fits": fits[1] if fits else 1,
-        "Seconds": f"{seconds:.0f}",
-        "Peak MB": peak >> 20,
-    }
+        raise subprocess.CalledProcessError(process.returncode, command, messages)
+    fits = re.search(r"(\d+) fits run, (\d+) from", messages)
+    counts = " + ".join(fits.groups()).removesuffix(" + 0") if fits else ""
+    return f"| `{command}` | {counts} | {seconds:.0f} | {peak >> 20} |\n"
+
+
+def keep(folder, name):
+    """Tables, figures and the page; the JSON only repeats them."""
+    home = HERE.parent / "results" / name
+    home.mkdir(parents=True, exist_ok=True)
+    for path in (folder / "out").iterdir():
+        if path.suffix in ((".html",) if name == "report" else (".csv", ".png")):
+            shutil.copy(path, home)
 
 
 def main():
-    folder = real_data()
-    rows = [measure(command, folder) for command in COMMANDS if folder or ".csv" not in command]
-    text = (
-        f"# Whole commands\n\nWritten by `make bench` on {machine()}.\n\n"
-        "One run each, from an empty store. Fits include every refit. Memory is the resident size "
-        f"summed over the command's processes, read five times a second.\n\n{markdown(rows)}"
-    )
-    (Path(__file__).parent / "commands.md").write_text(text)
-    print(text)
+    if real_data() is None:
+        sys.exit("Set CREDITSTAN_DATA to the folder of real default histories.")
+    page = HERE / "commands.md"
+    earlier = re.findall(r"(\| `(.*?)`.*\n)", page.read_text()) if page.exists() else []
+    rows = {command: row for row, command in earlier}
+    for name in sys.argv[1:] or CASES:
+        with tempfile.TemporaryDirectory() as scratch:
+            write_inputs(Path(scratch))
+            for command, kept in CASES[name]:
+                rows[command] = measure(command, Path(scratch))
+                if kept:
+                    keep(Path(scratch), kept)
+        header = markdown([dict.fromkeys(["creditstan ...", "Fits", "Seconds", "Peak MB"], "")])
+        page.write_text(
+            f"# Whole commands\n\nWritten by `make results` on {machine()}.\n\nOne run each, on "
+            "stanli, from an empty store. Fits include every refit; a number after a plus is "
+            "fits reused from the row above. Memory is the resident size summed over the "
+            "command's processes, read five times a second. `simulated.csv` is the 489 months of "
+            "`creditstan simulate`. The loss is under the calibration of the row above it.\n\n"
+            + "".join(header.splitlines(keepends=True)[:2])
+            + "".join(rows.get(command, "") for case in CASES.values() for command, _ in case)
+        )
 
 
 if __name__ == "__main__":

@@ -1,10 +1,20 @@
-"""What the benchmarks share: the data, the machine's description and Markdown tables."""
+"""What the benchmarks share: the data, short fits, the machine's description and tables."""
 
 import os
 import platform
 import re
 from importlib.metadata import version
 from pathlib import Path
+
+from creditstan.sampling.model import read_and_bind
+
+
+def quick_draws(table, model, **options):
+    """One short chain, for experiments that need thousands of fits."""
+    (bound,), _ = read_and_bind(
+        table, model, {"engine": "stanli", "chains": 1, "warmup": 200, **options}
+    )
+    return bound.task().sample(threads=1)
 
 
 def real_data():

@@ -45,7 +45,8 @@ def _ranking(analysis: Analysis) -> str:
     best, close = document["ranking"][0], document["too_close_to_call"]
     text = analysis.comparison.verdict
     if close:
-        text = f"The data cannot tell whether {' or '.join([best, *close])} predicts best."
+        listed = ", ".join([best, *close[:-1]])
+        text = f"The data cannot tell which of {listed} and {close[-1]} predicts best."
     if analysis.outcome and len(analysis.fits) > 1:
         why = ", the simplest of them" if close else ""
         text += f" The figures below come from {analysis.outcome.model.name}{why}."

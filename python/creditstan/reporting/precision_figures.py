@@ -10,8 +10,11 @@ _PERIODS = "Periods a year, m"
 
 def gain(table: pd.DataFrame) -> Figure:
     groups = list(table.groupby(["rho", "estimator"]))
+    size = table["obligors"].max()
     titles = [
-        f"{estimator.capitalize()} estimator" + f", rho = {rho:g}" * (rho > 0)
+        f"{estimator.capitalize()} estimator"
+        + f", rho = {rho:g}" * (rho > 0)
+        + f", {size:,} obligors" * bool(size)
         for (rho, estimator), _ in groups
     ]
     figure, axes = style.panels(
@@ -43,7 +46,7 @@ def gain(table: pd.DataFrame) -> Figure:
 
 def distribution(table: pd.DataFrame) -> Figure:
     groups = list(table.groupby("estimator"))
-    titles = [f"{name.capitalize()}, 5,000 obligors, factor sd 0.2 and 0.4" for name, _ in groups]
+    titles = [f"{name.capitalize()}: 5,000 obligors, sd 0.2, 0.4" for name, _ in groups]
     figure, axes = style.panels(titles, _PERIODS, "Estimate of A12; whiskers hold 95%")
     names = {
         "q025": "whislo",

@@ -71,7 +71,7 @@ def _findings(tables: dict[str, pd.DataFrame], error: float) -> list[str]:
     # The printed estimator lacks our factor n / (n - 1) wherever it has lag terms.
     as_printed = lagged["gain"] * (YEARS - 1) / YEARS
     printed_inside = as_printed.between(lagged["lower_bound"], lagged["upper_bound"]).sum()
-    ratios = pd.concat([errors[f"se_m{m}"] / errors[f"printed_m{m}"] for m in (4, 1)])
+    ratios = {m: errors[f"rmse_m{m}"] / errors[f"printed_m{m}"] for m in (4, 1)}
     printed_error = relative_error(italian_case.TABLE_8.a, italian_case.A[4])
     return [
         "With independent factors, monthly data cut the standard error to "
@@ -82,8 +82,9 @@ def _findings(tables: dict[str, pd.DataFrame], error: float) -> list[str]:
         f"At the lowest volatility, {inside} of {len(lagged)} simulated gains lie within the "
         f"bounds of appendix B; {printed_inside} do for the estimator as printed, which is biased "
         "low.",
-        f"The simulated standard errors are {ratios.min():.2f} to {ratios.max():.2f} times those "
-        f"of Table 6 (median {ratios.median():.2f}).",
+        f"Simulated root mean squared errors are {ratios[4].min():.2f} to {ratios[4].max():.2f} "
+        f"times Table 6 for quarterly data, and {ratios[1].min():.2f} to {ratios[1].max():.2f} "
+        "times it for annual data.",
         f"Three factors miss Table 4 by {error:.1%}, where the paper's Table 8 misses it by "
         f"{printed_error:.1%}.",
     ]

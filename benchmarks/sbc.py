@@ -1,0 +1,103 @@
+"""Simulation-based calibration of every model. Writes results/sbc.
+
+Parameters are drawn from a prior, counts from NumPy's version of the model, and the Stan program
+is fitted with that prior. If it is right, the truth's rank among the draws is uniform.
+"""
+
+import argparse
+from pathlib import Path
+
+import loky
+import numpy as np
+import pandas as pd
+from recording import quick_draws
+from scipy import stats
+
+import creditstan
+from creditstan.files import write_bytes, write_csv
+from creditstan.reporting import style
+
+PERIODS, OBLIGORS, RANKS, BINS = 30, 400, 100, 10
+
+
+def normal(mean, sd, low=-np.inf, high=np.inf):
+    return (mean, sd), stats.truncnorm((low - mean) / sd, (high - mean) / sd, mean, sd)
+
+
+def beta(a, b):
+    return (a, b), stats.beta(a, b)
+
+
+def flat(low, high):
+    return (low, high), stats.uniform(low, high - low)
+
+
+OU = {"mu": normal(-2.5, 0.3), "phi": beta(10, 3), "sigma": (0.15, stats.halfnorm(scale=0.15))}
+POISSON = {"lambda0": normal(30, 10, 0), "alpha": normal(0.6, 0.3, 0)}
+URN = {"theta": flat(0.005, 0.05), "rho_d": flat(0.002, 0.03)}
+PRIORS = {
+    "ou_binomial": OU,
+    "ou_vasicek": OU | {"rho": beta(2, 30)},
+    "ou_davis_lo": OU | {"q": beta(2, 2000)},
+    "merton_poisson_exp": POISSON | {"theta": normal(0.6, 0.2, 0, 1)},
+    "merton_poisson_power": POISSON | {"gamma": normal(0.7, 0.5, 0)},
+    "merton_binomial_power": {
+        "mu": OU["mu"],
+        "alpha": normal(0.3, 0.15, 0),
+        "gamma": normal(0.7, 0.5, 0),
+    },
+    "static_vasicek": {"mu": OU["mu"], "rho": beta(2, 20)},
+    "urn_exp": URN | {"r": flat(0, 0.5)},
+    "urn_power": URN | {"gamma": flat(1, 6)},
+}
+
+
+def one_run(case):
+    """Each parameter's rank, then the number of divergences."""
+    model, seed = case
+    rng = np.random.default_rng([seed, list(PRIORS).index(model)])
+    truth = {name: law.rvs(random_state=rng) for name, (_, law) in PRIORS[model].items()}
+    table = creditstan.simulate(
+        model, periods=PERIODS, obligors=OBLIGORS, parameters=truth, seed=int(rng.integers(2**31))
+    )
+    priors = {name: numbers for name, (numbers, _) in PRIORS[model].items()}
+    draws = quick_draws(table, model, seed=seed, draws=4 * (RANKS - 1), priors=priors)
+    ranks = [(draws.pooled(name)[::4] < value).sum() for name, value in truth.items()]
+    return *ranks, draws.statistics["diverging"].sum()
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--runs", type=int, default=200)
+    runs, home = parser.parse_args().runs, Path(__file__).parents[1] / "results" / "sbc"
+    assert set(PRIORS) == set(creditstan.models().table.index), "give every model a prior here"
+    workers, rows = loky.get_reusable_executor(env={"OPENBLAS_NUM_THREADS": "1"}), []
+    for model, priors in PRIORS.items():
+        *ranks, divergences = np.transpose(
+            list(workers.map(one_run, [(model, s) for s in range(runs)]))
+        )
+        figure, axes = style.panels(
+            [f"{model}: {name}" for name in priors],
+            f"Rank of the truth among {RANKS - 1} draws",
+            "Runs",
+            columns=4,
+        )
+        for ax, name, found in zip(axes, priors, ranks, strict=True):
+            counts = np.bincount(found * BINS // RANKS, minlength=BINS)
+            ax.axhspan(
+                *stats.binom.interval(0.99, runs, 1 / BINS),
+                **style.band(4),
+                label="99% range if calibrated",
+            )
+            ax.stairs(counts, np.linspace(0, RANKS, BINS + 1), **style.line(0))
+            rows.append(
+                (model, name, runs, stats.chisquare(counts).pvalue, np.count_nonzero(divergences))
+            )
+            print(*rows[-1], flush=True)
+        write_bytes(home / f"{model}.png", style.png(style.shared_legend(figure), dpi=80))
+    columns = ["model", "parameter", "runs", "uniformity_p_value", "runs_with_a_divergence"]
+    write_csv(home / "ranks.csv", pd.DataFrame(rows, columns=columns))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,77 @@
+"""Every model gives a sound fit, or says clearly why not."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hard_data import HARD
+from helpers import MODELS, QUICK, close
+
+import creditstan
+from creditstan import InputError
+
+pytestmark = pytest.mark.slow
+
+
+def assert_sound_or_flagged(table, model, **options):
+    try:
+        fit = creditstan.fit(
+            table, model, engine="stanli", chains=2, warmup=150, draws=150, jobs=1, **options
+        )
+    except InputError as error:
+        assert model == "ou_davis_lo" and "limited to 2,000 defaults" in str(error)
+        return None
+    assert np.isfinite(fit.table.to_numpy()).all()
+    assert np.isfinite(fit.draws["log_likelihood"]["log_lik"]).all()
+    text = " ".join(fit.warnings)
+    if "prior is doing the work" not in text and fit.table["r_hat"].max() < 1.1:
+        fitted = (
+            fit.draws["posterior"]["pd"].mean(["chain", "draw"])
+            @ fit.draws["constant_data"]["obligors"]
+        )
+        close(fitted, table["defaults"].sum(), 3 * np.sqrt(table["defaults"].sum()), 0.3)
+    return text
+
+
+@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("case", HARD)
+def test_hard_histories(case, model):
+    text = assert_sound_or_flagged(HARD[case], model)
+    if case in ("no defaults", "one spike"):
+        assert "prior is doing the work" in text
+    if case == "five periods":
+        assert "only 5 years" in text
+    if case == "half default":
+        assert ("use a binomial model" in text) == ("poisson" in model)
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_prior_scale_20(annual, model):
+    assert_sound_or_flagged(annual, model, prior_scale=20)
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_each_rating_grade(real_data, model):
+    for _, table in pd.read_csv(real_data / "sp-by-grade.csv").groupby("segment"):
+        assert_sound_or_flagged(table, model)
+
+
+def test_scores_and_horizons_of_no_defaults_hold_no_nan():
+    table = HARD["no defaults"]
+    scores = creditstan.compare(table, ["ou_binomial", "merton_poisson_exp"], **QUICK).table
+    assert np.isfinite(scores[["elpd_lfo", "elpd_loo", "waic", "wbic"]]).all(axis=None)
+    horizons = creditstan.coarse_grain(table, **QUICK)
+    assert np.isfinite(horizons.table.filter(like="correlation")).all(axis=None)
+    assert any("prior is doing the work" in warning for warning in horizons.warnings)
+
+
+@pytest.mark.parametrize(
+    ("model", "periods", "message"),
+    [
+        ("merton_poisson_power", 1201, "1,200 periods"),
+        ("urn_exp", 1201, "1,200 periods"),
+        ("ou_davis_lo", 11_000, "50,000 defaults"),
+    ],
+)
+def test_past_a_limit_the_fit_is_refused(model, periods, message):
+    with pytest.raises(InputError, match=f"{model} is limited to {message}"):
+        creditstan.fit(creditstan.simulate(periods=periods, start="1100-01", obligors=6000), model)
