@@ -217,3 +217,17 @@ def test_the_study(tmp_path):
     run = cli("study", "creditriskplus", "--replications=300", "--out", tmp_path)
     assert "Theorem 3" in " ".join(run.stdout.split()), run.stderr
     assert len(list(tmp_path.glob("fig*.png"))) == 5
+
+
+def test_a_rate_of_1_does_not_swamp_the_linear_intensity():
+    table = pd.DataFrame({"period": range(2000, 2020), "rate": [0.02] * 19 + [1]})
+    found = calibrate(table, estimator="linear").to_dict()
+    close(-np.expm1(-found["intensity"][0]), table["rate"].mean(), 1e-12)
+
+
+def test_errors_count_the_clusters_noise_once():
+    kept, removed = (
+        calibrate(history(cluster=500), noise_correction=c).to_dict() for c in (False, True)
+    )
+    for key in ("A_se_gaussian", "A_se_simulated"):
+        close(kept[key], removed[key], rtol=0.2)

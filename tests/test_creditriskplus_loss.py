@@ -129,3 +129,18 @@ def test_bad_calibrations(tmp_path):
     ]:
         with pytest.raises(InputError, match=message):
             loss(PORTFOLIO, source)
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "expected", "warning"),
+    [
+        ("exposure,pd,lgd\n100,1,0.45\n200,2,0.45\n", {"rate_unit": "percent"}, 2.25, "No lgd"),
+        ("exposure,pd,LGD_downturn\n100,0.01,0.4\n", {}, 1, "Not used: LGD_downturn"),
+        ("name,exposure,pd\nTotal SA,100,0.01\ny,200,0.02\nTotal,300,0.0167\n", {}, 5, "Row 4"),
+    ],
+)
+def test_doubtful_portfolios_are_announced(tmp_path, content, options, expected, warning):
+    (tmp_path / "book.csv").write_text(content)
+    found = loss(tmp_path / "book.csv", calibration(SHARED[:1]), **options)
+    close(found.to_dict()["expected_loss"], expected, 1e-12)
+    assert warning in " ".join(found.warnings)

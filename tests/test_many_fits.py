@@ -135,3 +135,11 @@ def test_the_stores_size_can_be_seen_and_cleared(annual, empty_cache):
     assert json.loads(cli("store", "--json").stdout)["fits"] == count > 0
     assert cli("store", "--clear").returncode == 0
     assert [path.name for path in (empty_cache / "fits").iterdir()] == ["notes.txt"]
+
+
+def test_a_program_that_cannot_start_spares_the_other_models(annual, tmp_path):
+    stuck = edited(CONSTANT_RATE, tmp_path / "stuck.stan", ("30, 2000", "-1, 2000"))
+    found = compare(annual, [stuck, CONSTANT_RATE]).to_dict()
+    assert (found["failed"], found["ranking"]) == (["stuck"], ["constant_rate"])
+    with pytest.raises(creditstan.InputError, match="stuck"):
+        compare(annual, stuck)

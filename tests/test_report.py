@@ -156,7 +156,7 @@ def test_backtest_of_a_true_model_and_of_a_narrow_one(tmp_path):
         {"period": range(1990, 2020), "obligors": 5000, "defaults": rng.poisson(75, 30)}
     )
     calm = creditstan.forecast(table, model, backtest=True, **QUICK)
-    origins = pd.DataFrame(calm.to_dict()["backtest"]["origins"]).T
+    origins = pd.DataFrame(calm.to_dict()["backtest"]["origins"]).T.reset_index(names="period")
     seen = table["defaults"].cumsum()[14:-1].to_numpy()
     exposure = 2000 + 5000 * np.arange(15, 30)
     law = stats.nbinom(30 + seen, exposure / (exposure + 5000))

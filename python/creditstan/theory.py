@@ -1,4 +1,4 @@
-"""The papers' formulas as functions. docs/theory.md describes them; `__all__` is public."""
+"""The papers' formulas as functions. docs/reference.md lists them; `__all__` is public."""
 
 from creditstan.horizon.stationary import ou_stationary_correlations
 from creditstan.memory.intensity import (

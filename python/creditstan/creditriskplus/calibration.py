@@ -90,6 +90,12 @@ def creditriskplus_calibrate(
     noise = estimate(panel.rates, m, obligors=None) - estimate(
         panel.rates, m, obligors=panel.obligors
     )
+    intensity = estimators.intensity(panel.rates, m, estimator)
+    # The errors count the clusters' noise once, whether or not A was cleared of it.
+    clean = factorisation.nearest_semidefinite(unrepaired - noise * (not noise_correction))
+    truth = model
+    if not noise_correction:
+        truth = factorisation.with_scale(factorisation.nonnegative_root(clean, root.shape[1], seed))
     lag_1, p_values = estimators.serial_dependence(panel.rates, m)
     rho = float(np.clip(lag_1.mean(), 0, 0.99)) * (p_values.min() < 0.05 / size)
     record: dict[str, Any] = {
@@ -104,13 +110,15 @@ def creditriskplus_calibrate(
         "autocorrelation_terms": autocorrelation,
         "noise_corrected": obligors is not None,
         "segments": panel.segments,
-        "intensity": estimators.intensity(panel.rates, m),
+        "intensity": intensity,
         "A": a,
         "A_unrepaired": unrepaired,
         "A_se_gaussian": estimators.gaussian_standard_errors(
-            a + noise, panel.periods, m, autocorrelation
+            clean + noise, panel.periods, m, autocorrelation
         ),
-        "A_se_simulated": _simulated_errors(panel, partial(estimate, m=m), model, m, rho, seed),
+        "A_se_simulated": _simulated_errors(
+            panel, partial(estimate, m=m), truth, intensity, m, rho, seed
+        ),
         "repaired": a is not unrepaired,
         "lag_1_autocorrelation": lag_1,
         "ljung_box_p": p_values,
@@ -123,12 +131,18 @@ def creditriskplus_calibrate(
     }
     warnings = panel.warnings + _warnings(record, m)
     return Calibration(
-        _segment_table(record), warnings, _correlations(panel, estimate, months), record
+        _segment_table(record), warnings, _correlations(panel, estimate, intensity, months), record
     )
 
 
 def _simulated_errors(
-    panel: Panel, estimate: Callable[[Array], Array], model: Factors, m: int, rho: float, seed: int
+    panel: Panel,
+    estimate: Callable[[Array], Array],
+    model: Factors,
+    intensity: Array,
+    m: int,
+    rho: float,
+    seed: int,
 ) -> Array:
     """The spread of the same estimator over histories of the fitted model, with the same gaps."""
     gaps = np.where(np.isnan(panel.rates), np.nan, 0)
@@ -136,7 +150,7 @@ def _simulated_errors(
     found = simulated_estimates(
         lambda rates: estimate(rates + gaps),
         model,
-        estimators.intensity(panel.rates, m),
+        intensity,
         (_HISTORIES, len(panel.rates)),
         m,
         obligors=obligors,
@@ -181,7 +195,7 @@ def _warnings(record: dict[str, Any], m: int) -> list[str]:
 
 
 def _correlations(
-    panel: Panel, estimate: Callable[[Array, int], Array], months: int
+    panel: Panel, estimate: Callable[[Array, int], Array], intensity: Array, months: int
 ) -> pd.DataFrame:
     """Each segment alone, with a Gamma intensity whose relative variance is its entry of A."""
     rows = []
@@ -190,7 +204,7 @@ def _correlations(
         if rest or panel.periods < FEWEST_HORIZONS * m:
             continue
         a = np.diag(estimate(panel.rates, m)).clip(1e-12)
-        q = estimators.intensity(panel.rates, m)
+        q = intensity * horizon / months
         one, both = (-np.log1p(obligors * a * q) / a for obligors in (1, 2))
         probability, covariance = -np.expm1(one), np.exp(2 * one) * np.expm1(both - 2 * one)
         rows += [

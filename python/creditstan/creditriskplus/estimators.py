@@ -50,9 +50,11 @@ def _covariances(values: Array, present: Array, m: int, lags: bool) -> tuple[Arr
     return unbias * across @ centred / count, unbias * across @ lagged
 
 
-def intensity(rates: Array, m: int) -> Array:
-    """Each segment's mean default intensity over the horizon."""
-    return m * _mean(-np.log1p(-np.minimum(rates, 1 - 1e-12)), _present(rates))
+def intensity(rates: Array, m: int, estimator: str) -> Array:
+    """Each segment's mean default intensity over the horizon. The linear one allows a rate of 1."""
+    if estimator == "linear":
+        return -m * np.log1p(-_mean(rates, _present(rates)))
+    return m * _mean(-np.log1p(-rates), _present(rates))
 
 
 def estimate_a(

@@ -102,7 +102,7 @@ def creditriskplus_loss(
         "truncated_mass": TAIL_MASS,
         "decisions": read.decisions,
     }
-    warnings = []
+    warnings = read.warnings
     if (read.pd > _LARGE_PD).any():
         warnings.append(
             f"{(read.pd > _LARGE_PD).sum()} row(s) have a default probability above "

@@ -1,6 +1,7 @@
 """The two inputs of a loss distribution: a portfolio table and a calibration."""
 
 import json
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,7 +14,7 @@ from creditstan.creditriskplus.calibration import FORMAT_VERSION, Calibration
 from creditstan.creditriskplus.factors import Factors
 from creditstan.data.cells import Grid
 from creditstan.data.layout import USUAL_NAMES, simplified
-from creditstan.data.numbers import is_number, read_amount_cells, stated_unit
+from creditstan.data.numbers import is_number, read_amount_cells, refuse_other_units, stated_unit
 from creditstan.data.reader import Table, decimal_mark, segment_name, table_cells
 from creditstan.errors import InputError
 from creditstan.files import PathLike
@@ -27,6 +28,7 @@ _NAMES = {
     "lgd": ["lgd", "loss given default"],
     "count": ["count", "obligors"],
 }
+_TOTAL = re.compile(r"((grand|sub)[ -]?)?(totals?|sum|average)\W*", re.I)
 _OPTIONAL = ("lgd", "count")
 
 
@@ -40,6 +42,7 @@ class Portfolio:
     segment: Array
     obligors: int
     decisions: list[str]
+    warnings: list[str]
 
 
 def read_calibration(source: CalibrationLike) -> tuple[list[str], Factors, Any]:
@@ -83,18 +86,18 @@ def read_calibration(source: CalibrationLike) -> tuple[list[str], Factors, Any]:
 def read_portfolio(data: Table, segments: list[str], options: ReadOptions) -> Portfolio:
     grid = table_cells(data, options)
     header, columns = _columns(grid)
-    # Notes have no number, and a total has no default probability.
-    rows = [
-        number
-        for number in grid.rows
-        if number > header
-        and any(is_number(grid.cell(number, columns[role])) for role in ("exposure", "pd"))
-        and not (
-            simplified(grid.cell(number, 0)) == "total" and grid.cell(number, columns["pd"]) == ""
-        )
-    ]
+    rows = _obligor_rows(grid, header, columns)
     if not rows:
         raise grid.error("there are no obligors under the header", header)
+    refuse_other_units(grid, header, [columns[role] for role in ("pd", "lgd") if role in columns])
+    unused = [
+        str(name) for i, name in enumerate(grid.rows[header]) if name and i not in columns.values()
+    ]
+    if "lgd" not in columns and unused:
+        grid.warnings.append(
+            "There is no column `lgd`, so a default loses the whole exposure. Not used: "
+            f"{', '.join(unused)}."
+        )
     numeric = {role: column for role, column in columns.items() if role != "segment"}
     cells = {(row, column): grid.cell(row, column) for row in rows for column in numeric.values()}
     amounts = read_amount_cells(grid, cells, decimal_mark(options))
@@ -103,10 +106,11 @@ def read_portfolio(data: Table, segments: list[str], options: ReadOptions) -> Po
         values[role] = np.array([amounts[row, column] for row in rows])
         most, rule = np.inf, "must be a number, and not negative"
         if role in ("pd", "lgd"):
+            written = [cells[row, column] for row in rows]
             title = str(grid.cell(header, column))
-            unit = stated_unit("", title, None) or options.get("rate_unit")
-            percent = [stated_unit(cells[row, column], "", unit) == "percent" for row in rows]
-            values[role] /= np.where(percent, 100, 1)
+            values[role] /= _divisors(
+                grid, role, title, written, values[role], options.get("rate_unit")
+            )
             most, rule = 1, "must be from 0 to 1; for percent, pass --rate-unit percent"
         for i in np.flatnonzero(
             ~(np.isfinite(values[role]) & (values[role] >= 0) & (values[role] <= most))
@@ -120,7 +124,31 @@ def read_portfolio(data: Table, segments: list[str], options: ReadOptions) -> Po
         round(values["count"].sum()),
         grid.decisions
         + [f"Read as {role}: {grid.cell(header, c)!r}." for role, c in columns.items()],
+        grid.warnings,
     )
+
+
+def _obligor_rows(grid: Grid, header: int, columns: dict[str, int]) -> list[int]:
+    """Notes have no number; totals are left out with a warning, in case one is a name."""
+    rows = []
+    for number in (number for number in grid.rows if number > header):
+        if any(isinstance(cell, str) and _TOTAL.fullmatch(cell) for cell in grid.rows[number]):
+            grid.warnings.append(f"Row {number} is left out as a total.")
+        elif any(is_number(grid.cell(number, columns[role])) for role in ("exposure", "pd")):
+            rows.append(number)
+    return rows
+
+
+def _divisors(
+    grid: Grid, role: str, title: str, written: list[Any], values: Array, option: str | None
+) -> Array:
+    """100 for each value in percent. A loss given default of 0.45 is not 0.45%."""
+    unit = stated_unit("", title, None)
+    if unit is None and option == "percent" and role == "lgd" and not (values > 1).any():
+        grid.warnings.append("No lgd exceeds 1, so --rate-unit percent is not applied to them.")
+    elif unit is None:
+        unit = option
+    return np.where([stated_unit(cell, "", unit) == "percent" for cell in written], 100, 1)
 
 
 def _columns(grid: Grid) -> tuple[int, dict[str, int]]:

@@ -173,13 +173,17 @@ class _Columns:
         if "rate" in self._named:
             return {}
         obligors, defaults = self.find("obligors"), self.find("defaults")
+        pairs: dict[str, tuple[int, int]] = {}
         if obligors is not None and defaults is not None:
-            return {"all": (obligors, defaults)}
+            pairs["all"] = (obligors, defaults)
+            if self._named or self.find("segment") is not None:
+                return pairs
         bare = {header.casefold(): i for i, header in enumerate(self.headers)}
         at_risk = {key.casefold(): i for i, key in self._affixed("obligors")}
-        pairs: dict[str, tuple[int, int]] = {}
         for column, key in self._affixed("defaults"):
-            partner = at_risk.get(key.casefold(), bare.get(key.casefold()))
+            partner = at_risk.get(
+                key.casefold(), None if "all" in pairs else bare.get(key.casefold())
+            )
             if partner is not None and partner != column and key.casefold() != "rate":
                 if key in pairs:
                     raise self._error(f"two columns hold the defaults of {key!r}")
@@ -205,6 +209,12 @@ class _Columns:
             raise self._error(
                 f"cannot tell which of {self.listed(chosen)} to read; use --rate-column, or "
                 "--obligors-column and --defaults-column"
+            )
+        passed_over = [i for i in numeric if i not in chosen]
+        if rate is None and passed_over:
+            self._grid.warnings.append(
+                "Only the columns that are called rates are read, and not "
+                f"{self.listed(passed_over)}."
             )
         rates = {"all" if len(chosen) == 1 else self.headers[i]: i for i in chosen}
         if len(rates) < len(chosen):

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -16,6 +16,10 @@ Cells = Mapping[tuple[int, int], Any]  # by row and column
 Numbers = dict[tuple[int, int], float]
 _MISSING = {"", "na", "n/a", "n.a.", "#n/a", "#na", "nan", "null", "none", ".", "..", "-", "\u2013"}
 _SPACERS = " '\u00a0\u202f\u2009\u2019"
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
+_OTHER_UNIT = re.compile(
+    r"\b(bps?|basis points|thousands|millions|per mille)\b|[(']000|\u2030", re.I
+)
 _MARK_NAMES = {".": "point", ",": "comma"}
 
 
@@ -38,6 +42,7 @@ def parse_number(cell: Any, decimal: str, grouped: bool = True) -> float | None:
         return float(cell) if isinstance(cell, Real | Decimal) and cell is not True else None
     if is_missing(cell):
         return math.nan
+    cell = cell if cell.isascii() else cell.translate(_FULL_WIDTH)
     text = cell.removesuffix("%").strip().lstrip("'").replace("\u2212", "-")
     if not _PATTERNS[decimal, grouped].fullmatch(text):
         return None
@@ -71,6 +76,19 @@ def _note_mark(grid: Grid, cells: Cells, mark: str) -> None:
             f"The decimal mark is a {_MARK_NAMES[mark]}; a {_MARK_NAMES[other]} groups thousands "
             "(--decimal)."
         )
+
+
+def refuse_other_units(
+    grid: Grid, header_row: int, columns: Iterable[int], counts: bool = False
+) -> None:
+    """A header's unit that would silently scale every value."""
+    for column in columns:
+        header = str(grid.cell(header_row, column))
+        if _OTHER_UNIT.search(header) or (counts and stated_unit("", header, None)):
+            wanted = "plain counts" if counts else "fractions or percent"
+            raise grid.error(
+                f"the column {header!r} states a unit; convert it to {wanted}", header_row
+            )
 
 
 def read_count_cells(grid: Grid, cells: Cells, decimal: str | None) -> Numbers:

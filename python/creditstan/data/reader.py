@@ -12,7 +12,7 @@ import pandas as pd
 
 from creditstan.data.cells import Grid, file_cells, frame_cells
 from creditstan.data.layout import Layout, find_layout
-from creditstan.data.numbers import Numbers, read_count_cells, read_rate_cells
+from creditstan.data.numbers import Numbers, read_count_cells, read_rate_cells, refuse_other_units
 from creditstan.data.series import Series
 from creditstan.data.timeline import dated_rows, place_rows
 from creditstan.errors import InputError
@@ -64,6 +64,8 @@ def read(data: Table, **options: Unpack[SeriesOptions]) -> History:
                 f"Segment {series.segment!r} has {len(missing)} missing period(s), the first "
                 f"{missing[0]}; they count as missing, not as zero, and are not scored."
             )
+    # Empty rows kept ready for the future would otherwise push a forecast that far ahead.
+    segments = {name: _trimmed(series) for name, series in segments.items()}
     if grid.guessed_encoding and not "".join(segments).isascii():
         grid.warnings.append(
             "The file is not UTF-8, so it is read as cp1252; if names look wrong, use --encoding."
@@ -155,6 +157,7 @@ def segment_name(cell: object) -> str:
 def _values(grid: Grid, layout: Layout, rows: list[int], options: SeriesOptions) -> Numbers:
     cells = {(row, c): grid.cell(row, c) for row in rows for c in layout.value_columns}
     decimal = decimal_mark(options)
+    refuse_other_units(grid, layout.header_row, layout.value_columns, bool(layout.counts))
     if layout.rates:
         headers = {column: layout.headers[column] for column in layout.rates.values()}
         return read_rate_cells(grid, cells, headers, decimal, options.get("rate_unit"))

@@ -139,7 +139,12 @@ def _length_from_spacing(grid: Grid, segments: list[dict[int, int]]) -> int:
         [(later - earlier, rows[later]) for earlier, later in itertools.pairwise(sorted(rows))]
         for rows in segments
     ]
-    common = math.gcd(*(step for segment in steps for step, _ in segment)) or 1
+    every = [step for segment in steps for step, _ in segment]
+    if len(every) > 1 and set(every) == {13}:
+        raise grid.error(
+            "these look like years such as 2008/09; write each as one year", steps[0][0][1]
+        )
+    common = math.gcd(*every) or 1
     length = max(months for months in PERIOD_NAMES if common % months == 0)
     for segment in steps:
         for step, run in itertools.groupby(segment, key=lambda pair: pair[0]):

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from creditstan.data.series import Series
+from creditstan.errors import FitError
 from creditstan.horizon.block_prediction import aligned_blocks, block_forecasts
 from creditstan.sampling.model import MIN_PERIODS, Model
 from creditstan.sampling.runner import Runner
@@ -47,19 +47,18 @@ class Backtest:
         }
 
 
-def backtest_origins(series: Series, months: int) -> tuple[Series, list[int]]:
-    """The blocks, and those to predict: the later half, at most MOST_ORIGINS."""
-    blocks, _ = aligned_blocks(series, months, None)
-    usable = np.flatnonzero(blocks.informative)
-    return blocks, usable[max(len(usable) // 2, MIN_PERIODS) :][-MOST_ORIGINS:].tolist()
-
-
 def backtest(runner: Runner, model: Model, months: int) -> Backtest | None:
-    """None if the history is too short to leave a block to predict."""
-    blocks, predicted = backtest_origins(model.series, months)
+    """On the later half of the blocks. None if there is none to predict, or if a fit failed."""
+    blocks, left_out = aligned_blocks(model.series, months, None)
+    usable = np.flatnonzero(blocks.informative)
+    predicted = usable[max(len(usable) // 2, MIN_PERIODS) :][-MOST_ORIGINS:].tolist()
     if not predicted:
         return None
-    found, warnings = block_forecasts(runner, model, blocks, predicted)
+    try:
+        found, warnings = block_forecasts(runner, model, blocks, predicted)
+    except FitError:  # the runner names it, and the forecast itself still stands
+        return None
+    warnings += [f"Backtest: {note}" for note in left_out]
     rng, rows = np.random.default_rng(model.settings.seed), []
     for block, (period, result) in zip(predicted, found.items(), strict=True):
         futures, count = result["futures"], int(blocks.defaults[block])

@@ -104,6 +104,7 @@ def block_scores(
         else:
             model.program.require_output("pd", "coarse-graining")
             jobs[model.name] = partial(_coarse_grained_scores, runner, model, blocks, predicted)
-            jobs[f"{model.name}:direct"] = job
+            if runner.within_limits(direct):
+                jobs[f"{model.name}:direct"] = job
     found = runner.gather_survivors(jobs)
     return found, [name for name in jobs if name not in found]

@@ -29,6 +29,7 @@ from creditstan.sampling.runner import Runner
 
 # Each draw gives one future, and a tail needs many.
 MORE_DRAWS = 2.5
+NO_BACKTEST = "There is no backtest: the history is too short for one, or one of its fits failed."
 MAX_MONTHS = 600
 MAX_OBLIGORS = 10**9 - 1  # NumPy's hypergeometric sampler
 
@@ -83,7 +84,7 @@ def forecast(
     table, summary, notes = summarise_outlook(bound, outlook, months, cohort)
     warnings += runner.warnings() + notes + (tested.warnings if tested else [])
     if backtest and not tested:
-        warnings.append(f"The history is too short for a backtest at {months} months.")
+        warnings.append(NO_BACKTEST)
     return Forecast(table, warnings, tested, {"model": bound.name, **provenance(bound), **summary})
 
 
@@ -117,6 +118,12 @@ def summarise_outlook(
             f"{model.name} does not describe its stationary law, so the long-run default "
             "probability and the asset correlation are those of this history's path, and their "
             "intervals are too narrow."
+        )
+    resized = not 0.5 <= cohort / last_obligors(series) <= 2
+    if resized and "pair_covariance" in model.program.outputs:
+        warnings.append(
+            f"{model.name} was fitted to about {last_obligors(series):,} obligors. Contagion grows "
+            f"with their number, so check that its dependence carries over to {cohort:,}."
         )
     if model.program.outputs & {"pair_covariance", "defaults_rep"} == {"pair_covariance"}:
         warnings.append(

@@ -103,7 +103,8 @@ def report(
         sources={m.name: read_stan(m.program.path) for m in templates},
         includes=_includes(templates),
     )
-    details = {}
+    # Every table is written, if only empty, so that none is left over from an earlier report.
+    details = {name: pd.DataFrame(columns=["segment"]) for name in sections.OPTIONAL_TABLES}
     for name in dict.fromkeys(key for part in parts.values() for key in part["tables"]):
         found = {s: part["tables"][name] for s, part in parts.items() if name in part["tables"]}
         details[name] = pd.concat(found, names=["segment", None]).droplevel(1)

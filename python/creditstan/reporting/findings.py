@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from creditstan.horizon.forecasting import NO_BACKTEST
 from creditstan.reporting.analysis import Analysis, Outcome
 from creditstan.sampling.runner import Runner
 from creditstan.scoring.score import is_clear
@@ -59,11 +60,7 @@ def _figures(analysis: Analysis, outcome: Outcome, runner: Runner) -> list[Findi
     if any(is_clear(score - swept[1.0]) for score in swept.values()):
         shared.append("The width of the priors clearly changes this model's score; see section 4.")
     probability, defaults = forecast["default_probability"], forecast["defaults"]
-    tested = (
-        outcome.backtest.warnings
-        if outcome.backtest
-        else ["The history is too short for a backtest."]
-    )
+    tested = outcome.backtest.warnings if outcome.backtest else [NO_BACKTEST]
     return [
         Finding(
             f"The long-run default probability is {percent(probability['long_run'])} a year. At "
@@ -81,9 +78,14 @@ def _figures(analysis: Analysis, outcome: Outcome, runner: Runner) -> list[Findi
             f"the next 12 months. There is a 1% chance of more than "
             f"{defaults['quantiles']['0.99']:,.0f}, and the worst 1% of outcomes average "
             f"{defaults['expected_shortfall']['0.99']:,.0f}.",
-            shared + tested,
+            shared + tested + _serious(runner.troubles_of(outcome.model.title, "from the start")),
         ),
     ]
+
+
+def _serious(troubles: list[str]) -> list[str]:
+    """The backtest's short fits often have a modest ESS, which does not undermine it."""
+    return [trouble for trouble in troubles if "(ESS)" not in trouble]
 
 
 def _if_wide(found: Mapping[str, float]) -> list[str]:

@@ -10,6 +10,8 @@ from creditstan.reporting import diagnostic_figures, forecast_figures
 from creditstan.reporting.analysis import Analysis
 from creditstan.scoring.prior_sweep import sweep_table
 
+OPTIONAL_TABLES = ("horizons", "forecast", "backtest", "backtest-checks")
+
 
 def tables(analysis: Analysis) -> dict[str, pd.DataFrame]:
     fits, outcome = analysis.fits, analysis.outcome

@@ -1,5 +1,7 @@
 """Posterior summaries, and whether the sampler can be trusted."""
 
+import re
+
 import numpy as np
 import pandas as pd
 from arviz_stats.base import array_stats
@@ -69,3 +71,9 @@ def health_warnings(draws: Draws, summary: pd.DataFrame) -> list[str]:
             "is slow; tighten the priors or reparameterise the model."
         )
     return warnings
+
+
+def severity(warning: str) -> float:
+    """Orders warnings of one kind by their first figure; for the ESS, less is worse."""
+    figure = re.search(r"\d+(\.\d+)?", warning)
+    return float(figure[0]) * (-1 if "(ESS)" in warning else 1) if figure else 0.0

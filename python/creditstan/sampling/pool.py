@@ -62,7 +62,8 @@ class LocalPool:
         try:
             return future.result()
         except loky.BrokenProcessPool as error:
-            self._busy.discard(worker)
+            with self._changed:
+                self._busy.discard(worker)
             raise FitError(f"{task.label}: the process crashed or was killed") from error
         finally:
             with self._changed:

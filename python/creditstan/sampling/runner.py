@@ -8,6 +8,9 @@ from typing import Any, Self, TypeVar
 from creditstan.arrays import Array
 from creditstan.errors import FitError, InputError
 from creditstan.sampling.cluster import ClusterPool
+from creditstan.sampling.defaults import check_limits
+from creditstan.sampling.health import severity
+from creditstan.sampling.model import Model
 from creditstan.sampling.pool import LocalPool
 from creditstan.sampling.progress import Progress
 from creditstan.sampling.store import DamagedEntry, Store
@@ -16,6 +19,13 @@ from creditstan.sampling.task import Reducer, Task
 K = TypeVar("K", bound=Hashable)
 R = TypeVar("R")
 _MAX_WAITING_JOBS = 512
+
+
+class _Failed(FitError):
+    """Wraps a worker's error, so that even one of bad input spares the other fits.
+
+    If nothing survives it, the runner raises the original on the way out.
+    """
 
 
 class Runner:
@@ -41,11 +51,13 @@ class Runner:
         self._progress.__enter__()
         return self
 
-    def __exit__(self, error_type: type | None, *_: object) -> None:
+    def __exit__(self, error_type: type | None, error: BaseException | None, _: object) -> None:
         self._pool.close()
         if error_type is None:
             self._progress.update(1, f"{self.sampled} fits run, {self.reused} from the store")
         self._progress.__exit__()
+        if isinstance(error, _Failed):
+            raise error.args[0]
 
     def run(self, task: Task, reducer: Reducer) -> dict[str, Array]:
         key = task.key(reducer)
@@ -63,6 +75,15 @@ class Runner:
         result = outcome.result()
         self._troubles[task.title, task.purpose] = task.label, result["warnings"].tolist()
         return result
+
+    def within_limits(self, model: Model) -> bool:
+        """Whether the model may be fitted to its series; if not, the run goes on with a notice."""
+        try:
+            check_limits(model.program, model.series)
+        except InputError as error:
+            self._notices.add(f"Left out: {error}.")
+            return False
+        return True
 
     def gather(self, jobs: Mapping[K, Callable[[], R]]) -> dict[K, R]:
         """Every job's result. A failed fit is raised only once the other jobs have finished."""
@@ -96,15 +117,16 @@ class Runner:
         return failures + sorted(self._notices)
 
     def troubles_of(self, title: str, purpose: str = "") -> list[str]:
-        """Each kind of sampler trouble once, in a model's fits whose purpose starts so."""
-        alike: dict[str, list[str]] = {}
+        """The worst case of each kind of trouble, in a model's fits whose purpose starts so."""
+        alike: dict[str, list[tuple[str, str]]] = {}
         for (owner, own_purpose), (label, troubles) in sorted(self._troubles.items()):
             for trouble in troubles if owner == title and own_purpose.startswith(purpose) else ():
                 # The advice after the semicolon names the kind.
-                alike.setdefault(trouble.rsplit(";", 1)[-1], []).append(f"{label}: {trouble}")
+                alike.setdefault(trouble.rsplit(";", 1)[-1], []).append((label, trouble))
         return [
-            first + (f" Likewise in {len(others)} more of its fits." if others else "")
-            for first, *others in alike.values()
+            "{}: {}".format(*max(cases, key=lambda case: severity(case[1])))
+            + f" Likewise, or less so, in {len(cases) - 1} more of its fits." * (len(cases) > 1)
+            for cases in alike.values()
         ]
 
     def _outcomes(self, jobs: Mapping[K, Callable[[], Any]]) -> dict[K, Any]:
@@ -132,11 +154,11 @@ class Runner:
         self._count(started=1)
         try:
             result = self._pool.run(task, reducer)
-        except FitError as error:
+        except (FitError, InputError) as error:
             if not task.auxiliary:
                 self.failures.append(str(error))
             self._count(started=-1)
-            raise
+            raise _Failed(error) from error
         try:
             self._store.put(key, result)
         except InputError:

@@ -121,7 +121,10 @@ def execute(task: Task, reducer: Reducer, threads: int) -> dict[str, Array]:
     """What a worker runs: the reducer's arrays, and the sampler's `warnings`."""
     draws = task.sample(threads)
     warnings = [] if task.auxiliary else health_warnings(draws, summarise(draws.reported()))
-    return {**reducer(task, draws), "warnings": np.array(warnings, dtype=str)}
+    try:
+        return {**reducer(task, draws), "warnings": np.array(warnings, dtype=str)}
+    except (ArithmeticError, MemoryError, np.linalg.LinAlgError) as error:
+        raise FitError(f"{task.label}: its draws could not be summarised ({error!r})") from error
 
 
 @cache

@@ -13,7 +13,7 @@ from arviz_stats.base import array_stats
 from scipy import linalg, special
 
 from creditstan.arrays import Array
-from creditstan.errors import FitError, InputError
+from creditstan.errors import FitError
 from creditstan.sampling.density import Density
 from creditstan.sampling.draws import Draws
 from creditstan.sampling.health import summarise
@@ -109,7 +109,7 @@ def prior_fit(runner: Runner, model: Model, scale: float, *extra: Reducer) -> di
     task = replace(model.with_draws_times(0.5).task("prior alone", weight, scale), auxiliary=True)
     try:
         return runner.run(task, Together((LogNormaliser(), *extra)))
-    except (FitError, InputError):
+    except FitError:
         return {"log_normaliser": np.full(2, np.nan)}
 
 

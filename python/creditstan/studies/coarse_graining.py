@@ -10,16 +10,17 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from creditstan.data.periods import label
-from creditstan.data.reader import Table
+from creditstan.data.reader import Table, read_counts
 from creditstan.data.series import Series
+from creditstan.data.strength import strength_warnings
 from creditstan.errors import FitError, InputError
 from creditstan.horizon.block_prediction import aligned_blocks, block_scores
 from creditstan.horizon.checks import PathChecks, path_checks
 from creditstan.horizon.coarse_graining import blocks_by_horizon
-from creditstan.options import ManyFitOptions, refuse_unknown
+from creditstan.options import ManyFitOptions, SeriesOptions, refuse_unknown, subset
 from creditstan.reporting import path_figures, route_figures
 from creditstan.sampling.defaults import model_list
-from creditstan.sampling.model import MIN_PERIODS, Model, bind, read_and_bind
+from creditstan.sampling.model import MIN_PERIODS, Model, bind, load_checked
 from creditstan.sampling.provenance import provenance
 from creditstan.sampling.runner import Runner
 from creditstan.sampling.task import Hyperparameters
@@ -51,15 +52,17 @@ def study_coarse_graining(
     """
     refuse_unknown(options, ManyFitOptions)
     chosen = protocols(protocol)
-    models, warnings = read_and_bind(data, MODELS, options)
-    series = models[0].series
+    series, warnings = read_counts(data, **subset(options, SeriesOptions))
+    models = load_checked(series, MODELS, options)
+    warnings += strength_warnings(series)
     if series.period_months > 3:
         raise InputError(
             f"this study needs monthly or quarterly data; {series.describe()} is neither"
         )
     horizons = None if scales is None else [series.period_months, *scales]
     blocks, notes = blocks_by_horizon(series, horizons, MIN_PERIODS)
-    annual = _annual_benchmarks(benchmarks, benchmark_segment, series)
+    annual, benchmark_notes = _annual_benchmarks(benchmarks, benchmark_segment, series, options)
+    notes += [f"Benchmark: {note}" for note in benchmark_notes]
     years = aligned_blocks(series, 12, None)[0]
     predictors = [] if paper_only else _predictors(series, options)
     with Runner(f"Coarse-graining study on {models[0].settings.engine}", options) as runner:
@@ -105,15 +108,23 @@ def study_coarse_graining(
     return Study(findings, tables, figures, warnings, record)
 
 
-def _annual_benchmarks(tables: Tables, segment: str | None, series: Series) -> dict[str, Series]:
+def _annual_benchmarks(
+    tables: Tables, segment: str | None, series: Series, options: Mapping[str, Any]
+) -> tuple[dict[str, Series], list[str]]:
     if isinstance(tables, list | tuple) and not tables:
-        return {}
+        return {}, []
     first, last = (label(month // 12 * 12, 12) for month in series.months[[0, -1]])
-    named, _ = read_collection(tables, (), {"segment": segment, "start": first, "end": last})
+    chosen = {
+        "segment": segment,
+        "start": first,
+        "end": last,
+        "rate_unit": options.get("rate_unit"),
+    }
+    named, warnings = read_collection(tables, (), chosen)
     for name, found in named.items():
         if found.period_months != 12 or found.informative.sum() < 2:
             raise InputError(f"--benchmark: {name} is not an annual series of two years or more")
-    return named
+    return named, warnings
 
 
 def _predictors(series: Series, options: Mapping[str, Any]) -> list[Model]:

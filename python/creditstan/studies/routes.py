@@ -53,6 +53,14 @@ def fit_routes(
     runner: Runner, models: Sequence[Model], blocks: Mapping[int, Series], protocols: Sequence[str]
 ) -> Routes:
     period = models[0].series.period_months
+    models = [model for model in models if runner.within_limits(model)]
+    # A renormalised fit sums the same terms as a direct one, so it has the same limits.
+    allowed = {
+        (k, m.name)
+        for k in blocks
+        for m in models
+        if runner.within_limits(replace(m, series=blocks[k]))
+    }
 
     def fine(model: Model) -> Fitted:
         paths = Keep(("y", "pd", *stationary.OUTPUTS), PATHS)
@@ -70,7 +78,13 @@ def fit_routes(
         return runner.run(task, Together(_summaries(months)))
 
     jobs: dict = {model.name: partial(fine, model) for model in models}
-    keys = [(p, months, m) for p in protocols for months in blocks for m in models]
+    keys = [
+        (p, months, m)
+        for p in protocols
+        for months in blocks
+        for m in models
+        if (months, m.name) in allowed
+    ]
     jobs |= {(p, k, m.name): partial(direct, p, k, m) for p, k, m in keys if k != period}
     found = runner.gather_survivors(jobs)
     cells = {
@@ -140,6 +154,8 @@ def renormalised_table(routes: Routes, protocol: str) -> tuple[pd.DataFrame, lis
     for months, blocks in routes.blocks.items():
         direct = routes.direct.get((protocol, months, BASELINE))
         for model, fit in routes.fine.items() if direct else ():
+            if (protocol, months, model) not in routes.direct:
+                continue
             bound, used = routes.models[model], blocks.informative
             if months == bound.series.period_months:
                 parts, residual = fit["variance_parts"], _residual(fit, model)
