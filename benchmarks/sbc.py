@@ -69,10 +69,13 @@ def one_run(case):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=200)
-    runs, home = parser.parse_args().runs, Path(__file__).parents[1] / "results" / "sbc"
+    parser.add_argument("--models", nargs="+", default=list(PRIORS), help="others keep their rows")
+    runs, chosen = parser.parse_args().runs, parser.parse_args().models
+    home = Path(__file__).parents[1] / "results" / "sbc"
     assert set(PRIORS) == set(creditstan.models().table.index), "give every model a prior here"
     workers, rows = loky.get_reusable_executor(env={"OPENBLAS_NUM_THREADS": "1"}), []
-    for model, priors in PRIORS.items():
+    for model in chosen:
+        priors = PRIORS[model]
         *ranks, divergences = np.transpose(
             list(workers.map(one_run, [(model, s) for s in range(runs)]))
         )
@@ -96,7 +99,11 @@ def main():
             print(*rows[-1], flush=True)
         write_bytes(home / f"{model}.png", style.png(style.shared_legend(figure), dpi=80))
     columns = ["model", "parameter", "runs", "uniformity_p_value", "runs_with_a_divergence"]
-    write_csv(home / "ranks.csv", pd.DataFrame(rows, columns=columns))
+    table, stored = pd.DataFrame(rows, columns=columns), home / "ranks.csv"
+    if stored.exists():
+        earlier = pd.read_csv(stored)
+        table = pd.concat([earlier[~earlier["model"].isin(chosen)], table])
+    write_csv(stored, table)
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import stanli
-from helpers import CONSTANT_RATE, MODELS, close, edited
+from helpers import CONSTANT_RATE, MODELS, ROOT, close, edited
 
 import creditstan
 from creditstan import FitError, InputError
@@ -21,7 +21,7 @@ from creditstan.sampling.draws import Settings
 from creditstan.sampling.engines import get_engine, resolve_engine
 from creditstan.sampling.program import STAN_FOLDER, load_program
 
-SETTINGS = Settings("cmdstan", seed=5, chains=3, warmup=300, draws=700)
+SETTINGS = Settings("cmdstan", seed=5, chains=3, warmup=300, draws=700, thin=2)
 TIMES = np.linspace(0, 1, 30)
 PROPHET_DATA = {
     "T": 30, "K": 2, "S": 1, "t": TIMES.tolist(), "cap": [0] * 30, "t_change": [0.5], "tau": 0.05,
@@ -58,7 +58,14 @@ def installation(wheel, stanc, tmp_path, monkeypatch, empty_cache):
     return folder
 
 
-@pytest.mark.parametrize("model", [*MODELS, CONSTANT_RATE])
+@pytest.mark.parametrize(
+    "model",
+    [
+        *MODELS,
+        *sorted(STAN_FOLDER.glob("residuals/*.stan")),
+        *sorted(ROOT.glob("benchmarks/*/*.stan")),
+    ],
+)
 def test_every_file_passes_the_official_stanc(stanc, model, tmp_path):
     program = load_program(model)
     check_syntax(stanc, program)

@@ -213,6 +213,7 @@ def test_real_files(real_data, file, segments):
     assert found["repaired"] == any("repaired" in warning for warning in found["warnings"])
 
 
+@pytest.mark.slow
 def test_the_study(tmp_path):
     run = cli("study", "creditriskplus", "--replications=300", "--out", tmp_path)
     assert "Theorem 3" in " ".join(run.stdout.split()), run.stderr

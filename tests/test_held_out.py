@@ -29,6 +29,7 @@ def test_draws_are_identical(annual, name, row):
         close(*(fit["log_lik_ahead"][..., :row] for fit in fits), 1e-11)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("exact", [False, True])
 def test_earlier_predictions_are_identical(annual, exact):
     models = ["merton_poisson_power", "ou_davis_lo"] if not exact else ["merton_poisson_exp"]

@@ -13,7 +13,7 @@ from helpers import COMMAND, CONSTANT_RATE, QUICK, QUICK_FLAGS, cli, edited
 
 import creditstan
 
-pytestmark = pytest.mark.usefixtures("empty_cache")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("empty_cache")]
 
 
 def entries(cache):

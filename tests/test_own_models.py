@@ -15,6 +15,7 @@ def test_a_copied_model_keeps_its_includes_and_priors(annual, tmp_path):
     assert list(copy.parent.iterdir()) == [copy]
 
 
+@pytest.mark.slow
 def test_an_edit_to_a_file_or_an_include_takes_effect(annual, tmp_path):
     prior = "target += gamma_lpdf(rate | 30, 2000) / square(prior_scale);"
     model = edited(CONSTANT_RATE, tmp_path / "own.stan", (prior, '#include "my prior.stan"'))
@@ -94,6 +95,7 @@ def test_priors_come_from_the_option_then_the_own_folder_then_the_bundle(annual,
     }  # fmt: skip
 
 
+@pytest.mark.slow
 def test_print_in_a_program_cannot_corrupt_the_json(annual_file, tmp_path):
     noisy = edited(
         CONSTANT_RATE,

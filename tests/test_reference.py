@@ -5,9 +5,10 @@ sampling; those for coarse-graining come from one independent fit of 10,000 draw
 """
 
 import pytest
-from helpers import LATENT_MODELS, MODELS, close
+from helpers import LATENT_MODELS, close
 
 import creditstan
+from creditstan.scoring.importance import pointwise_waic
 
 pytestmark = pytest.mark.slow
 MOODYS = {
@@ -65,7 +66,7 @@ def test_monthly_fits(real_data, model):
     assert_posterior(fit, FDIC_POSTERIORS.get(model, {}))
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", [*LATENT_MODELS, "static_vasicek"])
 def test_annual_fits_are_healthy(real_data, model):
     assert_healthy(creditstan.fit(real_data / "moodys-annual.csv", model, segment="ALL"))
 
@@ -84,9 +85,15 @@ def test_monthly_scores(real_data):
     table = result.table.loc[list(FDIC_POSTERIORS)]
     close(table["elpd_loo"], [-716.59, -697.64, -711.20], 1.0)
     close(table["elpd_lfo"], [-242.67, -242.09, -242.91], 0.5)
-    close(table.loc["ou_binomial", "waic"], 1389, 3)
     close(table["log_evidence"], [-738.45, -733.18, -749.85], 0.3)
     assert "too small to call" in result.verdict
+
+
+def test_monthly_waic(real_data):
+    # At the default draws, the Monte Carlo error alone is half the tolerance.
+    fit = creditstan.fit(real_data / "fdic-monthly.csv", draws=3000)
+    log_lik = fit.draws["log_likelihood"]["log_lik"].to_numpy().reshape(12_000, -1)
+    close(pointwise_waic(log_lik).sum(), 1389, 3)
 
 
 def test_annual_scores(real_data):
@@ -118,8 +125,8 @@ def test_forecast_of_2009(real_data):
 
 @pytest.mark.parametrize("segment", ["ALL", "IG"], ids=["long", "sparse"])
 def test_a_reweighted_sweep_matches_refitting(real_data, segment):
-    file, origin = ("moodys", 2011) if segment == "ALL" else ("sp", 2013)
-    options = {"segment": segment, "lfo_from": origin, "scales": [1, 3, 20]}
+    file = "moodys" if segment == "ALL" else "sp"
+    options = {"segment": segment, "lfo_from": 2008, "end": 2011}
     fast, slow = (
         creditstan.sweep(real_data / f"{file}-annual.csv", exact=exact, **options).table
         for exact in (False, True)

@@ -99,6 +99,7 @@ def test_findings_are_the_forecasts_figures_with_their_warnings(written, annual)
     assert any("ESS" in warning for finding in found["findings"] for warning in finding["warnings"])
 
 
+@pytest.mark.slow
 def test_the_printed_command_reproduces_the_page(written):
     page = (written / "report.html").read_bytes()
     command = json.loads((written / "report.json").read_text())["command"]
@@ -106,6 +107,7 @@ def test_the_printed_command_reproduces_the_page(written):
     assert (written / "report.html").read_bytes() == page
 
 
+@pytest.mark.slow
 def test_in_a_browser(written, tmp_path):
     browser = shutil.which("chromium") or shutil.which("chromium-browser")
     if browser is None:

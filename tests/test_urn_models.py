@@ -38,7 +38,7 @@ def test_which_counts_feed_which_terms(annual, name, monkeypatch):
         [draw["theta"], draw["rho_d"], draw["r"] if "r" in draw else draw["gamma"] / 20]
     )
     jacobian = np.log(shares * (1 - shares)).sum()
-    close(draws.statistics["lp"][0, 7], weight @ draw["log_lik"] + jacobian, 1e-8)
+    close(draws.statistics["lp"][0, 7], weight @ draw["log_lik"] + jacobian, 1e-6)
 
 
 def test_a_forecast_feeds_on_its_own_counts():

@@ -1,7 +1,7 @@
 """From a default history to one report."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, Unpack
@@ -84,7 +84,7 @@ def report(
 
     parts = {name: _part(analysis, runner) for name, analysis in analyses.items()}
     notes = history.warnings + skipped + runner.notices()
-    settings = asdict(templates[0].settings)
+    settings = templates[0].settings.chosen()
     source = history.name if not isinstance(data, str) or data not in EXAMPLES else data
     command = command_line(
         "report", source, {**options, **settings, "models": models, "lfo_from": lfo_from}

@@ -30,6 +30,10 @@ def default_priors(program: Program) -> dict[str, Any]:
     return {name: entries[name] for name in program.priors if name in entries}
 
 
+def thinning(program: Program) -> int:
+    return int(_entries(program, "sampler").get("thin", 1))
+
+
 def check_limits(program: Program, series: Series) -> None:
     defaults = series.counts()[1]
     sizes = {

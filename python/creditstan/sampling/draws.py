@@ -4,7 +4,7 @@ import io
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
@@ -45,6 +45,11 @@ class Settings:
     warmup: int = 500
     draws: int = 1000
     adapt_delta: float = 0.8
+    thin: int = 1  # set by a model's defaults, not by the user
+
+    def chosen(self) -> dict[str, Any]:
+        """Those that a user can set."""
+        return {name: value for name, value in asdict(self).items() if name != "thin"}
 
     def __post_init__(self) -> None:
         for name, least in (("seed", 0), ("chains", 1), ("warmup", 1), ("draws", 50)):

@@ -14,7 +14,7 @@ from creditstan.data.strength import strength_warnings
 from creditstan.errors import InputError
 from creditstan.files import PathLike
 from creditstan.options import SeriesOptions, subset
-from creditstan.sampling.defaults import check_limits, default_models, range_warnings
+from creditstan.sampling.defaults import check_limits, default_models, range_warnings, thinning
 from creditstan.sampling.draws import Settings
 from creditstan.sampling.engines import get_engine, resolve_engine
 from creditstan.sampling.priors import Overrides, check_overrides, resolve_priors
@@ -125,7 +125,10 @@ def load_checked(series: Series, models: Models, options: Mapping[str, Any]) -> 
         program.check_contract()
     overrides = options.get("priors") or {}
     check_overrides(overrides, programs)
-    return [Model(program, series, overrides, settings) for program in programs]
+    return [
+        Model(program, series, overrides, replace(settings, thin=thinning(program)))
+        for program in programs
+    ]
 
 
 def read_and_bind(

@@ -1,7 +1,6 @@
 """What it takes to reproduce a result."""
 
 from collections.abc import Mapping
-from dataclasses import asdict
 from importlib.metadata import version
 from typing import Any
 
@@ -12,7 +11,7 @@ from creditstan.sampling.model import Model
 
 
 def provenance(model: Model) -> dict[str, Any]:
-    settings = asdict(model.settings)
+    settings = model.settings.chosen()
     return {
         "engine": settings.pop("engine"),
         "seed": settings.pop("seed"),

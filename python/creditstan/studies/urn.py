@@ -153,7 +153,7 @@ def _findings(answers: pd.DataFrame, comparison: pd.DataFrame) -> list[str]:
         f"In {converging} of {len(answers)} series, gamma exceeds 1 with a probability of 95% or "
         "more. There the average default rate converges to the long-run default probability, so a "
         "long enough history would estimate it.",
-        f"In {wide} of them all, this history does not: under the paper's flat priors, the 95% "
+        f"In {wide} series, this history does not: under the paper's flat priors, the 95% "
         f"interval of that probability (theta) spans more than a factor of {_WIDE}. Read the mode "
         "only beside its interval.",
         f"By leave-future-out, an urn ranks first in {(urns['rank'].min() == 1).sum()} of "
