@@ -1,6 +1,20 @@
 // Davis-Lo contagion (Mori 2026, B.2). Needs probit.stan.
 
 /**
+ * For each term of the sums of periods low to high: its period if `by_period`, else its place in
+ * its sum. It joins halves, as stanli keeps a copy of an integer array for each part assigned.
+ */
+array[] int label_terms(array[] int defaults, int low, int high, int by_period) {
+  if (low == high) {
+    int terms = max(defaults[low], 1);
+    return by_period ? rep_array(low, terms) : linspaced_int_array(terms, 1, terms);
+  }
+  int middle = (low + high) %/% 2;
+  return append_array(label_terms(defaults, low, middle, by_period),
+                      label_terms(defaults, middle + 1, high, by_period));
+}
+
+/**
  * Log probability of each period's count when obligors first default with probability Phi(y),
  * and each of those h then infects every other obligor with probability q.
  *
@@ -10,23 +24,14 @@
  */
 vector davis_lo_probit(array[] int defaults, array[] int obligors, vector y, real q) {
   int N = rows(y);
-  array[N] int terms;
+  int M = 0;
   int most = 1;
   for (t in 1 : N) {
-    terms[t] = max(defaults[t], 1);
-    most = terms[t] > most ? terms[t] : most;
+    M += max(defaults[t], 1);
+    most = defaults[t] > most ? defaults[t] : most;
   }
-  int M = sum(terms);
-  array[N] int first;
-  array[M] int period;
-  array[M] int h_index;
-  int filled = 0;
-  for (t in 1 : N) {
-    first[t] = filled + 1;
-    period[filled + 1 : filled + terms[t]] = rep_array(t, terms[t]);
-    h_index[filled + 1 : filled + terms[t]] = linspaced_int_array(terms[t], 1, terms[t]);
-    filled += terms[t];
-  }
+  array[M] int period = label_terms(defaults, 1, N, 1);
+  array[M] int h_index = label_terms(defaults, 1, N, 0);
   vector[M] n = to_vector(obligors[period]);
   vector[M] k = to_vector(defaults[period]);
   // Nobody is infected without a first default, so h starts at 1 unless the count is 0.
@@ -37,11 +42,15 @@ vector davis_lo_probit(array[] int defaults, array[] int obligors, vector y, rea
   vector[most] log_infected = log1m_exp(linspaced_vector(most, 1, most) * log1m(q));
   vector[M] log_term = lchoose(n, h) + lchoose(n - h, k - h) + h .* log_odds[period]
                        + (k - h) .* log_infected[h_index] + (n - k) .* h * log1m(q);
-  vector[N] log_sum = log_term[first];
+  vector[N] log_sum;
+  int first = 1;
   for (t in 1 : N) {
-    if (terms[t] > 1) {
-      log_sum[t] = log_sum_exp(segment(log_term, first[t], terms[t]));
+    if (defaults[t] > 1) {
+      log_sum[t] = log_sum_exp(segment(log_term, first, defaults[t]));
+    } else {
+      log_sum[t] = log_term[first];
     }
+    first += max(defaults[t], 1);
   }
   return log_sum + to_vector(obligors) .* log_survive;
 }

@@ -6,11 +6,7 @@
 
 /** `count` indices from `first`, `stride` apart. */
 array[] int strided(int first, int stride, int count) {
-  array[count] int index;
-  for (i in 1 : count) {
-    index[i] = first + (i - 1) * stride;
-  }
-  return index;
+  return linspaced_int_array(count, first, first + (count - 1) * stride);
 }
 
 /**
