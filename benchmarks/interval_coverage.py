@@ -5,7 +5,6 @@ Writes coverage.md. Needs the `bench` extra.
 
 import argparse
 import warnings
-from functools import cache
 from pathlib import Path
 
 import loky
@@ -42,7 +41,6 @@ def true_correlation(process):
     return block_statistics(curve, covariance / covariance[0], 12, 2**16)[2]
 
 
-@cache
 def root(process, months):
     return linalg.cholesky(linalg.toeplitz(PROCESSES[process](np.arange(months))), lower=True)
 

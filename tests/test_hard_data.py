@@ -1,5 +1,8 @@
 """Every model gives a sound fit, or says clearly why not."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -75,3 +78,19 @@ def test_scores_and_horizons_of_no_defaults_hold_no_nan():
 def test_past_a_limit_the_fit_is_refused(model, periods, message):
     with pytest.raises(InputError, match=f"{model} is limited to {message}"):
         creditstan.fit(creditstan.simulate(periods=periods, start="1100-01", obligors=6000), model)
+
+
+LOADED_MEGABYTES = """
+import sys, psutil, creditstan
+from creditstan.sampling.model import read_and_bind
+from creditstan.sampling.stanli_engine import build_model
+(bound,), _ = read_and_bind(creditstan.simulate(periods=2000), sys.argv[1], {"engine": "stanli"})
+task, before = bound.task(), psutil.Process().memory_info().rss
+loaded = build_model(task.source, task.data, 1)
+print((psutil.Process().memory_info().rss - before) >> 20)
+"""
+
+
+@pytest.mark.parametrize(("model", "most"), [("ou_binomial", 150), ("ou_davis_lo", 600)])
+def test_a_long_series_loads_in_little_memory(model, most):
+    assert int(subprocess.check_output([sys.executable, "-c", LOADED_MEGABYTES, model])) < most
