@@ -82,10 +82,11 @@ def test_a_tie_is_not_called_and_directions_are_given(compared):
     }  # fmt: skip
 
 
-def test_evidence_ignores_dropped_constants_and_needs_a_proper_prior(tmp_path):
+@pytest.mark.parametrize("improper", ["target += -log(rate);", ""])
+def test_evidence_ignores_dropped_constants_and_needs_a_proper_prior(tmp_path, improper):
     prior = "target += gamma_lpdf(rate | 30, 2000) / square(prior_scale);"
     tilde = edited(CONSTANT_RATE, tmp_path / "tilde.stan", (prior, "rate ~ gamma(30, 2000);"))
-    flat = edited(CONSTANT_RATE, tmp_path / "flat.stan", (prior, "target += -log(rate);"))
+    flat = edited(CONSTANT_RATE, tmp_path / "flat.stan", (prior, improper))
     result = creditstan.compare(TABLE, [tilde, flat], lfo_from=2020, **QUICK)
     found = result.to_dict()["models"]
     error = found["tilde"]["log_evidence"] - exact_scores()["log_evidence"]

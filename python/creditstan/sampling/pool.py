@@ -54,10 +54,10 @@ class LocalPool:
             self._free_cores -= threads
             worker = self._idle.pop() if self._idle else _start_worker()
             try:
-                future = worker.submit(execute, task, reducer, threads)
+                future = _submit(worker, task, reducer, threads)
             except loky.BrokenProcessPool:  # it died while idle
                 worker = _start_worker()
-                future = worker.submit(execute, task, reducer, threads)
+                future = _submit(worker, task, reducer, threads)
             self._busy.add(worker)
         try:
             return future.result()
@@ -91,6 +91,17 @@ def _start_worker() -> Any:
         initargs=(os.getpid(),),
         env=_ONE_THREAD,
     )
+
+
+def _submit(worker: Any, *arguments: Any) -> Any:
+    """A process that starts here inherits the mask, so Ctrl-C cannot break into its imports."""
+    if not hasattr(signal, "pthread_sigmask"):
+        return worker.submit(execute, *arguments)
+    earlier = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        return worker.submit(execute, *arguments)
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, earlier)
 
 
 def _follow_parent(parent: int) -> None:

@@ -42,11 +42,20 @@ class LogNormaliser:
         estimate = (np.nan, np.nan)
         try:
             with np.errstate(all="ignore"):
-                if not summarise(draws.reported())["r_hat"].max() > _UNCONVERGED_R_HAT:
+                if _settled(draws.reported()):
                     estimate = _bridge(Density(task), draws, task.settings.seed)
         except (ValueError, linalg.LinAlgError):  # a draw on a bound, or a chain that stood still
             pass
         return {"log_normaliser": np.array(estimate)}
+
+
+def _settled(parameters: dict[str, Array]) -> bool:
+    """Under an improper prior the chains part, or mix well between the limits of floating point."""
+    for values in parameters.values():
+        sizes = np.abs(values[values != 0])
+        if ((sizes < 1e-200) | (sizes > 1e30)).any():
+            return False
+    return not summarise(parameters)["r_hat"].max() > _UNCONVERGED_R_HAT
 
 
 class _Proposal:
