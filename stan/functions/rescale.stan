@@ -13,55 +13,48 @@ array[] int strided(int first, int stride, int count) {
  * Maps standard-normal z to a draw from the Gaussian with a tridiagonal precision Q and mean
  * Q \ pull. Returns the draw followed by the log Jacobian.
  *
- * This is a Cholesky factorisation in odd-even order (cyclic reduction): O(T) work in log2(T)
- * vector steps, twice as fast on stanli as the recursion over t. Position t is stored at t + 1,
- * with padding on both sides, so that the ends need no special case.
+ * This is a Cholesky factorisation in odd-even order (cyclic reduction). Given the even positions
+ * the odd ones are independent, and the even ones alone pose the same problem at half the size.
+ * That is O(T) work in log2(T) vector steps, much faster on stanli than a loop over t.
  *
  * @param diagonal, off_diagonal Q, which must be positive definite
  */
 vector tridiagonal_normal(vector z, vector diagonal, vector off_diagonal, vector pull) {
   int T = rows(z);
-  int levels = 0;
-  for (power in 0 : 24) {
-    levels += T >= 2 ^ power;
+  int m = T %/% 2;
+  if (T == 1) {
+    return append_row((pull + sqrt(diagonal) .* z) ./ diagonal, -0.5 * log(diagonal));
   }
-  vector[2 * T + 1] pivot = append_row(0, append_row(diagonal, zeros_vector(T)));
-  vector[2 * T + 1] solved = append_row(0, append_row(pull, zeros_vector(T)));
-  vector[T + 1] link = append_row(0, append_row(off_diagonal, 0));
-  vector[T + 1] on_before = zeros_vector(T + 1);
-  vector[T + 1] on_after = zeros_vector(T + 1);
-  int gap = 1;
-  for (level in 1 : levels) {
-    int n = (T + gap) %/% (2 * gap);
-    array[n] int before = strided(1, 2 * gap, n);
-    array[n] int here = strided(gap + 1, 2 * gap, n);
-    array[n] int after = strided(2 * gap + 1, 2 * gap, n);
-    vector[n] link_before = link[before];
-    vector[n] link_after = link[here];
-    vector[n] left = link_before ./ pivot[here];
-    vector[n] right = link_after ./ pivot[here];
-    vector[n] carried = solved[here];
-    pivot[before] = pivot[before] - left .* link_before;
-    pivot[after] = pivot[after] - right .* link_after;
-    solved[before] = solved[before] - left .* carried;
-    solved[after] = solved[after] - right .* carried;
-    link[before] = -right .* link_before;
-    on_before[here] = left;
-    on_after[here] = right;
-    gap *= 2;
+  // stanli needs the arguments of a recursive call to be named variables.
+  if (T == 2 * m) {
+    // One more position, tied to no other, gives every even one two neighbours.
+    vector[T + 1] padded_z = append_row(z, 0);
+    vector[T + 1] padded_diagonal = append_row(diagonal, 1);
+    vector[T] padded_links = append_row(off_diagonal, 0);
+    vector[T + 1] padded_pull = append_row(pull, 0);
+    vector[T + 2] padded = tridiagonal_normal(padded_z, padded_diagonal, padded_links, padded_pull);
+    return append_row(padded[1 : T], padded[T + 2]);
   }
+  array[m + 1] int odd = strided(1, 2, m + 1);
+  array[m] int even = strided(2, 2, m);
+  vector[m + 1] precision = diagonal[odd];
+  vector[m + 1] odd_pull = pull[odd];
+  vector[m] link_before = off_diagonal[strided(1, 2, m)];
+  vector[m] link_after = off_diagonal[even];
+  vector[m] before = link_before ./ head(precision, m);
+  vector[m] after = link_after ./ tail(precision, m);
 
-  vector[T] precision = pivot[2 : T + 1];
-  vector[T] own = (solved[2 : T + 1] + sqrt(precision) .* z) ./ precision;
-  vector[2 * T + 1] x = append_row(0, append_row(own, zeros_vector(T)));
-  for (level in 1 : levels) {
-    gap = gap %/% 2;
-    int n = (T + gap) %/% (2 * gap);
-    array[n] int here = strided(gap + 1, 2 * gap, n);
-    x[here] = x[here] - on_before[here] .* x[strided(1, 2 * gap, n)]
-              - on_after[here] .* x[strided(2 * gap + 1, 2 * gap, n)];
-  }
-  return append_row(x[2 : T + 1], -0.5 * sum(log(precision)));
+  vector[m] half_z = z[even];
+  vector[m] half_diagonal = diagonal[even] - before .* link_before - after .* link_after;
+  vector[m - 1] half_links = -head(after, m - 1) .* tail(link_before, m - 1);
+  vector[m] half_pull = pull[even] - before .* head(odd_pull, m) - after .* tail(odd_pull, m);
+  vector[m + 1] half = tridiagonal_normal(half_z, half_diagonal, half_links, half_pull);
+
+  vector[m] even_x = head(half, m);
+  vector[m + 1] odd_x = (odd_pull + sqrt(precision) .* z[odd]) ./ precision
+                        - append_row(before .* even_x, 0) - append_row(0, after .* even_x);
+  half[m + 1] -= 0.5 * sum(log(precision));
+  return to_vector(append_col(odd_x, half)');  // interleaved, which leaves the log Jacobian last
 }
 
 /**

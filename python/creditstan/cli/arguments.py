@@ -93,7 +93,7 @@ sampling = combined(
     click.option("--engine", metavar="auto|stanli|cmdstan", help="[default: auto]"),
     jobs,
     click.option("--chains", type=int, help="[default: 4]"),
-    click.option("--warmup", type=int, help="Warm-up iterations per chain.  [default: 500]"),
+    click.option("--warmup", type=int, help="Warm-up iterations per chain.  [default: 250]"),
     click.option("--draws", type=int, help="Draws per chain.  [default: 1000]"),
     click.option("--adapt-delta", type=float, help="Target acceptance rate.  [default: 0.8]"),
 )

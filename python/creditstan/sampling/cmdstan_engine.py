@@ -13,6 +13,7 @@ from pathlib import Path
 import cmdstanpy
 import numpy as np
 
+from creditstan.arrays import Array
 from creditstan.errors import FitError, InputError
 from creditstan.files import cache_folder, replacing, writable_folder
 from creditstan.sampling.draws import (
@@ -25,7 +26,9 @@ from creditstan.sampling.draws import (
     console_as_progress,
     sampler_statistics,
 )
+from creditstan.sampling.metric import starting_metric
 from creditstan.sampling.program import Program
+from creditstan.sampling.stanli_engine import build_model
 
 OLDEST_CMDSTAN = (2, 37)
 INSTALL_ADVICE = "run `make cmdstan`, or `python -m cmdstanpy.install_cmdstan`"
@@ -111,6 +114,7 @@ class CmdStanEngine:
                         adapt_delta=settings.adapt_delta,
                         max_treedepth=MAX_TREE_DEPTH,
                         inits=INIT_RADIUS,
+                        inv_metric=_starting_metric(source, data, settings.seed),
                         sig_figs=12,
                         output_dir=folder,
                         show_progress=False,
@@ -155,6 +159,15 @@ class CmdStanEngine:
             with replacing(executable) as scratch:
                 shutil.copy2(built, scratch)
         return executable
+
+
+def _starting_metric(source: str, data: StanData, seed: int) -> Array | None:
+    """The gradients come from stanli, where it can load the program."""
+    try:
+        model, _ = build_model(source, data, seed)
+    except InputError:
+        return None
+    return starting_metric(model.log_prob_grad, model.n_unconstrained)
 
 
 def check_syntax(stanc: Path, program: Program) -> None:

@@ -42,7 +42,7 @@ class Settings:
     engine: str = "auto"
     seed: int = 1
     chains: int = 4
-    warmup: int = 500
+    warmup: int = 250
     draws: int = 1000
     adapt_delta: float = 0.8
     thin: int = 1  # set by a model's defaults, not by the user

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import stanli
 
+from creditstan.arrays import Array
 from creditstan.errors import FitError, InputError
 from creditstan.sampling.draws import (
     INIT_RADIUS,
@@ -19,6 +20,7 @@ from creditstan.sampling.draws import (
     console_as_progress,
     sampler_statistics,
 )
+from creditstan.sampling.metric import starting_metric
 from creditstan.sampling.program import Program, read_stan
 
 
@@ -56,6 +58,7 @@ class StanliEngine:
                     delta=settings.adapt_delta,
                     max_depth=MAX_TREE_DEPTH,
                     init_radius=INIT_RADIUS,
+                    inv_metric=starting_metric(model.log_prob_grad, model.n_unconstrained),
                     parallel_chains=threads,
                     refresh=25 if on_progress else 0,
                 )
@@ -63,10 +66,21 @@ class StanliEngine:
             raise FitError(_one_line(error)) from error
         columns = np.moveaxis(fit.sampler_stats, -1, 0)
         return Draws(
-            {name: fit.draws(name) for name in fit.variables},
+            variables_of(fit),
             sampler_statistics(dict(zip(stanli.SAMPLER_COLUMNS, columns, strict=True))),
             notes,
         )
+
+
+def variables_of(fit: Any) -> dict[str, Array]:
+    """Vectors are views of stanli's one array: copies would double the memory of a fit."""
+    first = {name.split("[")[0]: i for i, name in enumerate(fit.names) if name.endswith("[1]")}
+    return {
+        name: fit.draws()[..., first[name] : first[name] + shape[0]]
+        if name in first and len(shape) == 1
+        else fit.draws(name)
+        for name, shape in fit.variables.items()
+    }
 
 
 def build_model(source: str, data: StanData, seed: int) -> tuple[Any, list[str]]:
