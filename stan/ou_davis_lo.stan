@@ -3,13 +3,15 @@
 //   h[t]        ~ Binomial(obligors[t], Phi(y[t]))                  first defaults
 //   defaults[t] ~ h[t] + Binomial(obligors[t] - h[t], 1 - (1 - q)^h[t])
 //   y[t] - mu   = phi (y[t-1] - mu) + Normal(0, sigma), from month to month
+//   mu ~ Normal, phi ~ Beta, sigma ~ half-Normal, q ~ Beta
 //
+// The priors' numbers are data; defaults.toml holds them.
 // Cost per gradient: O(T + total defaults).
 functions {
   #include functions/probit.stan
   #include functions/davis_lo.stan
 
-  // The likelihood. Every score is computed from this function.
+  // The likelihood. Every score follows it.
   vector count_log_lik(array[] int defaults, array[] int obligors, vector y, real q) {
     return davis_lo_probit(defaults, obligors, y, q);
   }
@@ -29,6 +31,7 @@ data {
   vector[2] prior_q;      // beta
 }
 transformed data {
+  // Aids to sampling and scoring. They do not enter the posterior.
   matrix[T, 2] pseudo = probit_pseudo_observations(defaults, obligors, weight);
   matrix[T, 2] peaks = probit_peaks(defaults, obligors);
   matrix[2, 9] rule = gauss_hermite(9);
@@ -41,14 +44,16 @@ parameters {
   real<lower=0, upper=1> phi;
   real<lower=0> sigma;
   real<offset=q_start> logit_q_raw;  // chains start near one infection per default
-  vector[T] z_raw;
+  vector[T] z_raw;  // the path, rescaled for the sampler
 }
 transformed parameters {
   real q = inv_logit(logit_q_raw);
+  // The priors.
   real lprior = normal_lpdf(mu | prior_mu[1], prior_mu[2])
                 + beta_lpdf(phi | prior_phi[1], prior_phi[2])
                 + positive_normal_lpdf(sigma | 0, prior_sigma[1])
                 + beta_lpdf(q | prior_q[1], prior_q[2]);
+
   real period_phi = phi ^ period_months;
   real stationary_sd = sigma / sqrt(1 - square(phi));
   vector[T + 1] path_raw = rescaled_path(z_raw, mu, period_phi, stationary_sd,
@@ -62,18 +67,18 @@ model {
   target += path_raw[T + 1] + log(q) + log1m(q);  // log Jacobians
 }
 generated quantities {
+  // For forecasts. Keep these in step with the likelihood.
   vector[T] pd = davis_lo_pd(obligors, Phi(y), q);
   vector[T] pair_covariance = davis_lo_covariance(obligors, Phi(y), q);
   array[T] int defaults_rep = davis_lo_rng(obligors, Phi(y), q);
   vector[25] stationary_pd = davis_lo_pd(rep_array(obligors[last], 25),
                                          Phi(stationary_states(mu, stationary_sd)), q);
   vector[T] stationary_acf = ar1_acf(T, period_phi, 1);
+
+  // For the scores.
   vector[T] log_lik = count_log_lik(defaults, obligors, y, q);
-  vector[T] log_lik_loo;
+  vector[T] log_lik_loo = ar1_left_out(defaults, obligors, peaks, q,
+                                       y, mu, period_phi, stationary_sd, rule);
   vector[T] log_lik_ahead = ar1_ahead(log_lik, last, defaults, obligors, peaks, q,
                                       y, mu, period_phi, stationary_sd);
-  {
-    matrix[T, 2] given_others = ar1_given_others(y, mu, period_phi, stationary_sd);
-    log_lik_loo = integrate_state(defaults, obligors, given_others, peaks, q, rule);
-  }
 }

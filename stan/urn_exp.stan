@@ -3,7 +3,9 @@
 //   defaults[t] ~ BetaBinomial(obligors[t], a[t], b[t])
 //   a[t] = theta z       + sum over i of r^i defaults[t-i],   z = (1 - rho_d) / rho_d
 //   b[t] = (1 - theta) z + sum over i of r^i survivors[t-i]
+//   theta, rho_d, r ~ Uniform
 //
+// The priors' numbers are data; defaults.toml holds them.
 // Cost per gradient: O(T^2), as two matrix-vector products.
 functions {
   #include functions/urn.stan
@@ -34,9 +36,11 @@ parameters {
   real<lower=prior_r[1], upper=prior_r[2]> r;
 }
 transformed parameters {
+  // The priors.
   real lprior = uniform_lpdf(theta | prior_theta[1], prior_theta[2])
                 + uniform_lpdf(rho_d | prior_rho_d[1], prior_rho_d[2])
                 + uniform_lpdf(r | prior_r[1], prior_r[2]);
+
   vector[T] discount_raw = exp(log(r) * lag);
   vector[T] a = theta * (1 - rho_d) / rho_d + past_defaults * discount_raw;
   vector[T] b = (1 - theta) * (1 - rho_d) / rho_d + past_survivors * discount_raw;

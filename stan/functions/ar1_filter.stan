@@ -1,4 +1,11 @@
-// One-step predictions through the held-out tail of an AR(1) path. Needs integrate.stan.
+// Predictions of counts under an AR(1) path: left out, and held out. Needs integrate.stan.
+
+/** Log probability of each count given the other periods' states. */
+vector ar1_left_out(array[] int defaults, array[] int obligors, matrix peaks, real extra, vector y,
+                    real level, real phi, real stationary_sd, matrix rule) {
+  matrix[rows(y), 2] given_others = ar1_given_others(y, level, phi, stationary_sd);
+  return integrate_state(defaults, obligors, given_others, peaks, extra, rule);
+}
 
 /**
  * `log_lik` with each period after `last` replaced by the log probability of its count given the

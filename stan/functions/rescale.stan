@@ -71,3 +71,23 @@ vector rescaled_path(vector z, real level, real phi, real stationary_sd, matrix 
   return tridiagonal_normal(z, info + tau * ar1_diagonal(T, phi), rep_vector(-phi * tau, T - 1),
                             info .* (pseudo[ : , 1] - level));
 }
+
+/** Roughly where the path's level lies, given its normal prior: an offset for the sampler. */
+real level_guess(matrix pseudo, real prior_mean, real prior_sd) {
+  vector[rows(pseudo)] precision = pseudo[ : , 2] ./ (1 + 0.01 * pseudo[ : , 2]);
+  // However many periods there are, a persistent path leaves its level unsure by about 0.1.
+  real trust = square(prior_sd) / (1 + 0.01 * sum(precision));
+  return prior_mean + trust * dot_product(precision, pseudo[ : , 1] - prior_mean) / (1 + trust * sum(precision));
+}
+
+/**
+ * Roughly the posterior sd of an AR(1) path's level, given its monthly phi and sigma. It grows
+ * fast as phi nears 1; as the level's multiplier it takes that funnel out of the sampler's way.
+ */
+real level_sd(real phi, real sigma, real period_months, matrix pseudo, real prior_sd) {
+  real period_phi = phi ^ period_months;
+  real drift = square(sigma) / (1 - square(phi)) * (1 + period_phi)
+               / (rows(pseudo) * (1 - period_phi) + 2 * period_phi);
+  real info = sum(pseudo[ : , 2]);
+  return inv_sqrt(info / (1 + drift * info) + inv_square(prior_sd));
+}

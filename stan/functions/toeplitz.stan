@@ -99,6 +99,13 @@ matrix toeplitz_given_others(vector y, real level, real stationary_sd, real deca
   return append_col(y - pull ./ diagonal, square(stationary_sd) * exp(summary[T + 1]) ./ diagonal);
 }
 
+/** Log probability of each count given the other periods' states. Needs integrate.stan. */
+vector toeplitz_left_out(array[] int defaults, array[] int obligors, matrix peaks, real extra, vector y,
+                         real level, real stationary_sd, real decay, matrix table, matrix rule) {
+  matrix[rows(y), 2] given_others = toeplitz_given_others(y, level, stationary_sd, decay, table);
+  return integrate_state(defaults, obligors, given_others, peaks, extra, rule);
+}
+
 /**
  * `log_lik` with each period after `last` replaced by the log probability of its count given the
  * earlier states. Needs integrate.stan.

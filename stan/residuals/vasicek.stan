@@ -4,7 +4,7 @@ functions {
   #include functions/probit.stan
   #include functions/vasicek.stan
 
-  vector count_log_lik(array[] int defaults, array[] int obligors, vector probit, real unused) {
+  vector count_log_lik(array[] int defaults, array[] int obligors, vector probit, real extra) {
     return binomial_probit(defaults, obligors, probit);
   }
 

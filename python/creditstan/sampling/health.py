@@ -7,7 +7,7 @@ import pandas as pd
 from arviz_stats.base import array_stats
 
 from creditstan.arrays import Array
-from creditstan.sampling.draws import MAX_TREE_DEPTH, Draws
+from creditstan.sampling.draws import MAX_TREE_DEPTH, Draws, StanData
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400
@@ -71,6 +71,27 @@ def health_warnings(draws: Draws, summary: pd.DataFrame) -> list[str]:
             "is slow; tighten the priors or reparameterise the model."
         )
     return warnings
+
+
+def misfit_warnings(draws: Draws, data: StanData) -> list[str]:
+    """Catches a likelihood that was edited while `pd` was not, which no score would show."""
+    if "pd" not in draws.variables or not {"obligors", "defaults"} <= data.keys():
+        return []
+    weight = np.array(data.get("weight", 1))
+    obligors, defaults = ((weight == 1) * np.array(data[k], float) for k in ("obligors", "defaults"))
+    if draws.variables["pd"].shape[2:] != obligors.shape:
+        return []
+    totals = draws.pooled("pd") @ obligors
+    expected, seen = totals.mean(), defaults.sum()
+    variance = totals.var() + max(expected, seen) + 1
+    if "pair_covariance" in draws.variables:
+        variance += (draws.pooled("pair_covariance") @ obligors**2).mean()
+    if not abs(expected - seen) > max(4 * np.sqrt(abs(variance)), 0.1 * seen):
+        return []
+    return [
+        f"`pd` gives {expected:,.0f} defaults in the fitted periods, where there were {seen:,.0f}, "
+        "so forecasts are off; check that `pd` matches the likelihood, and the priors the data."
+    ]
 
 
 def severity(warning: str) -> float:

@@ -14,7 +14,7 @@ from creditstan.arrays import Array
 from creditstan.errors import FitError, InputError
 from creditstan.sampling.draws import PERIOD_OUTPUTS, Draws, OnProgress, Settings, StanData
 from creditstan.sampling.engines import get_engine
-from creditstan.sampling.health import health_warnings, summarise
+from creditstan.sampling.health import health_warnings, misfit_warnings, summarise
 
 # Shrinks a fit to what its caller needs, where it was sampled. Its repr is part of the key, so it
 # must be a frozen dataclass.
@@ -50,7 +50,10 @@ class Task:
                 priors = ", ".join(f"prior_{name}={v}" for name, v in self.priors.items())
                 raise InputError(f"{self.label}: {error} Check {priors or 'it'}.") from error
             raise type(error)(f"{self.label}: {error}") from error
-        draws.warnings += self.warnings
+        # In the priors' order: the order of declaration serves the sampler.
+        stated = {name: draws.variables[name] for name in self.priors if name in draws.variables}
+        draws.variables = stated | draws.variables
+        draws.warnings += [*self.warnings, *misfit_warnings(draws, self.data)]
         return draws
 
     def key(self, reducer: Reducer) -> str:
