@@ -20,6 +20,10 @@ option = $(if $(value $(2)),--$(1)=$(call quoted,$(2)))
 run = "$(BIN)/creditstan" $(1) $(call option,segment,SEGMENT) $(call option,out,OUT) $(ARGS) \
 	-- $(if $(value DATA),$(call quoted,DATA),$(2))
 
+# MODEL and MODELS stand in for each other, so that neither is ignored.
+chosen = $(call option,$(1),$(if $(value $(2)),$(2),$(3)))
+model = $(call chosen,model,MODEL,MODELS)
+models = $(call chosen,models,MODELS,MODEL)
 study = "$(BIN)/creditstan" study $@ $(call option,segment,SEGMENT) --out=$(call quoted,OUT)/$@ \
 	$(ARGS) -- $(if $(value DATA),$(call quoted,DATA),$(1))
 
@@ -28,25 +32,25 @@ study = "$(BIN)/creditstan" study $@ $(call option,segment,SEGMENT) --out=$(call
 .PHONY: doctor cmdstan test test-quick lint bench coverage sbc results clean help
 
 report: $(READY) ## Write out/report.html (the default)
-	@$(call run,report $(call option,models,MODELS),example-monthly)
+	@$(call run,report $(models),example-monthly)
 
 compare: $(READY) ## Score and rank models. MODELS=a,b.stan chooses them
-	@$(call run,compare $(call option,models,MODELS),example-monthly)
+	@$(call run,compare $(models),example-monthly)
 
 check: $(READY) ## Show how the data are read
 	@$(call run,check,example-monthly)
 
 fit: $(READY) ## Fit one model. MODEL=name or MODEL=file.stan chooses it
-	@$(call run,fit $(call option,model,MODEL),example-monthly)
+	@$(call run,fit $(model),example-monthly)
 
 sweep: $(READY) ## Leave-future-out against the prior scale
-	@$(call run,sweep $(call option,models,MODELS),example-annual)
+	@$(call run,sweep $(models),example-annual)
 
 coarse-grain: $(READY) ## Correlations at horizons of 1 to 12 months
-	@$(call run,coarse-grain $(call option,model,MODEL),example-monthly)
+	@$(call run,coarse-grain $(model),example-monthly)
 
-forecast: $(READY) ## Next year's defaults
-	@$(call run,forecast $(call option,model,MODEL),example-monthly)
+forecast: $(READY) ## Next year's defaults. MODEL= chooses the model
+	@$(call run,forecast $(model),example-monthly)
 
 memory: $(READY) ## Study: short or long memory? (Hisakado & Mori 2025)
 	@$(call study,example-annual)
@@ -78,7 +82,8 @@ lint: $(DEV_READY) ## Run ruff on all code and mypy on the source
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/mypy"
 
-bench: $(READY) ## Time the models beside plain Stan programs; run it on an idle machine
+bench: $(READY) ## Time the models beside PyMC and plain Stan; needs an idle machine for 40 minutes
+	@$(INSTALL) --no-compile --editable '.[peers]'
 	"$(BIN)/python" benchmarks/efficiency.py $(ARGS)
 	"$(BIN)/python" benchmarks/scaling.py
 

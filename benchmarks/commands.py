@@ -3,20 +3,15 @@
 Name some cases to run only those; the others keep their rows.
 """
 
-import contextlib
-import os
 import re
 import shutil
-import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import psutil
-from recording import machine, markdown, real_data
+from recording import machine, markdown, real_data, run_command
 
 import creditstan
 
@@ -49,14 +44,6 @@ CASES = {
 }
 
 
-def resident_bytes(process):
-    total = 0
-    with contextlib.suppress(psutil.Error):
-        for member in (process, *process.children(recursive=True)):
-            total += member.memory_info().rss
-    return total
-
-
 def write_inputs(folder):
     for path in real_data().glob("*.csv"):
         shutil.copy(path, folder)
@@ -71,26 +58,12 @@ def write_inputs(folder):
 
 
 def measure(command, folder):
-    with tempfile.TemporaryFile("w+") as log:
-        started, peak = time.perf_counter(), 0
-        process = psutil.Popen(
-            [sys.executable, "-m", "creditstan", *command.split(), "--out=out"],
-            cwd=folder,
-            env={**os.environ, "CREDITSTAN_CACHE": str(folder / "cache"), "CMDSTAN": "none"},
-            stderr=log,
-        )
-        while process.poll() is None:
-            peak = max(peak, resident_bytes(process))
-            time.sleep(0.2)
-        seconds = time.perf_counter() - started
-        log.seek(0)
-        messages = log.read()
-    print(f"{command}: {seconds:.0f} s", *re.findall("Warning: .*", messages), sep="\n", flush=True)
-    if process.returncode:
-        raise subprocess.CalledProcessError(process.returncode, command, messages)
-    fits = re.search(r"(\d+) fits run, (\d+) from", messages)
+    done = run_command(f"{command} --out=out", folder)
+    fits = re.search(r"(\d+) fits? run, (\d+) from", done.messages)
     counts = " + ".join(fits.groups()).removesuffix(" + 0") if fits else ""
-    return f"| `{command}` | {counts} | {seconds:.0f} | {peak >> 20} |\n"
+    return (
+        f"| `{command}` | {counts} | {done.seconds:.0f} | {done.cores:.1f} | {done.megabytes} |\n"
+    )
 
 
 def keep(folder, name):
@@ -115,7 +88,9 @@ def main():
                 rows[command] = measure(command, Path(scratch))
                 if kept:
                     keep(Path(scratch), kept)
-        header = markdown([dict.fromkeys(["creditstan ...", "Fits", "Seconds", "Peak MB"], "")])
+        header = markdown(
+            [dict.fromkeys(["creditstan ...", "Fits", "Seconds", "Busy cores", "Peak MB"], "")]
+        )
         page.write_text(
             f"# Whole commands\n\nWritten by `make results` on {machine()}.\n\nOne run each, on "
             "stanli, from an empty store. Fits include every refit; a number after a plus is "

@@ -1,20 +1,67 @@
-"""What the benchmarks share: the data, short fits, the machine's description and tables."""
+"""What the benchmarks share: the data, fits, timed commands, the machine and tables."""
 
+import contextlib
 import os
 import platform
 import re
+import subprocess
+import sys
+import tempfile
+import time
 from importlib.metadata import version
 from pathlib import Path
+from typing import NamedTuple
+
+import psutil
 
 from creditstan.sampling.model import read_and_bind
 
 
+class Finished(NamedTuple):
+    seconds: float
+    cores: float
+    megabytes: int
+    output: str
+    messages: str
+
+
+def run_command(command, folder):
+    """Run creditstan on stanli, with its store in `folder`, and watch all its processes."""
+    with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as log:
+        started, peak, cpu_seconds = time.perf_counter(), 0, {}
+        process = psutil.Popen(
+            [sys.executable, "-m", "creditstan", *command.split()],
+            cwd=folder,
+            env={**os.environ, "CREDITSTAN_CACHE": str(folder / "cache"), "CMDSTAN": "none"},
+            stdout=output,
+            stderr=log,
+        )
+        while process.poll() is None:
+            with contextlib.suppress(psutil.Error):
+                members = [process, *process.children(recursive=True)]
+                peak = max(peak, sum(member.memory_info().rss for member in members))
+                cpu_seconds |= {member.pid: sum(member.cpu_times()[:2]) for member in members}
+                process.wait(0.2)
+        seconds = time.perf_counter() - started
+        output.seek(0)
+        log.seek(0)
+        cores = sum(cpu_seconds.values()) / seconds
+        done = Finished(seconds, cores, peak >> 20, output.read(), log.read())
+    warnings = re.findall("Warning: .*", done.messages)
+    print(f"{command}: {seconds:.1f} s", *warnings, sep="\n", flush=True)
+    if process.returncode:
+        raise subprocess.CalledProcessError(process.returncode, command, done.messages)
+    return done
+
+
+def bound_task(table, model, **options):
+    (bound,), _ = read_and_bind(table, model, {"engine": "stanli", **options})
+    return bound.task()
+
+
 def quick_draws(table, model, **options):
     """One short chain, for experiments that need thousands of fits."""
-    (bound,), _ = read_and_bind(
-        table, model, {"engine": "stanli", "chains": 1, "warmup": 200, **options}
-    )
-    return bound.task().sample(threads=1)
+    return bound_task(table, model, chains=1, warmup=200, **options).sample(threads=1)
 
 
 def real_data():

@@ -33,6 +33,12 @@ def test_a_file_name_stays_text_in_make(annual, tmp_path):
     assert not (ROOT / "made").exists() and not (ROOT / "ran").exists()
 
 
+@pytest.mark.parametrize(("target", "flag"), [("forecast", "--model"), ("compare", "--models")])
+@pytest.mark.parametrize("variable", ["MODEL", "MODELS"])
+def test_either_variable_names_the_model(target, flag, variable):
+    assert f"{flag}='my.stan'" in make("-n", target, f"{variable}=my.stan").stdout
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("route", ["wheel", "git"])
 def test_an_install_fits_outside_the_checkout(route, tmp_path):

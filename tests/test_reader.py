@@ -72,6 +72,20 @@ def rows(found):
             "year,A_n,A_d,obligors,defaults\n2001,5,1,9,2\n",
             [("2001", "all", 9, 2), ("2001", "A", 5, 1)],
         ),
+        (
+            "Title\nYear,A,,,BB\n,Number of obligors,Defaults,Rate,Number of "
+            "obligors,Defaults,Rate\n2001,50,1,2%,40,4,10%\n",
+            [("2001", "A", 50, 1), ("2001", "BB", 40, 4)],
+        ),
+        (
+            ",Obligors,,Defaults\nYear,A,BB,A,BB\n2001,50,40,1,4\n",
+            [("2001", "A", 50, 1), ("2001", "BB", 40, 4)],
+        ),
+        (
+            "Year,Rating grade,n,defaults\n2001,A,50,1\n2001,BB,40,4\n",
+            [("2001", "A", 50, 1), ("2001", "BB", 40, 4)],
+        ),
+        ("Year,Rating grade,n,defaults\n2001,A,50,1\n", [("2001", "all", 50, 1)]),
         (HEAD + "2001,\uff19,1\n2002,,\n", [("2001", "all", 9, 1)]),
         ("period;obligors;defaults\n2001;1.354;12\n", [("2001", "all", 1354, 12)]),
         (HEAD + '2001,"2,000",12.0\n', [("2001", "all", 2000, 12)]),
@@ -293,3 +307,9 @@ def test_published_sectors_add_up(real_data):
 def test_published_files_that_are_not_histories(real_data, saved, message):
     with pytest.raises(InputError, match=message):
         creditstan.check(real_data / "as-saved" / saved)
+
+
+@pytest.mark.parametrize("above", ["", "Grades,,A,,BB\n", ",A,,A,\n"])
+def test_repeated_names_are_refused_unless_each_pair_has_its_own_group(read, above):
+    with pytest.raises(InputError, match=r"2 columns are called 'n'.*'BB obligors'"):
+        read(above + "year,n,d,n,d\n2001,50,1,40,4\n")

@@ -67,7 +67,15 @@ def test_the_page_is_self_contained_in_order_and_keeps_text_as_text(written):
     ]
     assert all(link.startswith(("data:image/png", "#segment-")) for link in links)
     assert all(found["alt"] for tag, found in page.tags if tag == "img")
-    for text in (HOSTILE, "<b>it's.csv", "alert(2)", "Overview", "SHA-256", "rescaled_path("):
+    for text in (
+        HOSTILE,
+        "<b>it's.csv",
+        "alert(2)",
+        "Overview",
+        "SHA-256",
+        "rescaled_path(",
+        "* Estimated",
+    ):
         assert text in page.text
     assert re.findall(r"^(\d)\. [A-Z]", page.text, re.M) == list("1234567") * 3
     assert not re.search(r"\bnan\b", page.text.split("How to reproduce")[0], re.I)
@@ -90,13 +98,21 @@ def test_data_that_identify_nothing_get_no_number(written):
 
 def test_findings_are_the_forecasts_figures_with_their_warnings(written, annual):
     found = json.loads((written / "report.json").read_text())["segments"][HOSTILE]
-    alone = creditstan.forecast(annual, engine="stanli").to_dict()
-    for key in ("asset_correlation", "basel_correlation"):
-        close(found["forecast"][key]["median"], alone[key]["median"], rtol=0.1)
+    alone = creditstan.forecast(annual, backtest=True, **QUICK).to_dict()
+    assert found["forecast"] == {key: alone[key] for key in found["forecast"]}
+    pits = [origin["pit"] for origin in alone["backtest"]["origins"].values()]
+    close(pd.read_csv(written / "report-backtest.csv")["pit"], pits, 1e-5)
     tail = found["findings"][-1]
     assert f"more than {found['forecast']['defaults']['quantiles']['0.99']:,.0f}," in tail["text"]
     # These short chains leave a low ESS, which must stand beside the finding that it undermines.
     assert any("ESS" in warning for finding in found["findings"] for warning in finding["warnings"])
+
+
+def test_the_figures_under_wider_priors_are_those_of_a_refit(written, annual):
+    table = pd.read_csv(written / "report-forecast-sensitivity.csv", index_col="scale")
+    wide = creditstan.forecast(annual, prior_scale=5, **QUICK).to_dict()["asset_correlation"]
+    close(table.loc[5, "asset_correlation_high"], wide["high"], rtol=1e-5)
+    assert table.loc[5, "asset_correlation_high"] != table.loc[1, "asset_correlation_high"]
 
 
 @pytest.mark.slow

@@ -85,7 +85,7 @@ def test_vasicek(k, n, rho):
     assert all(np.isfinite(vasicek(k, n, far, rho)) for far in (-40, -9, 9, 40))
 
 
-@pytest.mark.parametrize("size", [1, 2, 3, 7, 8, 9, 37])
+@pytest.mark.parametrize("size", [1, 2, 3, 4, 7, 8, 9, 37])
 def test_tridiagonal_normal_has_the_right_mean_covariance_and_jacobian(size):
     rng = np.random.default_rng(size)
     diagonal, off, pull = 3 + rng.random(size), rng.uniform(-1, 1, size - 1), rng.normal(size=size)

@@ -1,6 +1,7 @@
 """The three OU models in PyMC, from the equations of Mori (2026), B.1, B.2 and C.1.
 
-Each takes the data of our Stan program, so both sides have the same counts and priors.
+A model is one of the two paths under one of the four likelihoods. Each takes the data of our Stan
+program, so both sides have the same counts and priors.
 """
 
 import numpy as np
@@ -9,51 +10,53 @@ import pytensor.tensor as pt
 from scipy.special import gammaln, roots_hermitenorm
 
 
-def binomial_centred(data):
-    _observe_binomial(data, _centred_path(data))
+def centred(data):
+    mu, phi, sigma = _hyperparameters(data)
+    start = pm.Normal.dist(mu, sigma / pt.sqrt(1 - phi**2))
+    return pm.AR(
+        "y", rho=[mu * (1 - phi), phi], sigma=sigma, constant=True, init_dist=start,
+        shape=data["T"], initval=np.full(data["T"], data["prior_mu"][0]),
+    )  # fmt: skip
 
 
-def binomial_non_centred(data):
+def non_centred(data):
     mu, phi, sigma = _hyperparameters(data)
     shocks = pm.Normal("shocks", shape=data["T"])
     path = sigma * pt.set_subtensor(shocks[0], shocks[0] / pt.sqrt(1 - phi**2))
-    # The AR(1) recursion in log2(T) vector steps, which is faster than a scan.
-    for lag in 2 ** np.arange(int(np.log2(data["T"])) + 1):
+    # The AR(1) recursion in log2(T) vector steps, in place of a scan over the periods.
+    for lag in 2 ** np.arange(int(np.log2(data["T"] - 1)) + 1):
         path = pt.inc_subtensor(path[lag:], phi**lag * path[:-lag])
-    _observe_binomial(data, mu + path)
+    return mu + path
 
 
-def vasicek_quadrature(data):
-    y, rho = _centred_path(data), pm.Beta("rho", *data["prior_rho"])
+def binomial(data, y):
+    pm.Binomial("defaults", n=data["obligors"], p=pm.math.invprobit(y), observed=data["defaults"])
+
+
+def quadrature(data, y):
+    rho, (n, k) = pm.Beta("rho", *data["prior_rho"]), _count_columns(data)
     nodes, weights = roots_hermitenorm(100)
-    n, k = (np.array(data[name])[:, None] for name in ("obligors", "defaults"))
-    p = pt.clip(pm.math.invprobit((y[:, None] - pt.sqrt(rho) * nodes) / pt.sqrt(1 - rho)), *_OPEN)
+    p = _probability((y[:, None] - pt.sqrt(rho) * nodes) / pt.sqrt(1 - rho))
     terms = np.log(weights / weights.sum()) + k * pt.log(p) + (n - k) * pt.log1p(-p)
     pm.Potential("defaults", pm.math.logsumexp(terms, axis=1).sum())
 
 
-def vasicek_sampled(data):
-    y, rho = _centred_path(data), pm.Beta("rho", *data["prior_rho"])
-    factor = pm.Normal("factor", shape=data["T"])
-    _observe_binomial(data, (y - pt.sqrt(rho) * factor) / pt.sqrt(1 - rho))
+def sampled_factor(data, y):
+    rho, factor = pm.Beta("rho", *data["prior_rho"]), pm.Normal("factor", shape=data["T"])
+    binomial(data, (y - pt.sqrt(rho) * factor) / pt.sqrt(1 - rho))
 
 
-def davis_lo_sum(data):
+def printed_sum(data, y):
     """A row of terms for each period, over the first defaults h, padded to the largest count."""
-    y, q = _centred_path(data), pm.Beta("q", *data["prior_q"])
-    n, k = (np.array(data[name])[:, None] for name in ("obligors", "defaults"))
+    q, (n, k) = pm.Beta("q", *data["prior_q"]), _count_columns(data)
     first = np.arange(k.max() + 1)
     possible = (first <= k) & ((first > 0) | (k == 0))
-    h = np.minimum(first, k)
+    h, p = np.minimum(first, k), _probability(y)[:, None]
     ways = gammaln(n + 1) - gammaln(h + 1) - gammaln(k - h + 1) - gammaln(n - k + 1)
-    p = pt.clip(pm.math.invprobit(y), *_OPEN)[:, None]
     log_infected = pt.log1mexp(np.maximum(first, 1) * pt.log1p(-q))
     terms = np.where(possible, ways, -1e30) + h * pt.log(p) + (n - h) * pt.log1p(-p)
     terms += (k - h) * log_infected + (n - k) * h * pt.log1p(-q)
     pm.Potential("defaults", pm.math.logsumexp(terms, axis=1).sum())
-
-
-_OPEN = (1e-300, 1 - 1e-15)
 
 
 def _hyperparameters(data):
@@ -64,15 +67,9 @@ def _hyperparameters(data):
     )
 
 
-def _centred_path(data):
-    mu, phi, sigma = _hyperparameters(data)
-    start = pm.Normal.dist(mu, sigma / pt.sqrt(1 - phi**2))
-    return pm.AR(
-        "y", rho=[mu * (1 - phi), phi], sigma=sigma, constant=True, init_dist=start,
-        shape=data["T"], initval=np.full(data["T"], data["prior_mu"][0]),
-    )  # fmt: skip
+def _count_columns(data):
+    return np.array(data["obligors"])[:, None], np.array(data["defaults"])[:, None]
 
 
-def _observe_binomial(data, probit):
-    p = pm.math.invprobit(probit)
-    pm.Binomial("defaults", n=data["obligors"], p=p, observed=data["defaults"])
+def _probability(probit):
+    return pt.clip(pm.math.invprobit(probit), 1e-300, 1 - 1e-15)

@@ -55,6 +55,9 @@ model = click.option("--model", help="A name or a .stan file.  [default: ou_bino
 models = click.option(
     "--models", type=NAMES, help="Names or .stan files.  [default: those for the data's frequency]"
 )
+prior_scale = click.option(
+    "--prior-scale", type=float, help="Widen the priors by this factor.  [default: 1]"
+)
 exact = click.option("--exact", is_flag=True, help="Always refit; never reweight.")
 lfo_from = click.option(
     "--lfo-from", metavar="PERIOD", help="First period predicted.  [default: the last 30%]"

@@ -39,7 +39,7 @@ def check(**options: Any) -> int:
 @group.command()
 @data
 @shared.model
-@click.option("--prior-scale", type=float, help="Widen the priors by this factor.  [default: 1]")
+@shared.prior_scale
 @click.option("--map", is_flag=True, help="Also find the posterior mode, with no Jacobian.")
 @shared.fitting
 def fit(**options: Any) -> int:
@@ -79,7 +79,7 @@ def coarse_grain(**options: Any) -> int:
 @click.option("--months", type=int, help="The horizon.  [default: 12]")
 @click.option("--obligors", type=int, help="The cohort's size.  [default: the last period's]")
 @click.option("--backtest", is_flag=True, help="Also forecast from past origins, and check.")
-@shared.combined(shared.model, shared.many_fits)
+@shared.combined(shared.model, shared.prior_scale, shared.many_fits)
 def forecast(**options: Any) -> int:
     """Predict the defaults of the coming months."""
     return run(creditstan.forecast, options, progress=True)

@@ -158,10 +158,9 @@ def _coarse_grain(document: Document) -> None:
 def _forecast(document: Document) -> None:
     _heading(f"Forecast by {document['model']}", document)
     found = document["defaults"]
-    say(
-        f"Defaults among {document['obligors']:,} obligors from {document['first']} to "
-        f"{document['last']}: mean {found['mean']:.1f}."
-    )
+    first, last = document["first"], document["last"]
+    span = f"in {first}" if first == last else f"from {first} to {last}"
+    say(f"Defaults among {document['obligors']:,} obligors {span}: mean {found['mean']:.1f}.")
     columns = ("quantiles", "quantile_mcse", "expected_shortfall", "expected_shortfall_mcse")
     table(
         ["level", "quantile", "its MC error", "expected shortfall", "its MC error"],

@@ -13,7 +13,7 @@ from creditstan.arrays import Array
 from creditstan.creditriskplus.calibration import FORMAT_VERSION, Calibration
 from creditstan.creditriskplus.factors import Factors
 from creditstan.data.cells import Grid
-from creditstan.data.layout import USUAL_NAMES, simplified
+from creditstan.data.names import USUAL_NAMES, simplified
 from creditstan.data.numbers import is_number, read_amount_cells, refuse_other_units, stated_unit
 from creditstan.data.reader import Table, decimal_mark, segment_name, table_cells
 from creditstan.errors import InputError

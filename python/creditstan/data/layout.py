@@ -1,31 +1,18 @@
-"""Which row is the header, and what each column means."""
+"""What each column means."""
 
 import itertools
 import re
-import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from creditstan.data.cells import Grid
+from creditstan.data.header import ROWS_TO_LOOK_AT, find_header
+from creditstan.data.names import CLEAN_TABLE, USUAL_NAMES, simplified
 from creditstan.data.numbers import is_missing, is_number
 from creditstan.data.periods import parse_period
 
-_USUAL = {
-    "period": "period|date|observation date|time|as of|as of date|report date|month end|yyyymm|"
-    "year month|data|datum|periode|periodo|fecha",
-    "year": "year|yr|fiscal year|jahr|annee|ano",
-    "part": "month|quarter|qtr|half|half year|monat|mois|mes",
-    "segment": "segment|sector|rating|grade|industry|portfolio|region|state|class|category|group",
-    "obligors": "obligors|obligor|n|bonds|issuers|firms|companies|borrowers|accounts|loans|banks|"
-    "at risk|number at risk|n at risk",
-    "defaults": "defaults|default|defaulted|d|k|failures|failed",
-    "rate": "rate|default rate|pd|dr",
-}
-USUAL_NAMES = {role: names.split("|") for role, names in _USUAL.items()}
 NAMEABLE = ("period", "segment", "obligors", "defaults", "rate")
-_CLEAN_TABLE = "period,obligors,defaults"
-_ROWS_TO_LOOK_AT = 200
 
 
 @dataclass
@@ -45,25 +32,14 @@ class Layout:
         return [*itertools.chain(*self.counts.values()), *self.rates.values()]
 
 
-def simplified(header: Any) -> str:
-    """Lower case, without accents, punctuation, a unit in brackets or a leading 'number of'."""
-    text = unicodedata.normalize("NFKD", str(header).casefold())
-    text = "".join(character for character in text if not unicodedata.combining(character))
-    words = " ".join(re.findall(r"[^\W_]+", re.sub(r"(?<=.)[(\[].*[)\]]", " ", text)))
-    return re.sub(r"^(number of|no of|num|nr) (?=.)| count$", "", words)
-
-
 def find_layout(grid: Grid, named: Mapping[str, str]) -> Layout:
     for role in named:
         if role not in NAMEABLE:
             raise grid.error(f"{role!r} is not a role of a column; these are {', '.join(NAMEABLE)}")
-    if not grid.rows:
-        raise grid.error("the table is empty")
-    _turn_if_periods_run_across(grid)
-    header_row = _header_row(grid, named)
+    header_row = find_header(grid, named)
     columns = _Columns(grid, header_row, named)
     layout = Layout(header_row, columns.headers, *columns.period())
-    layout.segment = columns.find("segment")
+    layout.segment = columns.segment(layout)
     layout.counts = columns.counts()
     if not layout.counts:
         layout.rates = columns.rates(layout)
@@ -79,40 +55,6 @@ def find_layout(grid: Grid, named: Mapping[str, str]) -> Layout:
             verb = "Not used" if role == "nothing" else f"Read as {role}"
             grid.decisions.append(f"{verb}: {listed}.")
     return layout
-
-
-def _turn_if_periods_run_across(grid: Grid) -> None:
-    top = next((number for number, row in grid.rows.items() if len(row) > 3), None)
-    if top is None or parse_period(grid.rows[top][0]) or is_number(grid.rows[top][0]):
-        return
-    above = any(len(row) > 2 for number, row in grid.rows.items() if number < top)
-    if not above and all(map(parse_period, grid.rows[top][1:])):
-        body = [number for number, row in grid.rows.items() if number >= top and len(row) > 1]
-        width = len(grid.rows[top])
-        turned = {i + 1: [grid.cell(number, i) for number in body] for i in range(width)}
-        turned[1][0] = "period"
-        grid.rows, grid.line = turned, "column"
-        grid.decisions.append("Periods run across the table, so it is read by column.")
-
-
-def _header_row(grid: Grid, named: Mapping[str, str]) -> int:
-    """Of the rows above the first data, the one with most known names; the lowest on a tie."""
-    known = {simplified(name) for name in itertools.chain(named.values(), *USUAL_NAMES.values())}
-    scores: dict[int, int] = {}
-    for number, row in itertools.islice(grid.rows.items(), _ROWS_TO_LOOK_AT):
-        dated = [i for i, cell in enumerate(row) if parse_period(cell)]
-        is_data = dated and any(is_number(cell) for i, cell in enumerate(row) if i != dated[0])
-        if is_data and scores:
-            break
-        if is_data:
-            raise grid.error(
-                f"there is no header above the data; add one like {_CLEAN_TABLE}", number
-            )
-        if len(row) > 1 and not any(map(is_number, row)) and not dated:
-            scores[number] = sum(simplified(cell) in known for cell in row)
-    if not scores:
-        raise grid.error(f"found no header of two or more columns, like {_CLEAN_TABLE}")
-    return max(scores, key=lambda number: (scores[number], number))
 
 
 class _Columns:
@@ -147,6 +89,15 @@ class _Columns:
             # The clean table's own name wins, then words over single letters, which may be grades.
             found = [i for i in found if self._names[i] == role] or found
             found = [i for i in found if len(self._names[i]) > 1] or found
+        if (
+            len(found) > 1
+            and len({self.headers[i].casefold() for i in found}) == 1
+            and role in NAMEABLE
+        ):
+            raise self._error(
+                f"{len(found)} columns are called {self.headers[found[0]]!r}; give each its own "
+                "name, like 'BB obligors' and 'BB defaults' for the segment BB"
+            )
         if len(found) > 1 and role in NAMEABLE:
             raise self._error(f"{self.listed(found)} could each be the {role}; use --{role}-column")
         return min(found, key=lambda i: self._names[i] not in ("month", "monat"), default=None)
@@ -168,6 +119,21 @@ class _Columns:
                 "found no column of periods like 1981, 1981-Q1 or 1981-01; use --period-column"
             )
         return dated[0], None
+
+    def segment(self, layout: Layout) -> int | None:
+        """A name like 'Rating grade' is taken only where periods repeat, so that one is needed."""
+        found = self.find("segment")
+        when = [column for column in (layout.period, layout.part) if column is not None]
+        rows = [n for n in self._body if parse_period(self._grid.cell(n, layout.period))]
+        periods = {tuple(self._grid.cell(n, column) for column in when) for n in rows}
+        if found is not None or len(periods) == len(rows):
+            return found
+        alike = [
+            i
+            for i, name in enumerate(self._names)
+            if i not in when and name.split()[-1:] in ([word] for word in USUAL_NAMES["segment"])
+        ]
+        return alike[0] if len(alike) == 1 else None
 
     def counts(self) -> dict[str, tuple[int, int]]:
         if "rate" in self._named:
@@ -234,9 +200,7 @@ class _Columns:
                 "or name it with --obligors-column"
             )
         if not numeric:
-            raise self._error(
-                f"found no column of numbers; the table should be like {_CLEAN_TABLE}"
-            )
+            raise self._error(f"found no column of numbers; the table should be like {CLEAN_TABLE}")
         return numeric
 
     def _affixed(self, role: str) -> list[tuple[int, str]]:
@@ -248,7 +212,7 @@ class _Columns:
 
     def _cells(self, column: int) -> list[Any]:
         cells = (self._grid.cell(row, column) for row in self._body)
-        return list(itertools.islice((c for c in cells if not is_missing(c)), _ROWS_TO_LOOK_AT))
+        return list(itertools.islice((c for c in cells if not is_missing(c)), ROWS_TO_LOOK_AT))
 
     def _mostly(self, column: int, test: Any) -> bool:
         cells = self._cells(column)
@@ -269,7 +233,7 @@ class _Columns:
     def _events_error(self) -> Exception:
         return self._error(
             "this is a list of events, one row each; creditstan needs a table of one row per "
-            f"period, with the number at risk: {_CLEAN_TABLE}"
+            f"period, with the number at risk: {CLEAN_TABLE}"
         )
 
     def _error(self, cause: str) -> Exception:

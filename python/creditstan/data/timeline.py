@@ -9,7 +9,8 @@ from functools import lru_cache
 from typing import Any
 
 from creditstan.data.cells import Grid
-from creditstan.data.layout import Layout, simplified
+from creditstan.data.layout import Layout
+from creditstan.data.names import simplified
 from creditstan.data.numbers import is_number
 from creditstan.data.periods import PERIOD_NAMES, Stamp, label, month_number, parse_period
 from creditstan.errors import InputError

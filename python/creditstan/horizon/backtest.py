@@ -47,7 +47,7 @@ class Backtest:
         }
 
 
-def backtest(runner: Runner, model: Model, months: int) -> Backtest | None:
+def backtest(runner: Runner, model: Model, months: int, scale: float = 1.0) -> Backtest | None:
     """On the later half of the blocks. None if there is none to predict, or if a fit failed."""
     blocks, left_out = aligned_blocks(model.series, months, None)
     usable = np.flatnonzero(blocks.informative)
@@ -55,7 +55,9 @@ def backtest(runner: Runner, model: Model, months: int) -> Backtest | None:
     if not predicted:
         return None
     try:
-        found, warnings = block_forecasts(runner, model, blocks, predicted)
+        found, warnings = block_forecasts(
+            runner, model.with_draws_times(0.5), blocks, predicted, scale
+        )
     except FitError:  # the runner names it, and the forecast itself still stands
         return None
     warnings += [f"Backtest: {note}" for note in left_out]

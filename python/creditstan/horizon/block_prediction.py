@@ -60,7 +60,7 @@ def aligned_blocks(
 
 
 def block_forecasts(
-    runner: Runner, model: Model, blocks: Series, predicted: Sequence[int]
+    runner: Runner, model: Model, blocks: Series, predicted: Sequence[int], scale: float = 1.0
 ) -> tuple[dict[str, dict[str, Array]], list[str]]:
     """One refit for each block, since the state at its start cannot be had by reweighting."""
     series, size = model.series, periods_per_block(model.series, blocks.period_months)
@@ -71,7 +71,7 @@ def block_forecasts(
     def predict(block: int) -> dict[str, Array]:
         past = replace(model, series=series.part(0, starts[block]))
         task = past.forecast_task(
-            size, int(obligors[block]), f"from the start of {blocks.labels[block]}"
+            size, int(obligors[block]), f"from the start of {blocks.labels[block]}", scale
         )
         return runner.run(task, _BlockForecast(size, int(obligors[block]), int(defaults[block])))
 

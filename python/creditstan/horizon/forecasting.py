@@ -21,15 +21,17 @@ from creditstan.horizon.futures import tail_table
 from creditstan.horizon.outlook import Outlook, basel_corporate_correlation
 from creditstan.options import ManyFitOptions, refuse_unknown
 from creditstan.result import Result
-from creditstan.sampling.fitting import DEFAULT_MODEL
+from creditstan.sampling.fitting import DEFAULT_MODEL, require_scale
 from creditstan.sampling.health import interval
 from creditstan.sampling.model import Model, read_and_bind
 from creditstan.sampling.provenance import provenance
 from creditstan.sampling.runner import Runner
+from creditstan.sampling.task import Task
 
 # Each draw gives one future, and a tail needs many.
 MORE_DRAWS = 2.5
 NO_BACKTEST = "There is no backtest: the history is too short for one, or one of its fits failed."
+_FEWEST_FAN_PERIODS = 4
 MAX_MONTHS = 600
 MAX_OBLIGORS = 10**9 - 1  # NumPy's hypergeometric sampler
 
@@ -59,6 +61,7 @@ def forecast(
     months: int = 12,
     obligors: int | None = None,
     backtest: bool = False,
+    prior_scale: float = 1.0,
     **options: Unpack[ManyFitOptions],
 ) -> Forecast:
     """Defaults within `months` among `obligors`, by default those of the last period.
@@ -69,23 +72,33 @@ def forecast(
     refuse_unknown(options, ManyFitOptions)
     (bound,), warnings = read_and_bind(data, model, options)
     bound.program.require_output("pd", "a forecast")
+    require_scale(bound, prior_scale)
     size = periods_per_block(bound.series, months)
     cohort = last_obligors(bound.series) if obligors is None else obligors
     if months > MAX_MONTHS:
         raise InputError(f"--months must be at most {MAX_MONTHS}, not {months}")
     if not 1 <= cohort <= MAX_OBLIGORS:
         raise InputError(f"--obligors must be from 1 to {MAX_OBLIGORS:,}, not {cohort}")
-    task = bound.with_draws_times(MORE_DRAWS).forecast_task(size, cohort)
     with Runner(f"Forecasting on {bound.settings.engine}", options) as runner:
         outlook, tested = runner.together(
-            partial(runner.run, task, Outlook(size, size, cohort)),
-            lambda: run_backtest(runner, bound, months) if backtest else None,
+            partial(runner.run, *outlook_fit(bound, size, cohort, prior_scale)),
+            lambda: run_backtest(runner, bound, months, prior_scale) if backtest else None,
         )
     table, summary, notes = summarise_outlook(bound, outlook, months, cohort)
     warnings += runner.warnings() + notes + (tested.warnings if tested else [])
     if backtest and not tested:
         warnings.append(NO_BACKTEST)
-    return Forecast(table, warnings, tested, {"model": bound.name, **provenance(bound), **summary})
+    record = {"model": bound.name, **provenance(bound), "prior_scale": prior_scale, **summary}
+    return Forecast(table, warnings, tested, record)
+
+
+def outlook_fit(
+    model: Model, size: int, cohort: int, scale: float = 1.0, purpose: str = ""
+) -> tuple[Task, Outlook]:
+    """The report runs the same fit as `forecast`, so that their figures agree to the last digit."""
+    future = max(size, _FEWEST_FAN_PERIODS)
+    task = model.with_draws_times(MORE_DRAWS).forecast_task(future, cohort, purpose, scale)
+    return task, Outlook(future, size, cohort)
 
 
 def last_obligors(series: Series) -> int:

@@ -11,11 +11,11 @@ import pandas as pd
 from creditstan.arrays import Array
 from creditstan.data.series import Series
 from creditstan.data.strength import strength_warnings, unidentified_because
+from creditstan.errors import FitError
 from creditstan.horizon import stationary
 from creditstan.horizon.backtest import Backtest, backtest
 from creditstan.horizon.coarse_graining import blocks_by_horizon, horizon_summaries
-from creditstan.horizon.forecasting import MORE_DRAWS, last_obligors, summarise_outlook
-from creditstan.horizon.outlook import Outlook
+from creditstan.horizon.forecasting import last_obligors, outlook_fit, summarise_outlook
 from creditstan.sampling.health import interval, summarise
 from creditstan.sampling.model import Model
 from creditstan.sampling.runner import Runner
@@ -27,7 +27,6 @@ from creditstan.scoring.prior_sweep import sweep_model
 
 SCALES = (1.0, 2.0, 5.0)
 MONTHS = 12
-_FEWEST_FAN_PERIODS = 4
 
 
 @dataclass
@@ -48,6 +47,7 @@ class Outcome:
     horizons: dict[int, dict[str, Any]]
     tail: pd.DataFrame
     forecast: dict[str, Any]
+    forecast_by_scale: dict[float, dict[str, Any]]
     cumulative: Array
     backtest: Backtest | None
     horizon_warnings: list[str]
@@ -105,14 +105,12 @@ def _fit(runner: Runner, model: Model, periods: list[int]) -> ModelFit:
 def _outcome(runner: Runner, model: Model) -> Outcome:
     series, cohort = model.series, last_obligors(model.series)
     size = MONTHS // series.period_months
-    future = max(size, _FEWEST_FAN_PERIODS)
-    task = model.with_draws_times(MORE_DRAWS).forecast_task(future, cohort, "forecast")
-    reducer = Together(
-        (Outlook(future, size, cohort), Keep(("pd", *stationary.OUTPUTS), stationary.MOST_DRAWS))
-    )
-    found, tested = runner.together(
+    task, outlook = outlook_fit(model, size, cohort, purpose="forecast")
+    reducer = Together((outlook, Keep(("pd", *stationary.OUTPUTS), stationary.MOST_DRAWS)))
+    found, tested, widened = runner.together(
         partial(runner.run, task, reducer),
-        partial(backtest, runner, model.with_draws_times(0.5), MONTHS),
+        partial(backtest, runner, model, MONTHS),
+        partial(_under_wider_priors, runner, model, size, cohort),
     )
     found["pd"] = found["pd"][:, : len(series)]
     blocks, horizon_warnings = blocks_by_horizon(series, None)
@@ -123,8 +121,23 @@ def _outcome(runner: Runner, model: Model) -> Outcome:
         horizon_summaries(found, series, blocks),
         tail,
         summary,
+        {1.0: summary, **widened},
         np.asarray(found["cumulative"]),
         tested,
         horizon_warnings,
         notes,
     )
+
+
+def _under_wider_priors(
+    runner: Runner, model: Model, size: int, cohort: int
+) -> dict[float, dict[str, Any]]:
+    def forecast(scale: float) -> dict[str, Any]:
+        found = runner.run(*outlook_fit(model, size, cohort, scale, "sensitivity"))
+        return summarise_outlook(model, found, MONTHS, cohort)[1]
+
+    scales = SCALES[1:] if model.program.uses("prior_scale") else ()
+    try:
+        return runner.gather_survivors({scale: partial(forecast, scale) for scale in scales})
+    except FitError:  # the runner names it, and the forecast itself still stands
+        return {}

@@ -21,12 +21,13 @@ from creditstan.reporting.reproduction import command_line
 from creditstan.result import Result
 from creditstan.sampling.defaults import check_limits, model_list
 from creditstan.sampling.model import Model, Models, load_checked
+from creditstan.sampling.priors import estimated_priors
 from creditstan.sampling.program import read_stan
 from creditstan.sampling.provenance import study_provenance
 from creditstan.sampling.runner import Runner
 from creditstan.scoring.future import predicted_periods
 
-_USUAL_FITS = 8  # for a model on a segment; it only steadies the estimate of the time left
+_USUAL_FITS = 9  # for a model on a segment; it only steadies the estimate of the time left
 
 
 @dataclass(repr=False, eq=False)
@@ -100,6 +101,7 @@ def report(
         parts=parts,
         notes=notes,
         record=record,
+        headers={m.name: m.program.header for m in templates},
         sources={m.name: read_stan(m.program.path) for m in templates},
         includes=_includes(templates),
     )
@@ -154,6 +156,10 @@ def _part(analysis: Analysis, runner: Runner) -> dict[str, Any]:
         "tables": found,
         "figures": sections.figures(analysis, found),
         "priors": {name: fit.model.task().priors for name, fit in analysis.fits.items()},
+        "estimated": {
+            name: estimated_priors(fit.model.program, fit.model.overrides)
+            for name, fit in analysis.fits.items()
+        },
         "troubles": troubles,
         "warnings": analysis.data_warnings + analysis.comparison.warnings + troubles + beside,
     }
@@ -164,11 +170,7 @@ def _overview(parts: Mapping[str, dict[str, Any]]) -> pd.DataFrame:
     for part in parts.values():
         summary, forecast = part["summary"], part["summary"]["forecast"]
         row = {**part["totals"], "identified": summary["identified"], "model": summary["model"]}
-        if forecast:
-            row["long_run_pd"] = forecast["default_probability"]["long_run"]
-            row["asset_correlation"] = forecast["asset_correlation"]
-            row["defaults_q99"] = forecast["defaults"]["quantiles"]["0.99"]
-        rows.append(row)
+        rows.append(row | (sections.headlines(forecast) if forecast else {}))
     return pd.json_normalize(rows, sep="_").set_index("segment")
 
 

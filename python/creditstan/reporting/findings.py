@@ -7,11 +7,13 @@ import numpy as np
 
 from creditstan.horizon.forecasting import NO_BACKTEST
 from creditstan.reporting.analysis import Analysis, Outcome
+from creditstan.reporting.sections import headlines
 from creditstan.sampling.runner import Runner
 from creditstan.scoring.score import is_clear
 
 # An interval whose ends differ by more than this factor is flagged as saying little.
 _WIDE = 10
+_MOVED = 1.5
 
 
 class Finding(NamedTuple):
@@ -65,20 +67,29 @@ def _figures(analysis: Analysis, outcome: Outcome, runner: Runner) -> list[Findi
         Finding(
             f"The long-run default probability is {percent(probability['long_run'])} a year. At "
             f"the last period's level of risk it is {percent(probability['today'])}.",
-            shared + outcome.forecast_warnings + _if_wide(probability["long_run"]),
+            shared
+            + outcome.forecast_warnings
+            + _if_wide(probability["long_run"])
+            + _if_moved(outcome, "long_run_pd"),
         ),
         Finding(
             f"The one-year asset correlation is {percent(forecast['asset_correlation'])}. The "
             f"Basel corporate formula gives {forecast['basel_correlation']['median']:.0%} at this "
             "default probability.",
-            shared + outcome.forecast_warnings + _if_wide(forecast["asset_correlation"]),
+            shared
+            + outcome.forecast_warnings
+            + _if_wide(forecast["asset_correlation"])
+            + _if_moved(outcome, "asset_correlation"),
         ),
         Finding(
             f"Among {forecast['obligors']:,} obligors, expect {defaults['mean']:,.0f} defaults in "
             f"the next 12 months. There is a 1% chance of more than "
             f"{defaults['quantiles']['0.99']:,.0f}, and the worst 1% of outcomes average "
             f"{defaults['expected_shortfall']['0.99']:,.0f}.",
-            shared + tested + _serious(runner.troubles_of(outcome.model.title, "from the start")),
+            shared
+            + tested
+            + _if_moved(outcome, "defaults_q99")
+            + _serious(runner.troubles_of(outcome.model.title, "from the start")),
         ),
     ]
 
@@ -86,6 +97,14 @@ def _figures(analysis: Analysis, outcome: Outcome, runner: Runner) -> list[Findi
 def _serious(troubles: list[str]) -> list[str]:
     """The backtest's short fits often have a modest ESS, which does not undermine it."""
     return [trouble for trouble in troubles if "(ESS)" not in trouble]
+
+
+def _if_moved(outcome: Outcome, headline: str) -> list[str]:
+    by_scale = {s: headlines(found)[headline] for s, found in outcome.forecast_by_scale.items()}
+    own, *others = (v["median"] if isinstance(v, dict) else v for v in by_scale.values())
+    if not any(max(own, other) > _MOVED * min(own, other) for other in others):
+        return []
+    return [f"Wider priors move this figure by more than a factor of {_MOVED}; see section 4."]
 
 
 def _if_wide(found: Mapping[str, float]) -> list[str]:

@@ -1,5 +1,7 @@
 """One segment's tables and figures."""
 
+from typing import Any
+
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -10,7 +12,7 @@ from creditstan.reporting import diagnostic_figures, forecast_figures
 from creditstan.reporting.analysis import Analysis
 from creditstan.scoring.prior_sweep import sweep_table
 
-OPTIONAL_TABLES = ("horizons", "forecast", "backtest", "backtest-checks")
+OPTIONAL_TABLES = ("horizons", "forecast", "forecast-sensitivity", "backtest", "backtest-checks")
 
 
 def tables(analysis: Analysis) -> dict[str, pd.DataFrame]:
@@ -37,10 +39,21 @@ def tables(analysis: Analysis) -> dict[str, pd.DataFrame]:
         found["data"] = found["data"].assign(**{f"pd_{k}": v for k, v in outcome.path.items()})
         found["horizons"] = flat_table(outcome.horizons).reset_index()
         found["forecast"] = outcome.tail.reset_index()
+        found["forecast-sensitivity"] = pd.json_normalize(
+            [{"scale": s, **headlines(f)} for s, f in outcome.forecast_by_scale.items()], sep="_"
+        )
     if outcome and outcome.backtest:
         found["backtest"] = outcome.backtest.origins
         found["backtest-checks"] = outcome.backtest.checks()
     return found
+
+
+def headlines(forecast: dict[str, Any]) -> dict[str, Any]:
+    return {
+        "long_run_pd": forecast["default_probability"]["long_run"],
+        "asset_correlation": forecast["asset_correlation"],
+        "defaults_q99": forecast["defaults"]["quantiles"]["0.99"],
+    }
 
 
 def figures(analysis: Analysis, found: dict[str, pd.DataFrame]) -> dict[str, Figure]:

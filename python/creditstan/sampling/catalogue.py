@@ -25,7 +25,7 @@ def models() -> Catalogue:
     """Each bundled model's description, file, default priors and contract outputs."""
     rows = {
         program.name: {
-            "description": program.source.splitlines()[0].lstrip("/ "),
+            "description": program.header.splitlines()[0],
             "path": str(program.path),
             "priors": default_priors(program),
             "outputs": [name for name in OUTPUTS if name in program.outputs],

@@ -18,7 +18,7 @@ from creditstan.sampling.draws import Draws
 from creditstan.sampling.engines import get_engine
 from creditstan.sampling.health import health_warnings, summarise
 from creditstan.sampling.mode import Mode
-from creditstan.sampling.model import read_and_bind
+from creditstan.sampling.model import Model, read_and_bind
 from creditstan.sampling.pool import usable_cores
 from creditstan.sampling.progress import Progress
 from creditstan.sampling.provenance import provenance
@@ -68,10 +68,8 @@ def fit(
     With `map`, also find the posterior mode of the hyperparameters.
     """
     refuse_unknown(options, FitOptions)
-    check_scale(prior_scale, "--prior-scale")
     (bound,), warnings = read_and_bind(data, model, options)
-    if prior_scale != 1 and not bound.program.uses("prior_scale"):
-        raise InputError(f"{bound.program.path.name} does not use `prior_scale`")
+    require_scale(bound, prior_scale)
     task = bound.task(scale=prior_scale)
     draws = sample_here(task, options.get("jobs"), options.get("progress", False))
     table = summarise(draws.reported())
@@ -126,6 +124,12 @@ def sample_here(task: Task, jobs: int | None, progress: bool) -> Draws:
     title = f"Sampling {task.label} on {get_engine(task.settings.engine).version()}"
     with Progress(title, progress) as bar:
         return task.sample(threads, bar.update if progress else None)
+
+
+def require_scale(model: Model, scale: float) -> None:
+    check_scale(scale, "--prior-scale")
+    if scale != 1 and not model.program.uses("prior_scale"):
+        raise InputError(f"{model.program.path.name} does not use `prior_scale`")
 
 
 def check_scale(scale: float, option: str) -> None:

@@ -78,7 +78,9 @@ def misfit_warnings(draws: Draws, data: StanData) -> list[str]:
     if "pd" not in draws.variables or not {"obligors", "defaults"} <= data.keys():
         return []
     weight = np.array(data.get("weight", 1))
-    obligors, defaults = ((weight == 1) * np.array(data[k], float) for k in ("obligors", "defaults"))
+    obligors, defaults = (
+        (weight == 1) * np.array(data[k], float) for k in ("obligors", "defaults")
+    )
     if draws.variables["pd"].shape[2:] != obligors.shape:
         return []
     totals = draws.pooled("pd") @ obligors

@@ -52,10 +52,14 @@ class Model:
         draws = max(int(factor * self.settings.draws), 50)
         return replace(self, settings=replace(self.settings, draws=draws))
 
-    def forecast_task(self, periods: int, obligors: int, purpose: str = "") -> Task:
+    def forecast_task(
+        self, periods: int, obligors: int, purpose: str = "", scale: float = 1.0
+    ) -> Task:
         """A fit to the whole series that runs on through `periods` future ones."""
         weight = np.arange(len(self.series) + periods) < len(self.series)
-        return replace(self, series=self.series.extended(periods, obligors)).task(purpose, weight)
+        return replace(self, series=self.series.extended(periods, obligors)).task(
+            purpose, weight, scale
+        )
 
     def task(self, purpose: str = "", weight: Array | None = None, scale: float = 1.0) -> Task:
         """A fit to the first len(weight) periods. Priors see only the periods with a weight."""

@@ -57,21 +57,21 @@ def resolve_priors(
     program: Program, overrides: Overrides, training: Series
 ) -> tuple[dict[str, list[float]], list[str]]:
     """Each prior's numbers, and warnings. Estimates see `training` and nothing else."""
-    defaults, estimates = default_priors(program), _Estimates(training)
+    stated, estimates = _stated(program, overrides), _Estimates(training)
     priors = {}
     for name, size in program.priors.items():
-        given = overrides.get(f"{program.name}.{name}", overrides.get(name, defaults.get(name)))
+        given = stated[name]
         if given is None:
             raise InputError(
                 f"{program.path.name}: `prior_{name}` has no default; pass --prior {name}=... or "
                 "add it to a defaults.toml beside the file"
             )
-        entries = given if isinstance(given, list | tuple | np.ndarray) else [given]
-        numbers = [estimates.value(entry) for entry in entries]
+        numbers = [estimates.value(entry) for entry in _listed(given)]
         if len(numbers) != (size or 1) or not all(_is_finite(number) for number in numbers):
             raise InputError(
                 f"{program.path.name}: `prior_{name}` takes {size or 1} finite number(s), "
-                f"not {given}"
+                f"not {given}; set this model's with --prior {program.name}.{name}=... or in a "
+                "defaults.toml beside it"
             )
         # Rounded, so that the last bits of an optimiser cannot change a seed's draws.
         priors[name] = [float(f"{number:.10g}") for number in numbers]
@@ -81,6 +81,24 @@ def resolve_priors(
         f"The data give no preliminary estimate of {', '.join(estimates.weak)}, so weak priors "
         "stand in and shape the result; set your own with --prior."
     ]
+
+
+def estimated_priors(program: Program, overrides: Overrides) -> list[str]:
+    """The priors that take a number from the data."""
+    stated = _stated(program, overrides).items()
+    return [name for name, given in stated if any(isinstance(e, str) for e in _listed(given))]
+
+
+def _stated(program: Program, overrides: Overrides) -> dict[str, Any]:
+    defaults = default_priors(program)
+    return {
+        name: overrides.get(f"{program.name}.{name}", overrides.get(name, defaults.get(name)))
+        for name in program.priors
+    }
+
+
+def _listed(given: Any) -> Any:
+    return given if isinstance(given, list | tuple | np.ndarray) else [given]
 
 
 def _is_finite(number: Any) -> bool:

@@ -1,5 +1,7 @@
 """A Stan file, its includes, and what it declares of the contract."""
 
+import itertools
+import os
 import re
 from dataclasses import dataclass
 from functools import lru_cache
@@ -32,6 +34,12 @@ class Program:
     @property
     def name(self) -> str:
         return self.path.stem
+
+    @property
+    def header(self) -> str:
+        """The comment that opens the file, where its author says what it is."""
+        lines = itertools.takewhile(lambda line: line.startswith("//"), self.source.splitlines())
+        return "\n".join(line.removeprefix("//").removeprefix(" ") for line in lines)
 
     @property
     def include_folders(self) -> list[Path]:
@@ -95,6 +103,8 @@ def load_program(model: PathLike) -> Program:
     """Read a bundled model by name, or any Stan file by path. Nothing is remembered."""
     bundled = {path.stem: path for path in bundled_files()}
     path = bundled.get(str(model), Path(model).expanduser())
+    if path.suffix != ".stan" and os.path.isfile(f"{path}.stan"):
+        raise InputError(f"no model named {str(model)!r}; for your file, write {model}.stan")
     if path.suffix != ".stan":
         raise InputError(
             f"no model named {str(model)!r}; give a .stan file or one of {', '.join(bundled)}"

@@ -54,7 +54,10 @@ class Runner:
     def __exit__(self, error_type: type | None, error: BaseException | None, _: object) -> None:
         self._pool.close()
         if error_type is None:
-            self._progress.update(1, f"{self.sampled} fits run, {self.reused} from the store")
+            self._progress.update(
+                1,
+                f"{self.sampled} fit{'s' * (self.sampled != 1)} run, {self.reused} from the store",
+            )
         self._progress.__exit__()
         if isinstance(error, _Failed):
             raise error.args[0]

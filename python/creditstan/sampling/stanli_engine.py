@@ -36,7 +36,8 @@ class StanliEngine:
         try:
             stanli.stan_to_mir(read_stan(program.path), include_paths=program.include_folders)
         except RuntimeError as error:
-            raise InputError(f"{program.path} does not compile:\n{str(error).strip()}") from error
+            message = str(error).strip().replace("in 'string'", f"in '{program.path.name}'")
+            raise InputError(f"{program.path} does not compile:\n{message}") from error
 
     def sample(
         self,

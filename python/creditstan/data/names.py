@@ -1,0 +1,27 @@
+"""The names that columns usually have."""
+
+import re
+import unicodedata
+from typing import Any
+
+_USUAL = {
+    "period": "period|date|observation date|time|as of|as of date|report date|month end|yyyymm|"
+    "year month|data|datum|periode|periodo|fecha",
+    "year": "year|yr|fiscal year|jahr|annee|ano",
+    "part": "month|quarter|qtr|half|half year|monat|mois|mes",
+    "segment": "segment|sector|rating|grade|industry|portfolio|region|state|class|category|group",
+    "obligors": "obligors|obligor|n|bonds|issuers|firms|companies|borrowers|accounts|loans|banks|"
+    "at risk|number at risk|n at risk",
+    "defaults": "defaults|default|defaulted|d|k|failures|failed",
+    "rate": "rate|default rate|pd|dr",
+}
+USUAL_NAMES = {role: names.split("|") for role, names in _USUAL.items()}
+CLEAN_TABLE = "period,obligors,defaults"
+
+
+def simplified(header: Any) -> str:
+    """Lower case, without accents, punctuation, a unit in brackets or a leading 'number of'."""
+    text = unicodedata.normalize("NFKD", str(header).casefold())
+    text = "".join(character for character in text if not unicodedata.combining(character))
+    words = " ".join(re.findall(r"[^\W_]+", re.sub(r"(?<=.)[(\[].*[)\]]", " ", text)))
+    return re.sub(r"^(number of|no of|num|nr) (?=.)| count$", "", words)
