@@ -137,6 +137,8 @@ def test_bad_calibrations(tmp_path):
         ("exposure,pd,lgd\n100,1,0.45\n200,2,0.45\n", {"rate_unit": "percent"}, 2.25, "No lgd"),
         ("exposure,pd,LGD_downturn\n100,0.01,0.4\n", {}, 1, "Not used: LGD_downturn"),
         ("name,exposure,pd\nTotal SA,100,0.01\ny,200,0.02\nTotal,300,0.0167\n", {}, 5, "Row 4"),
+        ("name,exposure,pd\nx,100,0.01\ny,200,0.02\nThe book,300,0.01\n", {}, 8, "sum of all"),
+        ("exposure,PD (%)\n100,1\n", {"rate_unit": "fraction"}, 1, "despite --rate-unit"),
     ],
 )
 def test_doubtful_portfolios_are_announced(tmp_path, content, options, expected, warning):

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
+from itertools import accumulate
 
 import numpy as np
 import pytest
@@ -152,27 +153,27 @@ def test_stationary_outputs_describe_the_path(probe):
 
 
 def test_replicated_counts_follow_the_likelihood(probe):
-    fit = probe.model.sample(chains=1, warmup=100, samples=1500, refresh=0, seed=1)
+    fit = probe.model.sample(chains=1, warmup=100, samples=4000, refresh=0, seed=1)
     pd, n = fit["pd"][:, 9], OBLIGORS[9]
     covariance = fit["pair_covariance"][:, 9] if "pair_covariance" in fit.variables else 0
     variance = n * pd * (1 - pd * ("poisson" not in probe.name)) + n * (n - 1) * covariance
     standardised = (fit["defaults_rep"][:, 9] - n * pd) / np.sqrt(variance)
-    close([standardised.mean(), standardised.std()], [0, 1], 0.15)
+    # Where few defaults are expected, the variance lies in cascades too rare to sample.
+    standardised = standardised[n * pd > 8]
+    close([standardised.mean(), standardised.std()], [0, 1], 0.1)
 
 
 def joint_of_tail(m):
-    """log P(first j held-out counts | earlier states) by plain Monte Carlo over the tail."""
+    """log P(first j held-out counts | earlier states) by summing over a grid of the whole tail."""
     seen, tail = LAGS[: LAST + 1], LAGS[LAST + 1 :]
     slope = np.linalg.solve(m.covariance[np.ix_(seen, seen)], m.covariance[np.ix_(seen, tail)]).T
     mean = m.level + slope @ (m.path[seen] - m.level)
     covariance = m.covariance[np.ix_(tail, tail)] - slope @ m.covariance[np.ix_(seen, tail)]
-    states = stats.qmc.MultivariateNormalQMC(mean, covariance, seed=1).random(2**20)
-    grid = np.linspace(states.min(), states.max(), 4001)
-    terms = [
-        np.interp(states[:, i], grid, m.count(DEFAULTS[t], OBLIGORS[t], grid))
-        for i, t in enumerate(tail)
-    ]
-    return special.logsumexp(np.cumsum(terms, axis=0), axis=1) - np.log(len(states))
+    grids = mean[:, None] + np.sqrt(np.diag(covariance))[:, None] * np.linspace(-14, 14, 181)
+    states = np.stack(np.meshgrid(*grids, indexing="ij"), axis=-1)
+    log_mass = special.log_softmax(stats.multivariate_normal(mean, covariance).logpdf(states))
+    terms = [m.count(DEFAULTS[t], OBLIGORS[t], grid) for t, grid in zip(tail, grids, strict=True)]
+    return [special.logsumexp(log_mass + total) for total in accumulate(np.ix_(*terms))]
 
 
 def test_log_lik_ahead_multiplies_to_the_joint_probability_of_the_tail(probe):

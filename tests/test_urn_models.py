@@ -117,3 +117,13 @@ def test_the_study_fits_counts_and_diagnoses_rates(annual, tmp_path):
     close(study.table["theta_map"], mode["theta"], rtol=1e-3)
     assert any("only rates" in warning for warning in study.warnings)
     assert sum(path.suffix == ".png" for path in study.save(tmp_path)) == 7
+
+
+def test_the_study_records_rates_by_their_values_and_checks_the_seed():
+    def rates(last):
+        return pd.DataFrame({"period": range(2000, 2012), "rate": [0.01] * 11 + [last]})
+
+    recorded = creditstan.study_urn([rates(0.02), rates(0.03)], seed=4).to_dict()
+    assert recorded["seed"] == 4 and len({d["sha256"] for d in recorded["data"].values()}) == 2
+    with pytest.raises(creditstan.InputError, match="--seed"):
+        creditstan.study_urn(rates(0.02), seed=-1)

@@ -25,6 +25,7 @@ FORMAT_VERSION = 1
 _HISTORIES = 2000
 _HORIZONS = (1, 2, 3, 4, 6, 12, 24)
 _POOR_FIT = 0.15
+_LEVEL = 0.05
 _SCALE_CONVENTION = "the smallest common sd that keeps every loading non-negative"
 
 
@@ -94,10 +95,10 @@ def creditriskplus_calibrate(
     # The errors count the clusters' noise once, whether or not A was cleared of it.
     clean = factorisation.nearest_semidefinite(unrepaired - noise * (not noise_correction))
     truth = model
-    if not noise_correction:
+    if not noise_correction and panel.obligors is not None:
         truth = factorisation.with_scale(factorisation.nonnegative_root(clean, root.shape[1], seed))
     lag_1, p_values = estimators.serial_dependence(panel.rates, m)
-    rho = float(np.clip(lag_1.mean(), 0, 0.99)) * (p_values.min() < 0.05 / size)
+    rho = float(np.clip(lag_1.mean(), 0, 0.99)) * (p_values.min() < _LEVEL / size)
     record: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         "versions": {"creditstan": __version__},
@@ -122,7 +123,7 @@ def creditriskplus_calibrate(
         "repaired": a is not unrepaired,
         "lag_1_autocorrelation": lag_1,
         "ljung_box_p": p_values,
-        "autocorrelated": p_values < 0.05,
+        "autocorrelated": p_values < _LEVEL,
         "eigenvalues": factorisation.eigenvalues(a),
         "loadings": model.loadings,
         "factor_variances": model.variances,

@@ -7,9 +7,8 @@ is NaN throughout. docs/creditriskplus.md lists where these differ from the prin
 import numpy as np
 from scipy import ndimage, stats
 
-from creditstan.arrays import Array
+from creditstan.arrays import Array, autocorrelation
 from creditstan.errors import InputError
-from creditstan.memory.preliminary import autocorrelation
 
 ESTIMATORS = ("exponential", "linear")
 

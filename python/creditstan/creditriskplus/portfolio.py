@@ -86,7 +86,7 @@ def read_calibration(source: CalibrationLike) -> tuple[list[str], Factors, Any]:
 def read_portfolio(data: Table, segments: list[str], options: ReadOptions) -> Portfolio:
     grid = table_cells(data, options)
     header, columns = _columns(grid)
-    rows = _obligor_rows(grid, header, columns)
+    rows = _obligor_rows(grid, header, columns, segments)
     if not rows:
         raise grid.error("there are no obligors under the header", header)
     refuse_other_units(grid, header, [columns[role] for role in ("pd", "lgd") if role in columns])
@@ -116,6 +116,12 @@ def read_portfolio(data: Table, segments: list[str], options: ReadOptions) -> Po
             ~(np.isfinite(values[role]) & (values[role] >= 0) & (values[role] <= most))
         ):
             raise grid.error(f"the {role} {cells[rows[i], column]!r} {rule}", rows[i])
+    *others, last = values["exposure"]
+    if len(others) > 1 and last > 0 and np.isclose(last, sum(others), rtol=1e-4):
+        grid.warnings.append(
+            f"Row {rows[-1]} is read as an obligor, but its exposure is the sum of all the others; "
+            "delete it if it is a total."
+        )
     return Portfolio(
         values["exposure"] * values["lgd"],
         values["pd"],
@@ -128,11 +134,14 @@ def read_portfolio(data: Table, segments: list[str], options: ReadOptions) -> Po
     )
 
 
-def _obligor_rows(grid: Grid, header: int, columns: dict[str, int]) -> list[int]:
+def _obligor_rows(
+    grid: Grid, header: int, columns: dict[str, int], segments: list[str]
+) -> list[int]:
     """Notes have no number; totals are left out with a warning, in case one is a name."""
     rows = []
     for number in (number for number in grid.rows if number > header):
-        if any(isinstance(cell, str) and _TOTAL.fullmatch(cell) for cell in grid.rows[number]):
+        texts = [c for c in grid.rows[number] if isinstance(c, str) and c not in segments]
+        if any(map(_TOTAL.fullmatch, texts)):
             grid.warnings.append(f"Row {number} is left out as a total.")
         elif any(is_number(grid.cell(number, columns[role])) for role in ("exposure", "pd")):
             rows.append(number)
@@ -148,6 +157,8 @@ def _divisors(
         grid.warnings.append("No lgd exceeds 1, so --rate-unit percent is not applied to them.")
     elif unit is None:
         unit = option
+    elif option == "fraction":
+        grid.warnings.append(f"{title!r} is read as percent, as it says, despite --rate-unit.")
     return np.where([stated_unit(cell, "", unit) == "percent" for cell in written], 100, 1)
 
 

@@ -113,6 +113,7 @@ class Series:
         return f"segment {self.segment}, {' to '.join(self.span)}, {kind}"
 
     def fingerprint(self) -> str:
-        """Equal for two series exactly when their periods and counts are."""
-        values = [self.months, *self.counts(), self.informative]
-        return hashlib.sha256(np.array(values, dtype="<i8").tobytes()).hexdigest()
+        """Equal for two series exactly when their periods and counts, or else rates, are."""
+        counts = np.array([self.months, *self.counts(), self.informative], dtype="<i8").tobytes()
+        rates = b"" if self.has_counts else np.nan_to_num(self.rate).astype("<f8").tobytes()
+        return hashlib.sha256(counts + rates).hexdigest()

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from creditstan.arrays import Array
+from creditstan.arrays import Array, autocorrelation
 from creditstan.data.series import Series
 from creditstan.horizon.coarse_graining import block_paths
 from creditstan.horizon.paths import probit
-from creditstan.memory.preliminary import autocorrelation
 from creditstan.sampling.health import interval
 
 _MONTHS_OF_LAGS = 60

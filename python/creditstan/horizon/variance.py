@@ -8,13 +8,11 @@ from creditstan.arrays import Array
 from creditstan.sampling.draws import Draws
 from creditstan.sampling.task import Task
 
-PARTS = ("noise", "covariance", "latent")
-
 
 def variance_parts(
     pd: Array, pair_covariance: Array | float, obligors: Array, months: int
 ) -> Array:
-    """PARTS along a new first axis. Blocks run along the last axis of the arguments."""
+    """Noise, covariance and latent parts along a new first axis. Blocks run along the last."""
     noise = (pd * (1 - pd) / obligors).mean(axis=-1)
     covariance = np.broadcast_to(pair_covariance * (1 - 1 / obligors), pd.shape).mean(axis=-1)
     return np.array([noise, covariance, pd.var(axis=-1, ddof=1)]) / months**2

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import optimize
 
-from creditstan.arrays import Array
+from creditstan.arrays import Array, autocorrelation
 from creditstan.data.series import Series
 from creditstan.memory.intensity import kernel, poisson_lognormal_logpmf
 
@@ -27,14 +27,6 @@ class Preliminary:
     estimates: dict[str, tuple[float, float]]
     log_likelihood: float
     unidentified: list[str] = field(default_factory=list)
-
-
-def autocorrelation(values: Array, max_lag: int) -> Array:
-    """Lags 1 to `max_lag` along the last axis: demeaned, divisor T. A NaN adds to no sum."""
-    x = np.nan_to_num(values - np.nanmean(values, axis=-1, keepdims=True))
-    lagged = [(x[..., lag:] * x[..., :-lag]).sum(axis=-1) for lag in range(1, max_lag + 1)]
-    total = (x * x).sum(axis=-1, keepdims=True)
-    return np.stack(lagged, axis=-1) / np.where(total > 1e-24, total, np.nan)
 
 
 def latent_autocorrelation(series: Series) -> Array:

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.figure import Figure
 
+from creditstan.arrays import autocorrelation
 from creditstan.data.series import Series
-from creditstan.memory.preliminary import autocorrelation
 from creditstan.memory.spectrum import power_spectrum
 from creditstan.reporting import style
 

@@ -3,6 +3,7 @@
 import pandas as pd
 from matplotlib.figure import Figure
 
+from creditstan.creditriskplus.experiments import Scenario
 from creditstan.reporting import style
 
 _PERIODS = "Periods a year, m"
@@ -22,7 +23,7 @@ def gain(table: pd.DataFrame) -> Figure:
     )
     for ax, ((rho, _), rows) in zip(axes, groups, strict=True):
         for volatility, curve in rows.groupby("volatility"):
-            label = f"Factor sd {0.025 * 2**volatility:g} and {0.05 * 2**volatility:g}"
+            label = "Factor sd {:g} and {:g}".format(*Scenario(volatility).model.variances ** 0.5)
             ax.plot(curve["m"], curve["gain"], **style.line(volatility, marked=True), label=label)
         if rho > 0:
             ax.fill_between(

@@ -40,9 +40,11 @@ def decay(name: str, values: tuple[float, ...], seed: int) -> Figure:
     return style.shared_legend(figure)
 
 
-def finite_size_scaling(table: pd.DataFrame) -> Figure:
+def finite_size_scaling(table: pd.DataFrame, steps: int) -> Figure:
     titles = {"xi_ratio": "Correlation time", "tau_ratio": "Relaxation time"}
-    figure, axes = style.panels([f"{title}, t = 100,000" for title in titles.values()], "xi(t) / t")
+    figure, axes = style.panels(
+        [f"{title}, t = {steps:,}" for title in titles.values()], "xi(t) / t"
+    )
     critical = table[table["gamma"] == 1]
     for ax, column in zip(axes, titles, strict=True):
         name = column.removesuffix("_ratio")

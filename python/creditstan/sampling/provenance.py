@@ -21,16 +21,16 @@ def provenance(model: Model) -> dict[str, Any]:
             "engine": get_engine(model.settings.engine).version(),
             **{name: version(name) for name in ("arviz-stats", "numpy", "scipy")},
         },
-        "data": _described(model.series),
+        "data": described(model.series),
     }
 
 
 def study_provenance(model: Model, series: Mapping[str, Series]) -> dict[str, Any]:
     """As `provenance`, with an entry in `data` for each series."""
-    return provenance(model) | {"data": {name: _described(s) for name, s in series.items()}}
+    return provenance(model) | {"data": {name: described(s) for name, s in series.items()}}
 
 
-def _described(series: Series) -> dict[str, Any]:
+def described(series: Series) -> dict[str, Any]:
     return {
         "segment": series.segment,
         "first": series.span[0],

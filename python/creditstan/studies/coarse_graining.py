@@ -55,6 +55,10 @@ def study_coarse_graining(
     series, warnings = read_counts(data, **subset(options, SeriesOptions))
     models = load_checked(series, MODELS, options)
     warnings += strength_warnings(series)
+    if series.informative.sum() < MIN_PERIODS:
+        raise InputError(
+            f"this study needs {MIN_PERIODS} periods or more; {series.describe()} has fewer"
+        )
     if series.period_months > 3:
         raise InputError(
             f"this study needs monthly or quarterly data; {series.describe()} is neither"

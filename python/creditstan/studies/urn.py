@@ -12,12 +12,13 @@ from creditstan.arrays import Array
 from creditstan.data.series import Series
 from creditstan.memory.spectrum import power_spectrum
 from creditstan.memory.urn import urn_correlation, urn_times
-from creditstan.options import ManyFitOptions, refuse_unknown
+from creditstan.options import ManyFitOptions, refuse_unknown, subset
 from creditstan.reporting import diagnostic_figures, urn_figures
+from creditstan.sampling.draws import Settings
 from creditstan.sampling.health import interval
 from creditstan.sampling.mode import Mode
 from creditstan.sampling.model import MIN_PERIODS, bind
-from creditstan.sampling.provenance import study_provenance
+from creditstan.sampling.provenance import described, provenance
 from creditstan.sampling.runner import Runner
 from creditstan.sampling.task import Hyperparameters, Together
 from creditstan.scoring.comparison import future_comparison
@@ -51,17 +52,18 @@ def study_urn(
             f"{len(named) - len(counted)} series hold only rates or too few periods, so they get "
             "the diagnostics and no fit."
         )
+    seed = Settings(**subset(options, Settings)).seed
     tables, findings, record = _fit_all(counted, options, warnings) if counted else ({}, [], {})
     tables["spectra"] = pd.DataFrame(
         [(name, *power_spectrum(series.rate)[3:]) for name, series in named.items()],
         columns=["series", "slope", "low", "high"],
     )
     tables["table1-scaling"] = _scaling_table()
-    seed = options.get("seed", 1)
+    record |= {"seed": seed, "data": {name: described(s) for name, s in named.items()}}
     figures = {
         "fig1-exponential": urn_figures.decay("r", (0.8, 0.9, 0.99), seed),
         "fig2-power": urn_figures.decay("gamma", (3, 2, 1.5, 1, 0.5, 0.1), seed),
-        "fig3-scaling": urn_figures.finite_size_scaling(tables["table1-scaling"]),
+        "fig3-scaling": urn_figures.finite_size_scaling(tables["table1-scaling"], _SCALING_STEPS),
         "fig4-transition": urn_figures.phase_transition(),
         "fig5-rates": diagnostic_figures.rates(named),
         "fig6-autocorrelation": diagnostic_figures.autocorrelations(named),
@@ -103,7 +105,7 @@ def _fit_all(
         "table2-map": _modes(fitted),
         "comparison": _comparison(named, scored),
     }
-    record = study_provenance(templates[0], named) | {"failed": sorted(runner.failures)}
+    record = provenance(templates[0]) | {"failed": sorted(runner.failures)}
     return tables, _findings(tables["answers"], tables["comparison"]), record
 
 
