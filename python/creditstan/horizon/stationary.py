@@ -8,13 +8,14 @@ from scipy import linalg, special, stats
 
 from creditstan.arrays import Array
 from creditstan.errors import InputError
-from creditstan.horizon.paths import probit, survival_blocks
+from creditstan.horizon.paths import probit
 
 OUTPUTS = ("stationary_pd", "stationary_acf")
 STATISTICS = ("default_probability", "default_correlation", "asset_correlation")
 MOST_DRAWS = 1000
 _SPAN = 6.0
 _WIDENING = 2.0
+_TABLE_STEPS = 1152
 
 
 @cache
@@ -29,6 +30,18 @@ def _normal_points(dimensions: int, count: int) -> tuple[Array, Array]:
     return points, weights / weights.sum()
 
 
+def _hazards(curve: Array, factor: Array) -> Array:
+    """-log(1 - probability) at each factor, with the probit linear between the curve's points.
+
+    A fine even table of its log is good to five digits, and needs neither a search nor an erfc.
+    """
+    fine = np.linspace(0, len(curve) - 1, _TABLE_STEPS + 1)
+    table = np.log(-special.log_ndtr(-np.interp(fine, np.arange(len(curve)), probit(curve))))
+    place = (factor.clip(-_SPAN, _SPAN) + _SPAN) * (_TABLE_STEPS / (2 * _SPAN))
+    below = place.astype(np.intp)
+    return np.exp(table[below] + (place - below) * np.diff(table, append=0)[below])
+
+
 def block_statistics(curve: Array, acf: Array, size: int, count: int = 2048) -> Array:
     """STATISTICS of blocks of `size` periods, for a default probability driven by a Gaussian.
 
@@ -38,10 +51,9 @@ def block_statistics(curve: Array, acf: Array, size: int, count: int = 2048) -> 
     points, weights = _normal_points(size, count)
     variances, directions = linalg.eigh(linalg.toeplitz(acf[:size]))
     factor = points @ (directions * np.sqrt(np.maximum(variances, 0)))[:, ::-1].T
-    probits = np.interp(factor, np.linspace(-_SPAN, _SPAN, len(curve)), probit(curve))
-    block = survival_blocks(special.ndtr(probits), size)[:, 0]
-    mean = weights @ block
-    spread = weights @ (probit(block) - weights @ probit(block)) ** 2
+    block = -np.expm1(-_hazards(curve, factor).sum(axis=1))
+    mean, probits = weights @ block, probit(block)
+    spread = weights @ (probits - weights @ probits) ** 2
     correlation = weights @ (block - mean) ** 2 / max(mean * (1 - mean), 1e-300)
     return np.array([mean, correlation, spread / (1 + spread)])
 

@@ -7,8 +7,10 @@ import numpy as np
 
 from creditstan.arrays import Array
 from creditstan.sampling.draws import Draws
-from creditstan.sampling.stanli_engine import build_model
+from creditstan.sampling.stanli_engine import build_model, variables_of
 from creditstan.sampling.task import Task
+
+_CHAINS_AT_ONCE = 8  # each holds a copy of the loaded program
 
 
 class Density:
@@ -43,11 +45,14 @@ class Density:
 
     def outputs(self, points: Array) -> Draws:
         """The outputs at each point, as a chain. stanli gives them only after a step, here of 0."""
-        points = np.atleast_2d(points)
         still = {"warmup": 0, "adapt_engaged": False, "step_size": 1e-200, "max_depth": 1}
-        still |= {"parallel_chains": 1}
-        fit = self._model.sample(chains=len(points), samples=1, inits=points, refresh=0, **still)
-        return Draws({name: fit.draws(name) for name in fit.variables}, {})
+        still |= {"samples": 1, "parallel_chains": 1, "refresh": 0}
+        points = np.atleast_2d(points)
+        fits = [
+            variables_of(self._model.sample(chains=len(batch), inits=batch, **still))
+            for batch in np.array_split(points, -(-len(points) // _CHAINS_AT_ONCE))
+        ]
+        return Draws({name: np.concatenate([fit[name] for fit in fits]) for name in fits[0]}, {})
 
     def hyperparameters(self, draws: Draws) -> Array:
         """Which coordinates are hyperparameters, as opposed to latent states."""
