@@ -40,7 +40,7 @@ def find_layout(grid: Grid, named: Mapping[str, str]) -> Layout:
     columns = _Columns(grid, header_row, named)
     layout = Layout(header_row, columns.headers, *columns.period())
     layout.segment = columns.segment(layout)
-    layout.counts = columns.counts()
+    layout.counts = columns.counts(layout)
     if not layout.counts:
         layout.rates = columns.rates(layout)
     roles = [("periods", [layout.period, layout.part]), ("segments", [layout.segment])]
@@ -135,14 +135,14 @@ class _Columns:
         ]
         return alike[0] if len(alike) == 1 else None
 
-    def counts(self) -> dict[str, tuple[int, int]]:
+    def counts(self, layout: Layout) -> dict[str, tuple[int, int]]:
         if "rate" in self._named:
             return {}
         obligors, defaults = self.find("obligors"), self.find("defaults")
         pairs: dict[str, tuple[int, int]] = {}
         if obligors is not None and defaults is not None:
             pairs["all"] = (obligors, defaults)
-            if self._named or self.find("segment") is not None:
+            if self._named or layout.segment is not None:
                 return pairs
         bare = {header.casefold(): i for i, header in enumerate(self.headers)}
         at_risk = {key.casefold(): i for i, key in self._affixed("obligors")}
@@ -150,7 +150,9 @@ class _Columns:
             partner = at_risk.get(
                 key.casefold(), None if "all" in pairs else bare.get(key.casefold())
             )
-            if partner is not None and partner != column and key.casefold() != "rate":
+            # 'Number of defaults' is the whole table's column, not the segment 'Number of'.
+            whole = pairs.get("all") == (partner, column)
+            if partner is not None and partner != column and key.casefold() != "rate" and not whole:
                 if key in pairs:
                     raise self._error(f"two columns hold the defaults of {key!r}")
                 pairs[key] = (partner, column)
