@@ -53,7 +53,8 @@ def reweighted(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def compared(reweighted):
-    return creditstan.compare(TABLE, [CONSTANT_RATE, reweighted], **OPTIONS)
+    # Enough draws that a single term's tolerance is three Monte Carlo errors.
+    return creditstan.compare(TABLE, [CONSTANT_RATE, reweighted], **OPTIONS | {"draws": 12_000})
 
 
 @pytest.mark.parametrize("model", ["constant_rate", "reweighted"])

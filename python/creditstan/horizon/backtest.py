@@ -55,9 +55,7 @@ def backtest(runner: Runner, model: Model, months: int, scale: float = 1.0) -> B
     if not predicted:
         return None
     try:
-        found, warnings = block_forecasts(
-            runner, model.with_draws_times(0.5), blocks, predicted, scale
-        )
+        found, warnings = block_forecasts(runner, model, blocks, predicted, scale)
     except FitError:  # the runner names it, and the forecast itself still stands
         return None
     warnings += [f"Backtest: {note}" for note in left_out]
