@@ -19,24 +19,24 @@ def blocks(language):
     return [block for page in PAGES for block in pattern.findall(page.read_text())]
 
 
-COMMANDS = [
-    shlex.split(line, comments=True)[1:]
-    for block in blocks("sh")
-    for line in block.splitlines()
-    if line.startswith("creditstan ") and ("example-" in line or "simulate" in line)
-]
+def commands():
+    """Each command's arguments, with the edit that stands just above it."""
+    pattern = re.compile(r"^(?:```diff\n([^`]*)```\s+)?```sh\n(.*?)^```", re.S | re.M)
+    for diff, block in (found for page in PAGES for found in pattern.findall(page.read_text())):
+        for line in block.splitlines():
+            if line.startswith("creditstan ") and ("example-" in line or "simulate" in line):
+                yield pytest.param(shlex.split(line, comments=True)[1:], diff, id=line)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("arguments", COMMANDS, ids=" ".join)
-def test_commands(arguments, tmp_path):
-    (diff,) = blocks("diff")
+@pytest.mark.parametrize(("arguments", "diff"), list(commands()))
+def test_commands(arguments, diff, tmp_path):
     hunks = re.findall(r"^-(.*\n)((?:\+.*\n)+)", diff, re.M)
     changes = [(old, re.sub(r"(?m)^\+", "", new)) for old, new in hunks]
     edited(STAN_FOLDER / "ou_binomial.stan", tmp_path / "mine.stan", *changes)
     run = cli(*arguments, cwd=tmp_path)
     assert run.returncode == 0, run.stderr
-    assert not re.search("diverged|R-hat is|interpreter", run.stderr)
+    assert not re.search("diverged|R-hat is|interpreter|`pd` gives", run.stderr)
     if arguments[0] == "simulate":
         assert run.stdout in [path.read_text() for path in EXAMPLES.values()]
 
