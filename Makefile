@@ -83,12 +83,12 @@ lint: $(DEV_READY) ## Run ruff on all code and mypy on the source
 	"$(BIN)/mypy"
 
 bench: $(READY) ## Time the models beside PyMC and plain Stan; needs an idle machine for 40 minutes
-	@$(INSTALL) --no-compile --editable '.[peers]'
+	@$(INSTALL) --editable '.[peers]'
 	"$(BIN)/python" benchmarks/efficiency.py $(ARGS)
 	"$(BIN)/python" benchmarks/scaling.py
 
 coverage: $(READY) ## Do our intervals hold the true correlation? Beside pyassetcorr
-	@$(INSTALL) --no-compile --editable '.[bench]'
+	@$(INSTALL) --editable '.[bench]'
 	"$(BIN)/python" benchmarks/interval_coverage.py $(ARGS)
 
 sbc: $(READY) ## Simulation-based calibration of every model, into results/sbc
@@ -106,15 +106,18 @@ help: ## List the targets
 	@echo 'Without DATA, a bundled simulated example is used.'
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  %-16s %s\n", $$1, $$2 }' Makefile
 
+# The import byte-compiles only what is used. Where Python may not write bytecode itself, every
+# command and worker would otherwise take ten seconds to start.
 $(READY): pyproject.toml constraints.txt
 	@"$(PYTHON)" -c 'import sys; sys.exit("creditstan needs Python 3.11 or newer: make PYTHON=python3.12" if sys.version_info < (3, 11) else 0)'
 	@echo "Installing into $(VENV) ..." >&2
 	@"$(PYTHON)" -m venv "$(VENV)"
 	@$(INSTALL) --no-compile --editable .
+	@PYTHONDONTWRITEBYTECODE= "$(BIN)/python" -c 'from creditstan import *'
 	@touch "$@"
 
 # prophet is installed only for the stanc and the CmdStan executable that its wheel carries.
 $(DEV_READY): $(READY)
-	@$(INSTALL) --no-compile --editable '.[dev]'
+	@$(INSTALL) --editable '.[dev]'
 	@$(INSTALL) --no-deps prophet
 	@touch "$@"
