@@ -19,7 +19,7 @@ PEERS = {
     "ou_binomial": ("OU-Binomial", [("binomial", "30", (4, 1000), (4, 1000))]),
     "ou_vasicek": (
         "OU-Vasicek",
-        [("quadrature", "500", (1, 1200), (1, 500)), ("sampled_factor", "", (2, 1000), (2, 1000))],
+        [("quadrature", "500", (1, 800), (1, 400)), ("sampled_factor", "", (2, 1000), (2, 1000))],
     ),
     "ou_davis_lo": ("OU-Davis-Lo", [("printed_sum", "100", (2, 1000), (1, 1000))]),
 }

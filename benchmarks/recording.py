@@ -69,13 +69,25 @@ def real_data():
     return Path(folder) if folder else None
 
 
+def _stolen_and_used():
+    times = psutil.cpu_times()
+    return getattr(times, "steal", 0), times.user + times.system
+
+
+_AT_START = _stolen_and_used()
+
+
 def machine():
     info = Path("/proc/cpuinfo")
     named = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
     processor = named[1] if named else platform.processor()
+    spent = [now - then for now, then in zip(_stolen_and_used(), _AT_START, strict=True)]
+    withheld = spent[0] / max(sum(spent), 1e-9)
     return (
         f"{os.cpu_count()} cores of {processor}, {platform.system()}, "
         f"Python {platform.python_version()}, stanli {version('stanli')}"
+        + f"; the virtual machine's host withheld {withheld:.0%} of the time asked for"
+        * (withheld > 0.01)
     )
 
 
