@@ -3,6 +3,7 @@
 import argparse
 import json
 import tempfile
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
@@ -82,20 +83,19 @@ def side_by_side(title, own, baselines, seeds):
         }
 
 
-def against_pymc(seeds):
-    months = creditstan.simulate()
-    for model, (title, likelihoods) in PEERS.items():
-        task, baselines = bound_task(months, model), []
-        for likelihood, goal, *lengths in likelihoods:
-            for path, length in zip(("centred", "non_centred"), lengths, strict=True):
-                name = f"PyMC, {likelihood.replace('_', ' ')}, {path.replace('_', '-')}"
-                side = samplers.pymc(name, likelihood, path, task, *length)
-                baselines.append((side, goal if path == "centred" else ""))
-        if model == "ou_binomial":
-            plain = samplers.plain_stan("Stan, centred", "ou_binomial_centred.stan", task)
-            baselines.append((plain, ""))
-        own = samplers.ours(months, model, seeds)
-        yield from side_by_side(f"{title}, 489 months", own, baselines, seeds)
+def against_pymc(model, seeds):
+    months, (title, likelihoods) = creditstan.simulate(), PEERS[model]
+    task, baselines = bound_task(months, model), []
+    for likelihood, goal, *lengths in likelihoods:
+        for path, length in zip(("centred", "non_centred"), lengths, strict=True):
+            name = f"PyMC, {likelihood.replace('_', ' ')}, {path.replace('_', '-')}"
+            side = samplers.pymc(name, likelihood, path, task, *length)
+            baselines.append((side, goal if path == "centred" else ""))
+    if model == "ou_binomial":
+        plain = samplers.plain_stan("Stan, centred", "ou_binomial_centred.stan", task)
+        baselines.append((plain, ""))
+    own = samplers.ours(months, model, seeds)
+    return side_by_side(f"{title}, 489 months", own, baselines, seeds)
 
 
 def against_dense(source, years, seeds):
@@ -150,16 +150,32 @@ def histories():
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=3)
-    seeds = range(1, parser.parse_args().seeds + 1)
-    annual, monthly = histories()
-    own_rows = [*against_exact(*annual, seeds), *against_exponential(*monthly, seeds)]
-    rows = [*against_pymc(seeds), *against_dense(*annual, seeds), *own_rows]
-    peers = {name: version(name) for name in ("pymc", "nutpie")}
-    text = (
-        f"# Speed beside the peers\n\nWritten by `make bench` on {machine()}.\n\n{markdown(rows)}\n"
-        + METHOD.format(seeds=len(seeds), enough=ENOUGH_ESS, **peers)
+    parser.add_argument(
+        "--only",
+        choices=(*PEERS, "dense", "exact", "exponential"),
+        help="renew these rows of the table, and keep the rest",
     )
-    (Path(__file__).parent / "efficiency.md").write_text(text)
+    given = parser.parse_args()
+    seeds, (annual, monthly) = range(1, given.seeds + 1), histories()
+    groups = {
+        **{model: partial(against_pymc, model, seeds) for model in PEERS},
+        "dense": partial(against_dense, *annual, seeds),
+        "exact": partial(against_exact, *annual, seeds),
+        "exponential": partial(against_exponential, *monthly, seeds),
+    }
+    table = markdown(
+        [row for name in groups if given.only in (None, name) for row in groups[name]()]
+    )
+    page = Path(__file__).parent / "efficiency.md"
+    if given.only:
+        renewed = {tuple(line.split("|")[:3]): line for line in table.splitlines(keepends=True)}
+        lines = page.read_text().splitlines(keepends=True)
+        text = "".join(renewed.get(tuple(line.split("|")[:3]), line) for line in lines)
+    else:
+        peers = {name: version(name) for name in ("pymc", "nutpie")}
+        text = f"# Speed beside the peers\n\nWritten by `make bench` on {machine()}.\n\n{table}\n"
+        text += METHOD.format(seeds=len(seeds), enough=ENOUGH_ESS, **peers)
+    page.write_text(text)
     print(text)
 
 

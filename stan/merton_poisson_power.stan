@@ -5,7 +5,7 @@
 //   lambda0, alpha, gamma ~ Normal, cut at 0
 //
 // The priors' numbers are data; defaults.toml estimates them from the counts.
-// Cost per gradient: O(T^2), as one matrix product.
+// Cost per gradient: O(T^1.5) on long series.
 functions {
   #include functions/poisson.stan
 

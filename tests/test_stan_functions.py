@@ -102,7 +102,16 @@ def test_tridiagonal_normal_has_the_right_mean_covariance_and_jacobian(size):
     close(log_jacobian, np.linalg.slogdet(jacobian)[1], 1e-10)
 
 
-@pytest.mark.parametrize("size", [2, 10, 99, 423])
+@pytest.mark.parametrize("size", [2, 3, 8, 9, 200])
+def test_convolution_in_both_directions(size):
+    model, (a, x) = "merton_poisson_power", np.random.default_rng(size).normal(size=(2, size))
+    spectra = {"a": stan(model, "spectrum_of", v=a), "x": stan(model, "spectrum_of", v=x)}
+    forward, backward = (stan(model, "convolution", **spectra, direction=d) for d in (1, -1))
+    close(forward[: 2 * size - 1], np.convolve(a, x), 1e-10)
+    close(backward[:size], np.correlate(x, a, "full")[size - 1 :], 1e-10)
+
+
+@pytest.mark.parametrize("size", [2, 10, 99, 151, 423])
 def test_toeplitz_density_and_conditionals(size):
     model = "merton_poisson_power"
     table = stan(model, "toeplitz_table", T=size)

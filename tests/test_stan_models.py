@@ -11,6 +11,8 @@ import truth
 from helpers import LATENT_MODELS, close
 from scipy import linalg, special, stats
 
+import creditstan
+from creditstan.sampling.model import read_and_bind
 from creditstan.sampling.program import load_program
 
 OBLIGORS = np.array([900, 1000, 0, 1100, 3, 1200, 1300, 1250, 0, 1400])
@@ -193,3 +195,12 @@ def test_log_lik_ahead_multiplies_to_the_joint_probability_of_the_tail(probe):
         products = [np.cumsum(probe.at(point + z @ moves)["log_lik_ahead"][seen:]) for z in shifts]
     found = special.logsumexp(products, axis=0) - np.log(len(products))
     close(found, joint_of_tail(paper(probe.name, d)), 0.01)
+
+
+def test_a_long_power_kernel_is_compiled_and_has_the_right_gradient(monkeypatch):
+    monkeypatch.setenv("STANLI_NO_INTERPRETER", "1")
+    (bound,), _ = read_and_bind(creditstan.simulate(periods=160), "merton_poisson_power", {})
+    model = stanli.Model(stan_code=bound.program.source, data=bound.task().data)
+    point, move = np.random.default_rng(1).normal(size=(2, 163)) * [[0.3], [1e-6]]
+    rise = model.log_prob_grad(point + move)[0] - model.log_prob_grad(point - move)[0]
+    close(model.log_prob_grad(point)[1] @ move, rise / 2, rtol=1e-5)

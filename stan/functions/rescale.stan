@@ -77,7 +77,8 @@ real level_guess(matrix pseudo, real prior_mean, real prior_sd) {
   vector[rows(pseudo)] precision = pseudo[ : , 2] ./ (1 + 0.01 * pseudo[ : , 2]);
   // However many periods there are, a persistent path leaves its level unsure by about 0.1.
   real trust = square(prior_sd) / (1 + 0.01 * sum(precision));
-  return prior_mean + trust * dot_product(precision, pseudo[ : , 1] - prior_mean) / (1 + trust * sum(precision));
+  real pull = dot_product(precision, pseudo[ : , 1] - prior_mean);
+  return prior_mean + trust * pull / (1 + trust * sum(precision));
 }
 
 /**

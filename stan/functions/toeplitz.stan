@@ -5,7 +5,8 @@
 //
 // The inverse of a Toeplitz matrix follows from its longest prediction-error filter (Gohberg and
 // Semencul), and that filter depends on `decay` alone. So it is tabulated once, and a gradient
-// costs one matrix product instead of a factorisation.
+// costs two convolutions instead of a factorisation.
+#include functions/fourier.stan
 
 /**
  * Chebyshev coefficients, in decay / (1 + decay), of what toeplitz_summary returns.
@@ -78,9 +79,19 @@ real toeplitz_normal_lpdf(vector deviation, real stationary_sd, real decay, matr
   int T = rows(deviation);
   vector[T + 2] summary = toeplitz_summary(table, decay);
   vector[T] filter = summary[1 : T];
-  vector[T] mirrored = mirrored_filter(filter);
   vector[T] x = deviation / stationary_sd;
-  real squares = dot_self(slide_product(filter, x)) - dot_self(slide_product(mirrored, x));
+  real squares;
+  if (T <= 150) {  // the transforms pay only on longer series
+    vector[T] mirrored = mirrored_filter(filter);
+    squares = dot_self(slide_product(filter, x)) - dot_self(slide_product(mirrored, x));
+  } else {
+    int side = square_side(T);
+    matrix[2 * side, side %/% 2 + 1] of_filter = spectrum_of(filter);
+    matrix[2 * side, side %/% 2 + 1] of_x = spectrum_of(x);
+    // What runs past the end of the convolution is the mirrored filter's slide_product.
+    squares = dot_self(head(convolution(of_filter, of_x, -1), T))
+              - dot_self(segment(convolution(of_filter, of_x, 1), T + 1, T - 1));
+  }
   return -0.5 * (squares * exp(-summary[T + 1]) + summary[T + 2] + T * log(2 * pi()))
          - T * log(stationary_sd);
 }
