@@ -82,7 +82,7 @@ lint: $(DEV_READY) ## Run ruff on all code and mypy on the source
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/mypy"
 
-bench: $(READY) ## Time the models beside PyMC and plain Stan; needs an idle machine for 40 minutes
+bench: $(READY) ## Time the models beside PyMC and plain Stan; needs an idle machine for an hour
 	@$(INSTALL) --editable '.[peers]'
 	"$(BIN)/python" benchmarks/efficiency.py $(ARGS)
 	"$(BIN)/python" benchmarks/scaling.py

@@ -31,8 +31,8 @@ chain that stands still. Conversion is from stanli's array to named ones.
 {profile}
 ## At ten times the length
 
-The whole of `creditstan fit`, with its start-up. Busy cores are CPU time over wall time. Most of
-the memory is draws: 8 bytes for each draw, period and vector that the model outputs.
+The whole of `creditstan fit --chains 2`, with its start-up. Busy cores are CPU time over wall time.
+The draws take 8 bytes for each draw, period and vector that the model outputs.
 
 {lengths}
 ## Start-up
@@ -90,7 +90,7 @@ def cost(done):
 
 def whole_fit(name, months, folder):
     creditstan.simulate(periods=months).to_csv(folder / "months.csv", index=False)
-    done = run_command(f"fit months.csv --model {name}", folder)
+    done = run_command(f"fit months.csv --model {name} --chains 2", folder)
     return {"Model": name, "Months": months, **cost(done)}
 
 
