@@ -146,3 +146,11 @@ def test_doubtful_portfolios_are_announced(tmp_path, content, options, expected,
     found = loss(tmp_path / "book.csv", calibration(SHARED[:1]), **options)
     close(found.to_dict()["expected_loss"], expected, 1e-12)
     assert warning in " ".join(found.warnings)
+
+
+def test_a_segment_called_total_is_kept_and_a_footer_is_not(tmp_path):
+    (tmp_path / "book.csv").write_text(
+        "name,segment,exposure,pd\nx,Total,100,0.01\nTotal,,100,0.01\n"
+    )
+    found = loss(tmp_path / "book.csv", calibration(SHARED[:1]) | {"segments": ["Total"]})
+    close(found.to_dict()["expected_loss"], 1, 1e-12)

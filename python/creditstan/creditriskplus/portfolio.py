@@ -140,7 +140,11 @@ def _obligor_rows(
     """Notes have no number; totals are left out with a warning, in case one is a name."""
     rows = []
     for number in (number for number in grid.rows if number > header):
-        texts = [c for c in grid.rows[number] if isinstance(c, str) and c not in segments]
+        texts = [
+            cell
+            for i, cell in enumerate(grid.rows[number])
+            if isinstance(cell, str) and not (i == columns.get("segment") and cell in segments)
+        ]
         if any(map(_TOTAL.fullmatch, texts)):
             grid.warnings.append(f"Row {number} is left out as a total.")
         elif any(is_number(grid.cell(number, columns[role])) for role in ("exposure", "pd")):

@@ -89,16 +89,12 @@ class _Columns:
             # The clean table's own name wins, then words over single letters, which may be grades.
             found = [i for i in found if self._names[i] == role] or found
             found = [i for i in found if len(self._names[i]) > 1] or found
-        if (
-            len(found) > 1
-            and len({self.headers[i].casefold() for i in found}) == 1
-            and role in NAMEABLE
-        ):
-            raise self._error(
-                f"{len(found)} columns are called {self.headers[found[0]]!r}; give each its own "
-                "name, like 'BB obligors' and 'BB defaults' for the segment BB"
-            )
         if len(found) > 1 and role in NAMEABLE:
+            if len({self.headers[i].casefold() for i in found}) == 1:
+                raise self._error(
+                    f"{len(found)} columns are called {self.headers[found[0]]!r}; give each its "
+                    "own name, like 'BB obligors' and 'BB defaults' for the segment BB"
+                )
             raise self._error(f"{self.listed(found)} could each be the {role}; use --{role}-column")
         return min(found, key=lambda i: self._names[i] not in ("month", "monat"), default=None)
 
