@@ -85,6 +85,7 @@ def rows(found):
             "Year,Rating grade,n,defaults\n2001,A,50,1\n2001,BB,40,4\n",
             [("2001", "A", 50, 1), ("2001", "BB", 40, 4)],
         ),
+        ("year,obligors,defaults\n,firms,firms\n2001,50,1\n", [("2001", "all", 50, 1)]),
         ("Year,No. of obligors,No. of defaults\n2001,50,1\n", [("2001", "all", 50, 1)]),
         ("Year,Rating grade,n,defaults\n2001,A,50,1\n", [("2001", "all", 50, 1)]),
         (HEAD + "2001,\uff19,1\n2002,,\n", [("2001", "all", 9, 1)]),

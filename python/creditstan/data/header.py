@@ -54,7 +54,9 @@ def _join_if_grouped(grid: Grid, upper: int, lower: int) -> bool:
     starts = [i for i in repeated if names[i] == names[repeated[0]]]
     above = {i: str(grid.cell(upper, i)) for i in range(len(names))}
     group = {i: above[max(start for start in starts if start <= i)] for i in repeated}
-    if not repeated or not all(group[i] and above[i] in ("", group[i]) for i in repeated):
+    # One name throughout is a row of units.
+    varied = len({names[i] for i in repeated}) > 1
+    if not varied or not all(group[i] and above[i] in ("", group[i]) for i in repeated):
         return False
     joined = [
         f"{_bare(group[i])} {_bare(name)}" if i in group else name or above[i]
