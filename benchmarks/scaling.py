@@ -80,18 +80,16 @@ def profile(name):
     }
 
 
-def cost(done):
+def whole_fit(name, months, folder):
+    creditstan.simulate(periods=months).to_csv(folder / "months.csv", index=False)
+    done = run_command(f"fit months.csv --model {name} --chains 2", folder)
     return {
+        "Model": name,
+        "Months": months,
         "Seconds": f"{done.seconds:.1f}",
         "Busy cores": f"{done.cores:.1f}",
         "Peak MB": done.megabytes,
     }
-
-
-def whole_fit(name, months, folder):
-    creditstan.simulate(periods=months).to_csv(folder / "months.csv", index=False)
-    done = run_command(f"fit months.csv --model {name} --chains 2", folder)
-    return {"Model": name, "Months": months, **cost(done)}
 
 
 def main():

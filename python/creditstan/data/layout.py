@@ -118,12 +118,13 @@ class _Columns:
 
     def segment(self, layout: Layout) -> int | None:
         """A name like 'Rating grade' is taken only where periods repeat, so that one is needed."""
-        found = self.find("segment")
+        if (found := self.find("segment")) is not None:
+            return found
         when = [column for column in (layout.period, layout.part) if column is not None]
         rows = [n for n in self._body if parse_period(self._grid.cell(n, layout.period))]
         periods = {tuple(self._grid.cell(n, column) for column in when) for n in rows}
-        if found is not None or len(periods) == len(rows):
-            return found
+        if len(periods) == len(rows):
+            return None
         alike = [
             i
             for i, name in enumerate(self._names)
