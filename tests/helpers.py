@@ -1,16 +1,20 @@
 import json
+import signal
 import subprocess
 import sys
-from functools import cache
+import time
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
+import psutil
 import stanli
 
 from creditstan.sampling.program import bundled_files, load_program
 
 ROOT = Path(__file__).parents[1]
 CONSTANT_RATE = ROOT / "tests" / "programs" / "constant_rate.stan"
+RELEASED = ROOT / "tests" / "promises" / "a75b4eb" / "models"
 MODELS = [path.stem for path in bundled_files()]
 LATENT_MODELS = [name for name in MODELS if name.startswith(("ou_", "merton_"))]
 QUICK = {"engine": "stanli", "chains": 2, "warmup": 200, "draws": 300}
@@ -61,3 +65,22 @@ def _compiled(model):
 def stan(model, function, **arguments):
     """Call a Stan function as the program `model` defines it."""
     return stanli.Function(function, mir=_compiled(model))(arguments)
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.02)
+    return found
+
+
+def alive(processes):
+    return [p for p in psutil.wait_procs(processes, timeout=0)[1] if p.status() != "zombie"]
+
+
+def start(command):
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    # A shell's background job inherits an ignored Ctrl-C.
+    heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    return psutil.Popen(command, preexec_fn=heed, **pipes)

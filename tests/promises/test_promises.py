@@ -1,0 +1,95 @@
+"""Each release, as `surface.py` recorded it, still holds. A record is never edited."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import surface
+import xarray as xr
+from helpers import close
+
+import creditstan
+
+RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/functions.json"))
+each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+
+
+def recorded(release, name):
+    return json.loads((release / f"{name}.json").read_text())
+
+
+def cases(name, marks=lambda key: ()):
+    return [
+        pytest.param(release, key, id=f"{release.name} {key}", marks=marks(key))
+        for release in RELEASES
+        for key in recorded(release, name)
+    ]
+
+
+def lost(then, now):
+    return {key: value for key, value in then.items() if now.get(key) != value}
+
+
+@pytest.fixture(scope="module")
+def inputs(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("inputs")
+    surface.write_inputs(folder)
+    return folder
+
+
+@each_release
+@pytest.mark.parametrize("kind", ["functions", "flags"])
+def test_calls_and_command_lines_still_work(release, kind):
+    now = getattr(surface, kind)()
+    for name, then in recorded(release, kind).items():
+        assert not lost(then, now[name]), name
+        added = [now[name][key] for key in now[name].keys() - then.keys()]
+        assert not any("required" in description for description in added), name
+
+
+@pytest.mark.parametrize(
+    ("release", "command"), cases("outputs", lambda c: [pytest.mark.slow] * ("study" in c))
+)
+def test_json_keys_files_and_columns_remain(release, command, inputs):
+    assert not lost(recorded(release, "outputs")[command], surface.outputs(command, inputs))
+
+
+@pytest.mark.parametrize(("release", "model"), cases("posteriors"))
+@pytest.mark.parametrize("file", ["copy", "bundled"])
+def test_a_model_keeps_its_priors_and_posterior(release, model, file, inputs, tmp_path):
+    copy = shutil.copy(release / "models" / f"{model}.stan", tmp_path / "mine.stan")
+    then = recorded(release, "posteriors")[model]
+    now = surface.posterior(inputs / "annual.csv", copy if file == "copy" else model, draws=750)
+    assert not lost(then["priors"], now["priors"])
+    assert set(then["variables"]) <= set(now["variables"])
+    for name, expected in then["quantiles"].items():
+        quartiles = now["quantiles"][name][1:4]
+        close(quartiles, expected[1:4], 0.1 * (expected[4] - expected[0]))
+
+
+@each_release
+def test_a_stored_fit_opens_whole(release):
+    fit, then = creditstan.load_fit(release / "fit.nc"), recorded(release, "stored")["fit"]
+    now = fit.to_dict()
+    assert lost(then, now).keys() <= {"parameters", "warnings"}
+    assert set(then["warnings"]) <= set(now["warnings"])
+    for name, summary in then["parameters"].items():
+        for key in summary.keys() - {"map"}:
+            close(now["parameters"][name][key], summary[key], rtol=1e-6)
+    # The modes may have been given their right names, but none is lost.
+    modes = [sorted(p["map"] for p in found["parameters"].values()) for found in (now, then)]
+    assert modes[0] == modes[1]
+    with xr.open_datatree(release / "fit.nc", engine="h5netcdf") as stored:
+        for group in stored.children:
+            for name, values in stored[group].data_vars.items():
+                np.testing.assert_array_equal(fit.draws[group][name], values)
+
+
+@each_release
+def test_a_stored_calibration_gives_the_same_loss(release, inputs):
+    then = recorded(release, "stored")["loss"]
+    now = creditstan.creditriskplus_loss(inputs / "portfolio.csv", release / "calibration.json")
+    for key in ("expected_loss", "sd", "value_at_risk", "expected_shortfall"):
+        assert now.to_dict()[key] == pytest.approx(then[key], rel=1e-9)
