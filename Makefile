@@ -87,8 +87,9 @@ bench: $(READY) ## Time the models beside PyMC and plain Stan; needs an idle mac
 	"$(BIN)/python" benchmarks/efficiency.py $(ARGS)
 	"$(BIN)/python" benchmarks/scaling.py
 
-coverage: $(READY) ## Do our intervals hold the true correlation? Beside pyassetcorr
+coverage: $(READY) ## Do our intervals hold the true correlation, and our verdicts?
 	@$(INSTALL) --editable '.[bench]'
+	"$(BIN)/python" benchmarks/false_calls.py
 	"$(BIN)/python" benchmarks/interval_coverage.py $(ARGS)
 
 sbc: $(READY) ## Simulation-based calibration of every model, into results/sbc

@@ -5,6 +5,7 @@
 //   mu ~ Normal; alpha, gamma ~ Normal, cut at 0
 //
 // The priors' numbers are data; defaults.toml holds them.
+// Defaults of: merton_binomial_power
 // Cost per gradient: O(T^1.5) on long series.
 functions {
   #include functions/probit.stan

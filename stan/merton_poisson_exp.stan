@@ -5,6 +5,7 @@
 //   lambda0, alpha, theta ~ Normal, cut to their ranges
 //
 // The priors' numbers are data; defaults.toml estimates them from the counts.
+// Defaults of: merton_poisson_exp
 // Cost per gradient: O(T).
 functions {
   #include functions/poisson.stan

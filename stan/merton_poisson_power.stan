@@ -5,6 +5,7 @@
 //   lambda0, alpha, gamma ~ Normal, cut at 0
 //
 // The priors' numbers are data; defaults.toml estimates them from the counts.
+// Defaults of: merton_poisson_power
 // Cost per gradient: O(T^1.5) on long series.
 functions {
   #include functions/poisson.stan

@@ -5,6 +5,7 @@
 //   mu ~ Normal, phi ~ Beta, sigma ~ half-Normal
 //
 // The priors' numbers are data; defaults.toml holds them.
+// Defaults of: ou_binomial
 // Cost per gradient: O(T).
 functions {
   #include functions/probit.stan

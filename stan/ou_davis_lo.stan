@@ -6,6 +6,7 @@
 //   mu ~ Normal, phi ~ Beta, sigma ~ half-Normal, q ~ Beta
 //
 // The priors' numbers are data; defaults.toml holds them.
+// Defaults of: ou_davis_lo
 // Cost per gradient: O(T + total defaults).
 functions {
   #include functions/probit.stan

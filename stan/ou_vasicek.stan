@@ -6,6 +6,7 @@
 //   mu ~ Normal, phi ~ Beta, sigma ~ half-Normal, rho ~ Beta
 //
 // The priors' numbers are data; defaults.toml holds them.
+// Defaults of: ou_vasicek
 // The factor is sampled, and integrated out only for the scores. Cost per gradient: O(T).
 functions {
   #include functions/probit.stan

@@ -5,6 +5,7 @@
 //   mu ~ Normal, rho ~ Beta
 //
 // The priors' numbers are data; defaults.toml holds them.
+// Defaults of: static_vasicek
 // Phi(mu) is the long-run default probability. Cost per gradient: O(T).
 functions {
   #include functions/probit.stan

@@ -6,9 +6,11 @@
 //   theta, rho_d, r ~ Uniform
 //
 // The priors' numbers are data; defaults.toml holds them.
+// Defaults of: urn_exp
 // Cost per gradient: O(T^2), as two matrix-vector products.
 functions {
   #include functions/urn.stan
+  #include functions/urn_ridge.stan
 }
 data {
   int<lower=2> T;
@@ -19,6 +21,7 @@ data {
   vector<lower=0, upper=1>[2] prior_theta;  // each flat, from the first number to the second
   vector<lower=0, upper=1>[2] prior_rho_d;
   vector<lower=0, upper=1>[2] prior_r;
+  vector<lower=0, upper=1>[1] prior_logit_flat;  // 1 makes theta and rho_d flat in their logits
 }
 transformed data {
   vector[T] k = to_vector(defaults);
@@ -31,15 +34,22 @@ transformed data {
   matrix[T, T] held_out_survivors = by_lag((1 - fitted) .* (n - k));
 }
 parameters {
-  real<lower=prior_theta[1], upper=prior_theta[2]> theta;
-  real<lower=prior_rho_d[1], upper=prior_rho_d[2]> rho_d;
-  real<lower=prior_r[1], upper=prior_r[2]> r;
+  // Along and across the posterior's ridge; see urn_ridge.stan.
+  real along_raw;
+  real total_raw;
+  real level_raw;
 }
 transformed parameters {
+  vector[3] logits_raw = ridge_logits(along_raw, total_raw, level_raw, fitted .* k, fitted .* n);
+  real theta = within(prior_theta, logits_raw[1]);
+  real rho_d = within(prior_rho_d, logits_raw[2]);
+  real r = within(prior_r, logits_raw[3]);
+
   // The priors.
   real lprior = uniform_lpdf(theta | prior_theta[1], prior_theta[2])
                 + uniform_lpdf(rho_d | prior_rho_d[1], prior_rho_d[2])
-                + uniform_lpdf(r | prior_r[1], prior_r[2]);
+                + uniform_lpdf(r | prior_r[1], prior_r[2])
+                + logit_flat(theta, prior_logit_flat[1]) + logit_flat(rho_d, prior_logit_flat[1]);
 
   vector[T] discount_raw = exp(log(r) * lag);
   vector[T] a = theta * (1 - rho_d) / rho_d + past_defaults * discount_raw;
@@ -48,6 +58,7 @@ transformed parameters {
 model {
   target += lprior / square(prior_scale);
   target += dot_product(weight, beta_binomial_terms(k, n, a, b));
+  target += ridge_log_volume(along_raw, logits_raw);
 }
 generated quantities {
   int observation_driven = 1;

@@ -1,3 +1,4 @@
+import re
 from functools import partial
 
 import numpy as np
@@ -232,3 +233,46 @@ def test_errors_count_the_clusters_noise_once():
     )
     for key in ("A_se_gaussian", "A_se_simulated"):
         close(kept[key], removed[key], rtol=0.2)
+
+
+def volatile_beside_quiet():
+    """A volatile segment, and two quiet ones that move together."""
+    rng = np.random.default_rng(1)
+    wild, calm = (rng.gamma(1 / variance, variance, 300) for variance in (1.66, 0.03))
+    rates = {"wild": 0.01 * wild, "quiet": 0.02 * calm, "twin": 0.03 * calm}
+    return pd.concat(
+        pd.DataFrame({"period": 1800 + np.arange(300), "segment": name, "rate": rate})
+        for name, rate in rates.items()
+    )
+
+
+def test_a_quiet_segment_keeps_its_risk_beside_a_volatile_one():
+    found = creditstan.creditriskplus_calibrate(volatile_beside_quiet(), rate_unit="fraction")
+    document = found.to_dict()
+    book = pd.DataFrame({"exposure": 1, "pd": 0.02, "segment": ["quiet", "twin"], "count": 150_000})
+    loss = creditstan.creditriskplus_loss(book, found)
+    variance = 6000 + 3000**2 * np.array(document["A"])[1:, 1:].sum()
+    close(loss.to_dict()["sd"] ** 2, variance, rtol=0.05)
+    assert not any("own estimated variance" in w for w in found.warnings + loss.warnings)
+
+
+def test_a_segment_that_loses_its_variance_is_named_also_from_the_stored_file(tmp_path):
+    found = creditstan.creditriskplus_calibrate(
+        volatile_beside_quiet(), rate_unit="fraction", factors=1
+    )
+    found.save(tmp_path)
+    book = pd.DataFrame({"exposure": [1], "pd": 0.02, "segment": "wild", "count": 100})
+    for result in (found, creditstan.creditriskplus_loss(book, tmp_path)):
+        assert any(re.search(r"own estimated variance.*wild \d+%", w) for w in result.warnings)
+
+
+@pytest.mark.parametrize("file", ["fed-delinquency-quarterly", "sp-by-grade", "brazil-npl-monthly"])
+def test_real_segments_keep_their_variance_or_are_named(real_data, file):
+    found = creditstan.creditriskplus_calibrate(real_data / f"{file}.csv").to_dict()
+    fitted = np.square(found["loadings"])[:, 1:] @ found["factor_variances"]
+    close(fitted, np.diag(found["A"]), rtol=0.05)
+    named = " ".join(found["warnings"])
+    for name, own, kept in zip(
+        found["segments"], np.diag(found["A_unrepaired"]), fitted, strict=True
+    ):
+        assert own <= 0 or abs(kept / own - 1) <= 0.05 or f" {name} {kept / own:.0%}" in named

@@ -169,11 +169,8 @@ def test_block_predictions_against_a_closed_form(with_pd):
         past, count = table[:start], table["defaults"][start : start + 12].sum()
         rate = stats.gamma(30 + past["defaults"].sum(), scale=1 / (2000 + past["obligors"].sum()))
         rates = rate.ppf((np.arange(2000) + 0.5) / 2000)
-        close(
-            terms["own", year],
-            np.log(stats.binom.pmf(count, 20_000, -np.expm1(-12 * rates)).mean()),
-            0.06,
-        )
+        exact = stats.binom.pmf(count, 12 * 20_000, -np.expm1(-rates)).mean()
+        close(terms["own", year], np.log(exact), 0.06)
     assert result.to_dict()["models"]["own"]["waic"] is None
 
 

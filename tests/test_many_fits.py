@@ -5,11 +5,19 @@ import signal
 import subprocess
 import sys
 import time
-from functools import partial
 
-import psutil
 import pytest
-from helpers import COMMAND, CONSTANT_RATE, QUICK, QUICK_FLAGS, cli, edited
+from helpers import (
+    COMMAND,
+    CONSTANT_RATE,
+    QUICK,
+    QUICK_FLAGS,
+    alive,
+    cli,
+    edited,
+    start,
+    wait_until,
+)
 
 import creditstan
 
@@ -24,29 +32,10 @@ def compare(table, models=CONSTANT_RATE, **options):
     return creditstan.compare(table, models, lfo_from=2013, **QUICK, **options)
 
 
-def wait_until(condition, seconds=120):
-    deadline = time.monotonic() + seconds
-    while not (found := condition()):
-        assert time.monotonic() < deadline, "gave up waiting"
-        time.sleep(0.02)
-    return found
-
-
-def alive(processes):
-    return [p for p in psutil.wait_procs(processes, timeout=0)[1] if p.status() != "zombie"]
-
-
 @pytest.fixture
 def sweep_command(annual_file):
     flags = ["--models=merton_poisson_exp", "--scales=1,2", "--lfo-from=2011", "--exact", "--json"]
     return [*COMMAND, "sweep", annual_file, *flags, *QUICK_FLAGS, "--jobs=2"]
-
-
-def start(command):
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    # A shell's background job inherits an ignored Ctrl-C.
-    heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
-    return psutil.Popen(command, preexec_fn=heed, **pipes)
 
 
 def test_jobs_do_not_change_the_result(annual, tmp_path, monkeypatch):

@@ -1,8 +1,12 @@
+import json
+
 import numpy as np
+import pytest
 import truth
-from helpers import CONSTANT_RATE, QUICK, close
+from helpers import CONSTANT_RATE, MODELS, QUICK, ROOT, close
 from scipy import optimize, stats
 
+import creditstan
 from creditstan.sampling.mode import Mode
 from creditstan.sampling.model import read_and_bind
 
@@ -11,7 +15,7 @@ def mode(table, model, **options):
     (bound,), _ = read_and_bind(table, model, {**QUICK, **options})
     task = bound.task()
     found = Mode()(task, task.sample(threads=2))
-    return dict(zip(found["mode_names"], found["mode_values"], strict=True)), found["mode_log_lik"]
+    return Mode.of(found), found["mode_log_lik"]
 
 
 def test_the_mode_has_no_jacobian(annual):
@@ -39,3 +43,26 @@ def test_a_latent_path_is_integrated_out(annual):
     found, log_lik = mode(annual, "merton_poisson_exp", priors=priors)
     close([found[name] for name in priors], exact, rtol=0.02)
     assert np.isnan(log_lik)
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_each_mode_stands_under_its_own_name(annual, model, tmp_path):
+    # The urns' flat priors put their mode far outside the posterior's bulk.
+    priors = {"rho_d": (1e-4, 0.01)} if "urn" in model else None
+    fit = creditstan.fit(annual, model, map=True, priors=priors, **QUICK)
+    table = fit.table
+    assert (abs(table["map"] - table["median"]) < 2.5 * table["sd"]).all(), table
+    if "period_phi" in table.index:
+        close(table.loc["period_phi", "map"], table.loc["phi", "map"] ** 12, rtol=1e-9)
+    assert creditstan.load_fit(*fit.save(tmp_path)).to_dict() == fit.to_dict()
+
+
+def test_a_stored_mode_under_the_wrong_names_is_corrected_and_says_so(tmp_path):
+    fit = creditstan.load_fit(ROOT / "tests/promises/a75b4eb/fit.nc")
+    mode = fit.table["map"]
+    assert mode["mu"] < -2
+    close(mode["period_phi"], mode["phi"] ** 12, rtol=1e-9)
+    close(mode["stationary_sd"], mode["sigma"] / np.sqrt(1 - mode["phi"] ** 2), rtol=1e-9)
+    assert json.loads(fit.draws.attrs["mode"])["parameters"] == mode.to_dict()
+    assert sum("mu, phi, sigma under each other's names" in w for w in fit.warnings) == 1
+    assert creditstan.load_fit(*fit.save(tmp_path)).to_dict() == fit.to_dict()

@@ -1,10 +1,13 @@
 """A statistician's own Stan files: edits, mistakes and priors."""
 
+import re
+
 import pytest
-from helpers import CONSTANT_RATE, QUICK, QUICK_FLAGS, cli, cli_json, edited
+from helpers import CONSTANT_RATE, QUICK, QUICK_FLAGS, RELEASED, cli, cli_json, edited
 
 import creditstan
 from creditstan import InputError
+from creditstan.sampling.model import read_and_bind
 from creditstan.sampling.program import STAN_FOLDER, load_program
 
 
@@ -125,3 +128,36 @@ def test_a_file_named_without_its_suffix_is_pointed_out(annual, tmp_path):
     edited(CONSTANT_RATE, tmp_path / "mine.stan")
     with pytest.raises(InputError, match=r"write .*mine\.stan"):
         creditstan.fit(annual, tmp_path / "mine")
+
+
+@pytest.mark.parametrize(
+    ("folder", "keeps_header"), [(STAN_FOLDER, True), (RELEASED, True), (RELEASED, False)]
+)
+@pytest.mark.parametrize(
+    ("model", "written", "rho"), [("ou_vasicek", "sigma", [2, 8]), ("static_vasicek", "mu", [1, 4])]
+)
+def test_writing_a_prior_into_a_copy_leaves_the_others_alone(
+    annual, tmp_path, folder, keeps_header, model, written, rho
+):
+    text = (folder / f"{model}.stan").read_text()
+    declaration = re.search(rf"vector\[\d\] prior_{written};", text)[0]
+    text = text.replace(declaration, "").replace(f"prior_{written}[1]", "0.2")
+    text = text.replace(f"prior_{written}[2]", "1")
+    (tmp_path / "mine.stan").write_text(text if keeps_header else text[text.index("functions {") :])
+    (bound,), _ = read_and_bind(annual, tmp_path / "mine.stan", {})
+    assert bound.task().priors["rho"] == rho
+    assert any(f"Defaults of: {model}" in str(w) for w in bound.task().warnings) != keeps_header
+
+
+def test_an_unknown_original_is_refused(annual, tmp_path):
+    change = ("of: ou_binomial", "of: ou_binomal")
+    with pytest.raises(InputError, match="Defaults of: ou_binomal"):
+        creditstan.fit(
+            annual, edited(STAN_FOLDER / "ou_binomial.stan", tmp_path / "x.stan", change)
+        )
+
+
+def test_a_forecasts_placeholders_do_not_hide_high_rates(annual):
+    common = annual[:6].assign(defaults=lambda table: table["obligors"] // 5 + table["defaults"])
+    found = creditstan.forecast(common, "merton_poisson_exp", **QUICK)
+    assert any("The mean default rate is 21%" in warning for warning in found.warnings)

@@ -6,11 +6,12 @@ import subprocess
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import CONSTANT_RATE, QUICK, close, edited, with_reweighting
-from scipy import special, stats
+from helpers import CONSTANT_RATE, QUICK, RELEASED, close, edited, with_reweighting
+from scipy import signal, special, stats
 
 import creditstan
 from creditstan.scoring.importance import pointwise_loo, pointwise_waic, smoothed_weights
+from creditstan.scoring.score import Score, is_clear
 
 N = np.linspace(800, 1400, 20).astype(int)
 K = np.random.default_rng(4).poisson(0.011 * N)
@@ -105,7 +106,56 @@ def test_a_clear_lead_is_called_with_its_paired_error(tmp_path):
     )
     gap = terms["wrong"] - terms["constant_rate"]
     row = result.table.loc["wrong"]
-    close([row["elpd_lfo_diff"], row["elpd_lfo_diff_se"]], [gap.sum(), 8 * stats.sem(gap)], 1e-9)
+    close(row["elpd_lfo_diff"], gap.sum(), 1e-9)
+    assert 1 - 1e-9 <= row["elpd_lfo_diff_se"] / (8 * stats.sem(gap)) < 1.5
+
+
+@pytest.mark.parametrize(("phi", "most_false_calls"), [(0, 0.05), (0.5, 0.08), (0.8, 0.12)])
+def test_verdicts_allow_for_serial_dependence(phi, most_false_calls):
+    terms = signal.lfilter([1], [1, -phi], np.random.default_rng(1).normal(size=(1500, 170)))[
+        :, 50:
+    ]
+    gaps = [Score((), row) for row in terms]
+    assert np.mean([is_clear(gap) for gap in gaps]) < most_false_calls
+    spread = terms.sum(axis=1).std()
+    close(np.mean([gap.se for gap in gaps]), spread, rtol=0.3)
+    assert np.mean([is_clear(Score((), row + 5 * spread / 120)) for row in terms]) > 0.9
+
+
+def test_evidence_restores_the_likelihoods_constants_or_gives_none(tmp_path):
+    term = "target += weight[t] * poisson_lpmf(defaults[t] | rate * obligors[t]);"
+    dropped = edited(CONSTANT_RATE, tmp_path / "dropped.stan", (term, term.replace("_lp", "_lup")))
+    switch = "if (weight[t] > 0) defaults[t] ~ poisson(rate * obligors[t]);"
+    switched = edited(CONSTANT_RATE, tmp_path / "switched.stan", (term, switch))
+    weighed = "dot_product(weight, count_log_lik(defaults, obligors, y, 0)"
+    rescaled = edited(
+        RELEASED / "ou_binomial.stan", tmp_path / "rescaled.stan", (weighed, f"{weighed} + 0.5")
+    )
+    result = creditstan.compare(TABLE, [dropped, switched, rescaled], lfo_from=2020, **QUICK)
+    found = result.table["log_evidence"]
+    close(found["dropped"], exact_scores()["log_evidence"], 0.1)
+    for name in ("switched", "rescaled"):
+        assert np.isnan(found[name])
+        assert any(w.startswith(name) and "differs from `log_lik`" in w for w in result.warnings)
+
+
+def test_exact_trusts_no_shortcut(tmp_path):
+    outputs = (
+        "vector[T] log_lik; vector[T] log_lik_loo = zeros_vector(T), log_lik_ahead = log_lik_loo;"
+    )
+    lying = edited(CONSTANT_RATE, tmp_path / "lying.stan", ("vector[T] log_lik;", outputs))
+    found = creditstan.compare(TABLE, lying, exact=True, **OPTIONS).table.loc["lying"]
+    for score in ("elpd_loo", "elpd_lfo"):
+        close(found[score], exact_scores()[score], 0.15)
+
+
+@pytest.mark.slow
+def test_exact_leave_one_out_of_a_latent_path_with_only_log_lik(tmp_path):
+    table = creditstan.simulate(start=2001, periods=10, obligors=4000, parameters={"mu": -2.2})
+    bare = edited(RELEASED / "ou_binomial.stan", tmp_path / "bare.stan", ("log_lik_loo", "unused"))
+    options = {**QUICK, "lfo_from": 2010, "draws": 1000, "priors": {"mu": (-2.2, 1)}}
+    exact = creditstan.compare(table, bare, exact=True, **options).table["elpd_loo"]
+    close(exact, creditstan.compare(table, "ou_binomial", **options).table["elpd_loo"], 0.6)
 
 
 @pytest.mark.parametrize(("exact", "most_fits"), [(False, 3), (True, 24)])

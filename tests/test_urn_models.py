@@ -1,10 +1,14 @@
 import numpy as np
 import pandas as pd
 import pytest
+import truth
+from hard_data import HARD
 from helpers import QUICK, QUICK_FLAGS, cli_json, close, edited
-from scipy import stats
+from scipy import optimize, special, stats
 
 import creditstan
+from creditstan.data.reader import read_counts
+from creditstan.memory.urn_profile import theta_profile_interval
 from creditstan.sampling.model import read_and_bind
 from creditstan.sampling.program import STAN_FOLDER
 
@@ -14,13 +18,13 @@ URNS = ["urn_exp", "urn_power"]
 def log_lik(draw, table, feeding):
     """Each count's beta-binomial log probability, given the earlier counts that feed."""
     k, n = table["defaults"].to_numpy(), table["obligors"].to_numpy()
-    z, terms = 1 / draw["rho_d"] - 1, []
+    z, urns = 1 / draw["rho_d"] - 1, []
     for t in range(len(k)):
         age = t - np.arange(t)
         fed = feeding[:t] * (draw["r"] ** age if "r" in draw else (1.0 + age) ** -draw["gamma"])
         a, b = draw["theta"] * z + fed @ k[:t], (1 - draw["theta"]) * z + fed @ (n - k)[:t]
-        terms.append(stats.betabinom.logpmf(k[t], n[t], a, b))
-    return np.array(terms)
+        urns.append((a, b))
+    return stats.betabinom.logpmf(k, n, *np.transpose(urns))
 
 
 @pytest.mark.parametrize("name", URNS)
@@ -34,11 +38,68 @@ def test_which_counts_feed_which_terms(annual, name, monkeypatch):
     draw = {key: values[0, 7] for key, values in draws.variables.items()}
     close(draw["log_lik"], log_lik(draw, annual, weight > 0), 1e-8)
     close(draw["log_lik_ahead"][18:], log_lik(draw, annual, np.ones(24))[18:], 1e-8)
-    shares = np.array(
-        [draw["theta"], draw["rho_d"], draw["r"] if "r" in draw else draw["gamma"] / 20]
+
+
+@pytest.mark.parametrize(
+    ("name", "logit_flat", "seed"),
+    [("urn_exp", 0, 1), ("urn_power", 1, 1), *(("urn_power", 0, seed) for seed in range(1, 5))],
+)
+def test_the_posterior_against_a_grid(annual, name, logit_flat, seed):
+    memory = "r" if name == "urn_exp" else "gamma"
+    grid, mass = truth.urn_posterior(annual["defaults"], annual["obligors"], memory, logit_flat)
+    priors = {"logit_flat": 1} if logit_flat else None
+    draws = creditstan.fit(annual, name, seed=seed, priors=priors).draws["posterior"]
+    for parameter, values in grid.items():
+        scale = np.log if logit_flat else np.asarray  # their heavy tails make a plain sd noisy
+        mean = (mass * scale(values)).sum()
+        sd = np.sqrt((mass * (scale(values) - mean) ** 2).sum())
+        close(scale(draws[parameter]).mean(), mean, 0.1 * sd)
+        close(scale(draws[parameter]).std(), sd, rtol=0.15)
+
+
+def test_a_fractional_weight_tempers_the_likelihood(annual):
+    priors = {"theta": (0.005, 0.005001), "r": (0.01, 0.010001)}
+    (model,), _ = read_and_bind(annual, "urn_exp", {**QUICK, "draws": 1500, "priors": priors})
+    found = model.task(weight=np.full(24, 0.4)).sample(threads=2).pooled("rho_d")
+    grid = np.geomspace(1e-4, 0.9, 150)
+    terms = [log_lik({"theta": 0.005, "r": 0.01, "rho_d": x}, annual, np.ones(24)) for x in grid]
+    mass = special.softmax(0.4 * np.sum(terms, axis=1) + np.log(grid))
+    close(np.log(found).mean(), mass @ np.log(grid), 0.1)
+
+
+@pytest.mark.parametrize("name", URNS)
+def test_a_fit_warns_where_the_prior_sets_the_answer(annual, name):
+    def warned(table, **priors):
+        found = creditstan.fit(table, name, priors=priors, **QUICK).warnings
+        return any("The prior sets this answer: theta" in warning for warning in found)
+
+    assert warned(HARD["no overdispersion"])
+    assert not warned(annual, rho_d=(1e-4, 0.01))
+
+
+@pytest.mark.parametrize(
+    ("file", "segment", "expected"),
+    [("moodys", "ALL", (0.6, 1.6)), ("sp", "ALL", (1.1, 2.0)), ("sp", "IG", (0.05, 0.26))],
+)
+def test_profile_intervals(real_data, file, segment, expected):
+    series, _ = read_counts(real_data / f"{file}-annual.csv", segment=segment, end=2017)
+    obligors, defaults = series.counts()
+    ends = theta_profile_interval(obligors, defaults)
+    # The references lie just inside: the deviance at their ends is 2.8 to 3.8.
+    assert 100 * ends[0] < expected[0] < expected[1] < 100 * ends[1]
+    table, feeding = (
+        pd.DataFrame({"obligors": obligors, "defaults": defaults}),
+        np.ones(len(series)),
     )
-    jacobian = np.log(shares * (1 - shares)).sum()
-    close(draws.statistics["lp"][0, 7], weight @ draw["log_lik"] + jacobian, 1e-6)
+
+    def deviance(x, theta=None):
+        draw = {"rho_d": special.expit(x[0]), "gamma": x[1], "theta": theta or np.exp(x[2])}
+        return -2 * log_lik(draw, table, feeding).sum()
+
+    search = {"method": "Nelder-Mead", "options": {"xatol": 0.01, "fatol": 0.002}}
+    top = optimize.minimize(deviance, [-4, 4.5, np.log(ends).mean()], **search)
+    at_ends = [optimize.minimize(deviance, top.x[:2], (end,), **search).fun for end in ends]
+    close(np.subtract(at_ends, top.fun), stats.chi2.ppf(0.95, 1), 0.03)
 
 
 def test_a_forecast_feeds_on_its_own_counts():
@@ -115,6 +176,9 @@ def test_the_study_fits_counts_and_diagnoses_rates(annual, tmp_path):
     assert len(study.tables["comparison"]) == 5 and len(study.tables["spectra"]) == 2
     mode = creditstan.fit(annual, "urn_power", map=True, **QUICK).table["map"]
     close(study.table["theta_map"], mode["theta"], rtol=1e-3)
+    row = study.table.iloc[0]
+    assert row["profile_low"] < row["theta_map"] < row["profile_high"] < row["theta_high"] / 5
+    assert row["logit_flat_high"] < row["theta_high"] / 5 and row["prior_sets_theta"]
     assert any("only rates" in warning for warning in study.warnings)
     assert sum(path.suffix == ".png" for path in study.save(tmp_path)) == 7
 

@@ -39,3 +39,22 @@ def conditional(covariance, level, path, t, given):
     slope = np.linalg.solve(covariance[np.ix_(given, given)], covariance[given, t])
     variance = covariance[t, t] - slope @ covariance[given, t]
     return level + slope @ (path[given] - level), np.sqrt(variance)
+
+
+def urn_posterior(k, n, memory, logit_flat=False):
+    """Each parameter's values on a grid, and their mass under the default priors."""
+    k, n = np.asarray(k, float), np.asarray(n, float)
+    a, b = np.meshgrid(np.geomspace(0.02, 200, 60), np.geomspace(0.002, 20_000, 110))
+    theta, rho_d = a / (a + b), 1 / (1 + a + b)
+    log_prior = 0 if logit_flat else np.log(theta * (1 - theta) * rho_d * (1 - rho_d))
+    values = np.geomspace(1e-5, 1, 130) if memory == "r" else np.arange(0.05, 20, 0.1)
+    log_mass = []
+    for value in values:
+        ages = np.arange(1.0, len(k))
+        discount = np.r_[0, value**ages if memory == "r" else (1 + ages) ** -value]
+        bad, good = (np.convolve(x, discount)[: len(k)] for x in (k, n - k))
+        left, right = a[..., None] + bad, b[..., None] + good
+        terms = special.betaln(left + k, right + n - k) - special.betaln(left, right)
+        log_mass.append(terms.sum(axis=-1) + log_prior + (np.log(value) if memory == "r" else 0))
+    grids = np.broadcast_arrays(theta, rho_d, values[:, None, None])
+    return dict(zip(("theta", "rho_d", memory), grids, strict=True)), special.softmax(log_mass)

@@ -23,7 +23,7 @@ def creditriskplus() -> None:
 )
 @click.option("--autocorrelation/--no-autocorrelation", default=True, help="The lag terms.")
 @click.option("--noise-correction/--no-noise-correction", default=True, help="For small clusters.")
-@click.option("--factors", type=int, help="[default: enough for 95% of the variance]")
+@click.option("--factors", type=int, help="[default: enough to keep each segment's variance]")
 @click.option("--factor-sd", type=shared.NUMBERS, help="[default: the smallest common one]")
 @shared.combined(shared.seed, shared.series, shared.output, shared.reading)
 def calibrate(**options: Any) -> int:

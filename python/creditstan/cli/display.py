@@ -107,10 +107,11 @@ def _compare(document: Document) -> None:
 
 def _sweep(document: Document) -> None:
     _heading(f"Leave-future-out from {document['lfo_from']}", document)
+    keys = ("", "_diff", "_diff_se")
     table(
         ["model", "prior scale", "elpd_lfo (higher is better)", "from the best", "its SE"],
         (
-            [name, scale, *(number(value, ".2f") for value in row.values())]
+            [name, scale, *(number(row[f"elpd_lfo{key}"], ".2f") for key in keys)]
             for name, swept in document["models"].items()
             for scale, row in swept["scales"].items()
         ),
@@ -217,7 +218,7 @@ def _doctor(document: Document) -> None:
         say(f"{part}: {found['found']}")
         if found["advice"]:
             say(f"Not usable: {found['advice']}.", indent="  ")
-    say(f"--engine auto takes {document['engine']}.")
+    say(f"--engine auto takes {document['engine']}, and CmdStan for a program beyond it.")
 
 
 def _study(document: Document) -> None:

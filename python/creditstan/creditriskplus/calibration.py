@@ -86,7 +86,9 @@ def creditriskplus_calibrate(
     )
     unrepaired = estimate(panel.rates, m)
     a = factorisation.nearest_semidefinite(unrepaired)
-    root = factorisation.nonnegative_root(a, factors or factorisation.factors_needed(a), seed)
+    if factors is None and factor_sd is not None and 1 < np.size(factor_sd) <= size:
+        factors = np.size(factor_sd)
+    root = factorisation.balanced_root(a, np.diag(unrepaired) > 0, factors, seed)
     model = factorisation.with_scale(root, factor_sd)
     noise = estimate(panel.rates, m, obligors=None) - estimate(
         panel.rates, m, obligors=panel.obligors
@@ -96,7 +98,9 @@ def creditriskplus_calibrate(
     clean = factorisation.nearest_semidefinite(unrepaired - noise * (not noise_correction))
     truth = model
     if not noise_correction and panel.obligors is not None:
-        truth = factorisation.with_scale(factorisation.nonnegative_root(clean, root.shape[1], seed))
+        truth = factorisation.with_scale(
+            factorisation.balanced_root(clean, np.diag(clean) > 0, root.shape[1], seed)
+        )
     lag_1, p_values = estimators.serial_dependence(panel.rates, m)
     rho = float(np.clip(lag_1.mean(), 0, 0.99)) * (p_values.min() < _LEVEL / size)
     record: dict[str, Any] = {
@@ -131,6 +135,9 @@ def creditriskplus_calibrate(
         "reconstruction_error": factorisation.relative_error(model.a, a),
     }
     warnings = panel.warnings + _warnings(record, m)
+    too_few = root.shape[1] < size and factorisation.misstated(model.a, a).any()
+    remedy = "raise --factors" if too_few else "check them by calibrating each with --segments"
+    warnings += factorisation.variance_warnings(panel.segments, model.a, unrepaired, remedy)
     return Calibration(
         _segment_table(record), warnings, _correlations(panel, estimate, intensity, months), record
     )

@@ -10,6 +10,7 @@ from creditstan.arrays import Array
 from creditstan.errors import InputError
 
 EXPLAINED_VARIANCE = 0.95
+OWN_VARIANCE_TOLERANCE = 0.05
 _STARTS = 10
 
 
@@ -73,7 +74,51 @@ def nonnegative_root(a: Array, count: int, seed: int = 1) -> Array:
     # Many fits are equally good; the first of them keeps the result from depending on the seed.
     least = min(result.fun for result in found)
     root = next(r.x for r in found if r.fun <= least * 1.0001 + 1e-12).reshape(-1, count)
-    return np.sqrt(scale) * root[:, np.argsort(-(root**2).sum(axis=0), kind="stable")]
+    return np.sqrt(scale) * _largest_first(root)
+
+
+def balanced_root(a: Array, varying: Array, count: int | None, seed: int = 1) -> Array:
+    """As `nonnegative_root`, keeping the own variance of each `varying` segment if it can.
+
+    The closest fit to `a` serves the volatile segments. Where that costs a quiet one, the
+    correlations are fitted instead, with more factors unless `count` is given.
+    """
+
+    def keeps_all(root: Array) -> bool:
+        return not misstated(root @ root.T, a)[varying].any()
+
+    root = nonnegative_root(a, count or factors_needed(a), seed)
+    if keeps_all(root):
+        return root
+    sd = np.sqrt(np.where(varying, np.diag(a), np.diag(a).max()))
+    correlation = a / np.outer(sd, sd)
+    tried = count or max(root.shape[1], factors_needed(correlation))
+    while True:
+        root = _largest_first(sd[:, None] * nonnegative_root(correlation, tried, seed))
+        if count or tried == len(a) or keeps_all(root):
+            return root
+        tried = min(tried + 1 + tried // 10, len(a))
+
+
+def _largest_first(root: Array) -> Array:
+    return root[:, np.argsort(-(root**2).sum(axis=0), kind="stable")]
+
+
+def misstated(fitted: Array, a: Array) -> Array:
+    """Which segments have a variance in `a` that `fitted` does not keep."""
+    own = np.diag(a)
+    return (own > 0) & (np.abs(np.diag(fitted) - own) > OWN_VARIANCE_TOLERANCE * own)
+
+
+def variance_warnings(segments: Sequence[str], fitted: Array, a: Array, remedy: str) -> list[str]:
+    lost = np.flatnonzero(misstated(fitted, a)).tolist()
+    shares = [f"{segments[i]} {fitted[i, i] / a[i, i]:.0%}" for i in lost]
+    if not shares:
+        return []
+    return [
+        "The model does not keep every segment's own estimated variance, so it misstates their "
+        f"risk: it gives {', '.join(shares)} of it; {remedy}."
+    ]
 
 
 def with_scale(root: Array, sd: Sequence[float] | float | None = None) -> Factors:

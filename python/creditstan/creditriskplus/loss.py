@@ -56,7 +56,7 @@ def creditriskplus_loss(
     ordered = sorted({float(level) for level in levels})
     if not ordered or not all(0 < level <= 0.999999 for level in ordered):
         raise InputError("--levels must lie above 0 and at most at 0.999999, like 0.99,0.999")
-    segments, model, months = read_calibration(calibration)
+    segments, model, months, warnings = read_calibration(calibration)
     read = read_portfolio(portfolio, segments, options)
     exposed = read.severity * read.intensity > 0
     if not exposed.any():
@@ -102,7 +102,7 @@ def creditriskplus_loss(
         "truncated_mass": TAIL_MASS,
         "decisions": read.decisions,
     }
-    warnings = read.warnings
+    warnings += read.warnings
     if (read.pd > _LARGE_PD).any():
         warnings.append(
             f"{(read.pd > _LARGE_PD).sum()} row(s) have a default probability above "

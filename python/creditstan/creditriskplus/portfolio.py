@@ -11,7 +11,7 @@ import numpy as np
 
 from creditstan.arrays import Array
 from creditstan.creditriskplus.calibration import FORMAT_VERSION, Calibration
-from creditstan.creditriskplus.factors import Factors
+from creditstan.creditriskplus.factors import Factors, variance_warnings
 from creditstan.data.cells import Grid
 from creditstan.data.names import USUAL_NAMES, simplified
 from creditstan.data.numbers import is_number, read_amount_cells, refuse_other_units, stated_unit
@@ -45,8 +45,8 @@ class Portfolio:
     warnings: list[str]
 
 
-def read_calibration(source: CalibrationLike) -> tuple[list[str], Factors, Any]:
-    """Segments, factors, and the horizon in months if it is stated."""
+def read_calibration(source: CalibrationLike) -> tuple[list[str], Factors, Any, list[str]]:
+    """Segments, factors, the horizon in months if it is stated, and warnings."""
     name, document = (
         "the calibration",
         source.to_dict() if isinstance(source, Calibration) else source,
@@ -66,6 +66,7 @@ def read_calibration(source: CalibrationLike) -> tuple[list[str], Factors, Any]:
         loadings, variances = (
             np.array(document[k], float) for k in ("loadings", "factor_variances")
         )
+        estimated = np.array(document.get("A_unrepaired", document.get("A", [])), float)
     except InputError:
         raise
     except (AttributeError, KeyError, TypeError, ValueError) as error:
@@ -80,7 +81,11 @@ def read_calibration(source: CalibrationLike) -> tuple[list[str], Factors, Any]:
         raise InputError(
             f"{name}: loadings must be non-negative and sum to 1, and variances positive"
         )
-    return segments, Factors(loadings, variances), document.get("months")
+    model, warnings = Factors(loadings, variances), []
+    if estimated.shape == model.a.shape:
+        remedy = "calibrate again, with more --factors or fewer --segments"
+        warnings = variance_warnings(segments, model.a, estimated, remedy)
+    return segments, model, document.get("months"), warnings
 
 
 def read_portfolio(data: Table, segments: list[str], options: ReadOptions) -> Portfolio:

@@ -24,13 +24,15 @@ def in_blocks(values: Array, size: int) -> Array:
     return values[..., : blocks * size].reshape(*values.shape[:-1], blocks, size)
 
 
-def aggregate(series: Series, months: int) -> tuple[Series, list[str]]:
-    """Each block's summed defaults among its opening obligors, and warnings.
+def aggregate(series: Series, months: int, among: str = "opening") -> tuple[Series, list[str]]:
+    """Each block's summed defaults among its `opening`, `mean` or `summed` obligors, and warnings.
 
-    A block is missing if any of its periods is, or if its defaults exceed its opening obligors.
+    A block is missing if any of its periods is, or if its defaults exceed those obligors.
     """
     size = periods_per_block(series, months)
-    obligors = in_blocks(series.obligors, size)[:, 0]
+    at_risk = in_blocks(series.obligors, size)
+    summed = at_risk.sum(axis=1)
+    obligors = {"opening": at_risk[:, 0], "mean": np.ceil(summed / size), "summed": summed}[among]
     defaults = in_blocks(series.defaults, size).sum(axis=1)
     overfull = defaults > obligors
     blocks = Series.from_counts(
@@ -42,7 +44,7 @@ def aggregate(series: Series, months: int) -> tuple[Series, list[str]]:
         f"{reason} (the first is {labels[left_out][0]})."
         for left_out, reason in (
             (np.isnan(defaults), "they hold a missing period"),
-            (overfull, "their summed defaults exceed their opening obligors"),
+            (overfull, f"their summed defaults exceed their {among} obligors"),
         )
         if left_out.any()
     ]

@@ -76,7 +76,7 @@ class Series:
             rate=self.rate[start:stop],
         )
 
-    def extended(self, periods: int, obligors: int) -> "Series":
+    def extended(self, periods: int, obligors: int | Array) -> "Series":
         """With future periods added. Their counts of 0 are placeholders, to be given no weight."""
         return replace(
             self,

@@ -49,7 +49,7 @@ class Backtest:
 
 def backtest(runner: Runner, model: Model, months: int, scale: float = 1.0) -> Backtest | None:
     """On the later half of the blocks. None if there is none to predict, or if a fit failed."""
-    blocks, left_out = aligned_blocks(model.series, months, None)
+    blocks, left_out = aligned_blocks(model.series, months, None, "summed")
     usable = np.flatnonzero(blocks.informative)
     predicted = usable[max(len(usable) // 2, MIN_PERIODS) :][-MOST_ORIGINS:].tolist()
     if not predicted:
@@ -65,7 +65,8 @@ def backtest(runner: Runner, model: Model, months: int, scale: float = 1.0) -> B
         # Counts are discrete, so only a randomised PIT is uniform.
         pit = np.mean(futures < count) + rng.random() * np.mean(futures == count)
         quantiles = np.quantile(futures, _QUANTILES, method="inverted_cdf")
-        rows.append((period, int(blocks.obligors[block]), count, pit, *quantiles))
+        opening = model.series.obligors[model.series.months == blocks.months[block]].item()
+        rows.append((period, int(opening), count, pit, *quantiles))
     columns = ["period", "obligors", "defaults", "pit", *(f"q{q}" for q in _QUANTILES)]
     tested = Backtest(pd.DataFrame(rows, columns=columns), warnings)
     worst = tested.checks().sort_values("p_value").iloc[0]

@@ -1,54 +1,60 @@
-"""Predicting each block's count from the past alone: by a finer model's path, or directly."""
+"""Predicting each block's count from the past alone: by a finer model's path, or directly.
+
+The count is the sum of the periods' defaults, given each period's obligors. A book is refilled,
+so this is not the closed cohort of a forecast.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-from scipy import special, stats
+from scipy import stats
 
 from creditstan.arrays import Array
 from creditstan.data.blocks import aggregate, periods_per_block
 from creditstan.data.series import Series
-from creditstan.horizon.futures import cohort_defaults
-from creditstan.horizon.paths import survival_blocks
+from creditstan.horizon.futures import replicated_defaults
 from creditstan.sampling.defaults import model_list
 from creditstan.sampling.draws import Draws
 from creditstan.sampling.model import Model
 from creditstan.sampling.runner import Runner
 from creditstan.sampling.task import Task
-from creditstan.scoring.future import FutureScores, leave_future_out, noise_warnings
+from creditstan.scoring.future import FutureScores, leave_future_out
+from creditstan.scoring.held_out import noise_warnings
+from creditstan.scoring.importance import mean_probability
 from creditstan.scoring.score import Score
+
+_NEGLIGIBLE = 1e-3  # a share of the variance; below it the beta-binomial loses its digits
 
 
 @dataclass(frozen=True)
 class _BlockForecast:
-    """Over a fit's last `size` periods: a count's log probability, its error, and futures."""
+    """Of the summed defaults in a fit's last periods: a count's log probability, and futures."""
 
-    size: int
-    obligors: int
+    obligors: tuple[int, ...]
     defaults: int
 
     def __call__(self, task: Task, draws: Draws) -> dict[str, Array]:
-        pd = np.clip(draws.pooled("pd")[:, -self.size :], 1e-300, 1 - 1e-12)
-        block = survival_blocks(pd, self.size)[:, 0].clip(max=1 - 1e-12)
-        terms = stats.binom.logpmf(self.defaults, self.obligors, block)
+        n, ahead = np.array(self.obligors, float), slice(-len(self.obligors), None)
+        pd = np.clip(draws.pooled("pd")[:, ahead], 1e-300, 1 - 1e-12)
+        exposure, mean = n.sum(), pd @ n
+        terms = stats.binom.logpmf(self.defaults, exposure, mean / exposure)
         if "pair_covariance" in draws.variables:
-            # Two obligors survive the block if they survive each period. A beta-binomial then
-            # carries that covariance: exact in two moments.
-            both = np.log1p(draws.pooled("pair_covariance")[:, -self.size :] / (1 - pd) ** 2)
-            correlation = np.clip(np.expm1(both.sum(axis=1)) * (1 - block) / block, 1e-9, 1 - 1e-9)
-            a, b = (1 / correlation - 1) * np.array([block, 1 - block])
-            terms = stats.betabinom.logpmf(self.defaults, self.obligors, a, b)
-        total = special.logsumexp(terms)
-        error = np.linalg.norm(np.exp(terms - total) - 1 / len(terms))
+            # A beta-binomial carries the variance that dependence within a period adds.
+            added = draws.pooled("pair_covariance")[:, ahead] @ (n * (n - 1))
+            inflation = added / (mean * (1 - mean / exposure))
+            correlation = np.clip(inflation / max(exposure - 1, 1), 1e-15, 1 - 1e-9)
+            a, b = (1 / correlation - 1) * np.array([mean, exposure - mean]) / exposure
+            wider = stats.betabinom.logpmf(self.defaults, exposure, a, b)
+            terms = np.where(inflation > _NEGLIGIBLE, wider, terms)
         rng = np.random.default_rng(task.settings.seed)
-        futures = cohort_defaults(draws, self.size, self.obligors, rng)[..., -1].ravel()
-        return {"elpd": total - np.log(len(terms)), "error": np.array(error), "futures": futures}
+        futures = replicated_defaults(draws, np.array(self.obligors), rng).sum(axis=-1)
+        return mean_probability(terms) | {"futures": futures.ravel()}
 
 
 def aligned_blocks(
-    series: Series, months: int, start: str | int | None
+    series: Series, months: int, start: str | int | None, among: str = "opening"
 ) -> tuple[Series, list[str]]:
     """Blocks of which one begins at `start`; without it, blocks that follow the calendar."""
     size = periods_per_block(series, months)
@@ -56,7 +62,7 @@ def aligned_blocks(
         skipped = -series.first_month % np.gcd(months, 12) // series.period_months
     else:
         skipped = series.position(start, "--lfo-from") % size
-    return aggregate(series.part(skipped, len(series)), months)
+    return aggregate(series.part(skipped, len(series)), months, among)
 
 
 def block_forecasts(
@@ -66,14 +72,15 @@ def block_forecasts(
     series, size = model.series, periods_per_block(model.series, blocks.period_months)
     starts = (blocks.months - series.first_month) // series.period_months
     model, warnings = model.with_priors_from(series.part(0, starts[predicted[0]]))
-    obligors, defaults = blocks.counts()
+    obligors, defaults = series.counts()
 
     def predict(block: int) -> dict[str, Array]:
         past = replace(model, series=series.part(0, starts[block]))
-        task = past.forecast_task(
-            size, int(obligors[block]), f"from the start of {blocks.labels[block]}", scale
-        )
-        return runner.run(task, _BlockForecast(size, int(obligors[block]), int(defaults[block])))
+        ahead = slice(starts[block], starts[block] + size)
+        purpose = f"from the start of {blocks.labels[block]}"
+        task = past.forecast_task(size, obligors[ahead], purpose, scale)
+        observed = _BlockForecast(tuple(obligors[ahead].tolist()), int(defaults[ahead].sum()))
+        return runner.run(task, observed)
 
     return runner.gather({blocks.labels[b]: partial(predict, b) for b in predicted}), warnings
 
@@ -83,7 +90,8 @@ def _coarse_grained_scores(
 ) -> FutureScores:
     found, warnings = block_forecasts(runner, model, blocks, predicted)
     score = Score(tuple(found), np.array([result["elpd"] for result in found.values()]))
-    warnings += noise_warnings(model, [(label, float(r["error"])) for label, r in found.items()])
+    errors = [(label, float(result["error"])) for label, result in found.items()]
+    warnings += noise_warnings(model, "elpd_lfo", errors)
     return FutureScores({1.0: score}, len(found), warnings)
 
 

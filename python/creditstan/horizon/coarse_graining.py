@@ -26,6 +26,7 @@ from creditstan.sampling.provenance import provenance
 PAPER_MONTHS = (1, 2, 3, 4, 6, 12)
 MIN_BLOCKS = 2
 FEW_BLOCKS = 10
+_REFILL_MATTERS = 0.1
 
 
 @dataclass(repr=False, eq=False)
@@ -55,6 +56,7 @@ def coarse_grain(
     bound.program.require_output("pd", "coarse-graining")
     blocks, block_warnings = blocks_by_horizon(bound.series, scales)
     draws = sample_here(bound.task(), options.get("jobs"), options.get("progress", False))
+    warnings += refill_warnings(bound.series, blocks)
     warnings += block_warnings + health_warnings(draws, summarise(draws.reported()))
     pooled = {name: draws.pooled(name) for name in ("pd", *OUTPUTS) if name in draws.variables}
     by_horizon = horizon_summaries(pooled, bound.series, blocks)
@@ -89,6 +91,21 @@ def blocks_by_horizon(
             "describe this short history, and another could differ by far more than the intervals."
         )
     return found, warnings
+
+
+def refill_warnings(series: Series, blocks: Mapping[int, Series]) -> list[str]:
+    """The paper sets a closed cohort's probability against summed defaults, which can differ."""
+    longest = blocks[max(blocks)]
+    summed = longest.rate[longest.informative].var()
+    cohort = block_paths(np.nan_to_num(series.rate), series, longest).var()
+    if not abs(summed - cohort) > _REFILL_MATTERS * cohort > 1e-30:
+        return []
+    return [
+        f"At {max(blocks)} months, summed defaults over opening obligors have "
+        f"{summed / cohort:.2f} times the variance of a closed cohort's rate, because obligors "
+        "join or leave. The model describes a closed cohort, so its shares of the empirical "
+        "variance are off by that factor."
+    ]
 
 
 def block_paths(pd_draws: Array, series: Series, blocks: Series) -> Array:

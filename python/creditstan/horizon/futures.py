@@ -10,12 +10,17 @@ from creditstan.sampling.draws import Draws
 LEVELS = (0.5, 0.95, 0.99, 0.999)
 
 
+def replicated_defaults(draws: Draws, obligors: Array, rng: np.random.Generator) -> Array:
+    """Simulated counts in the last periods, which have these obligors, as (chain, draw, period)."""
+    ahead = slice(-len(obligors), None)
+    if "defaults_rep" not in draws.variables:
+        return rng.binomial(obligors, draws.variables["pd"][..., ahead])
+    return np.clip(draws.variables["defaults_rep"][..., ahead], 0, obligors).astype(int)
+
+
 def cohort_defaults(draws: Draws, size: int, cohort: int, rng: np.random.Generator) -> Array:
     """Defaults so far in each of the last `size` periods, as (chain, draw, period)."""
-    replicated = draws.variables.get("defaults_rep")
-    if replicated is None:
-        replicated = rng.binomial(cohort, draws.variables["pd"][..., -size:])
-    hits = np.clip(replicated[..., -size:], 0, cohort).astype(int)
+    hits = replicated_defaults(draws, np.full(size, cohort), rng)
     # The program refills the portfolio each period. Nobody defaults twice, so only the defaults
     # that fall on the cohort's survivors count.
     for t in range(1, size):

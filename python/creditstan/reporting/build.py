@@ -86,6 +86,8 @@ def report(
     parts = {name: _part(analysis, runner) for name, analysis in analyses.items()}
     notes = history.warnings + skipped + runner.notices()
     settings = templates[0].settings.chosen()
+    if len({model.settings.engine for model in templates}) > 1:
+        settings["engine"] = "auto"
     source = history.name if not isinstance(data, str) or data not in EXAMPLES else data
     command = command_line(
         "report", source, {**options, **settings, "models": models, "lfo_from": lfo_from}

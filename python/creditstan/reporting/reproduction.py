@@ -1,6 +1,8 @@
 """The command line that repeats a call."""
 
+import os
 import shlex
+import subprocess
 from collections.abc import Mapping
 from typing import Any
 
@@ -21,7 +23,8 @@ def command_line(command: str, data: str, options: Mapping[str, Any]) -> str:
             words += [f"--{role}-column={header}" for role, header in value.items()]
         else:
             words.append(f"--{_FLAGS.get(name, name).replace('_', '-')}={_listed(value)}")
-    return shlex.join([*words, *["--"] * data.startswith("-"), data])
+    quoted = subprocess.list2cmdline if os.name == "nt" else shlex.join
+    return quoted([*words, *["--"] * data.startswith("-"), data])
 
 
 def _listed(value: Any) -> str:

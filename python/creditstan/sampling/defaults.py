@@ -1,12 +1,13 @@
 """The `defaults.toml` files that stand beside Stan files."""
 
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
 
 from creditstan.data.series import Series
 from creditstan.errors import InputError
-from creditstan.sampling.program import STAN_FOLDER, Program, bundled_files, load_program
+from creditstan.sampling.program import STAN_FOLDER, Program, bundled_files
 
 
 def _read(folder: Path) -> dict[str, Any]:
@@ -25,9 +26,21 @@ def default_models(period_months: int) -> list[str]:
     return model_list("annual" if period_months >= 12 else "shorter")
 
 
-def default_priors(program: Program) -> dict[str, Any]:
-    entries = _entries(program, "priors")
+def default_priors(program: Program, section: str = "priors") -> dict[str, Any]:
+    entries = _entries(program, section)
     return {name: entries[name] for name in program.priors if name in entries}
+
+
+def guessed_priors(program: Program) -> tuple[str | None, list[str]]:
+    """The model that a file seems copied from, and the priors that rest on that guess."""
+    if _stated_original(program):
+        return None, []
+    own, opened, likely = _entries(program, "priors"), _opens_as(program), _likely_original(program)
+    rivals = [likely or opened] if opened else _read(STAN_FOLDER)["unmarked"]
+    others = [_entries(program, "priors", name) for name in rivals]
+    return opened or likely, [
+        name for name in program.priors if any(o.get(name) != own.get(name) for o in others)
+    ]
 
 
 def thinning(program: Program) -> int:
@@ -61,26 +74,40 @@ def range_warnings(program: Program, series: Series) -> list[str]:
     ]
 
 
-def _entries(program: Program, section: str) -> dict[str, Any]:
+def _entries(program: Program, section: str, original: str | None = None) -> dict[str, Any]:
     """The nearest of each entry: own folder before bundled, own model before shared."""
     entries: dict[str, Any] = {}
+    original = original or _stated_original(program) or _opens_as(program)
+    original = original or _likely_original(program) or ""
     for folder in reversed(program.include_folders):
         table = _read(folder).get(section, {})
-        name = _original_name(program) if folder == STAN_FOLDER else program.name
+        name = original if folder == STAN_FOLDER else program.name
         if not isinstance(table, dict) or not isinstance(table.get(name, {}), dict):
             raise InputError(f"{folder / 'defaults.toml'}: {section} must be a table")
         entries |= table | table.get(name, {})
     return entries
 
 
-def _original_name(program: Program) -> str:
-    """The bundled model that a file was copied from: the one whose priors are most like its own.
+def _stated_original(program: Program) -> str | None:
+    """The bundled model whose defaults a file takes. `theta` and `rho` differ between them."""
+    if stated := re.search(r"^\s*//\s*Defaults of:\s*(\S+)", program.source, re.M):
+        if stated[1] not in (known := [path.stem for path in bundled_files()]):
+            raise InputError(
+                f"{program.path.name}: `Defaults of: {stated[1]}` must name one of "
+                f"{', '.join(known)}"
+            )
+        return stated[1]
+    return None
 
-    Names alone would not do: `theta` is a correlation in one model and a probability in another.
-    """
-    if program.path.parent == STAN_FOLDER:
-        return program.name
-    own = program.priors.keys()
-    priors = {path.stem: load_program(path).priors.keys() for path in bundled_files()}
-    contained = [name for name, names in priors.items() if names <= own]
-    return max(contained, key=lambda name: len(priors[name]), default=program.name)
+
+def _opens_as(program: Program) -> str | None:
+    unmarked, lines = _read(STAN_FOLDER)["unmarked"], program.header.splitlines()
+    return next((name for name, file in unmarked.items() if file["opens"] in lines), None)
+
+
+def _likely_original(program: Program) -> str | None:
+    """By parameters as well as priors, so that writing a prior into the file changes nothing."""
+    own = program.priors.keys() | program.outputs
+    priors = {name: set(file["priors"]) for name, file in _read(STAN_FOLDER)["unmarked"].items()}
+    contained = [name for name in priors if priors[name] <= own]
+    return max(contained, key=lambda name: len(priors[name]), default=None)

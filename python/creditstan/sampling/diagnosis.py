@@ -11,7 +11,7 @@ from creditstan import __version__
 from creditstan.errors import FitError, InputError
 from creditstan.files import cache_folder, writable_folder
 from creditstan.result import Result
-from creditstan.sampling.cmdstan_engine import find_cmdstan
+from creditstan.sampling import cmdstan_installation as installation
 from creditstan.sampling.draws import Settings
 from creditstan.sampling.engines import get_engine, resolve_engine
 
@@ -33,12 +33,20 @@ class Diagnosis(Result):
 
 def doctor() -> Diagnosis:
     """Look for both engines and the cache folder. A missing CmdStan is no fault."""
-    cmdstan = find_cmdstan()
+    cmdstan = installation.find_cmdstan()
+    problem = cmdstan.problem
+    if cmdstan.folder:
+        problem = (
+            problem
+            or installation.compiler_problem(cmdstan.folder)
+            or installation.read_only_problem(cmdstan.folder)
+            or installation.optimiser_problem(cmdstan.folder)
+        )
     found = f"{cmdstan.version} in {cmdstan.folder}" if cmdstan.folder else "not found"
     rows = {
         "creditstan": (f"{__version__} on Python {platform.python_version()}", None),
         "stanli": (version("stanli"), _stanli_problem()),
-        "cmdstan": (f"{found} (cmdstanpy {version('cmdstanpy')})", cmdstan.problem),
+        "cmdstan": (f"{found} (cmdstanpy {version('cmdstanpy')})", problem),
         "cache": (str(cache_folder()), _cache_problem()),
     }
     table = pd.DataFrame(

@@ -117,21 +117,26 @@ def sampler_statistics(columns: dict[str, Array]) -> dict[str, Array]:
     return {name: values.astype(types.get(name, float)) for name, values in named.items()}
 
 
+def share_done(console: str) -> float:
+    """Both engines report progress only by printing Stan's iteration lines."""
+    done, total = [(0, 1), *re.findall(r"Iteration:\s*(\d+) / (\d+)", console)][-1]
+    return int(done) / int(total)
+
+
 class _Console(io.TextIOBase):
     def __init__(self, chains: int, on_progress: OnProgress) -> None:
         self._chains, self._on_progress = chains, on_progress
         self._done: dict[str, float] = {}
 
     def write(self, text: str) -> int:
-        if match := re.search(r"Chain \[(\d+)\] Iteration:\s*(\d+) / (\d+)", text):
-            self._done[match[1]] = int(match[2]) / int(match[3])
+        if match := re.search(r"Chain \[(\d+)\] Iteration:", text):
+            self._done[match[1]] = share_done(text)
             self._on_progress(sum(self._done.values()) / self._chains)
         return len(text)
 
 
 @contextmanager
 def console_as_progress(chains: int, on_progress: OnProgress | None) -> Iterator[None]:
-    """Both engines report progress only by printing Stan's iteration lines."""
     if on_progress is None:
         yield
     else:

@@ -1,18 +1,27 @@
 """Choosing between the engines."""
 
 from creditstan.errors import InputError
-from creditstan.sampling.draws import Engine
+from creditstan.sampling.draws import Engine, StanData
 
 
 def resolve_engine(name: str) -> str:
-    """`auto` is CmdStan where a usable one is installed, and stanli elsewhere."""
-    if name == "auto":
-        from creditstan.sampling.cmdstan_engine import find_cmdstan
-
-        return "stanli" if find_cmdstan().problem else "cmdstan"
-    if name not in ("stanli", "cmdstan"):
+    """`auto` is stanli, which needs no build and samples these models faster."""
+    if name not in ("auto", "stanli", "cmdstan"):
         raise InputError(f"--engine must be auto, stanli or cmdstan, not {name!r}")
-    return name
+    return "stanli" if name == "auto" else name
+
+
+def needs_cmdstan(source: str, data: StanData) -> bool:
+    """Whether the program is beyond stanli, and CmdStan is there to take it."""
+    from creditstan.sampling.stanli_engine import BeyondStanli, build_model
+
+    try:
+        build_model(source, data, 1)
+    except BeyondStanli:
+        from creditstan.sampling.cmdstan_installation import find_cmdstan
+
+        return not find_cmdstan().problem
+    return False
 
 
 def get_engine(name: str) -> Engine:

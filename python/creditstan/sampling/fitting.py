@@ -1,6 +1,7 @@
 """One model fitted to one series."""
 
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -9,11 +10,12 @@ import pandas as pd
 import xarray as xr
 
 from creditstan.data.reader import Table
-from creditstan.errors import InputError
+from creditstan.errors import FitError, InputError
 from creditstan.files import PathLike, plain
 from creditstan.options import FitOptions, refuse_unknown
 from creditstan.result import Result
 from creditstan.sampling import stored_fit
+from creditstan.sampling.alternative import alternative, alternative_warnings
 from creditstan.sampling.draws import Draws
 from creditstan.sampling.engines import get_engine
 from creditstan.sampling.health import health_warnings, summarise
@@ -74,6 +76,11 @@ def fit(
     draws = sample_here(task, options.get("jobs"), options.get("progress", False))
     table = summarise(draws.reported())
     warnings += health_warnings(draws, table)
+    if other := alternative(bound):
+        side = replace(other[0].with_draws_times(0.5).task(other[1]), auxiliary=True)
+        with suppress(FitError, InputError):
+            found = summarise(sample_here(side, options.get("jobs"), False).reported())
+            warnings += alternative_warnings(table, found, other[1])
     record = {
         "model": bound.name,
         **provenance(bound),
@@ -100,16 +107,17 @@ def load_fit(path: PathLike) -> Fit:
 
 def _mode(task: Task, draws: Draws) -> tuple[dict[str, Any], list[str]]:
     found = Mode()(task, draws)
-    values = dict(zip(found["mode_names"].tolist(), found["mode_values"], strict=True))
+    values = Mode.of(found)
     warnings = []
-    if np.isnan(found["mode_values"]).all():
+    if np.isnan(list(values.values())).all():
         warnings = ["No mode was found; the posterior may rise without end towards a bound."]
     elif np.isnan(found["mode_log_lik"]):
         warnings = [
             "A joint mode with the latent states has no meaning, and nor has its log_lik; `map` is "
             "the hyperparameters' mode with the states integrated out by Laplace's method."
         ]
-    return plain({"parameters": values, "log_lik": found["mode_log_lik"]}), warnings
+    mode = {"parameters": values, "log_lik": found["mode_log_lik"], "by_name": True}
+    return plain(mode), warnings
 
 
 def _with_mode(table: pd.DataFrame, record: dict[str, Any]) -> pd.DataFrame:

@@ -13,7 +13,7 @@ from creditstan.arrays import Array
 from creditstan.errors import InputError
 from creditstan.sampling.density import Density
 from creditstan.sampling.draws import Draws
-from creditstan.sampling.task import Task
+from creditstan.sampling.task import Task, named
 
 _STEP = 1e-5
 _FAILED = 1e100
@@ -21,7 +21,7 @@ _FAILED = 1e100
 
 @dataclass(frozen=True)
 class Mode:
-    """Gives `mode_names` and `mode_values`, which are NaN if the search failed.
+    """Each hyperparameter's mode, which is NaN if the search failed.
 
     `mode_log_lik` is NaN too where there are latent states, since it would be given them.
     """
@@ -30,17 +30,17 @@ class Mode:
         density = Density(task)
         search = _Search(density, task, draws)
         point = search.best_point()
-        reported = draws.reported()
-        values, log_lik = np.full(len(reported), np.nan), np.nan
+        values, log_lik = dict.fromkeys(draws.reported(), np.nan), np.nan
         if point is not None:
             outputs = density.outputs(point)
-            values = np.array([value.item() for value in outputs.reported().values()])
+            values |= {name: value.item() for name, value in outputs.reported().items()}
             log_lik = outputs.pooled("log_lik").sum() if search.hyper.all() else np.nan
-        return {
-            "mode_names": np.array(list(reported)),
-            "mode_values": values,
-            "mode_log_lik": np.array(log_lik),
-        }
+        found = {f"mode.{name}": np.array(value) for name, value in values.items()}
+        return found | {"mode_log_lik": np.array(log_lik)}
+
+    @staticmethod
+    def of(result: dict[str, Array]) -> dict[str, float]:
+        return {name: float(value) for name, value in named(result, "mode.").items()}
 
 
 class _Search:

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -16,7 +17,7 @@ from creditstan.files import PathLike
 from creditstan.options import SeriesOptions, subset
 from creditstan.sampling.defaults import check_limits, default_models, range_warnings, thinning
 from creditstan.sampling.draws import Settings
-from creditstan.sampling.engines import get_engine, resolve_engine
+from creditstan.sampling.engines import get_engine, needs_cmdstan, resolve_engine
 from creditstan.sampling.priors import Overrides, check_overrides, resolve_priors
 from creditstan.sampling.program import Program, load_program
 from creditstan.sampling.task import Task
@@ -53,7 +54,7 @@ class Model:
         return replace(self, settings=replace(self.settings, draws=draws))
 
     def forecast_task(
-        self, periods: int, obligors: int, purpose: str = "", scale: float = 1.0
+        self, periods: int, obligors: int | Array, purpose: str = "", scale: float = 1.0
     ) -> Task:
         """A fit to the whole series that runs on through `periods` future ones."""
         weight = np.arange(len(self.series) + periods) < len(self.series)
@@ -68,8 +69,9 @@ class Model:
         weight = series.informative * np.asarray(1 if weight is None else weight, float)
         if (weight != 1)[series.informative].any():
             self.program.require_weight()
-        priors, warnings = resolve_priors(self.program, self.overrides, _only(series, weight > 0))
-        warnings += range_warnings(self.program, series)
+        training = _only(series, weight > 0)
+        priors, warnings = resolve_priors(self.program, self.overrides, training)
+        warnings += range_warnings(self.program, training)
         obligors, defaults = series.counts()
         offered: dict[str, Any] = {
             "T": len(series),
@@ -84,7 +86,8 @@ class Model:
         data = {name: offered[name] for name in self.program.data}
         details = ", ".join(filter(None, [purpose, f"scale {scale:g}" * (scale != 1)]))
         source, periods = self.program.source, len(series)
-        return Task(self.title, source, data, self.settings, periods, details, priors, (*warnings,))
+        task = Task(self.title, source, data, self.settings, periods, details, priors, (*warnings,))
+        return replace(task, origins=self.program.origins)
 
 
 def _only(series: Series, kept: Array) -> Series:
@@ -112,7 +115,7 @@ def bind(series: Series, models: Models, options: Mapping[str, Any]) -> list[Mod
 def load_checked(series: Series, models: Models, options: Mapping[str, Any]) -> list[Model]:
     """As `bind`, without asking whether the series suits them."""
     settings = Settings(**subset(options, Settings))
-    settings = replace(settings, engine=resolve_engine(settings.engine))
+    engine = get_engine(settings.engine)
     if models is None:
         models = default_models(series.period_months)
     chosen = [models] if isinstance(models, str | os.PathLike) else list(models)
@@ -123,16 +126,29 @@ def load_checked(series: Series, models: Models, options: Mapping[str, Any]) -> 
     for name in names:
         if names.count(name) > 1:
             raise InputError(f"two models are called {name}; rename one of the files")
-    engine = get_engine(settings.engine)
     for program in programs:
         engine.prepare(program)
         program.check_contract()
     overrides = options.get("priors") or {}
     check_overrides(overrides, programs)
     return [
-        Model(program, series, overrides, replace(settings, thin=thinning(program)))
+        _on_its_engine(Model(program, series, overrides, replace(settings, thin=thinning(program))))
         for program in programs
     ]
+
+
+def _on_its_engine(model: Model) -> Model:
+    name = resolve_engine(model.settings.engine)
+    if model.settings.engine == "auto" and not model.program.is_bundled:
+        # Any other fault is reported by the fit that meets it.
+        with suppress(InputError):
+            if model.series.informative.any() and needs_cmdstan(
+                model.program.source, model.task().data
+            ):
+                name = "cmdstan"
+    if name != resolve_engine(model.settings.engine):
+        get_engine(name).prepare(model.program)
+    return replace(model, settings=replace(model.settings, engine=name))
 
 
 def read_and_bind(

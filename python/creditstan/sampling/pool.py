@@ -41,7 +41,8 @@ class LocalPool:
         self._closed = False
         self._changed = threading.Condition()
         self._busy: set[Any] = set()
-        self._idle = _IDLE.setdefault(tuple(map(os.environ.get, _ENGINE_VARIABLES)), [])
+        # The working folder too, since those variables may hold relative paths.
+        self._idle = _IDLE.setdefault((os.getcwd(), *map(os.environ.get, _ENGINE_VARIABLES)), [])
 
     def run(self, task: Task, reducer: Reducer) -> dict[str, Array]:
         with self._changed:

@@ -10,7 +10,7 @@ from scipy import special
 from creditstan.data.series import Series
 from creditstan.errors import InputError
 from creditstan.memory.preliminary import Preliminary, preliminary_estimates
-from creditstan.sampling.defaults import default_priors
+from creditstan.sampling.defaults import default_priors, guessed_priors
 from creditstan.sampling.program import Program
 
 Overrides = Mapping[str, Sequence[float] | float]
@@ -75,12 +75,21 @@ def resolve_priors(
             )
         # Rounded, so that the last bits of an optimiser cannot change a seed's draws.
         priors[name] = [float(f"{number:.10g}") for number in numbers]
-    if not estimates.weak:
-        return priors, []
-    return priors, [
-        f"The data give no preliminary estimate of {', '.join(estimates.weak)}, so weak priors "
-        "stand in and shape the result; set your own with --prior."
-    ]
+    warnings = []
+    if estimates.weak:
+        warnings.append(
+            f"The data give no preliminary estimate of {', '.join(estimates.weak)}, so weak priors "
+            "stand in and shape the result; set your own with --prior."
+        )
+    original, guessed = guessed_priors(program)
+    if guessed := [n for n in guessed if not {n, f"{program.name}.{n}"} & overrides.keys()]:
+        taken = ", ".join(f"prior_{name}={priors[name]}" for name in guessed)
+        warnings.append(
+            f"The bundled models differ in their defaults, and {program.path.name} does not say "
+            f"whose it takes, so it got {taken}; add the line `// Defaults of: "
+            f"{original or 'MODEL'}`, or set them with --prior."
+        )
+    return priors, warnings
 
 
 def estimated_priors(program: Program, overrides: Overrides) -> list[str]:

@@ -3,9 +3,11 @@
 import itertools
 import os
 import re
+from collections.abc import Iterator, KeysView
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
+from typing import NamedTuple
 
 from creditstan.errors import InputError
 from creditstan.files import PathLike
@@ -23,6 +25,14 @@ _TYPE = re.compile(
 )
 
 
+class Origin(NamedTuple):
+    """From line `start` on, a program's source is `file` from its `line` on."""
+
+    start: int
+    file: str
+    line: int
+
+
 @dataclass(frozen=True)
 class Program:
     """`source` has its includes written out, so it is all that an engine or a cache key needs."""
@@ -30,6 +40,11 @@ class Program:
     path: Path
     source: str
     includes: tuple[Path, ...] = ()
+    origins: tuple[Origin, ...] = ()
+
+    @property
+    def is_bundled(self) -> bool:
+        return self.path.parent == STAN_FOLDER
 
     @property
     def name(self) -> str:
@@ -51,9 +66,12 @@ class Program:
         return _declarations(self.source, "data")
 
     @property
-    def outputs(self) -> set[str]:
+    def outputs(self) -> KeysView[str]:
+        """In the order of their declaration."""
         blocks = ("parameters", "transformed parameters", "generated quantities")
-        return {name for block in blocks for name in _declarations(self.source, block)}
+        return dict.fromkeys(
+            n for block in blocks for n in _declarations(self.source, block)
+        ).keys()
 
     @property
     def priors(self) -> dict[str, int | None]:
@@ -109,9 +127,23 @@ def load_program(model: PathLike) -> Program:
         raise InputError(
             f"no model named {str(model)!r}; give a .stan file or one of {', '.join(bundled)}"
         )
-    includes: list[Path] = []
-    source = _expand(path, _include_folders(path), (), includes)
-    return Program(path.absolute(), source, tuple(includes))
+    source, files, origins = "", [], []
+    for file, line, text in _pieces(path, _include_folders(path), ()):
+        origins.append(Origin(source.count("\n") + 1, file.name, line))
+        files.append(file)
+        source += text
+    return Program(path.absolute(), source, tuple(dict.fromkeys(files))[1:], tuple(origins))
+
+
+def with_own_lines(message: str, origins: tuple[Origin, ...]) -> str:
+    """Stan's message, with each place in the source turned into one in the files as written."""
+
+    def own(match: re.Match[str]) -> str:
+        line = int(match[1])
+        origin = [origin for origin in origins if origin.start <= line][-1]
+        return f"(in {origin.file}, line {line - origin.start + origin.line})"
+
+    return re.sub(r"\(in '[^']*', line (\d+)[^)]*\)", own, message) if origins else message
 
 
 def read_stan(path: Path) -> str:
@@ -125,22 +157,23 @@ def _include_folders(path: Path) -> list[Path]:
     return list(dict.fromkeys([path.absolute().parent, STAN_FOLDER]))
 
 
-def _expand(path: Path, folders: list[Path], parents: tuple[Path, ...], seen: list[Path]) -> str:
+def _pieces(
+    path: Path, folders: list[Path], parents: tuple[Path, ...]
+) -> Iterator[tuple[Path, int, str]]:
+    """The text between includes, in order, each with its file and first line."""
     if path.resolve() in parents:
         raise InputError(f"{path} includes itself")
-
-    def included(match: re.Match[str]) -> str:
-        name = match[1] or match[2] or match[3]
-        if name is None:
-            return match[0]
-        found = next((folder / name for folder in folders if (folder / name).is_file()), None)
-        if found is None:
-            line = match.string.count("\n", 0, match.start()) + 1
-            raise InputError(f"{path}, line {line}: cannot find the included file {name}")
-        seen.append(found)
-        return _expand(found, folders, (*parents, path.resolve()), seen) + "\n"
-
-    return _INCLUDE.sub(included, read_stan(path))
+    text, done = read_stan(path), 0
+    for match in _INCLUDE.finditer(text):
+        if name := match[1] or match[2] or match[3]:
+            found = next((folder / name for folder in folders if (folder / name).is_file()), None)
+            if found is None:
+                line = text.count("\n", 0, match.start()) + 1
+                raise InputError(f"{path}, line {line}: cannot find the included file {name}")
+            yield path, text.count("\n", 0, done) + 1, text[done : match.start()]
+            yield from _pieces(found, folders, (*parents, path.resolve()))
+            done = match.end()
+    yield path, text.count("\n", 0, done) + 1, text[done:] + "\n" * bool(parents)
 
 
 @lru_cache(maxsize=256)

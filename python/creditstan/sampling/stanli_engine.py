@@ -1,5 +1,6 @@
 """The stanli engine: Stan's compiler and sampler in one wheel, with no C++ step."""
 
+import re
 import warnings
 from contextlib import suppress
 from functools import lru_cache
@@ -22,6 +23,10 @@ from creditstan.sampling.draws import (
 )
 from creditstan.sampling.metric import starting_metric
 from creditstan.sampling.program import Program, read_stan
+
+
+class BeyondStanli(InputError):
+    """The program is valid Stan, but uses something that stanli lacks."""
 
 
 class StanliEngine:
@@ -91,7 +96,10 @@ def build_model(source: str, data: StanData, seed: int) -> tuple[Any, list[str]]
         try:
             model = stanli.Model(mir=_compiled(source), data=data, seed=seed)
         except RuntimeError as error:
-            raise InputError(f"stanli cannot load the program: {_one_line(error)}") from error
+            message = f"stanli cannot load the program: {_one_line(error).split(' | in:')[0]}"
+            if "stanli compile:" in message and not re.search("out of bounds|mismatch", message):
+                raise BeyondStanli(f"{message}; it can be sampled on CmdStan") from error
+            raise InputError(message) from error
     return model, [str(note.message).split(" Please report")[0] for note in caught]
 
 

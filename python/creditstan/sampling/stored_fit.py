@@ -12,6 +12,7 @@ from creditstan.errors import InputError
 from creditstan.files import plain, write_bytes
 from creditstan.sampling.draws import Draws
 from creditstan.sampling.model import Model
+from creditstan.sampling.program import Program
 
 FORMAT_VERSION = 1
 _PLAIN_ATTRIBUTES = ("model", "engine", "seed", "prior_scale")
@@ -84,4 +85,24 @@ def read(path: Path) -> xr.DataTree:
         raise InputError(f"{path} is not a fit stored by creditstan")
     if version > FORMAT_VERSION:
         raise InputError(f"{path} has format {version}; a newer creditstan is needed to open it")
+    if "mode" in tree.attrs:
+        _name_the_mode(tree.attrs, path)
     return tree
+
+
+def _name_the_mode(attributes: dict[Any, Any], path: Path) -> None:
+    """Without `by_name`, the values are in the program's order, whatever names they stand under."""
+    mode = json.loads(attributes["mode"])
+    if mode.get("by_name"):
+        return
+    stored = mode["parameters"]
+    declared = list(Program(path, attributes["stan_source"]).outputs)
+    names = sorted(stored, key=lambda name: declared.index(name.split("[")[0]))
+    right = dict(zip(names, stored.values(), strict=True))
+    attributes["mode"] = json.dumps(mode | {"parameters": right, "by_name": True})
+    if moved := [name for name in stored if stored[name] != right[name]]:
+        note = (
+            f"This fit was stored with the modes of {', '.join(moved)} under each other's names. "
+            "`map` is now corrected, but a copy that you made of it earlier is wrong."
+        )
+        attributes["warnings"] = json.dumps([*json.loads(attributes["warnings"]), note])

@@ -15,6 +15,7 @@ from creditstan.errors import FitError, InputError
 from creditstan.sampling.draws import PERIOD_OUTPUTS, Draws, OnProgress, Settings, StanData
 from creditstan.sampling.engines import get_engine
 from creditstan.sampling.health import health_warnings, misfit_warnings, summarise
+from creditstan.sampling.program import Origin, with_own_lines
 
 # Shrinks a fit to what its caller needs, where it was sampled. Its repr is part of the key, so it
 # must be a frozen dataclass.
@@ -33,6 +34,7 @@ class Task:
     warnings: tuple[str, ...] = ()
     # Its caller judges the result, so neither its outputs nor its troubles concern the user.
     auxiliary: bool = False
+    origins: tuple[Origin, ...] = ()
 
     @property
     def label(self) -> str:
@@ -45,11 +47,12 @@ class Task:
             if not self.auxiliary:
                 self._check_outputs(draws)
         except (FitError, InputError) as error:
+            message = f"{self.label}: {with_own_lines(str(error), self.origins)}"
             # A sampler that cannot start has been given an impossible prior or program.
             if re.search("initialization|Rejecting initial", str(error), re.I):
                 priors = ", ".join(f"prior_{name}={v}" for name, v in self.priors.items())
-                raise InputError(f"{self.label}: {error} Check {priors or 'it'}.") from error
-            raise type(error)(f"{self.label}: {error}") from error
+                raise InputError(f"{message} Check {priors or 'it'}.") from error
+            raise type(error)(message) from error
         # In the priors' order: the order of declaration serves the sampler.
         stated = {name: draws.variables[name] for name in self.priors if name in draws.variables}
         draws.variables = stated | draws.variables
@@ -101,7 +104,12 @@ class Hyperparameters:
 
     @staticmethod
     def of(result: dict[str, Array]) -> dict[str, Array]:
-        return {k.removeprefix("parameter."): v for k, v in result.items() if "parameter." in k}
+        return named(result, "parameter.")
+
+
+def named(result: dict[str, Array], prefix: str) -> dict[str, Array]:
+    """The part of a reduced fit whose keys start with `prefix`, without it."""
+    return {k.removeprefix(prefix): v for k, v in result.items() if k.startswith(prefix)}
 
 
 @dataclass(frozen=True)

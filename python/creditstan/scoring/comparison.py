@@ -170,7 +170,7 @@ def _compare_blocks(
     bound, warnings = read_and_bind(
         data, model_list("horizon") if models is None else models, options
     )
-    blocks, notes = aligned_blocks(bound[0].series, months, lfo_from)
+    blocks, notes = aligned_blocks(bound[0].series, months, lfo_from, "mean")
     predicted = predicted_periods(blocks, lfo_from)
     with Runner(f"Comparing on {bound[0].settings.engine}", options) as runner:
         found, failed = block_scores(runner, bound, blocks, predicted, exact)

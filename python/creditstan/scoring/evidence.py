@@ -1,8 +1,8 @@
 """The marginal likelihood by bridge sampling (Meng & Wong 1996).
 
 It is the ratio of two normalising constants: the posterior's, and that of the same program with no
-weight on the data. So constants that a program drops, and priors that a scale has left
-unnormalised, cancel.
+weight on the data. So constants that a prior drops, or that a scale has left unnormalised, cancel.
+Those that the likelihood drops do not, and are measured against `log_lik`.
 """
 
 from dataclasses import dataclass, replace
@@ -13,7 +13,7 @@ from arviz_stats.base import array_stats
 from scipy import linalg, special
 
 from creditstan.arrays import Array
-from creditstan.errors import FitError
+from creditstan.errors import FitError, InputError
 from creditstan.sampling.density import Density
 from creditstan.sampling.draws import Draws
 from creditstan.sampling.health import summarise
@@ -27,6 +27,11 @@ _NO_WEIGHT = 1e-100
 _FULL_COVARIANCE_UP_TO = 30
 _UNCONVERGED_R_HAT = 1.1
 NOISY_EVIDENCE = 0.3
+_NUDGE, _ROUNDING, _SURELY = 1e-5, 0.02, 4.5
+_POORLY_SAMPLED = (
+    "its prior or its posterior could not be sampled well; check that every parameter has a "
+    "proper prior"
+)
 
 
 class Evidence(NamedTuple):
@@ -34,19 +39,70 @@ class Evidence(NamedTuple):
     mcse: float
 
 
+class _NoEvidence(Exception):
+    """Its text completes "there is no log_evidence, because"."""
+
+
 @dataclass(frozen=True)
 class LogNormaliser:
-    """`log_normaliser`: the log of the density's integral and its Monte Carlo error, or NaNs."""
+    """`log_normaliser`: the log of the density's integral and its Monte Carlo error.
+
+    If they are NaN, `no_evidence` says why.
+    """
 
     def __call__(self, task: Task, draws: Draws) -> dict[str, Array]:
-        estimate = (np.nan, np.nan)
+        estimate, reason = (np.nan, np.nan), _POORLY_SAMPLED
         try:
             with np.errstate(all="ignore"):
                 if _settled(draws.reported()):
-                    estimate = _bridge(Density(task), draws, task.settings.seed)
+                    estimate = _log_normaliser(task, draws)
+        except InputError as error:
+            reason = f"the density is evaluated by stanli on either engine, and {error}"
+        except _NoEvidence as error:
+            reason = str(error)
         except (ValueError, linalg.LinAlgError):  # a draw on a bound, or a chain that stood still
             pass
-        return {"log_normaliser": np.array(estimate)}
+        return {"log_normaliser": np.array(estimate), "no_evidence": np.array(reason)}
+
+
+def _log_normaliser(task: Task, draws: Draws) -> tuple[float, float]:
+    density = Density(task)
+    points = density.points(draws)
+    chains, half = len(points), points.shape[1] // 2
+    # The draws that shape the proposal would flatter it, so the other half is used to estimate.
+    shaping, posterior = (p.reshape(-1, density.size) for p in np.split(points, [half], axis=1))
+    leading = density.hyperparameters(draws) | (density.size <= _FULL_COVARIANCE_UP_TO)
+    proposal = _Proposal(shaping, leading)
+    proposed = proposal.sample(len(posterior), np.random.default_rng(task.settings.seed))
+    at_posterior = density.at(posterior)
+    estimate, error = _bridge(
+        (at_posterior - proposal.log_density(posterior)).reshape(chains, -1),
+        density.at(proposed) - proposal.log_density(proposed),
+    )
+    weight = np.array(task.data["weight"])
+    if weight.max() < 1:
+        return estimate, error
+    lighter = Density(replace(task, data={**task.data, "weight": (1 - _NUDGE) * weight}))
+    weighed = (at_posterior - lighter.at(posterior)).reshape(chains, -1) / _NUDGE
+    terms = draws.variables.get("log_lik_sampled", draws.variables["log_lik"])[:, half:]
+    return estimate - _dropped_constant(weighed - terms @ weight), error
+
+
+def _dropped_constant(excess: Array) -> float:
+    """From what `weight` multiplies in the target, less `log_lik`, at each draw.
+
+    A rescaling that depends on `weight` adds noise of mean 0. A constant can then be noticed,
+    but not told apart from other faults.
+    """
+    if not np.isfinite(excess).all() or excess.std() < _ROUNDING:
+        return float(excess.mean())
+    error = float(array_stats.mcse(excess, method="mean"))
+    if abs(excess.mean()) > _SURELY * error + _ROUNDING:
+        raise _NoEvidence(
+            f"what `weight` multiplies in the target differs from `log_lik` by {excess.mean():.4g} "
+            "in all; write `target += weight[t] * ..._lpmf(...)`, with no `~` or `_lupmf`"
+        )
+    return 0.0
 
 
 def _settled(parameters: dict[str, Array]) -> bool:
@@ -87,17 +143,9 @@ class _Proposal:
         return -0.5 * (squares + len(self._mean) * np.log(2 * np.pi)) - log_scale
 
 
-def _bridge(density: Density, draws: Draws, seed: int) -> tuple[float, float]:
-    points = density.points(draws)
-    chains, half = len(points), points.shape[1] // 2
-    # The draws that shape the proposal would flatter it, so the other half is used to estimate.
-    shaping, posterior = (p.reshape(-1, density.size) for p in np.split(points, [half], axis=1))
-    leading = density.hyperparameters(draws) | (density.size <= _FULL_COVARIANCE_UP_TO)
-    proposal = _Proposal(shaping, leading)
-    proposed = proposal.sample(len(posterior), np.random.default_rng(seed))
-    from_posterior, from_proposal = (
-        density.at(sample) - proposal.log_density(sample) for sample in (posterior, proposed)
-    )
+def _bridge(by_chain: Array, from_proposal: Array) -> tuple[float, float]:
+    """From the log of density over proposal, at the posterior's draws and at the proposal's."""
+    chains, from_posterior = len(by_chain), by_chain.ravel()
     estimate = float(np.median(from_posterior))
     for _ in range(1000):
         numerator = special.log_expit(from_proposal - estimate)
@@ -119,7 +167,7 @@ def prior_fit(runner: Runner, model: Model, scale: float, *extra: Reducer) -> di
     try:
         return runner.run(task, Together((LogNormaliser(), *extra)))
     except FitError:
-        return {"log_normaliser": np.full(2, np.nan)}
+        return {"log_normaliser": np.full(2, np.nan), "no_evidence": np.array(_POORLY_SAMPLED)}
 
 
 def evidence(
@@ -128,10 +176,8 @@ def evidence(
     (top, top_error), (bottom, bottom_error) = posterior["log_normaliser"], prior["log_normaliser"]
     found = Evidence(float(top - bottom), float(np.hypot(top_error, bottom_error)))
     if not np.isfinite(found).all():
-        return Evidence(np.nan, np.nan), [
-            f"{name}: there is no log_evidence, because its prior or its posterior could not be "
-            "sampled well; check that every parameter has a proper prior."
-        ]
+        reason = (prior if np.isfinite(top) else posterior)["no_evidence"]
+        return Evidence(np.nan, np.nan), [f"{name}: there is no log_evidence, because {reason}."]
     if found.mcse > NOISY_EVIDENCE:
         return found, [
             f"{name}: log_evidence has a Monte Carlo error of at least {found.mcse:.1f}; raise "

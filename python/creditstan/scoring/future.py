@@ -6,7 +6,7 @@ cell exactly. It answers others by importance weights: `lprior` moves it to anot
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -19,17 +19,13 @@ from creditstan.sampling.draws import Draws
 from creditstan.sampling.model import MIN_PERIODS, Model
 from creditstan.sampling.runner import Runner
 from creditstan.sampling.task import Task
+from creditstan.scoring.held_out import MAX_ERROR, first_of, noise_warnings, predict
 from creditstan.scoring.importance import MAX_PARETO_K, smoothed_weights
-from creditstan.scoring.in_sample import first_of
 from creditstan.scoring.score import Score
 
 Cell = tuple[float, int]
 DEFAULT_SHARE, DEFAULT_MOST = 0.3, 120
 MIN_EFFECTIVE_DRAWS = 200
-MAX_REWEIGHTED_ERROR = 0.1
-NOISY_PREDICTION = 0.3
-_MORE_DRAWS = 10
-_MOST_DRAWN = 2_000_000  # draws times periods, to bound the memory
 
 
 @dataclass
@@ -47,11 +43,13 @@ class _Predictions:
     """
 
     cells: tuple[Cell, ...]
+    exact: bool
 
     def __call__(self, task: Task, draws: Draws) -> dict[str, Array]:
         fitted_scale, origin = self.cells[0]
         # When the fit ends at `origin`, "all the others" in log_lik_loo are exactly the past.
-        terms = first_of(draws, "log_lik_ahead", "log_lik_loo", "log_lik")[:, origin:]
+        shortcuts = () if self.exact else ("log_lik_ahead", "log_lik_loo")
+        terms = first_of(draws, *shortcuts, "log_lik")[:, origin:]
         if np.isnan(terms).any():
             raise InputError(f"{task.label}: `log_lik_ahead` is NaN in the held-out periods")
         since_origin = np.cumsum(np.pad(terms, ((0, 0), (1, 0))), axis=1)
@@ -67,7 +65,7 @@ class _Predictions:
             if i == 0 or (
                 weights.pareto_k <= MAX_PARETO_K
                 and weights.effective_size >= MIN_EFFECTIVE_DRAWS
-                and error <= MAX_REWEIGHTED_ERROR
+                and error <= MAX_ERROR
             ):
                 results[i] = elpd, error
         return {"elpd": results[:, 0], "error": results[:, 1]}
@@ -111,31 +109,20 @@ def leave_future_out(
         for scale in sorted(scales, reverse=True):
             reach = (None if moves_in_scale else scale, None if moves_in_time else period)
             groups.setdefault(reach, []).append((scale, period))
-    solved = runner.gather({key: partial(_solve, runner, model, g) for key, g in groups.items()})
+    solved = runner.gather({k: partial(_solve, runner, model, g, exact) for k, g in groups.items()})
     answers = {cell: answer for found, _ in solved.values() for cell, answer in found.items()}
 
     labels = model.series.labels
     warnings = [f"{model.title} before {labels[periods[0]]}: {warning}" for warning in warnings]
     errors = [(labels[t], error) for (_, t), (_, error) in answers.items()]
-    warnings += noise_warnings(model, errors)
+    warnings += noise_warnings(model, "elpd_lfo", errors)
     names = tuple(labels[t] for t in periods)
     by_scale = {s: Score(names, np.array([answers[s, t][0] for t in periods])) for s in scales}
     return FutureScores(by_scale, sum(fits for _, fits in solved.values()), warnings)
 
 
-def noise_warnings(model: Model, errors: Sequence[tuple[str, float]]) -> list[str]:
-    """From each predicted period's label and Monte Carlo error."""
-    noisy = sorted({period for period, error in errors if not error <= NOISY_PREDICTION})
-    if not noisy:
-        return []
-    return [
-        f"{model.title}: the prediction of {len(noisy)} period(s), the first {noisy[0]}, rests on "
-        "a few draws, so elpd_lfo is noisy; raise --draws."
-    ]
-
-
 def _solve(
-    runner: Runner, model: Model, cells: list[Cell]
+    runner: Runner, model: Model, cells: list[Cell], exact: bool
 ) -> tuple[dict[Cell, tuple[float, float]], int]:
     """Fit at the first open cell and close all that it reaches, until none is open."""
     answers: dict[Cell, tuple[float, float]] = {}
@@ -144,21 +131,8 @@ def _solve(
         (scale, origin), last = open_cells[0], cells[-1][1]
         purpose = f"before {model.series.labels[origin]}"
         task = model.with_draws_times(0.5).task(purpose, np.arange(last + 1) < origin, scale)
-        found = runner.run(task, _Predictions(open_cells))
-        fits += 1
-        # With the state integrated out, a large error means a surprising count, which rests on a
-        # few draws. That is rare, so it is worth many more.
-        more = min(
-            _MORE_DRAWS, _MOST_DRAWN // (task.periods * task.settings.chains * task.settings.draws)
-        )
-        if (
-            found["error"][0] > MAX_REWEIGHTED_ERROR
-            and "log_lik_loo" in model.program.outputs
-            and more > 1
-        ):
-            longer = replace(task.settings, draws=more * task.settings.draws)
-            found = runner.run(replace(task, settings=longer), _Predictions(open_cells))
-            fits += 1
+        found, runs = predict(runner, model, task, _Predictions(open_cells, exact), exact)
+        fits += runs
         for cell, elpd, error in zip(open_cells, found["elpd"], found["error"], strict=True):
             if cell == open_cells[0] or not np.isnan(elpd):
                 answers[cell] = float(elpd), float(error)

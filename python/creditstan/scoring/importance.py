@@ -49,6 +49,12 @@ def log_mean_exp(values: Array) -> Array:
     return logsumexp(values, axis=0) - np.log(len(values))
 
 
+def mean_probability(log_terms: Array) -> dict[str, Array]:
+    """`elpd`, the log of the draws' mean probability, and its Monte Carlo `error`."""
+    elpd = log_mean_exp(log_terms)
+    return {"elpd": elpd, "error": np.exp(log_terms - elpd).std() / np.sqrt(len(log_terms))}
+
+
 def pointwise_waic(log_lik: Array) -> Array:
     """On the deviance scale."""
     return -2 * (log_mean_exp(log_lik) - log_lik.var(axis=0, ddof=1))

@@ -10,15 +10,17 @@ from creditstan.sampling.draws import Draws
 from creditstan.sampling.model import Model
 from creditstan.sampling.runner import Runner
 from creditstan.sampling.task import Task
-from creditstan.scoring.importance import MAX_PARETO_K, log_mean_exp, pointwise_loo, pointwise_waic
+from creditstan.scoring.held_out import first_of, noise_warnings, predict
+from creditstan.scoring.importance import (
+    MAX_PARETO_K,
+    log_mean_exp,
+    mean_probability,
+    pointwise_loo,
+    pointwise_waic,
+)
 from creditstan.scoring.score import Score
 
 MAX_LOO_REFITS = 3
-
-
-def first_of(draws: Draws, *names: str) -> Array:
-    """The pooled draws of the first of these outputs that the program has."""
-    return draws.pooled(next(name for name in names if name in draws.variables))
 
 
 @dataclass(frozen=True)
@@ -37,9 +39,11 @@ class Criteria:
 @dataclass(frozen=True)
 class _LeftOut:
     period: int
+    exact: bool
 
     def __call__(self, task: Task, draws: Draws) -> dict[str, Array]:
-        return {"elpd": log_mean_exp(first_of(draws, "log_lik_loo", "log_lik")[:, self.period])}
+        shortcuts = () if self.exact else ("log_lik_loo",)
+        return mean_probability(first_of(draws, *shortcuts, "log_lik")[:, self.period])
 
 
 @dataclass(frozen=True)
@@ -56,31 +60,32 @@ def over_periods(model: Model, pointwise: Array) -> Score:
 def leave_one_out(
     runner: Runner, model: Model, fitted: dict[str, Array], exact: bool
 ) -> tuple[Score, list[str]]:
-    """elpd_loo from a fit's `Criteria`, and warnings. Periods beyond PSIS are refitted.
+    """elpd_loo from a fit's `Criteria`, and warnings. The worst few periods are refitted.
 
-    Only the worst few are, unless `exact`.
+    With `exact` all are, and only `log_lik` is used.
     """
-    elpd = fitted["elpd"].copy()
-    if model.program.outputs & {"observation_driven", "log_lik_loo"} == {"observation_driven"}:
+    elpd, outputs, labels = fitted["elpd"].copy(), model.program.outputs, model.series.labels
+    if "observation_driven" in outputs and (exact or "log_lik_loo" not in outputs):
         return over_periods(model, elpd * np.nan), [
             f"{model.title} has no elpd_loo: each count feeds the later periods' terms, so "
             "dropping its own term does not leave it out."
         ]
     pareto_k = np.where(model.series.informative, fitted["k"], 0)
     doubtful = [int(t) for t in np.argsort(-pareto_k, kind="stable") if pareto_k[t] > MAX_PARETO_K]
-    refitted = doubtful if exact else doubtful[:MAX_LOO_REFITS]
+    everything = np.flatnonzero(model.series.informative).tolist()
+    refitted = everything if exact else doubtful[:MAX_LOO_REFITS]
 
-    def without(period: int) -> Array:
+    def without(period: int) -> dict[str, Array]:
         weight = np.arange(len(elpd)) != period
-        purpose = f"without {model.series.labels[period]}"
-        task = model.with_draws_times(0.5).task(purpose, weight)
-        return runner.run(task, _LeftOut(period))["elpd"]
+        task = model.with_draws_times(0.5).task(f"without {labels[period]}", weight)
+        return predict(runner, model, task, _LeftOut(period, exact), exact)[0]
 
-    for period, value in runner.gather({t: partial(without, t) for t in refitted}).items():
-        elpd[period] = value
-    warnings = []
-    if left := len(doubtful) - len(refitted):
-        remedy = "" if "log_lik_loo" in model.program.outputs else ", or add log_lik_loo to it"
+    found = runner.gather({t: partial(without, t) for t in refitted})
+    elpd[refitted] = [found[t]["elpd"] for t in refitted]
+    errors = [(labels[t], float(found[t]["error"])) for t in refitted]
+    warnings = noise_warnings(model, "elpd_loo", errors)
+    if left := len(set(doubtful) - set(refitted)):
+        remedy = "" if "log_lik_loo" in outputs else ", or add log_lik_loo to it"
         warnings.append(
             f"{model.title}: elpd_loo may be too high, because Pareto k exceeds {MAX_PARETO_K} in "
             f"{left} period(s) that were not refitted; pass --exact{remedy}."

@@ -15,6 +15,9 @@ HIGHER_IS_BETTER = {
 }
 # Below this many nats a difference is small whatever its standard error.
 SMALL_DIFFERENCE = 4.0
+# A Newey-West error is itself noisy and too small, so 1.96 grows with the bandwidth's share of the
+# series: the polynomial of Kiefer and Vogelsang (2005).
+_CRITICAL_VALUE = (1.96, 2.9694, 0.416, -0.5324)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,9 +33,8 @@ class Score:
 
     @property
     def se(self) -> float:
-        """Treats the periods' terms as independent; NaN for a single period."""
-        count = len(self.pointwise)
-        return float(np.sqrt(count * self.pointwise.var(ddof=1))) if count > 1 else np.nan
+        """Newey and West's, but never less than if the terms were independent."""
+        return _errors(self.pointwise)[0]
 
     def __sub__(self, other: "Score") -> "Score":
         """The paired difference, whose standard error is the one that matters."""
@@ -43,4 +45,21 @@ class Score:
 
 def is_clear(difference: Score) -> bool:
     """Whether a difference of log scores is large enough to call."""
-    return abs(difference.total) >= SMALL_DIFFERENCE and abs(difference.total) >= 2 * difference.se
+    gap = abs(difference.total)
+    return gap >= SMALL_DIFFERENCE and gap >= _errors(difference.pointwise)[1]
+
+
+def _errors(terms: Array) -> tuple[float, float]:
+    """The standard error of a sum, and the half-width of its 95% interval; NaN for one term."""
+    count = len(terms)
+    if count < 2 or not np.isfinite(terms).all():
+        return np.nan, np.nan
+    centred = terms - terms.mean()
+    products = np.correlate(centred, centred, "full")[count - 1 :]
+    # At least the bandwidth of Lazarus et al. (2018), and more while the terms stay correlated.
+    bandwidth = min(max(1.3 * np.sqrt(count), 3 * np.argmax(products <= 0)), count)
+    weights = np.clip(1 - np.arange(count) / bandwidth, 0, None)
+    serial = np.sqrt(max(2 * weights @ products - products[0], 0))
+    independent = np.sqrt(products[0] * count / (count - 1))
+    multiple = np.polynomial.polynomial.polyval(bandwidth / count, _CRITICAL_VALUE)
+    return float(max(serial, independent)), float(max(multiple * serial, 2 * independent))

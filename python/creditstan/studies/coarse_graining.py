@@ -16,7 +16,7 @@ from creditstan.data.strength import strength_warnings
 from creditstan.errors import FitError, InputError
 from creditstan.horizon.block_prediction import aligned_blocks, block_scores
 from creditstan.horizon.checks import PathChecks, path_checks
-from creditstan.horizon.coarse_graining import blocks_by_horizon
+from creditstan.horizon.coarse_graining import blocks_by_horizon, refill_warnings
 from creditstan.options import ManyFitOptions, SeriesOptions, refuse_unknown, subset
 from creditstan.reporting import path_figures, route_figures
 from creditstan.sampling.defaults import model_list
@@ -65,9 +65,10 @@ def study_coarse_graining(
         )
     horizons = None if scales is None else [series.period_months, *scales]
     blocks, notes = blocks_by_horizon(series, horizons, MIN_PERIODS)
+    notes += refill_warnings(series, blocks)
     annual, benchmark_notes = _annual_benchmarks(benchmarks, benchmark_segment, series, options)
     notes += [f"Benchmark: {note}" for note in benchmark_notes]
-    years = aligned_blocks(series, 12, None)[0]
+    years = aligned_blocks(series, 12, None, "mean")[0]
     predictors = [] if paper_only else _predictors(series, options)
     with Runner(f"Coarse-graining study on {models[0].settings.engine}", options) as runner:
         control_years = int(np.clip(len(years), *_CONTROL_YEARS))

@@ -76,7 +76,7 @@ def fit_kernel(
         scale,
         {name: Hyperparameters.of(whole)[name].ravel() for name in names},
         {name: Hyperparameters.of(prior).get(name, np.array([np.nan])) for name in names},
-        dict(zip(whole["mode_names"].tolist(), whole["mode_values"], strict=True)),
+        Mode.of(whole),
         over_periods(model, whole["waic"]),
         tempered,
         found,

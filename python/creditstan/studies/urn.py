@@ -12,10 +12,12 @@ from creditstan.arrays import Array
 from creditstan.data.series import Series
 from creditstan.memory.spectrum import power_spectrum
 from creditstan.memory.urn import urn_correlation, urn_times
+from creditstan.memory.urn_profile import theta_profile_interval
 from creditstan.options import ManyFitOptions, refuse_unknown, subset
 from creditstan.reporting import diagnostic_figures, urn_figures
+from creditstan.sampling.alternative import alternative, moved
 from creditstan.sampling.draws import Settings
-from creditstan.sampling.health import interval
+from creditstan.sampling.health import summarise
 from creditstan.sampling.mode import Mode
 from creditstan.sampling.model import MIN_PERIODS, bind
 from creditstan.sampling.provenance import described, provenance
@@ -96,23 +98,33 @@ def _fit_all(
             key: partial(leave_future_out, runner, model, predicted_periods(model.series, None))
             for key, model in models.items()
         }
-        fitted, scored = runner.together(
-            *(partial(runner.gather_survivors, j) for j in (fits, scores))
+        alternatives = {
+            name: partial(runner.run, other[0].task("logit-flat"), Hyperparameters())
+            for (name, _), model in models.items()
+            if model.name == "urn_power" and (other := alternative(model))
+        }
+        fitted, scored, logit_flat = runner.together(
+            *(partial(runner.gather_survivors, j) for j in (fits, scores, alternatives))
         )
     warnings += runner.warnings() + [w for found in scored.values() for w in found.warnings]
     tables = {
-        "answers": _answers(fitted),
+        "answers": _answers(named, fitted, logit_flat),
         "table2-map": _modes(fitted),
         "comparison": _comparison(named, scored),
     }
+    if names := list(tables["answers"].query("prior_sets_theta")["series"]):
+        warnings.append(
+            f"The prior sets theta in {len(names)} series, the first {names[0]}: its median or an "
+            "end of its interval moves over twofold under logit-flat priors; quote the profile "
+            "interval beside it."
+        )
     record = provenance(templates[0]) | {"failed": sorted(runner.failures)}
     return tables, _findings(tables["answers"], tables["comparison"]), record
 
 
 def _modes(fitted: Mapping[tuple[str, str], dict[str, Array]]) -> pd.DataFrame:
     rows = [
-        {"series": name, "model": model, "log_lik": float(fit["mode_log_lik"])}
-        | dict(zip(fit["mode_names"], fit["mode_values"], strict=True))
+        {"series": name, "model": model, "log_lik": float(fit["mode_log_lik"])} | Mode.of(fit)
         for (name, model), fit in fitted.items()
     ]
     return pd.DataFrame(
@@ -120,18 +132,30 @@ def _modes(fitted: Mapping[tuple[str, str], dict[str, Array]]) -> pd.DataFrame:
     )
 
 
-def _answers(fitted: Mapping[tuple[str, str], dict[str, Array]]) -> pd.DataFrame:
+def _answers(
+    named: Mapping[str, Series],
+    fitted: Mapping[tuple[str, str], dict[str, Array]],
+    logit_flat: Mapping[str, dict[str, Array]],
+) -> pd.DataFrame:
     """Under the power kernel, which allows both phases."""
-    rows = []
-    for (name, model), fit in fitted.items():
-        if model == "urn_power":
-            draws = Hyperparameters.of(fit)
-            theta = interval(draws["theta"].ravel())
-            chance = np.mean(draws["gamma"] < 1)
-            rows.append((name, chance, fit["mode_values"][0], theta["low"], theta["high"]))
-    return pd.DataFrame(
-        rows, columns=["series", "p_gamma_below_1", "theta_map", "theta_low", "theta_high"]
-    )
+    rows, ends = [], ["low", "high"]
+    for name, fit in ((name, fit) for (name, model), fit in fitted.items() if model == "urn_power"):
+        draws, mode = Hyperparameters.of(fit), Mode.of(fit)
+        own = summarise({"theta": draws["theta"]})
+        other = own * np.nan
+        if name in logit_flat:
+            other = summarise({"theta": Hyperparameters.of(logit_flat[name])["theta"]})
+        rows.append(
+            (
+                *(name, np.mean(draws["gamma"] < 1), mode["theta"], *own.loc["theta", ends]),
+                *theta_profile_interval(*named[name].counts()),
+                *other.loc["theta", ends],
+                name in logit_flat and bool(moved(own, other)),
+            )
+        )
+    intervals = [f"{kind}_{end}" for kind in ("theta", "profile", "logit_flat") for end in ends]
+    columns = ["series", "p_gamma_below_1", "theta_map", *intervals, "prior_sets_theta"]
+    return pd.DataFrame(rows, columns=columns)
 
 
 def _comparison(
@@ -149,15 +173,18 @@ def _comparison(
 
 def _findings(answers: pd.DataFrame, comparison: pd.DataFrame) -> list[str]:
     converging = (answers["p_gamma_below_1"] < 0.05).sum()
-    wide = (answers["theta_high"] > _WIDE * answers["theta_low"]).sum()
+    flat, profile, logit_flat = (
+        (answers[f"{kind}_high"] > _WIDE * answers[f"{kind}_low"]).sum()
+        for kind in ("theta", "profile", "logit_flat")
+    )
     urns = comparison[comparison["model"].isin(_URNS)].groupby("series")
     return [
         f"In {converging} of {len(answers)} series, gamma exceeds 1 with a probability of 95% or "
         "more. There the average default rate converges to the long-run default probability, so a "
         "long enough history would estimate it.",
-        f"In {wide} series, this history does not: under the paper's flat priors, the 95% "
-        f"interval of that probability (theta) spans more than a factor of {_WIDE}. Read the mode "
-        "only beside its interval.",
+        f"The 95% interval of that probability (theta) spans more than a factor of {_WIDE} in "
+        f"{flat} series under the paper's flat priors, in {logit_flat} under priors flat in the "
+        f"logit, and in {profile} by the profile likelihood, which has no prior.",
         f"By leave-future-out, an urn ranks first in {(urns['rank'].min() == 1).sum()} of "
         f"{urns.ngroups} series, and both urns are clearly behind a latent-path model in "
         f"{urns['clearly_behind'].all().sum()}.",

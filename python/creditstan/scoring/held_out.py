@@ -1,0 +1,48 @@
+"""What every prediction of a held-out count shares: enough draws, or a warning."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from creditstan.arrays import Array
+from creditstan.sampling.draws import Draws
+from creditstan.sampling.model import Model
+from creditstan.sampling.runner import Runner
+from creditstan.sampling.task import Reducer, Task
+
+MAX_ERROR = 0.1
+NOISY_PREDICTION = 0.3
+_MORE_DRAWS = 10
+_MOST_DRAWN = 2_000_000  # draws times periods, to bound the memory
+
+
+def first_of(draws: Draws, *names: str) -> Array:
+    """The pooled draws of the first of these outputs that the program has."""
+    return draws.pooled(next(name for name in names if name in draws.variables))
+
+
+def predict(
+    runner: Runner, model: Model, task: Task, reducer: Reducer, exact: bool
+) -> tuple[dict[str, Array], int]:
+    """The reduced fit, whose first `error` is of its own prediction, and the fits that it took."""
+    found, settings = runner.run(task, reducer), task.settings
+    more = min(_MORE_DRAWS, _MOST_DRAWN // (task.periods * settings.chains * settings.draws))
+    # With the state integrated out, a large error means a surprising count, which rests on a few
+    # draws. That is rare, so it is worth many more.
+    worth_it = exact or "log_lik_loo" in model.program.outputs
+    if not (np.ravel(found["error"])[0] > MAX_ERROR and worth_it and more > 1):
+        return found, 1
+    longer = replace(task, settings=replace(settings, draws=more * settings.draws))
+    return runner.run(longer, reducer), 2
+
+
+def noise_warnings(model: Model, score: str, errors: Sequence[tuple[str, float]]) -> list[str]:
+    """From each predicted period's label and Monte Carlo error."""
+    noisy = sorted({period for period, error in errors if not error <= NOISY_PREDICTION})
+    if not noisy:
+        return []
+    return [
+        f"{model.title}: the prediction of {len(noisy)} period(s), the first {noisy[0]}, rests on "
+        f"a few draws, so {score} is noisy; raise --draws."
+    ]
