@@ -77,10 +77,11 @@ test: $(DEV_READY) ## Run all tests. CREDITSTAN_DATA=folder adds those on real d
 test-quick: $(DEV_READY) ## Run the tests that need no full-size fit
 	"$(BIN)/python" -m pytest -n 2 --dist worksteal -m "not slow" $(ARGS)
 
-lint: $(DEV_READY) ## Run ruff on all code and mypy on the source
+lint: $(DEV_READY) ## Run ruff on all code; check the source's types and order of imports
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/mypy"
+	"$(BIN)/lint-imports" --no-cache
 
 bench: $(READY) ## Time the models beside PyMC and plain Stan; needs an idle machine for an hour
 	@$(INSTALL) --editable '.[peers]'

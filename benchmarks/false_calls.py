@@ -1,4 +1,4 @@
-"""How often `compare` would name a winner between two equally good models. Writes false_calls.md."""
+"""How often `compare` names a winner between equally good models. Writes false_calls.md."""
 
 from pathlib import Path
 
@@ -39,7 +39,8 @@ def main():
         f"{RUNS:,} simulated comparisons. The outcome is a Gaussian AR(1) with the persistence "
         "shown. Two forecasts ignore that persistence, and are equally wrong in opposite "
         "directions, so any winner is a false call. Their scores differ by 1 a period, as a "
-        f"standard deviation. A real lead is one of {LEAD} true standard errors.\n\n{markdown(rows)}"
+        f"standard deviation. A real lead is one of {LEAD} true standard errors.\n\n"
+        + markdown(rows)
     )
 
 

@@ -15,7 +15,7 @@ import pyassetcorr
 from recording import markdown, quick_draws
 from scipy import linalg, special
 
-from creditstan.horizon.stationary import block_statistics
+from creditstan.theory.long_run import block_statistics
 
 PAGE = Path(__file__).parent / "coverage.md"
 OBLIGORS = 4000

@@ -14,7 +14,8 @@ from typing import NamedTuple
 
 import psutil
 
-from creditstan.sampling.model import read_and_bind
+from creditstan.execution.sampling import sample
+from creditstan.posterior.loading import read_and_bind
 
 
 class Finished(NamedTuple):
@@ -61,7 +62,7 @@ def bound_task(table, model, **options):
 
 def quick_draws(table, model, **options):
     """One short chain, for experiments that need thousands of fits."""
-    return bound_task(table, model, chains=1, warmup=200, **options).sample(threads=1)
+    return sample(bound_task(table, model, chains=1, warmup=200, **options), threads=1)
 
 
 def real_data():

@@ -9,8 +9,8 @@ import stanli
 from arviz_stats.base import array_stats
 from recording import bound_task
 
-from creditstan.sampling.draws import INIT_RADIUS
-from creditstan.sampling.program import load_program
+from creditstan.engines.engine import INIT_RADIUS
+from creditstan.model.program import load_program
 
 BASELINES = Path(__file__).parent / "baselines"
 
@@ -49,7 +49,7 @@ def ours(data, model, seeds, **options):
     tasks = {seed: bound_task(data, model, seed=seed, **options) for seed in seeds}
 
     def sample(seed):
-        draws = tasks[seed].sample(threads=1)
+        draws = sample(tasks[seed], threads=1)
         return {name: draws.variables[name].copy() for name in tasks[seed].priors}
 
     started = time.process_time()

@@ -10,7 +10,7 @@ import numpy as np
 import psutil
 import stanli
 
-from creditstan.sampling.program import bundled_files, load_program
+from creditstan.model.program import bundled_files, load_program
 
 ROOT = Path(__file__).parents[1]
 CONSTANT_RATE = ROOT / "tests" / "programs" / "constant_rate.stan"

@@ -9,7 +9,7 @@ import pytest
 from helpers import ROOT, cli, edited
 
 from creditstan.data.reader import EXAMPLES
-from creditstan.sampling.program import STAN_FOLDER
+from creditstan.model.program import STAN_FOLDER
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("results/*/*.md"))]
 

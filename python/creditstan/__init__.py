@@ -7,22 +7,22 @@ from creditstan.errors import FitError, InputError
 
 if TYPE_CHECKING:
     from creditstan import theory
-    from creditstan.creditriskplus.calibration import creditriskplus_calibrate
-    from creditstan.creditriskplus.loss import creditriskplus_loss
     from creditstan.data.overview import check
-    from creditstan.data.simulation import simulate
+    from creditstan.engines.doctor import doctor
     from creditstan.horizon.coarse_graining import coarse_grain
-    from creditstan.horizon.forecasting import forecast
+    from creditstan.model.catalogue import models
+    from creditstan.portfolio.creditriskplus.calibration import creditriskplus_calibrate
+    from creditstan.portfolio.creditriskplus.loss import creditriskplus_loss
+    from creditstan.posterior.fitting import fit, load_fit
     from creditstan.reporting.build import report
-    from creditstan.sampling.catalogue import models
-    from creditstan.sampling.diagnosis import doctor
-    from creditstan.sampling.fitting import fit, load_fit
     from creditstan.scoring.comparison import compare, rank
     from creditstan.scoring.prior_sweep import sweep
-    from creditstan.studies.coarse_graining import study_coarse_graining
-    from creditstan.studies.creditriskplus import study_creditriskplus
-    from creditstan.studies.memory import study_memory
-    from creditstan.studies.urn import study_urn
+    from creditstan.scoring.tested_forecast import forecast
+    from creditstan.studies.coarse_graining.study import study_coarse_graining
+    from creditstan.studies.creditriskplus.study import study_creditriskplus
+    from creditstan.studies.memory.study import study_memory
+    from creditstan.studies.urn.study import study_urn
+    from creditstan.theory.simulation import simulate
 
 __version__ = "0.1.0"
 __all__ = [
@@ -54,20 +54,20 @@ _HOMES = {
     "check": "data.overview",
     "coarse_grain": "horizon.coarse_graining",
     "compare": "scoring.comparison",
-    "creditriskplus_calibrate": "creditriskplus.calibration",
-    "creditriskplus_loss": "creditriskplus.loss",
-    "doctor": "sampling.diagnosis",
-    "fit": "sampling.fitting",
-    "forecast": "horizon.forecasting",
-    "load_fit": "sampling.fitting",
-    "models": "sampling.catalogue",
+    "creditriskplus_calibrate": "portfolio.creditriskplus.calibration",
+    "creditriskplus_loss": "portfolio.creditriskplus.loss",
+    "doctor": "engines.doctor",
+    "fit": "posterior.fitting",
+    "forecast": "scoring.tested_forecast",
+    "load_fit": "posterior.fitting",
+    "models": "model.catalogue",
     "rank": "scoring.comparison",
     "report": "reporting.build",
-    "simulate": "data.simulation",
-    "study_coarse_graining": "studies.coarse_graining",
-    "study_creditriskplus": "studies.creditriskplus",
-    "study_memory": "studies.memory",
-    "study_urn": "studies.urn",
+    "simulate": "theory.simulation",
+    "study_coarse_graining": "studies.coarse_graining.study",
+    "study_creditriskplus": "studies.creditriskplus.study",
+    "study_memory": "studies.memory.study",
+    "study_urn": "studies.urn.study",
     "sweep": "scoring.prior_sweep",
 }
 

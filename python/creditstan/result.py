@@ -1,6 +1,5 @@
 """The shape that every command's result shares."""
 
-from abc import ABC, abstractmethod
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -9,12 +8,13 @@ import pandas as pd
 from creditstan.files import PathLike, plain, to_json, writable_folder, write_bytes, write_csv
 
 
-class Result(ABC):
+class Result:
     """A main `table`, `warnings` as sentences, `to_dict()` and `save(folder)`."""
 
     _stem: ClassVar[str]
     table: pd.DataFrame
     warnings: list[str]
+    _record: dict[str, Any]
 
     def to_dict(self) -> dict[str, Any]:
         """The document that `--json` prints."""
@@ -30,8 +30,8 @@ class Result(ABC):
             write_csv(written[-1], table)
         return written
 
-    @abstractmethod
-    def _document(self) -> dict[str, Any]: ...
+    def _document(self) -> dict[str, Any]:
+        return self._record
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         return {self._stem: self.table}

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from creditstan.data.cells import Fraction, Grid
-from creditstan.data.series import MAX_COUNT
+from creditstan.data.panel import MAX_COUNT
 
 Cells = Mapping[tuple[int, int], Any]  # by row and column
 Numbers = dict[tuple[int, int], float]

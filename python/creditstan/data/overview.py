@@ -6,8 +6,8 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
+from creditstan.data.panel import Panel
 from creditstan.data.reader import Table, read
-from creditstan.data.series import Series
 from creditstan.options import SeriesOptions, refuse_unknown
 from creditstan.result import Result
 
@@ -38,30 +38,30 @@ def check(data: Table, **options: Unpack[SeriesOptions]) -> Overview:
     """Read and validate a default history, and say how it was read."""
     refuse_unknown(options, SeriesOptions)
     history = read(data, **options)
-    everything = list(history.segments.values())
-    table = pd.DataFrame([totals(series) for series in everything]).set_index("segment")
+    everything = list(history.panel.each().values())
+    table = pd.DataFrame([totals(panel) for panel in everything]).set_index("segment")
     clean = pd.concat(map(clean_table, everything), ignore_index=True)
     return Overview(table, clean, everything[0].period_months, history.decisions, history.warnings)
 
 
-def totals(series: Series) -> dict[str, Any]:
-    obligors, defaults = series.counts()
-    rates = series.rate[series.informative]
+def totals(panel: Panel) -> dict[str, Any]:
+    obligors, defaults = panel.counts()
+    rates = panel.rate[panel.informative]
     return {
-        "segment": series.segment,
-        "periods": int(series.observed.sum()),
-        "missing": int((~series.observed).sum()),
-        "first": series.labels[0],
-        "last": series.labels[-1],
-        "defaults": int(defaults.sum()) if series.has_counts else None,
-        "obligors": int(obligors.sum()) if series.has_counts else None,
+        "segment": panel.name,
+        "periods": int(panel.observed.sum()),
+        "missing": int((~panel.observed).sum()),
+        "first": panel.labels[0],
+        "last": panel.labels[-1],
+        "defaults": int(defaults.sum()) if panel.has_counts else None,
+        "obligors": int(obligors.sum()) if panel.has_counts else None,
         "mean_rate": rates.mean() if len(rates) else np.nan,
     }
 
 
-def clean_table(series: Series) -> pd.DataFrame:
-    table = pd.DataFrame({"period": series.labels, "segment": series.segment})
-    if not series.has_counts:
-        return table.assign(rate=series.rate)
-    counts = table.assign(obligors=series.obligors, defaults=series.defaults)
+def clean_table(panel: Panel) -> pd.DataFrame:
+    table = pd.DataFrame({"period": panel.labels, "segment": panel.name})
+    if not panel.has_counts:
+        return table.assign(rate=panel.rate)
+    counts = table.assign(obligors=panel.obligors, defaults=panel.defaults)
     return counts.astype({"obligors": "Int64", "defaults": "Int64"})

@@ -1,8 +1,9 @@
-"""The one way in: a file or a DataFrame becomes validated series."""
+"""The one way in: a file or a DataFrame becomes a validated panel."""
 
 import os
 import unicodedata
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeAlias, Unpack
@@ -13,7 +14,7 @@ import pandas as pd
 from creditstan.data.cells import Grid, file_cells, frame_cells
 from creditstan.data.layout import Layout, find_layout
 from creditstan.data.numbers import Numbers, read_count_cells, read_rate_cells, refuse_other_units
-from creditstan.data.series import Series
+from creditstan.data.panel import Panel
 from creditstan.data.timeline import dated_rows, place_rows
 from creditstan.errors import InputError
 from creditstan.files import PathLike
@@ -37,57 +38,57 @@ class History:
     """The chosen segments, and an account of how they were read."""
 
     name: str
-    segments: dict[str, Series]
+    panel: Panel
     decisions: list[str]
     warnings: list[str]
 
     def error(self, cause: str) -> InputError:
         return InputError(f"{self.name}: {cause}")
 
-    def only(self) -> Series:
-        if len(self.segments) > 1:
+    def only(self) -> Panel:
+        if len(self.panel.segments) > 1:
             raise self.error(
-                f"there are {len(self.segments)} segments; choose one with "
-                f"--segment: {_listed(self.segments)}"
+                f"there are {len(self.panel.segments)} segments; choose one with "
+                f"--segment: {_listed(self.panel.segments)}"
             )
-        return next(iter(self.segments.values()))
+        return self.panel
 
 
 def read(data: Table, **options: Unpack[SeriesOptions]) -> History:
     """Every segment, or the one chosen, cut to the dates and normalised as asked."""
     grid = table_cells(data, options)
     segments = _chosen(grid, _all_series(grid, options), options)
-    for series in segments.values():
-        missing = np.array(series.labels)[~series.observed]
+    for panel in segments.values():
+        missing = np.array(panel.labels)[~panel.observed]
         if len(missing):
             grid.warnings.append(
-                f"Segment {series.segment!r} has {len(missing)} missing period(s), the first "
+                f"Segment {panel.name!r} has {len(missing)} missing period(s), the first "
                 f"{missing[0]}; they count as missing, not as zero, and are not scored."
             )
     # Empty rows kept ready for the future would otherwise push a forecast that far ahead.
-    segments = {name: _trimmed(series) for name, series in segments.items()}
+    joined = Panel.joined(list(segments.values())).trimmed()
     if grid.guessed_encoding and not "".join(segments).isascii():
         grid.warnings.append(
             "The file is not UTF-8, so it is read as cp1252; if names look wrong, use --encoding."
         )
     if "simulated" in segments:
         grid.warnings.append("These data are simulated: they describe no real portfolio.")
-    return History(grid.name, segments, list(dict.fromkeys(grid.decisions)), grid.warnings)
+    return History(grid.name, joined, list(dict.fromkeys(grid.decisions)), grid.warnings)
 
 
-def read_counts(data: Table, **options: Unpack[SeriesOptions]) -> tuple[Series, list[str]]:
+def read_counts(data: Table, **options: Unpack[SeriesOptions]) -> tuple[Panel, list[str]]:
     """The one series of counts that a fit needs, and the reader's warnings."""
     history = read(data, **options)
     return counted(history.name, history.only()), history.warnings
 
 
-def counted(name: str, series: Series) -> Series:
-    if not series.has_counts:
+def counted(name: str, panel: Panel) -> Panel:
+    if not panel.has_counts:
         raise InputError(
             f"{name}: these are rates, and a fit needs counts; add obligors and defaults, or "
             "assume a portfolio size with --normalise N"
         )
-    return series
+    return panel
 
 
 def decimal_mark(options: ReadOptions) -> str | None:
@@ -110,7 +111,7 @@ def table_cells(data: Table, options: ReadOptions) -> Grid:
     return file_cells(path, options.get("sheet"), options.get("encoding"))
 
 
-def _all_series(grid: Grid, options: SeriesOptions) -> dict[str, Series]:
+def _all_series(grid: Grid, options: SeriesOptions) -> dict[str, Panel]:
     layout = find_layout(grid, options.get("columns") or {})
     periods = dated_rows(grid, layout)
     segment_of = {row: _segment(grid, layout, row) for row in periods}
@@ -131,12 +132,11 @@ def _all_series(grid: Grid, options: SeriesOptions) -> dict[str, Series]:
             name = "/".join(part for part in (segment, wide_name) if part != "all") or "all"
             table = np.full((len(sources), max(places) + 1), np.nan)
             table[:, places] = [[values[row, column] for row in rows] for column in sources]
+            panel = Panel.of_rates(name, first, length, table[0])
             if layout.counts:
-                series = Series.from_counts(name, first, length, *table)
-            else:
-                series = Series(name, first, length, table[0] * np.nan, table[0] * np.nan, table[0])
+                panel = panel.with_counts(*table[..., None])
             # A wide table pads a shorter segment with empty cells, which are not missing periods.
-            found[name] = _trimmed(series) if len(columns) > 1 else series
+            found[name] = panel.trimmed() if len(columns) > 1 else panel
     return found
 
 
@@ -172,12 +172,7 @@ def _values(grid: Grid, layout: Layout, rows: list[int], options: SeriesOptions)
     return counts
 
 
-def _trimmed(series: Series) -> Series:
-    seen = np.flatnonzero(series.observed)
-    return series.part(int(seen[0]), int(seen[-1]) + 1) if len(seen) else series
-
-
-def _chosen(grid: Grid, segments: dict[str, Series], options: SeriesOptions) -> dict[str, Series]:
+def _chosen(grid: Grid, segments: dict[str, Panel], options: SeriesOptions) -> dict[str, Panel]:
     if options.get("segment") is not None:
         wanted = segment_name(options["segment"])
         alike = [name for name in segments if name.casefold() == wanted.casefold()]
@@ -186,8 +181,8 @@ def _chosen(grid: Grid, segments: dict[str, Series], options: SeriesOptions) -> 
         name = wanted if wanted in segments else alike[0]
         segments = {name: segments[name]}
     start, end, size = options.get("start"), options.get("end"), options.get("normalise")
-    cut = {name: series.between(start, end) for name, series in segments.items()}
-    kept = {name: series for name, series in cut.items() if series.observed.any()}
+    cut = {name: panel.between(start, end) for name, panel in segments.items()}
+    kept = {name: panel for name, panel in cut.items() if panel.observed.any()}
     if not kept:
         labels = next(iter(segments.values())).labels
         within = "" if start is None and end is None else " within --from and --to"
@@ -203,6 +198,6 @@ def _chosen(grid: Grid, segments: dict[str, Series], options: SeriesOptions) -> 
     return kept if size is None else {name: s.normalised(size) for name, s in kept.items()}
 
 
-def _listed(names: "set[str] | dict[str, Series]") -> str:
+def _listed(names: Iterable[str]) -> str:
     ordered = sorted(names)
     return ", ".join(map(repr, ordered[:30])) + (", ..." if len(ordered) > 30 else "")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from creditstan.data.series import Series
+from creditstan.data.panel import Panel
 
 _FEWEST_DEFAULTS = 10
 _FEWEST_BAD_PERIODS = 3
@@ -10,9 +10,9 @@ _DOMINANT_SHARE = 0.8
 _FEWEST_YEARS = 8
 
 
-def unidentified_because(series: Series) -> str | None:
+def unidentified_because(panel: Panel) -> str | None:
     """Why the prior, and not these counts, would decide the correlation and the tail."""
-    defaults = series.counts()[1]
+    defaults = panel.counts()[1]
     total, bad_periods = defaults.sum(), np.count_nonzero(defaults)
     if total == 0:
         return "there are no defaults"
@@ -25,13 +25,13 @@ def unidentified_because(series: Series) -> str | None:
     return None
 
 
-def strength_warnings(series: Series) -> list[str]:
-    if reason := unidentified_because(series):
+def strength_warnings(panel: Panel) -> list[str]:
+    if reason := unidentified_because(panel):
         return [
             f"The prior is doing the work, because {reason}: these data do not identify the "
             "correlation, the long-run default probability or the tail."
         ]
-    years = series.informative.sum() * series.period_months / 12
+    years = panel.informative.sum() * panel.period_months / 12
     if years < _FEWEST_YEARS:
         return [
             f"The history covers only {years:.2g} years, perhaps less than one credit cycle, so "

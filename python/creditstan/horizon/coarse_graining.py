@@ -1,7 +1,7 @@
 """The correlations that one fitted path implies at longer horizons."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any, Unpack
 
 import numpy as np
@@ -9,24 +9,43 @@ import pandas as pd
 
 from creditstan.arrays import Array
 from creditstan.data.blocks import aggregate, periods_per_block
+from creditstan.data.panel import Panel
 from creditstan.data.reader import Table
-from creditstan.data.series import Series
+from creditstan.diagnostics import sentences
 from creditstan.errors import InputError
 from creditstan.files import PathLike
-from creditstan.horizon import paths
-from creditstan.horizon.stationary import OUTPUTS, stationary_draws
-from creditstan.horizon.variance import variance_parts
+from creditstan.horizon.stationary import LAW_OUTPUTS, stationary_draws
 from creditstan.options import FitOptions, refuse_unknown
+from creditstan.posterior.fitting import DEFAULT_MODEL, sample_here
+from creditstan.posterior.health import troubles
+from creditstan.posterior.loading import read_and_bind
+from creditstan.posterior.provenance import provenance
+from creditstan.posterior.summary import Interval, interval
 from creditstan.result import Result
-from creditstan.sampling.fitting import DEFAULT_MODEL, sample_here
-from creditstan.sampling.health import health_warnings, interval, summarise
-from creditstan.sampling.model import read_and_bind
-from creditstan.sampling.provenance import provenance
+from creditstan.theory import paths
+from creditstan.theory.paths import variance_parts
 
 PAPER_MONTHS = (1, 2, 3, 4, 6, 12)
 MIN_BLOCKS = 2
 FEW_BLOCKS = 10
 _REFILL_MATTERS = 0.1
+
+
+@dataclass
+class Horizon:
+    """What a path says of one block length. `stationary` is the long run's, where it is known."""
+
+    blocks: int
+    empirical_variance: float
+    default_probability: Interval
+    default_correlation: Interval
+    asset_correlation: Interval
+    noise_over_empirical: float
+    latent_over_empirical: float
+    stationary: dict[str, Interval] = field(default_factory=dict)
+
+    def document(self) -> dict[str, Any]:
+        return {key: value for key, value in asdict(self).items() if value != {}}
 
 
 @dataclass(repr=False, eq=False)
@@ -36,11 +55,7 @@ class CoarseGraining(Result):
     _stem = "coarse-grain"
     table: pd.DataFrame
     warnings: list[str]
-    _scales: dict[int, dict[str, Any]]
     _record: dict[str, Any]
-
-    def _document(self) -> dict[str, Any]:
-        return {**self._record, "scales": self._scales}
 
 
 def coarse_grain(
@@ -53,33 +68,35 @@ def coarse_grain(
     """Fit `model` at the data's frequency and carry its `pd` to horizons of `scales` months."""
     refuse_unknown(options, FitOptions)
     (bound,), warnings = read_and_bind(data, model, options)
-    bound.program.require_output("pd", "coarse-graining")
-    blocks, block_warnings = blocks_by_horizon(bound.series, scales)
-    draws = sample_here(bound.task(), options.get("jobs"), options.get("progress", False))
-    warnings += refill_warnings(bound.series, blocks)
-    warnings += block_warnings + health_warnings(draws, summarise(draws.reported()))
-    pooled = {name: draws.pooled(name) for name in ("pd", *OUTPUTS) if name in draws.variables}
-    by_horizon = horizon_summaries(pooled, bound.series, blocks)
-    record = {"model": bound.name, **provenance(bound)}
-    return CoarseGraining(flat_table(by_horizon), warnings, by_horizon, record)
+    bound.program.require_output("pd")
+    blocks, block_warnings = blocks_by_horizon(bound.panel, scales)
+    task = bound.task()
+    draws = sample_here(task, options.get("jobs"), options.get("progress", False))
+    warnings += refill_warnings(bound.panel, blocks)
+    warnings += [*block_warnings, *task.warnings, *troubles(task, draws)]
+    pooled = {name: draws.pooled(name) for name in ("pd", *LAW_OUTPUTS) if name in draws.variables}
+    by_horizon = horizon_summaries(pooled, bound.panel, blocks)
+    documents = {months: horizon.document() for months, horizon in by_horizon.items()}
+    record = {"model": bound.name, **provenance(bound), "scales": documents}
+    return CoarseGraining(flat_table(documents), sentences(warnings), record)
 
 
 def blocks_by_horizon(
-    series: Series, scales: Sequence[int] | None, least: int = MIN_BLOCKS
-) -> tuple[dict[int, Series], list[str]]:
+    panel: Panel, scales: Sequence[int] | None, least: int = MIN_BLOCKS
+) -> tuple[dict[int, Panel], list[str]]:
     """By default those of the paper's horizons that the data allow; 1, 2 and 3 years if annual."""
-    period = series.period_months
+    period = panel.period_months
     usual = (12, 24, 36) if period == 12 else [k for k in PAPER_MONTHS if k % period == 0]
     found, warnings = {}, []
     for months in usual if scales is None else sorted(set(scales)):
-        blocks, notes = aggregate(series, months)
+        blocks, notes = aggregate(panel, months)
         count = blocks.informative.sum()
         if count >= least:
             found[int(months)] = blocks
             warnings += notes
         elif scales is not None:
             raise InputError(
-                f"--scales: {series.describe()} has {count} usable block(s) of {months} months, "
+                f"--scales: {panel.describe()} has {count} usable block(s) of {months} months, "
                 f"and {least} are needed"
             )
     if not found:
@@ -93,11 +110,11 @@ def blocks_by_horizon(
     return found, warnings
 
 
-def refill_warnings(series: Series, blocks: Mapping[int, Series]) -> list[str]:
+def refill_warnings(panel: Panel, blocks: Mapping[int, Panel]) -> list[str]:
     """The paper sets a closed cohort's probability against summed defaults, which can differ."""
     longest = blocks[max(blocks)]
     summed = longest.rate[longest.informative].var()
-    cohort = block_paths(np.nan_to_num(series.rate), series, longest).var()
+    cohort = block_paths(np.nan_to_num(panel.rate), panel, longest).var()
     if not abs(summed - cohort) > _REFILL_MATTERS * cohort > 1e-30:
         return []
     return [
@@ -108,40 +125,40 @@ def refill_warnings(series: Series, blocks: Mapping[int, Series]) -> list[str]:
     ]
 
 
-def block_paths(pd_draws: Array, series: Series, blocks: Series) -> Array:
+def block_paths(pd_draws: Array, panel: Panel, blocks: Panel) -> Array:
     """The draws of each usable block's default probability."""
-    size = periods_per_block(series, blocks.period_months)
+    size = periods_per_block(panel, blocks.period_months)
     return paths.survival_blocks(pd_draws, size)[..., blocks.informative]
 
 
-def monthly_rates(blocks: Series) -> Array:
+def monthly_rates(blocks: Panel) -> Array:
     return blocks.rate[blocks.informative] / blocks.period_months
 
 
-def horizon_summary(pd_draws: Array, series: Series, blocks: Series) -> dict[str, Any]:
+def horizon_summary(pd_draws: Array, panel: Panel, blocks: Panel) -> Horizon:
     """Each statistic is taken across blocks within a draw, then summarised over draws."""
-    months, path = blocks.period_months, block_paths(pd_draws, series, blocks)
+    months, path = blocks.period_months, block_paths(pd_draws, panel, blocks)
     empirical = monthly_rates(blocks).var(ddof=1)
     noise, _, latent = variance_parts(path, 0.0, blocks.obligors[blocks.informative], months)
-    return {
-        "blocks": path.shape[-1],
-        "empirical_variance": empirical,
-        "default_probability": interval(path.mean(axis=-1)),
-        "default_correlation": interval(paths.default_correlation(path)),
-        "asset_correlation": interval(paths.asset_correlation(path)),
-        "noise_over_empirical": np.median(noise) / empirical if empirical else np.nan,
-        "latent_over_empirical": np.median(latent) / empirical if empirical else np.nan,
-    }
+    return Horizon(
+        path.shape[-1],
+        empirical,
+        interval(path.mean(axis=-1)),
+        interval(paths.default_correlation(path)),
+        interval(paths.asset_correlation(path)),
+        np.median(noise) / (empirical or np.nan),
+        np.median(latent) / (empirical or np.nan),
+    )
 
 
 def horizon_summaries(
-    pooled: Mapping[str, Array], series: Series, blocks: Mapping[int, Series]
-) -> dict[int, dict[str, Any]]:
+    pooled: Mapping[str, Array], panel: Panel, blocks: Mapping[int, Panel]
+) -> dict[int, Horizon]:
     """With the long run's figures too, where the program describes its stationary law."""
-    by_horizon = {k: horizon_summary(pooled["pd"], series, found) for k, found in blocks.items()}
+    by_horizon = {k: horizon_summary(pooled["pd"], panel, found) for k, found in blocks.items()}
     for months, summary in by_horizon.items():
-        if long_run := stationary_draws(pooled, periods_per_block(series, months)):
-            summary["stationary"] = {name: interval(values) for name, values in long_run.items()}
+        long_run = stationary_draws(pooled, periods_per_block(panel, months))
+        summary.stationary = {name: interval(values) for name, values in long_run.items()}
     return by_horizon
 
 

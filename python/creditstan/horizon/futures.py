@@ -5,7 +5,7 @@ import pandas as pd
 from arviz_stats.base import array_stats
 
 from creditstan.arrays import Array
-from creditstan.sampling.draws import Draws
+from creditstan.engines.draws import Draws
 
 LEVELS = (0.5, 0.95, 0.99, 0.999)
 

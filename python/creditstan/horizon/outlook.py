@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from creditstan.arrays import Array
-from creditstan.horizon import paths, stationary
+from creditstan.engines.draws import Draws
+from creditstan.horizon import stationary
 from creditstan.horizon.futures import cohort_defaults
-from creditstan.sampling.draws import Draws
-from creditstan.sampling.task import Task
+from creditstan.horizon.stationary import LAW_OUTPUTS
+from creditstan.model.task import Task
+from creditstan.theory import paths
 
 
 def basel_corporate_correlation(annual_pd: Array | float) -> Array:
@@ -30,7 +32,7 @@ class Outlook:
     def __call__(self, task: Task, draws: Draws) -> dict[str, Array]:
         rng = np.random.default_rng(task.settings.seed)
         past = draws.pooled("pd")[:, : -self.future]
-        law = {name: draws.pooled(name) for name in stationary.OUTPUTS if name in draws.variables}
+        law = {name: draws.pooled(name) for name in LAW_OUTPUTS if name in draws.variables}
         long_run = stationary.stationary_draws(law, self.size)
         found = {
             "cumulative": cohort_defaults(draws, self.future, self.cohort, rng),

@@ -1,6 +1,5 @@
 """From a default history to one report."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -8,23 +7,22 @@ from typing import Any, Unpack
 
 import pandas as pd
 
-from creditstan.data.overview import totals
+from creditstan.data.panel import Panel
 from creditstan.data.reader import EXAMPLES, Table, counted, read
-from creditstan.data.series import Series
 from creditstan.errors import InputError
 from creditstan.files import PathLike, write_bytes
+from creditstan.model.binding import Model
+from creditstan.model.defaults import check_limits, model_list
+from creditstan.model.program import read_stan
 from creditstan.options import ManyFitOptions, SeriesOptions, refuse_unknown, subset
+from creditstan.posterior.fitter import Fitter
+from creditstan.posterior.loading import Models, load_checked
+from creditstan.posterior.provenance import study_provenance
 from creditstan.reporting import page, sections
-from creditstan.reporting.analysis import Analysis, analyse
-from creditstan.reporting.findings import findings
+from creditstan.reporting.analysis import analyse
+from creditstan.reporting.part import Part
 from creditstan.reporting.reproduction import command_line
 from creditstan.result import Result
-from creditstan.sampling.defaults import check_limits, model_list
-from creditstan.sampling.model import Model, Models, load_checked
-from creditstan.sampling.priors import estimated_priors
-from creditstan.sampling.program import read_stan
-from creditstan.sampling.provenance import study_provenance
-from creditstan.sampling.runner import Runner
 from creditstan.scoring.future import predicted_periods
 
 _USUAL_FITS = 9  # for a model on a segment; it only steadies the estimate of the time left
@@ -40,9 +38,6 @@ class Report(Result):
     warnings: list[str]
     _details: dict[str, pd.DataFrame]
     _record: dict[str, Any]
-
-    def _document(self) -> dict[str, Any]:
-        return self._record
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         return {
@@ -69,21 +64,21 @@ def report(
     """
     refuse_unknown(options, ManyFitOptions)
     history = read(data, **subset(options, SeriesOptions))
-    everything = [counted(history.name, series) for series in history.segments.values()]
+    everything = [counted(history.name, panel) for panel in history.panel.each().values()]
     suited = model_list("report_annual" if everything[0].period_months == 12 else "shorter")
     templates = load_checked(everything[0], suited if models is None else models, options)
     for model in templates:
         model.program.require_weight()
     bound, skipped = _bind_segments(everything, templates, lfo_from)
     expected = _USUAL_FITS * sum(map(len, bound.values()))
-    with Runner(
+    with Fitter(
         f"Fitting for the report on {templates[0].settings.engine}", options, expected
     ) as runner:
         analyses = runner.gather_survivors(
             {name: partial(analyse, runner, found, lfo_from) for name, found in bound.items()}
         )
 
-    parts = {name: _part(analysis, runner) for name, analysis in analyses.items()}
+    parts = {name: Part(analysis, runner) for name, analysis in analyses.items()}
     notes = history.warnings + skipped + runner.notices()
     settings = templates[0].settings.chosen()
     if len({model.settings.engine for model in templates}) > 1:
@@ -92,9 +87,9 @@ def report(
     command = command_line(
         "report", source, {**options, **settings, "models": models, "lfo_from": lfo_from}
     )
-    record = study_provenance(templates[0], history.segments) | {
+    record = study_provenance(templates[0], history.panel.each()) | {
         "command": command,
-        "segments": {name: part["summary"] for name, part in parts.items()},
+        "segments": {name: part.document() for name, part in parts.items()},
         "failed": sorted(runner.failures),
     }
     html = page.render(
@@ -109,71 +104,35 @@ def report(
     )
     # Every table is written, if only empty, so that none is left over from an earlier report.
     details = {name: pd.DataFrame(columns=["segment"]) for name in sections.OPTIONAL_TABLES}
-    for name in dict.fromkeys(key for part in parts.values() for key in part["tables"]):
-        found = {s: part["tables"][name] for s, part in parts.items() if name in part["tables"]}
+    for name in dict.fromkeys(key for part in parts.values() for key in part.tables):
+        found = {s: part.tables[name] for s, part in parts.items() if name in part.tables}
         details[name] = pd.concat(found, names=["segment", None]).droplevel(1)
-    warnings = notes + [warning for part in parts.values() for warning in part["warnings"]]
-    return Report(_overview(parts), html, list(dict.fromkeys(warnings)), details, record)
+    warnings = notes + [warning for part in parts.values() for warning in part.warnings]
+    overview = pd.json_normalize([part.overview() for part in parts.values()], sep="_")
+    return Report(
+        overview.set_index("segment"), html, list(dict.fromkeys(warnings)), details, record
+    )
 
 
 def _bind_segments(
-    everything: list[Series], templates: list[Model], lfo_from: str | int | None
+    everything: list[Panel], templates: list[Model], lfo_from: str | int | None
 ) -> tuple[dict[str, list[Model]], list[str]]:
     """The models that each segment can take. What cannot be fitted is noted, unless it is all."""
     bound: dict[str, list[Model]] = {}
     reasons = []
-    for series in everything:
+    for panel in everything:
         for template in templates:
             try:
-                predicted_periods(series, lfo_from)
-                check_limits(template.program, series)
+                predicted_periods(panel, lfo_from)
+                check_limits(template.program, panel)
             except InputError as error:
                 reasons.append(str(error))
                 continue
-            context = series.segment if len(everything) > 1 else ""
-            bound.setdefault(series.segment, []).append(
-                replace(template, series=series, context=context)
-            )
+            context = panel.name if len(everything) > 1 else ""
+            bound.setdefault(panel.name, []).append(replace(template, panel=panel, context=context))
     if not bound:
         raise InputError(reasons[0])
     return bound, [f"Left out: {reason}." for reason in dict.fromkeys(reasons)]
-
-
-def _part(analysis: Analysis, runner: Runner) -> dict[str, Any]:
-    found, stated, outcome = sections.tables(analysis), findings(analysis, runner), analysis.outcome
-    troubles = [w for fit in analysis.fits.values() for w in runner.troubles_of(fit.model.title)]
-    ranked = analysis.comparison.to_dict()
-    summary = {
-        "findings": [finding._asdict() for finding in stated],
-        "identified": not analysis.unidentified,
-        "model": outcome.model.name if outcome else None,
-        "comparison": {key: ranked[key] for key in ("lfo_from", "ranking", "too_close_to_call")},
-        "forecast": outcome.forecast if outcome else None,
-    }
-    beside = [warning for finding in stated for warning in finding.warnings]
-    return {
-        "analysis": analysis,
-        "totals": totals(analysis.series),
-        "summary": summary,
-        "tables": found,
-        "figures": sections.figures(analysis, found),
-        "priors": {name: fit.model.task().priors for name, fit in analysis.fits.items()},
-        "estimated": {
-            name: estimated_priors(fit.model.program, fit.model.overrides)
-            for name, fit in analysis.fits.items()
-        },
-        "troubles": troubles,
-        "warnings": analysis.data_warnings + analysis.comparison.warnings + troubles + beside,
-    }
-
-
-def _overview(parts: Mapping[str, dict[str, Any]]) -> pd.DataFrame:
-    rows = []
-    for part in parts.values():
-        summary, forecast = part["summary"], part["summary"]["forecast"]
-        row = {**part["totals"], "identified": summary["identified"], "model": summary["model"]}
-        rows.append(row | (sections.headlines(forecast) if forecast else {}))
-    return pd.json_normalize(rows, sep="_").set_index("segment")
 
 
 def _includes(models: list[Model]) -> dict[str, str]:

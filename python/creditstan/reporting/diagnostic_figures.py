@@ -6,13 +6,13 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from creditstan.arrays import autocorrelation
-from creditstan.data.series import Series
-from creditstan.memory.spectrum import power_spectrum
+from creditstan.data.panel import Panel
 from creditstan.reporting import style
+from creditstan.theory.spectrum import power_spectrum
 
 
 def rates(
-    series: Mapping[str, Series], per: int = 100, unit: str = "Default rate (% a period)"
+    series: Mapping[str, Panel], per: int = 100, unit: str = "Default rate (% a period)"
 ) -> Figure:
     figure, axes = style.panels(list(series), "Year", unit)
     for ax, found in zip(axes, series.values(), strict=True):
@@ -22,7 +22,7 @@ def rates(
     return figure
 
 
-def autocorrelations(series: Mapping[str, Series]) -> Figure:
+def autocorrelations(series: Mapping[str, Panel]) -> Figure:
     figure, axes = style.panels(list(series), "Lag (years)", "Autocorrelation of the rate")
     for ax, found in zip(axes, series.values(), strict=True):
         lags = np.arange(1, max(len(found) // 2, 1) + 1)
@@ -33,7 +33,7 @@ def autocorrelations(series: Mapping[str, Series]) -> Figure:
     return style.shared_legend(figure)
 
 
-def spectra(series: Mapping[str, Series]) -> Figure:
+def spectra(series: Mapping[str, Panel]) -> Figure:
     figure, axes = style.panels(list(series), "Frequency (cycles a year)", "Power (rate squared)")
     for ax, found in zip(axes, series.values(), strict=True):
         spectrum = power_spectrum(found.rate)

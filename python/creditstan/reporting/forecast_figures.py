@@ -1,26 +1,25 @@
 """Figures of one fitted path, its forecast and its backtest."""
 
-from collections.abc import Mapping
-
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from scipy import stats
 
 from creditstan.arrays import Array
-from creditstan.data.series import Series
+from creditstan.data.panel import Panel
+from creditstan.posterior.summary import Interval
 from creditstan.reporting import style
-from creditstan.reporting.path_figures import HORIZON, with_band
+from creditstan.reporting.style import HORIZON, with_band
 
 
-def fitted_path(series: Series, path: Mapping[str, Array] | None) -> Figure:
+def fitted_path(panel: Panel, path: Interval | None) -> Figure:
     title = "Observed default rate" + " and fitted default probability" * (path is not None)
     figure, (ax,) = style.panels([title], "Year", "Percent a period")
-    years = series.months / 12
-    ax.plot(years, 100 * series.rate, **style.points(markersize=2.5), label="Observed")
+    years = panel.months / 12
+    ax.plot(years, 100 * panel.rate, **style.points(markersize=2.5), label="Observed")
     if path is not None:
-        ax.fill_between(years, 100 * path["low"], 100 * path["high"], **style.band())
-        ax.plot(years, 100 * path["median"], **style.line(0), label="Median and 95% band")
+        ax.fill_between(years, 100 * path.low, 100 * path.high, **style.band())
+        ax.plot(years, 100 * path.median, **style.line(0), label="Median and 95% band")
     ax.locator_params(axis="x", integer=True)
     return style.shared_legend(figure)
 

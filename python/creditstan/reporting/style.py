@@ -6,12 +6,14 @@ import textwrap
 from collections.abc import Sequence
 from typing import Any
 
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 _COLOURS = ["#14375e", "#d1600f", "#3f9a8c", "#8b4a9c", "#7a7a7a", "#b89b1e", "#b3202c"]
 _DASHES: list[Any] = ["-", "--", ":", "-.", (0, (6, 1.5)), (0, (3, 1, 1, 1, 1, 1)), (0, (2, 3))]
 _MARKERS = "os^DvxP"
+HORIZON = "Horizon (months)"
 GUIDE: dict[str, Any] = {"color": "0.45", "linewidth": 0.8, "zorder": 1}
 
 
@@ -78,6 +80,14 @@ def labelled_ticks(ax: Axes, values: Sequence[float]) -> None:
     ax.set_xscale("log")
     ax.set_xticks(list(values), [f"{value:g}" for value in values])
     ax.set_xticks([], minor=True)
+
+
+def with_band(ax: Axes, table: pd.DataFrame, name: str, index: int, label: str) -> None:
+    """The median of `name` against the horizon, with its 95% interval."""
+    months = table["months"]
+    ax.fill_between(months, table[f"{name}_low"], table[f"{name}_high"], **band(index))
+    ax.plot(months, table[f"{name}_median"], **line(index, marked=True), label=label)
+    labelled_ticks(ax, months)
 
 
 def at_least_tall(ax: Axes, height: float) -> None:

@@ -1,44 +1,24 @@
 """Models side by side, ranked by leave-future-out."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import partial
 from typing import Any, Unpack
 
-import numpy as np
 import pandas as pd
 
-from creditstan.arrays import Array
 from creditstan.data.reader import Table
-from creditstan.data.series import Series
+from creditstan.diagnostics import Notice, sentences
 from creditstan.errors import InputError
-from creditstan.horizon.block_prediction import aligned_blocks, block_scores
+from creditstan.model.defaults import model_list
 from creditstan.options import ManyFitOptions, refuse_unknown
+from creditstan.posterior.fitter import Fitter
+from creditstan.posterior.loading import Models, read_and_bind
+from creditstan.posterior.provenance import provenance
 from creditstan.result import Result
-from creditstan.sampling.defaults import model_list
-from creditstan.sampling.model import Model, Models, read_and_bind
-from creditstan.sampling.provenance import provenance
-from creditstan.sampling.runner import Runner
-from creditstan.sampling.task import Together
-from creditstan.scoring.evidence import Evidence, LogNormaliser, evidence, prior_fit
-from creditstan.scoring.future import FutureScores, leave_future_out, predicted_periods
-from creditstan.scoring.in_sample import Criteria, leave_one_out, over_periods, wbic
-from creditstan.scoring.score import HIGHER_IS_BETTER, Score, is_clear
-
-_NO_EVIDENCE = Evidence(np.nan, np.nan)
-_ABSENT = Score(("",), np.array([np.nan]))
-
-
-@dataclass
-class Scored:
-    """One model's scores. Scores may be ranked only if their `target` is the same."""
-
-    scores: dict[str, Score]
-    evidence: Evidence
-    target: tuple[str, tuple[str, ...]]
-    described: str
-    lfo_fits: int
-    warnings: list[str]
+from creditstan.scoring.block_prediction import aligned_blocks, block_scores
+from creditstan.scoring.future import predicted_periods
+from creditstan.scoring.ranking import Ranking, score_model
+from creditstan.scoring.score import HIGHER_IS_BETTER
 
 
 class Comparison(Result):
@@ -49,90 +29,22 @@ class Comparison(Result):
 
     _stem = "compare"
 
-    def __init__(self, scored: dict[str, Scored], record: dict[str, Any], warnings: list[str]):
-        first, *others = scored.values()
-        for other in others:
-            if other.target != first.target:
-                raise InputError(
-                    "scores of different targets cannot be ranked: "
-                    f"({first.described}) against ({other.described})"
-                    + " with other counts"
-                    * (first.described == other.described)
-                )
-        ranking = sorted(scored, key=lambda name: -scored[name].scores["elpd_lfo"].total)
-        self._scored = {name: scored[name] for name in ranking}
-        self._record = record
-        best = scored[ranking[0]]
-        self._too_close = [
-            name
-            for name in ranking[1:]
-            if not is_clear(scored[name].scores["elpd_lfo"] - best.scores["elpd_lfo"])
-        ]
-        rows = {name: _row(rank, scored[name], best) for rank, name in enumerate(ranking, 1)}
-        self.table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("model")
-        self.verdict = self._verdict()
-        own = [warning for model in self._scored.values() for warning in model.warnings]
-        self.warnings = list(dict.fromkeys([*warnings, *own]))
-
-    @property
-    def pointwise(self) -> pd.DataFrame:
-        return pd.DataFrame(
-            [
-                (model, name, period, value)
-                for model, scored in self._scored.items()
-                for name, score in scored.scores.items()
-                for period, value in zip(score.periods, score.pointwise, strict=True)
-            ],
-            columns=["model", "score", "period", "value"],
-        )
-
-    def _verdict(self) -> str:
-        best, *others = self._scored
-        if not others:
-            return f"Only {best} was scored, so there is nothing to rank."
-        gap = self._scored[best].scores["elpd_lfo"] - self._scored[others[0]].scores["elpd_lfo"]
-        lead = f"{gap.total:.1f} ahead of {others[0]}"
-        lead += f" (standard error {gap.se:.1f})" if len(gap.periods) > 1 else ""
-        if not self._too_close:
-            return f"{best} predicts best by leave-future-out, {lead}."
-        return (
-            f"{best} ranks first by leave-future-out, {lead}, but the difference from "
-            f"{' and '.join(self._too_close)} is too small to call."
-        )
+    def __init__(self, ranking: Ranking, record: dict[str, Any], warnings: Sequence[Notice]):
+        self._ranking, self._record = ranking, record
+        self.table, self.pointwise, self.verdict = ranking.table, ranking.pointwise, ranking.verdict
+        self.warnings = sentences([*warnings, *ranking.warnings], has_exact=True)
 
     def _document(self) -> dict[str, Any]:
-        first = next(iter(self._scored.values()))
         return {
             **self._record,
-            "lfo_from": first.scores["elpd_lfo"].periods[0],
+            **self._ranking.document(),
             "models": self.table.to_dict("index"),
-            "ranking": list(self._scored),
-            "too_close_to_call": self._too_close,
             "better": {name: "higher" if up else "lower" for name, up in HIGHER_IS_BETTER.items()},
             "verdict": self.verdict,
         }
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         return {"compare": self.table, "compare-pointwise": self.pointwise}
-
-
-def _row(rank: int, model: Scored, best: Scored) -> dict[str, Any]:
-    row: dict[str, Any] = {"rank": rank}
-    for name in ("elpd_lfo", "elpd_loo", "waic", "wbic"):
-        score = model.scores.get(name, _ABSENT)
-        difference = (
-            score - best.scores[name] if name in model.scores and name in best.scores else _ABSENT
-        )
-        row |= {name: score.total, f"{name}_se": score.se}
-        row |= {f"{name}_diff": difference.total, f"{name}_diff_se": difference.se}
-    own, leader = model.evidence, best.evidence
-    return row | {
-        "log_evidence": own.log,
-        "log_evidence_mcse": own.mcse,
-        "log_evidence_diff": own.log - leader.log,
-        "log_evidence_diff_mcse": 0.0 if model is best else np.hypot(own.mcse, leader.mcse),
-        "lfo_fits": model.lfo_fits,
-    }
 
 
 def compare(
@@ -153,15 +65,15 @@ def compare(
     if months is not None:
         return _compare_blocks(data, models, months, lfo_from, exact, options)
     bound, warnings = read_and_bind(data, models, options)
-    periods = predicted_periods(bound[0].series, lfo_from)
+    periods = predicted_periods(bound[0].panel, lfo_from)
     for model in bound:
         model.program.require_weight()
-    with Runner(f"Comparing on {bound[0].settings.engine}", options) as runner:
+    with Fitter(f"Comparing on {bound[0].settings.engine}", options) as runner:
         scored = runner.gather_survivors(
             {model.name: partial(score_model, runner, model, periods, exact) for model in bound}
         )
     record = {**provenance(bound[0]), "failed": [m.name for m in bound if m.name not in scored]}
-    return Comparison(scored, record, warnings + runner.warnings())
+    return Comparison(Ranking(scored), record, warnings + runner.warnings())
 
 
 def _compare_blocks(
@@ -170,54 +82,14 @@ def _compare_blocks(
     bound, warnings = read_and_bind(
         data, model_list("horizon") if models is None else models, options
     )
-    blocks, notes = aligned_blocks(bound[0].series, months, lfo_from, "mean")
+    blocks, notes = aligned_blocks(bound[0].panel, months, lfo_from, "mean")
     predicted = predicted_periods(blocks, lfo_from)
-    with Runner(f"Comparing on {bound[0].settings.engine}", options) as runner:
+    with Fitter(f"Comparing on {bound[0].settings.engine}", options) as runner:
         found, failed = block_scores(runner, bound, blocks, predicted, exact)
     record = {**provenance(bound[0]), "months": months, "failed": failed}
-    return future_comparison(blocks, found, record, warnings + notes + runner.warnings())
-
-
-def future_comparison(
-    series: Series, found: dict[str, FutureScores], record: dict[str, Any], warnings: list[str]
-) -> Comparison:
-    """A ranking with no score but leave-future-out."""
-    scored = {name: scored_by(series, future, {}) for name, future in found.items()}
-    return Comparison(scored, record, warnings)
-
-
-def scored_by(
-    series: Series,
-    future: FutureScores,
-    others: dict[str, Score],
-    found: Evidence = _NO_EVIDENCE,
-    warnings: Sequence[str] = (),
-) -> Scored:
-    lfo = future.by_scale[1.0]
-    return Scored(
-        {"elpd_lfo": lfo, **others},
-        found,
-        (series.fingerprint(), lfo.periods),
-        f"{series.describe()}, predicted from {lfo.periods[0]}",
-        future.fits,
-        [*future.warnings, *warnings],
+    return Comparison(
+        Ranking.by_future(blocks, found), record, [*warnings, *notes, *runner.warnings()]
     )
-
-
-def score_model(runner: Runner, model: Model, periods: list[int], exact: bool) -> Scored:
-    def whole_series() -> tuple[dict[str, Array], Score, list[str]]:
-        fitted = runner.run(model.task(), Together((Criteria(), LogNormaliser())))
-        return fitted, *leave_one_out(runner, model, fitted, exact)
-
-    future, (fitted, loo, warnings), tempered, prior = runner.together(
-        partial(leave_future_out, runner, model, periods, exact=exact),
-        whole_series,
-        partial(wbic, runner, model),
-        partial(prior_fit, runner, model, 1.0),
-    )
-    found, notes = evidence(model.title, fitted, prior)
-    others = {"elpd_loo": loo, "waic": over_periods(model, fitted["waic"]), "wbic": tempered}
-    return scored_by(model.series, future, others, found, warnings + notes)
 
 
 def rank(**comparisons: Comparison) -> Comparison:
@@ -230,7 +102,9 @@ def rank(**comparisons: Comparison) -> Comparison:
     scored = {
         f"{label}:{name}": model
         for label, comparison in comparisons.items()
-        for name, model in comparison._scored.items()
+        for name, model in comparison._ranking.scored.items()
     }
     record = {"sources": {label: found._record for label, found in comparisons.items()}}
-    return Comparison(scored, record, [w for c in comparisons.values() for w in c.warnings])
+    return Comparison(
+        Ranking(scored), record, [w for c in comparisons.values() for w in c.warnings]
+    )

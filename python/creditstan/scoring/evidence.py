@@ -13,13 +13,16 @@ from arviz_stats.base import array_stats
 from scipy import linalg, special
 
 from creditstan.arrays import Array
+from creditstan.diagnostics import FitName, Kind, Notice, Serves
+from creditstan.engines.density import Density
+from creditstan.engines.draws import Draws
 from creditstan.errors import FitError, InputError
-from creditstan.sampling.density import Density
-from creditstan.sampling.draws import Draws
-from creditstan.sampling.health import summarise
-from creditstan.sampling.model import Model
-from creditstan.sampling.runner import Runner
-from creditstan.sampling.task import Reducer, Task, Together
+from creditstan.execution.sampling import Reducer
+from creditstan.model.binding import Model
+from creditstan.model.task import Task
+from creditstan.posterior.fitter import Fitter
+from creditstan.posterior.reducers import Together
+from creditstan.posterior.summary import summarise
 from creditstan.scoring.importance import log_mean_exp
 
 # Not 0, which would make every period a held-out one that the program has to predict.
@@ -160,10 +163,10 @@ def _bridge(by_chain: Array, from_proposal: Array) -> tuple[float, float]:
     return estimate, float(np.sqrt(top.var() / len(top) + bottom.var() / effective))
 
 
-def prior_fit(runner: Runner, model: Model, scale: float, *extra: Reducer) -> dict[str, Array]:
+def prior_fit(runner: Fitter, model: Model, scale: float, *extra: Reducer) -> dict[str, Array]:
     """The program with no weight on the data. An improper prior may leave no normaliser."""
-    weight = np.full(len(model.series), _NO_WEIGHT)
-    task = replace(model.with_draws_times(0.5).task("prior alone", weight, scale), auxiliary=True)
+    weight = np.full(len(model.panel), _NO_WEIGHT)
+    task = model.with_draws_times(0.5).task("prior alone", weight, scale, Serves.CALLER)
     try:
         return runner.run(task, Together((LogNormaliser(), *extra)))
     except FitError:
@@ -172,15 +175,12 @@ def prior_fit(runner: Runner, model: Model, scale: float, *extra: Reducer) -> di
 
 def evidence(
     name: str, posterior: dict[str, Array], prior: dict[str, Array]
-) -> tuple[Evidence, list[str]]:
+) -> tuple[Evidence, list[Notice]]:
     (top, top_error), (bottom, bottom_error) = posterior["log_normaliser"], prior["log_normaliser"]
     found = Evidence(float(top - bottom), float(np.hypot(top_error, bottom_error)))
     if not np.isfinite(found).all():
         reason = (prior if np.isfinite(top) else posterior)["no_evidence"]
-        return Evidence(np.nan, np.nan), [f"{name}: there is no log_evidence, because {reason}."]
+        return Evidence(np.nan, np.nan), [Kind.NO_EVIDENCE(FitName(name), reason=str(reason))]
     if found.mcse > NOISY_EVIDENCE:
-        return found, [
-            f"{name}: log_evidence has a Monte Carlo error of at least {found.mcse:.1f}; raise "
-            "--draws."
-        ]
+        return found, [Kind.NOISY_EVIDENCE(FitName(name), error=found.mcse)]
     return found, []

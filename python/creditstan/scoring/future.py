@@ -6,19 +6,20 @@ cell exactly. It answers others by importance weights: `lprior` moves it to anot
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 from scipy.special import logsumexp
 
 from creditstan.arrays import Array
-from creditstan.data.series import Series
+from creditstan.data.panel import Panel
+from creditstan.diagnostics import Kind, Notice, Serves
+from creditstan.engines.draws import Draws
 from creditstan.errors import InputError
-from creditstan.sampling.draws import Draws
-from creditstan.sampling.model import MIN_PERIODS, Model
-from creditstan.sampling.runner import Runner
-from creditstan.sampling.task import Task
+from creditstan.model.binding import MIN_PERIODS, Model
+from creditstan.model.task import Task
+from creditstan.posterior.fitter import Fitter
 from creditstan.scoring.held_out import MAX_ERROR, first_of, noise_warnings, predict
 from creditstan.scoring.importance import MAX_PARETO_K, smoothed_weights
 from creditstan.scoring.score import Score
@@ -32,7 +33,7 @@ MIN_EFFECTIVE_DRAWS = 200
 class FutureScores:
     by_scale: dict[float, Score]
     fits: int
-    warnings: list[str]
+    warnings: list[Notice]
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ class _Predictions:
         shortcuts = () if self.exact else ("log_lik_ahead", "log_lik_loo")
         terms = first_of(draws, *shortcuts, "log_lik")[:, origin:]
         if np.isnan(terms).any():
-            raise InputError(f"{task.label}: `log_lik_ahead` is NaN in the held-out periods")
+            raise InputError(f"{task.name}: `log_lik_ahead` is NaN in the held-out periods")
         since_origin = np.cumsum(np.pad(terms, ((0, 0), (1, 0))), axis=1)
         results = np.full((len(self.cells), 2), np.nan)
         for i, (scale, period) in enumerate(self.cells):
@@ -71,35 +72,39 @@ class _Predictions:
         return {"elpd": results[:, 0], "error": results[:, 1]}
 
 
-def predicted_periods(series: Series, lfo_from: str | int | None) -> list[int]:
+def predicted_periods(panel: Panel, lfo_from: str | int | None) -> list[int]:
     """The periods to predict: from `lfo_from` on, or by default the last 30%, at most 120."""
-    used = np.flatnonzero(series.informative)
+    used = np.flatnonzero(panel.informative)
     if len(used) <= MIN_PERIODS:
         raise InputError(
             f"leave-future-out needs more than {MIN_PERIODS} periods with obligors; "
-            f"{series.describe()} has {len(used)}"
+            f"{panel.describe()} has {len(used)}"
         )
     if lfo_from is None:
         count = min(round(DEFAULT_SHARE * len(used)), DEFAULT_MOST, len(used) - MIN_PERIODS)
         return used[-count:].tolist()
-    first = series.position(lfo_from, "--lfo-from")
+    first = panel.position(lfo_from, "--lfo-from")
     if not used[MIN_PERIODS - 1] < first <= used[-1]:
         raise InputError(
-            f"--lfo-from {lfo_from} must lie between {series.labels[used[MIN_PERIODS]]} and "
-            f"{series.labels[used[-1]]}, to leave periods both to fit and to predict"
+            f"--lfo-from {lfo_from} must lie between {panel.labels[used[MIN_PERIODS]]} and "
+            f"{panel.labels[used[-1]]}, to leave periods both to fit and to predict"
         )
     return used[used >= first].tolist()
 
 
 def leave_future_out(
-    runner: Runner,
+    runner: Fitter,
     model: Model,
     periods: Sequence[int],
     scales: Sequence[float] = (1.0,),
     exact: bool = False,
 ) -> FutureScores:
     """Priors that come from the data see only the periods before the first one predicted."""
-    model, warnings = model.with_priors_from(model.series.part(0, periods[0]))
+    if tuple(scales) != (1.0,) and not model.program.uses("prior_scale"):
+        single = leave_future_out(runner, model, periods, exact=exact)
+        single.warnings.append(Kind.IGNORES_SCALE(model=model.name))
+        return replace(single, by_scale=dict.fromkeys(scales, single.by_scale[1.0]))
+    model, warnings = model.with_priors_from(model.panel.part(0, periods[0]))
     moves_in_time = not exact and "log_lik_ahead" in model.program.outputs
     moves_in_scale = not exact and "lprior" in model.program.outputs
     # Earliest first, so that no prediction depends on a later count, even through the order of
@@ -112,25 +117,26 @@ def leave_future_out(
     solved = runner.gather({k: partial(_solve, runner, model, g, exact) for k, g in groups.items()})
     answers = {cell: answer for found, _ in solved.values() for cell, answer in found.items()}
 
-    labels = model.series.labels
-    warnings = [f"{model.title} before {labels[periods[0]]}: {warning}" for warning in warnings]
+    labels = model.panel.labels
     errors = [(labels[t], error) for (_, t), (_, error) in answers.items()]
-    warnings += noise_warnings(model, "elpd_lfo", errors)
+    notices = [*warnings, *noise_warnings(model, "elpd_lfo", errors)]
     names = tuple(labels[t] for t in periods)
     by_scale = {s: Score(names, np.array([answers[s, t][0] for t in periods])) for s in scales}
-    return FutureScores(by_scale, sum(fits for _, fits in solved.values()), warnings)
+    return FutureScores(by_scale, sum(fits for _, fits in solved.values()), notices)
 
 
 def _solve(
-    runner: Runner, model: Model, cells: list[Cell], exact: bool
+    runner: Fitter, model: Model, cells: list[Cell], exact: bool
 ) -> tuple[dict[Cell, tuple[float, float]], int]:
     """Fit at the first open cell and close all that it reaches, until none is open."""
     answers: dict[Cell, tuple[float, float]] = {}
     fits = 0
     while open_cells := tuple(cell for cell in cells if cell not in answers):
         (scale, origin), last = open_cells[0], cells[-1][1]
-        purpose = f"before {model.series.labels[origin]}"
-        task = model.with_draws_times(0.5).task(purpose, np.arange(last + 1) < origin, scale)
+        purpose = f"before {model.panel.labels[origin]}"
+        task = model.with_draws_times(0.5).task(
+            purpose, np.arange(last + 1) < origin, scale, Serves.LFO
+        )
         found, runs = predict(runner, model, task, _Predictions(open_cells, exact), exact)
         fits += runs
         for cell, elpd, error in zip(open_cells, found["elpd"], found["error"], strict=True):

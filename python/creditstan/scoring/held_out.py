@@ -6,10 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from creditstan.arrays import Array
-from creditstan.sampling.draws import Draws
-from creditstan.sampling.model import Model
-from creditstan.sampling.runner import Runner
-from creditstan.sampling.task import Reducer, Task
+from creditstan.diagnostics import FitName, Kind, Notice
+from creditstan.engines.draws import Draws
+from creditstan.execution.sampling import Reducer
+from creditstan.model.binding import Model
+from creditstan.model.task import Task
+from creditstan.posterior.fitter import Fitter
 
 MAX_ERROR = 0.1
 NOISY_PREDICTION = 0.3
@@ -23,7 +25,7 @@ def first_of(draws: Draws, *names: str) -> Array:
 
 
 def predict(
-    runner: Runner, model: Model, task: Task, reducer: Reducer, exact: bool
+    runner: Fitter, model: Model, task: Task, reducer: Reducer, exact: bool
 ) -> tuple[dict[str, Array], int]:
     """The reduced fit, whose first `error` is of its own prediction, and the fits that it took."""
     found, settings = runner.run(task, reducer), task.settings
@@ -37,12 +39,11 @@ def predict(
     return runner.run(longer, reducer), 2
 
 
-def noise_warnings(model: Model, score: str, errors: Sequence[tuple[str, float]]) -> list[str]:
+def noise_warnings(model: Model, score: str, errors: Sequence[tuple[str, float]]) -> list[Notice]:
     """From each predicted period's label and Monte Carlo error."""
     noisy = sorted({period for period, error in errors if not error <= NOISY_PREDICTION})
     if not noisy:
         return []
     return [
-        f"{model.title}: the prediction of {len(noisy)} period(s), the first {noisy[0]}, rests on "
-        f"a few draws, so {score} is noisy; raise --draws."
+        Kind.NOISY_PREDICTION(FitName(model.title), count=len(noisy), first=noisy[0], score=score)
     ]

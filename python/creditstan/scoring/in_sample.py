@@ -6,10 +6,11 @@ from functools import partial
 import numpy as np
 
 from creditstan.arrays import Array
-from creditstan.sampling.draws import Draws
-from creditstan.sampling.model import Model
-from creditstan.sampling.runner import Runner
-from creditstan.sampling.task import Task
+from creditstan.diagnostics import FitName, Kind, Notice, Serves
+from creditstan.engines.draws import Draws
+from creditstan.model.binding import Model
+from creditstan.model.task import Task
+from creditstan.posterior.fitter import Fitter
 from creditstan.scoring.held_out import first_of, noise_warnings, predict
 from creditstan.scoring.importance import (
     MAX_PARETO_K,
@@ -53,31 +54,30 @@ class _TemperedDeviance:
 
 
 def over_periods(model: Model, pointwise: Array) -> Score:
-    used = model.series.informative
-    return Score(tuple(np.array(model.series.labels)[used].tolist()), pointwise[used])
+    used = model.panel.informative
+    return Score(tuple(np.array(model.panel.labels)[used].tolist()), pointwise[used])
 
 
 def leave_one_out(
-    runner: Runner, model: Model, fitted: dict[str, Array], exact: bool
-) -> tuple[Score, list[str]]:
+    runner: Fitter, model: Model, fitted: dict[str, Array], exact: bool
+) -> tuple[Score, list[Notice]]:
     """elpd_loo from a fit's `Criteria`, and warnings. The worst few periods are refitted.
 
     With `exact` all are, and only `log_lik` is used.
     """
-    elpd, outputs, labels = fitted["elpd"].copy(), model.program.outputs, model.series.labels
+    elpd, outputs, labels = fitted["elpd"].copy(), model.program.outputs, model.panel.labels
     if "observation_driven" in outputs and (exact or "log_lik_loo" not in outputs):
-        return over_periods(model, elpd * np.nan), [
-            f"{model.title} has no elpd_loo: each count feeds the later periods' terms, so "
-            "dropping its own term does not leave it out."
-        ]
-    pareto_k = np.where(model.series.informative, fitted["k"], 0)
+        return over_periods(model, elpd * np.nan), [Kind.NO_LOO(model=model.title)]
+    pareto_k = np.where(model.panel.informative, fitted["k"], 0)
     doubtful = [int(t) for t in np.argsort(-pareto_k, kind="stable") if pareto_k[t] > MAX_PARETO_K]
-    everything = np.flatnonzero(model.series.informative).tolist()
+    everything = np.flatnonzero(model.panel.informative).tolist()
     refitted = everything if exact else doubtful[:MAX_LOO_REFITS]
 
     def without(period: int) -> dict[str, Array]:
         weight = np.arange(len(elpd)) != period
-        task = model.with_draws_times(0.5).task(f"without {labels[period]}", weight)
+        task = model.with_draws_times(0.5).task(
+            f"without {labels[period]}", weight, serves=Serves.LOO
+        )
         return predict(runner, model, task, _LeftOut(period, exact), exact)[0]
 
     found = runner.gather({t: partial(without, t) for t in refitted})
@@ -85,16 +85,14 @@ def leave_one_out(
     errors = [(labels[t], float(found[t]["error"])) for t in refitted]
     warnings = noise_warnings(model, "elpd_loo", errors)
     if left := len(set(doubtful) - set(refitted)):
-        remedy = "" if "log_lik_loo" in outputs else ", or add log_lik_loo to it"
-        warnings.append(
-            f"{model.title}: elpd_loo may be too high, because Pareto k exceeds {MAX_PARETO_K} in "
-            f"{left} period(s) that were not refitted; pass --exact{remedy}."
-        )
+        remedy = "; add log_lik_loo to the program" * ("log_lik_loo" not in outputs)
+        fit = FitName(model.title)
+        warnings.append(Kind.DOUBTFUL_LOO(fit, limit=MAX_PARETO_K, count=left, remedy=remedy))
     return over_periods(model, elpd), warnings
 
 
-def wbic(runner: Runner, model: Model, scale: float = 1.0) -> Score:
+def wbic(runner: Fitter, model: Model, scale: float = 1.0) -> Score:
     """The mean deviance under the likelihood raised to 1 / log(periods)."""
-    weight = np.full(len(model.series), 1 / np.log(model.series.informative.sum()))
-    task = model.with_draws_times(0.5).task("tempered for WBIC", weight, scale)
+    weight = np.full(len(model.panel), 1 / np.log(model.panel.informative.sum()))
+    task = model.with_draws_times(0.5).task("tempered for WBIC", weight, scale, Serves.WBIC)
     return over_periods(model, runner.run(task, _TemperedDeviance())["wbic"])

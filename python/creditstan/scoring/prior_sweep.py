@@ -1,20 +1,21 @@
 """How much the leave-future-out score depends on the width of the priors."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, Unpack
 
 import pandas as pd
 
 from creditstan.data.reader import Table
+from creditstan.diagnostics import sentences
 from creditstan.errors import InputError
 from creditstan.options import ManyFitOptions, refuse_unknown
+from creditstan.posterior.fitter import Fitter
+from creditstan.posterior.fitting import check_scale
+from creditstan.posterior.loading import Models, read_and_bind
+from creditstan.posterior.provenance import provenance
 from creditstan.result import Result
-from creditstan.sampling.fitting import check_scale
-from creditstan.sampling.model import Model, Models, read_and_bind
-from creditstan.sampling.provenance import provenance
-from creditstan.sampling.runner import Runner
 from creditstan.scoring.future import FutureScores, leave_future_out, predicted_periods
 from creditstan.scoring.score import is_clear
 
@@ -60,21 +61,21 @@ def sweep(
     refuse_unknown(options, ManyFitOptions)
     ordered = checked_scales(scales)
     bound, warnings = read_and_bind(data, models, options)
-    periods = predicted_periods(bound[0].series, lfo_from)
+    periods = predicted_periods(bound[0].panel, lfo_from)
     for model in bound:
         model.program.require_weight()
-    with Runner(f"Sweeping on {bound[0].settings.engine}", options) as runner:
+    with Fitter(f"Sweeping on {bound[0].settings.engine}", options) as runner:
         swept = runner.gather_survivors(
-            {m.name: partial(sweep_model, runner, m, periods, ordered, exact) for m in bound}
+            {m.name: partial(leave_future_out, runner, m, periods, ordered, exact) for m in bound}
         )
     record = {
         **provenance(bound[0]),
-        "lfo_from": bound[0].series.labels[periods[0]],
+        "lfo_from": bound[0].panel.labels[periods[0]],
         "failed": [model.name for model in bound if model.name not in swept],
     }
     warnings += runner.warnings() + [w for found in swept.values() for w in found.warnings]
     verdict = " ".join([*(_verdict(*item) for item in swept.items()), SELECTION_CAVEAT])
-    return Sweep(sweep_table(swept), verdict, warnings, swept, record)
+    return Sweep(sweep_table(swept), verdict, sentences(warnings), swept, record)
 
 
 def checked_scales(scales: Sequence[float]) -> list[float]:
@@ -83,20 +84,6 @@ def checked_scales(scales: Sequence[float]) -> list[float]:
     for scale in scales:
         check_scale(scale, "--scales")
     return sorted({float(scale) for scale in scales})
-
-
-def sweep_model(
-    runner: Runner, model: Model, periods: Sequence[int], scales: Sequence[float], exact: bool
-) -> FutureScores:
-    if model.program.uses("prior_scale"):
-        return leave_future_out(runner, model, periods, scales, exact)
-    single = leave_future_out(runner, model, periods, exact=exact)
-    note = (
-        f"{model.name} does not use `prior_scale`, so every scale scores the same; divide its log "
-        "prior by square(prior_scale)."
-    )
-    by_scale = dict.fromkeys(scales, single.by_scale[1.0])
-    return replace(single, by_scale=by_scale, warnings=[*single.warnings, note])
 
 
 def best_scale(swept: FutureScores) -> float:

@@ -4,8 +4,9 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
+from creditstan.data.panel import Panel
 from creditstan.data.reader import Table, read
-from creditstan.data.series import Series
+from creditstan.diagnostics import Notice
 from creditstan.errors import InputError
 from creditstan.options import SeriesOptions, subset
 
@@ -14,19 +15,19 @@ Tables: TypeAlias = Table | Sequence[Table]
 
 def read_collection(
     data: Tables, also_from: Sequence[str | int], options: Mapping[str, Any]
-) -> tuple[dict[str, Series], list[str]]:
+) -> tuple[dict[str, Panel], list[Notice]]:
     """Series by a name like 'file ALL 1920-2018', and the reader's warnings."""
     sources = list(data) if isinstance(data, list | tuple) else [data]
     if not sources:
         raise InputError("name at least one table")
-    named: dict[str, Series] = {}
-    warnings = []
+    named: dict[str, Panel] = {}
+    warnings: list[Notice] = []
     for source in sources:
         history = read(source, **subset(options, SeriesOptions))
         warnings += history.warnings
         file = f"{Path(history.name).stem} " if len(sources) > 1 else ""
         for start in (None, *dict.fromkeys(also_from)):
-            for segment, whole in history.segments.items():
+            for segment, whole in history.panel.each().items():
                 first = 0 if start is None else whole.position(start, "--also-from")
                 if start is None or 0 < first < len(whole):
                     series = whole.part(first, len(whole))

@@ -1,0 +1,178 @@
+"""A default history on a regular calendar: the one shape of data under every command."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from creditstan.arrays import Array
+from creditstan.data.periods import label, parse_bound
+from creditstan.errors import InputError
+
+MAX_COUNT = 2**31 - 1  # Stan's integers
+_TABLES = ("segment_obligors", "segment_defaults", "segment_rates")
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """Consecutive periods from `first_month` (months since year 0); NaN marks a missing value.
+
+    The `segment_` arrays are (period, segment), and `covariates` is (period, covariate). Rates
+    alone have NaN for all their counts. `obligors`, `defaults` and `rate` are of all segments
+    together, so with one segment they are its own.
+    """
+
+    segments: tuple[str, ...]
+    first_month: int
+    period_months: int
+    segment_obligors: Array
+    segment_defaults: Array
+    segment_rates: Array
+    covariates: Array
+    normalised_to: int | None = None
+
+    @classmethod
+    def of_rates(cls, segment: str, first_month: int, period_months: int, rate: Array) -> "Panel":
+        unknown, none = np.full((len(rate), 1), np.nan), np.empty((len(rate), 0))
+        return cls((segment,), first_month, period_months, unknown, unknown, rate[:, None], none)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Panel"]) -> "Panel":
+        """Their segments side by side, over all their periods."""
+        first, last = min(p.first_month for p in parts), max(p.months[-1] for p in parts)
+        step = parts[0].period_months
+        tables: dict[str, Any] = {}
+        pads = [((p.first_month - first) // step, (last - p.months[-1]) // step) for p in parts]
+        for name in _TABLES:
+            columns = zip((getattr(part, name) for part in parts), pads, strict=True)
+            tables[name] = np.hstack(
+                [np.pad(c, (p, (0, 0)), constant_values=np.nan) for c, p in columns]
+            )
+        segments = tuple(name for part in parts for name in part.segments)
+        none = np.empty(((last - first) // step + 1, 0))
+        return replace(parts[0], segments=segments, first_month=first, covariates=none, **tables)
+
+    def with_counts(self, obligors: Array, defaults: Array) -> "Panel":
+        """A period that lacks either count is missing."""
+        missing = np.isnan(obligors + defaults)
+        n, k = (np.where(missing, np.nan, counts) for counts in (obligors, defaults))
+        rates = k / np.where(n > 0, n, np.nan)
+        return replace(self, segment_obligors=n, segment_defaults=k, segment_rates=rates)
+
+    def __len__(self) -> int:
+        return len(self.segment_rates)
+
+    @property
+    def name(self) -> str:
+        return "+".join(self.segments)
+
+    @property
+    def mask(self) -> Array:
+        """By period and segment: observed, with somebody at risk."""
+        return np.isfinite(self.segment_rates)
+
+    @property
+    def informative(self) -> Array:
+        """The periods that are fitted and scored."""
+        return self.mask.sum(axis=1) > 0
+
+    @property
+    def observed(self) -> Array:
+        return self.informative | np.isfinite(self.defaults)
+
+    @property
+    def has_counts(self) -> bool:
+        return bool(np.isfinite(self.segment_obligors).any())
+
+    @property
+    def obligors(self) -> Array:
+        return _summed(self.segment_obligors)
+
+    @property
+    def defaults(self) -> Array:
+        return _summed(self.segment_defaults)
+
+    @property
+    def rate(self) -> Array:
+        if self.has_counts:
+            return self.defaults / np.where(self.informative, self.obligors, np.nan)
+        return _summed(self.segment_rates) / np.maximum(self.mask.sum(axis=1), 1)
+
+    @property
+    def months(self) -> Array:
+        return self.first_month + self.period_months * np.arange(len(self))
+
+    @property
+    def labels(self) -> list[str]:
+        return [label(month, self.period_months) for month in self.months]
+
+    @property
+    def span(self) -> tuple[str, str]:
+        return label(self.months[0], self.period_months), label(self.months[-1], self.period_months)
+
+    def counts(self) -> tuple[Array, Array]:
+        """Obligors and defaults as integers, with nobody at risk in a missing period."""
+        return np.nan_to_num(self.obligors).astype(int), np.nan_to_num(self.defaults).astype(int)
+
+    def part(self, start: int, stop: int) -> "Panel":
+        arrays = {name: getattr(self, name)[start:stop] for name in (*_TABLES, "covariates")}
+        return replace(self, first_month=self.first_month + start * self.period_months, **arrays)
+
+    def trimmed(self) -> "Panel":
+        """From the first observed period to the last."""
+        seen = np.flatnonzero(self.observed)
+        return self.part(int(seen[0]), int(seen[-1]) + 1) if len(seen) else self
+
+    def masked(self, kept: Array) -> "Panel":
+        """With the other periods missing."""
+        tables: dict[str, Any] = {
+            name: np.where(kept[:, None], getattr(self, name), np.nan) for name in _TABLES
+        }
+        return replace(self, **tables)
+
+    def select(self, segments: Sequence[str]) -> "Panel":
+        columns = [self.segments.index(name) for name in segments]
+        tables = {name: getattr(self, name)[:, columns] for name in _TABLES}
+        return replace(self, segments=tuple(segments), **tables)
+
+    def each(self) -> dict[str, "Panel"]:
+        """Each segment alone, over its own span."""
+        return {name: self.select([name]).trimmed() for name in self.segments}
+
+    def position(self, period: str | int, option: str) -> int:
+        """Index of the first period that starts in or after `period`."""
+        return int(np.searchsorted(self.months, parse_bound(period, option)[0]))
+
+    def between(self, start: str | int | None, end: str | int | None) -> "Panel":
+        """The periods that lie within `start` to `end`, both inclusive."""
+        first = 0 if start is None else self.position(start, "--from")
+        stop = len(self)
+        if end is not None:
+            ends = self.months + self.period_months
+            stop = int(np.searchsorted(ends, parse_bound(end, "--to")[1], side="right"))
+        return self.part(first, stop)
+
+    def normalised(self, obligors: int) -> "Panel":
+        """Each rate as a rounded count among a fixed number of obligors."""
+        if not 1 <= obligors <= MAX_COUNT or obligors != int(obligors):
+            raise InputError(f"--normalise must be a whole number of obligors, not {obligors}")
+        n = np.full(self.mask.shape, float(obligors))
+        rounded = self.with_counts(n, np.rint(n * self.segment_rates))
+        return replace(rounded, normalised_to=int(obligors))
+
+    def describe(self) -> str:
+        kind = f"counts per {self.normalised_to}" if self.normalised_to else "raw counts"
+        return f"segment {self.name}, {' to '.join(self.span)}, {kind}"
+
+    def fingerprint(self) -> str:
+        """Equal for two panels exactly when their periods and counts, or else rates, are."""
+        counts = np.nan_to_num([self.segment_obligors.T, self.segment_defaults.T])
+        whole = np.vstack([self.months, *counts, self.mask.T]).astype("<i8").tobytes()
+        rates = np.nan_to_num(self.segment_rates).astype("<f8").tobytes() * (not self.has_counts)
+        return hashlib.sha256(whole + rates).hexdigest()
+
+
+def _summed(table: Array) -> Array:
+    return np.where(np.isnan(table).all(axis=1), np.nan, np.nansum(table, axis=1))

@@ -1,0 +1,136 @@
+"""What can be wrong with a fit or a score, as typed values. `sentences` words them for users."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from enum import Enum
+from typing import Any, TypeAlias
+
+
+class Serves(Enum):
+    """The figure that a fit is run for."""
+
+    POSTERIOR = "the estimates"
+    FORECAST = "the forecast"
+    SENSITIVITY = "the figures under wider priors"
+    LFO = "elpd_lfo"
+    LOO = "elpd_loo"
+    WBIC = "wbic"
+    BACKTEST = "the backtest"
+    CALLER = "nothing that its caller does not judge"
+
+
+@dataclass(frozen=True)
+class FitName:
+    title: str
+    purpose: str = ""
+    serves: Serves = Serves.POSTERIOR
+
+    def __str__(self) -> str:
+        return f"{self.title} ({self.purpose})" if self.purpose else self.title
+
+
+class Kind(Enum):
+    """Each value is a sentence to fill in. `{exact}` is advice that only some commands can give."""
+
+    DIVERGED = (
+        "{count} of {draws} draws diverged, so the posterior's tails may be off; raise "
+        "--adapt-delta towards 0.99, or tighten the priors."
+    )
+    STUCK = "A chain never moved, so its draws are one point; check the model."
+    R_HAT = (
+        "R-hat is {value:.3f} for {parameter}, above {limit}: the chains disagree; raise --warmup "
+        "and --draws."
+    )
+    LOW_ESS = (
+        "The effective sample size (ESS) is {value:.0f} for {parameter}, below {limit}: its "
+        "summaries are noisy; raise --draws."
+    )
+    DEEP_TREES = (
+        "{count} of {draws} draws hit the largest tree depth, so sampling is slow; tighten the "
+        "priors or reparameterise the model."
+    )
+    ENGINE_NOTE = "{text}"
+    MISFIT = (
+        "`pd` gives {expected:,.0f} defaults in the fitted periods, where there were {seen:,.0f}, "
+        "so forecasts are off; check that `pd` matches the likelihood, and the priors the data."
+    )
+    COMMON_DEFAULTS = (
+        "The mean default rate is {rate:.0%}, and this model assumes one below {limit:.0%}, so it "
+        "misstates the noise; use a binomial model."
+    )
+    WEAK_PRIORS = (
+        "The data give no preliminary estimate of {names}, so weak priors stand in and shape the "
+        "result; set your own with --prior."
+    )
+    GUESSED_PRIORS = (
+        "The bundled models differ in their defaults, and {file} does not say whose it takes, so "
+        "it got {priors}; add the line `// Defaults of: {original}`, or set them with --prior."
+    )
+    NOISY_PREDICTION = (
+        "The prediction of {count} period(s), the first {first}, rests on a few draws, so {score} "
+        "is noisy; raise --draws."
+    )
+    DOUBTFUL_LOO = (
+        "elpd_loo may be too high, because Pareto k exceeds {limit} in {count} period(s) that were "
+        "not refitted{remedy}.{exact}"
+    )
+    NO_LOO = (
+        "{model} has no elpd_loo: each count feeds the later periods' terms, so dropping its own "
+        "term does not leave it out."
+    )
+    NO_EVIDENCE = "There is no log_evidence, because {reason}."
+    NOISY_EVIDENCE = "log_evidence has a Monte Carlo error of at least {error:.1f}; raise --draws."
+    IGNORES_SCALE = (
+        "{model} does not use `prior_scale`, so every scale scores the same; divide its log prior "
+        "by square(prior_scale)."
+    )
+
+    def __call__(self, fit: FitName | None = None, size: float = 0, **figures: Any) -> "Diagnostic":
+        return Diagnostic(self, figures, fit, size)
+
+
+_OF_THE_SAMPLER = (Kind.DIVERGED, Kind.STUCK, Kind.R_HAT, Kind.LOW_ESS, Kind.DEEP_TREES)
+
+
+@dataclass(frozen=True)
+class Diagnostic:
+    """Of two of one kind, the one with the larger `size` is worse."""
+
+    kind: Kind
+    figures: dict[str, Any]
+    fit: FitName | None
+    size: float
+
+
+# A remark on the input is complete where it is made, and nothing sorts it, so it stays text.
+Notice: TypeAlias = Diagnostic | str
+
+
+def sentences(notices: Iterable[Notice], has_exact: bool = False) -> list[str]:
+    """Each once. A trouble that recurs in a model's fits for one figure is told by its worst."""
+    alike: dict[Any, list[Any]] = {}
+    for notice in notices:
+        key: Any = notice
+        if isinstance(notice, Diagnostic):
+            key = notice.kind, notice.fit and notice.fit.title, repr(notice.figures)
+            if notice.fit and notice.kind in _OF_THE_SAMPLER:
+                key = notice.kind, notice.fit.title, notice.fit.serves
+            elif notice.kind in (Kind.MISFIT, Kind.COMMON_DEFAULTS):
+                key = key[:2]
+        if notice not in alike.setdefault(key, []):
+            alike[key].append(notice)
+    return [
+        key if isinstance(key, str) else _worded(cases, has_exact) for key, cases in alike.items()
+    ]
+
+
+def _worded(cases: list[Diagnostic], has_exact: bool) -> str:
+    worst = max(cases, key=lambda case: case.size)
+    text = worst.kind.value.format(**worst.figures, exact=" --exact refits them." * has_exact)
+    if worst.fit is None:
+        return text
+    if len(cases) > 1:
+        text += f" Likewise, or less so, in {len(cases) - 1} more of its fits."
+    if worst.kind in _OF_THE_SAMPLER and worst.fit.serves != Serves.POSTERIOR:
+        text += f" This affects {worst.fit.serves.value}."
+    return f"{worst.fit}: {text}"

@@ -1,0 +1,61 @@
+"""A program's log density as a function, for the evidence and the mode.
+
+It is always evaluated by stanli, whichever engine made the draws.
+"""
+
+import numpy as np
+
+from creditstan.arrays import Array
+from creditstan.engines.draws import Draws
+from creditstan.engines.stanli_engine import build_model, variables_of
+from creditstan.model.task import Task
+
+_CHAINS_AT_ONCE = 8  # each holds a copy of the loaded program
+
+
+class Density:
+    """Points are on Stan's unconstrained scale, and the density includes its Jacobian."""
+
+    def __init__(self, task: Task) -> None:
+        self._model, _ = build_model(task.source, task.data, task.settings.seed)
+        names = self._model.constrained_names
+        self._parameters = list(dict.fromkeys(name.split("[")[0] for name in names))
+        self.size: int = self._model.n_unconstrained
+        # A simplex or a matrix constraint has fewer coordinates than elements.
+        self.names: list[str] | None = names if len(names) == self.size else None
+
+    def points(self, draws: Draws) -> Array:
+        """The draws as an array of (chain, draw, coordinate)."""
+        shape = draws.statistics["lp"].shape
+        found = [
+            self._model.unconstrain({name: draws.variables[name][at] for name in self._parameters})
+            for at in np.ndindex(shape)
+        ]
+        return np.reshape(found, (*shape, self.size))
+
+    def with_gradient(self, point: Array) -> tuple[float, Array]:
+        try:
+            value, gradient = self._model.log_prob_grad(point)
+        except RuntimeError:  # outside the support
+            value, gradient = np.nan, np.zeros(self.size)
+        return (value if np.isfinite(value) else -np.inf), gradient
+
+    def at(self, points: Array) -> Array:
+        return np.array([self.with_gradient(point)[0] for point in points])
+
+    def outputs(self, points: Array) -> Draws:
+        """The outputs at each point, as a chain. stanli gives them only after a step, here of 0."""
+        still = {"warmup": 0, "adapt_engaged": False, "step_size": 1e-200, "max_depth": 1}
+        still |= {"samples": 1, "parallel_chains": 1, "refresh": 0}
+        points = np.atleast_2d(points)
+        fits = [
+            variables_of(self._model.sample(chains=len(batch), inits=batch, **still))
+            for batch in np.array_split(points, -(-len(points) // _CHAINS_AT_ONCE))
+        ]
+        return Draws({name: np.concatenate([fit[name] for fit in fits]) for name in fits[0]}, {})
+
+    def hyperparameters(self, draws: Draws) -> Array:
+        """Which coordinates are hyperparameters, as opposed to latent states."""
+        reported = draws.reported()
+        names = self.names or ["[]"] * self.size
+        return np.array(["[" not in name or name in reported for name in names])

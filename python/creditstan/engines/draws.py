@@ -1,0 +1,54 @@
+"""What every engine gives back."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from creditstan.arrays import Array
+from creditstan.model.contract import OUTPUTS
+
+_LARGEST_REPORTED = 24
+_ARVIZ_NAMES = {
+    "lp__": "lp",
+    "accept_stat__": "acceptance_rate",
+    "stepsize__": "step_size",
+    "treedepth__": "tree_depth",
+    "n_leapfrog__": "n_steps",
+    "divergent__": "diverging",
+    "energy__": "energy",
+}
+
+
+@dataclass
+class Draws:
+    """Arrays of shape (chain, draw, ...), with the sampler's statistics under ArviZ's names."""
+
+    variables: dict[str, Array]
+    statistics: dict[str, Array]
+    notes: list[str] = field(default_factory=list)
+
+    def pooled(self, name: str) -> Array:
+        values = self.variables[name]
+        return values.reshape(-1, *values.shape[2:])
+
+    def reported(self) -> dict[str, Array]:
+        """The hyperparameters: scalars, and elements of short arrays that are not paths."""
+        periods = self.variables["log_lik"].shape[-1]
+        found = {}
+        for name, values in self.variables.items():
+            shape = values.shape[2:]
+            is_path = any(abs(length - periods) <= 1 for length in shape)
+            if name in OUTPUTS or name.endswith("_raw") or is_path:
+                continue
+            if np.prod(shape) <= _LARGEST_REPORTED:
+                for index in np.ndindex(shape):
+                    suffix = f"[{','.join(str(i + 1) for i in index)}]" if index else ""
+                    found[name + suffix] = values[(..., *index)]
+        return found
+
+
+def sampler_statistics(columns: dict[str, Array]) -> dict[str, Array]:
+    """Stan's sampler columns, each (chain, draw), under ArviZ's names and types."""
+    types = {"diverging": bool, "tree_depth": int, "n_steps": int}
+    named = {ours: columns[stans] for stans, ours in _ARVIZ_NAMES.items() if stans in columns}
+    return {name: values.astype(types.get(name, float)) for name, values in named.items()}

@@ -1,0 +1,106 @@
+"""The stanli engine: Stan's compiler and sampler in one wheel, with no C++ step."""
+
+import re
+import warnings
+from contextlib import suppress
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import stanli
+
+from creditstan.arrays import Array
+from creditstan.engines.draws import Draws, sampler_statistics
+from creditstan.engines.engine import INIT_RADIUS, MAX_TREE_DEPTH, OnProgress, console_as_progress
+from creditstan.engines.metric import starting_metric
+from creditstan.errors import FitError, InputError
+from creditstan.model.program import Program, read_stan
+from creditstan.model.task import Settings, StanData
+
+
+class BeyondStanli(InputError):
+    """The program is valid Stan, but uses something that stanli lacks."""
+
+
+class StanliEngine:
+    def version(self) -> str:
+        return f"stanli {stanli.__version__}"
+
+    def prepare(self, program: Program) -> None:
+        with suppress(RuntimeError):
+            _compiled(program.source)
+            return
+        # Again on the file as written, not as expanded, so that line numbers are the user's own.
+        try:
+            stanli.stan_to_mir(read_stan(program.path), include_paths=program.include_folders)
+        except RuntimeError as error:
+            message = str(error).strip().replace("in 'string'", f"in '{program.path.name}'")
+            raise InputError(f"{program.path} does not compile:\n{message}") from error
+
+    def sample(
+        self,
+        source: str,
+        data: StanData,
+        settings: Settings,
+        threads: int,
+        on_progress: OnProgress | None = None,
+    ) -> Draws:
+        model, notes = build_model(source, data, settings.seed)
+        try:
+            with console_as_progress(settings.chains, on_progress):
+                fit = model.sample(
+                    chains=settings.chains,
+                    seed=settings.seed,
+                    warmup=settings.warmup,
+                    samples=settings.draws * settings.thin,
+                    thin=settings.thin,
+                    delta=settings.adapt_delta,
+                    max_depth=MAX_TREE_DEPTH,
+                    init_radius=INIT_RADIUS,
+                    inv_metric=starting_metric(model.log_prob_grad, model.n_unconstrained),
+                    parallel_chains=threads,
+                    refresh=25 if on_progress else 0,
+                )
+        except RuntimeError as error:
+            raise FitError(_one_line(error)) from error
+        columns = np.moveaxis(fit.sampler_stats, -1, 0)
+        return Draws(
+            variables_of(fit),
+            sampler_statistics(dict(zip(stanli.SAMPLER_COLUMNS, columns, strict=True))),
+            notes,
+        )
+
+
+def variables_of(fit: Any) -> dict[str, Array]:
+    """Vectors are views of stanli's one array: copies would double the memory of a fit."""
+    first = {name.split("[")[0]: i for i, name in enumerate(fit.names) if name.endswith("[1]")}
+    return {
+        name: fit.draws()[..., first[name] : first[name] + shape[0]]
+        if name in first and len(shape) == 1
+        else fit.draws(name)
+        for name, shape in fit.variables.items()
+    }
+
+
+def build_model(source: str, data: StanData, seed: int) -> tuple[Any, list[str]]:
+    """The program bound to its data, and what stanli had to say about it."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            model = stanli.Model(mir=_compiled(source), data=data, seed=seed)
+        except RuntimeError as error:
+            message = f"stanli cannot load the program: {_one_line(error).split(' | in:')[0]}"
+            if "stanli compile:" in message and not re.search("out of bounds|mismatch", message):
+                raise BeyondStanli(f"{message}; it can be sampled on CmdStan") from error
+            raise InputError(message) from error
+    return model, [str(note.message).split(" Please report")[0] for note in caught]
+
+
+@lru_cache(maxsize=16)
+def _compiled(source: str) -> str:
+    """For a short series, stanc takes longer than the sampler."""
+    return stanli.stan_to_mir(source)
+
+
+def _one_line(error: Exception) -> str:
+    return " ".join(str(error).split())[:400]

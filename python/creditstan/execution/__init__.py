@@ -1,0 +1,1 @@
+"""Running fits: here, in workers or on a cluster, and never twice."""

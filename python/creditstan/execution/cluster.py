@@ -1,0 +1,57 @@
+"""The same fits on a Dask cluster. A task carries its own source and data: no disk is shared."""
+
+from concurrent.futures import CancelledError
+
+from creditstan.arrays import Array
+from creditstan.errors import FitError, InputError
+from creditstan.execution.sampling import Reducer, execute, result_key
+from creditstan.model.task import Task
+
+_SECONDS_TO_CONNECT = 20
+
+
+class ClusterPool:
+    def __init__(self, address: str) -> None:
+        try:
+            import distributed
+        except ImportError as error:
+            raise InputError(
+                "--scheduler needs Dask; run `pip install '.[cluster]'` in creditstan's folder"
+            ) from error
+        self._lost = distributed.KilledWorker
+        try:
+            self._client = distributed.Client(
+                address, timeout=_SECONDS_TO_CONNECT, set_as_default=False
+            )
+        except (OSError, ValueError) as error:
+            raise InputError(f"--scheduler: cannot reach a Dask scheduler at {address}") from error
+        try:
+            self._client.wait_for_workers(1, timeout=3 * _SECONDS_TO_CONNECT)
+        except TimeoutError as error:
+            self.close()
+            raise InputError(f"--scheduler: no worker has joined {address}") from error
+
+    def run(self, task: Task, reducer: Reducer) -> dict[str, Array]:
+        # The scheduler itself reruns a fit whose worker is lost, up to its allowed failures.
+        future = self._client.submit(
+            _execute_checked, task, reducer, result_key(task, reducer), pure=False
+        )
+        try:
+            return future.result()
+        except self._lost as error:
+            raise FitError(f"{task.name}: it crashed every worker that tried it") from error
+        except CancelledError as error:
+            raise FitError(f"{task.name}: the scheduler was lost") from error
+        except ImportError as error:
+            raise InputError(
+                f"--scheduler: install creditstan across the cluster ({error})"
+            ) from error
+
+    def close(self) -> None:
+        self._client.close()
+
+
+def _execute_checked(task: Task, reducer: Reducer, key: str) -> dict[str, Array]:
+    if result_key(task, reducer) != key:
+        raise InputError("--scheduler: a worker has another version of creditstan or of the engine")
+    return execute(task, reducer, threads=1)

@@ -1,0 +1,122 @@
+"""Local worker processes. Each has an executor of its own, so that a crash costs one fit."""
+
+import os
+import signal
+import threading
+import time
+import warnings
+from concurrent.futures import CancelledError
+from contextlib import suppress
+from typing import Any
+
+import loky
+import psutil
+
+from creditstan.arrays import Array
+from creditstan.errors import FitError, InputError
+from creditstan.execution.sampling import Reducer, execute
+from creditstan.model.task import Task
+
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# A worker outlives its call for a while, because starting one takes seconds. It is reused only
+# while the variables that its engine reads are unchanged.
+_IDLE_SECONDS = 30
+_ENGINE_VARIABLES = ("CMDSTAN", "CXX", "CXXFLAGS", "STANCFLAGS", "CREDITSTAN_CACHE", "PATH")
+_IDLE: dict[tuple[str | None, ...], list[Any]] = {}
+# Large fits make a worker grow, and loky then replaces it between two fits. That is welcome.
+warnings.filterwarnings("ignore", message="A worker (was restarted|stopped)", module="loky")
+
+
+def usable_cores(jobs: int | None) -> int:
+    if jobs is not None and jobs < 1:
+        raise InputError(f"--jobs must be at least 1, not {jobs}")
+    return jobs or loky.cpu_count()
+
+
+class LocalPool:
+    """Shares `jobs` cores among the fits that wait: a lone fit runs its chains side by side."""
+
+    def __init__(self, jobs: int | None) -> None:
+        self._free_cores = usable_cores(jobs)
+        self._waiting = 0
+        self._closed = False
+        self._changed = threading.Condition()
+        self._busy: set[Any] = set()
+        # The working folder too, since those variables may hold relative paths.
+        self._idle = _IDLE.setdefault((os.getcwd(), *map(os.environ.get, _ENGINE_VARIABLES)), [])
+
+    def run(self, task: Task, reducer: Reducer) -> dict[str, Array]:
+        with self._changed:
+            self._waiting += 1
+            self._changed.wait_for(lambda: self._free_cores or self._closed)
+            if self._closed:
+                raise CancelledError
+            threads = min(max(self._free_cores // self._waiting, 1), task.settings.chains)
+            self._waiting -= 1
+            self._free_cores -= threads
+            worker = self._idle.pop() if self._idle else _start_worker()
+            try:
+                future = _submit(worker, task, reducer, threads)
+            except loky.BrokenProcessPool:  # it died while idle
+                worker = _start_worker()
+                future = _submit(worker, task, reducer, threads)
+            self._busy.add(worker)
+        try:
+            return future.result()
+        except loky.BrokenProcessPool as error:
+            with self._changed:
+                self._busy.discard(worker)
+            raise FitError(f"{task.name}: the process crashed or was killed") from error
+        finally:
+            with self._changed:
+                self._free_cores += threads
+                if worker in self._busy:
+                    self._busy.remove(worker)
+                    self._idle.append(worker)
+                self._changed.notify_all()
+
+    def close(self) -> None:
+        with self._changed:
+            self._closed = True
+            self._changed.notify_all()
+            interrupted, self._busy = self._busy, set()
+        for worker in interrupted:
+            worker.shutdown(wait=True, kill_workers=True)
+
+
+def _start_worker() -> Any:
+    # loky, unlike multiprocessing, needs no `if __name__ == "__main__"` in a user's script.
+    return loky.ProcessPoolExecutor(
+        max_workers=1,
+        timeout=_IDLE_SECONDS,
+        initializer=_follow_parent,
+        initargs=(os.getpid(),),
+        env=_ONE_THREAD,
+    )
+
+
+def _submit(worker: Any, *arguments: Any) -> Any:
+    """A process that starts here inherits the mask, so Ctrl-C cannot break into its imports."""
+    if not hasattr(signal, "pthread_sigmask"):
+        return worker.submit(execute, *arguments)
+    earlier = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        return worker.submit(execute, *arguments)
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, earlier)
+
+
+def _follow_parent(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and end with it even if it is killed outright."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        with suppress(psutil.NoSuchProcess):
+            process = psutil.Process(parent)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.5)
+        for child in psutil.Process().children(recursive=True):
+            child.kill()
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()

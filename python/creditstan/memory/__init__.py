@@ -1,1 +1,0 @@
-"""How long default risk remembers: estimates and theory."""

@@ -1,0 +1,86 @@
+"""A program bound to a panel: the one place where contract data are made."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from creditstan.arrays import Array
+from creditstan.data.panel import Panel
+from creditstan.data.scenario import Scenario
+from creditstan.diagnostics import Diagnostic, FitName, Serves
+from creditstan.model.contract import DATA, PRIOR_PREFIX, Given
+from creditstan.model.defaults import check_limits, range_warnings
+from creditstan.model.priors import Overrides, resolve_priors
+from creditstan.model.program import Program
+from creditstan.model.task import Settings, Task
+
+MIN_PERIODS = 3
+
+
+@dataclass(frozen=True)
+class Model:
+    program: Program
+    panel: Panel
+    overrides: Overrides
+    settings: Settings
+    context: str = ""
+
+    @property
+    def name(self) -> str:
+        return self.program.name
+
+    @property
+    def title(self) -> str:
+        """The name in messages, where a study fits the same model to many series."""
+        return f"{self.name} on {self.context}" if self.context else self.name
+
+    def with_priors_from(self, training: Panel) -> tuple["Model", list[Diagnostic]]:
+        """This model with its priors fixed at those that `training` gives, and warnings."""
+        priors, warnings = resolve_priors(self.program, self.overrides, training)
+        fit = FitName(self.title, f"priors from {' to '.join(training.span)}")
+        return replace(self, overrides=priors), [replace(w, fit=fit) for w in warnings]
+
+    def with_draws_times(self, factor: float) -> "Model":
+        """Half suffice for the side fits behind a score, which estimate only means."""
+        draws = max(int(factor * self.settings.draws), 50)
+        return replace(self, settings=replace(self.settings, draws=draws))
+
+    def forecast_task(
+        self,
+        ahead: Scenario,
+        purpose: str = "",
+        scale: float = 1.0,
+        serves: Serves = Serves.FORECAST,
+    ) -> Task:
+        """A fit to the whole panel that runs on through `ahead`."""
+        weight = np.arange(len(self.panel) + len(ahead)) < len(self.panel)
+        return replace(self, panel=ahead.after(self.panel)).task(purpose, weight, scale, serves)
+
+    def task(
+        self,
+        purpose: str = "",
+        weight: Array | None = None,
+        scale: float = 1.0,
+        serves: Serves = Serves.POSTERIOR,
+    ) -> Task:
+        """A fit to the first len(weight) periods. Priors see only the periods with a weight."""
+        program, panel = (
+            self.program,
+            self.panel.part(0, len(self.panel if weight is None else weight)),
+        )
+        check_limits(program, panel)
+        weight = panel.informative * np.asarray(1 if weight is None else weight, float)
+        if (weight != 1)[panel.informative].any():
+            program.require_weight()
+        training = panel.masked(weight > 0).part(0, int(np.flatnonzero(weight)[-1]) + 1)
+        priors, warnings = resolve_priors(program, self.overrides, training)
+        warnings += range_warnings(program, training)
+        given = Given(panel, weight, scale)
+        data = {name: datum.value(given) for name, datum in DATA.items() if name in program.data}
+        for name, size in program.priors.items():
+            data[PRIOR_PREFIX + name] = priors[name] if size else priors[name][0]
+        details = ", ".join(filter(None, [purpose, f"scale {scale:g}" * (scale != 1)]))
+        fit, source = FitName(self.title, details, serves), program.source
+        return Task(
+            fit, source, data, self.settings, len(panel), priors, (*warnings,), program.origins
+        )

@@ -1,0 +1,73 @@
+"""The contract between Python and a Stan program, stated once. docs/own-model.md explains it."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from creditstan.arrays import Array
+from creditstan.data.panel import Panel
+from creditstan.errors import InputError
+
+PRIOR_PREFIX = "prior_"
+
+
+class Given(NamedTuple):
+    """What one fit's data are made from."""
+
+    panel: Panel
+    weight: Array
+    scale: float
+
+
+class Datum(NamedTuple):
+    type: str
+    value: Callable[[Given], Any]
+
+
+class Output(NamedTuple):
+    type: str
+    needed_for: str = ""
+    may_be_nan: bool = False
+
+
+DATA = {
+    "T": Datum("int", lambda given: len(given.panel)),
+    "obligors": Datum("array[T] int", lambda given: given.panel.counts()[0].tolist()),
+    "defaults": Datum("array[T] int", lambda given: given.panel.counts()[1].tolist()),
+    "weight": Datum("vector[T]", lambda given: given.weight.tolist()),
+    "prior_scale": Datum("real", lambda given: float(given.scale)),
+    "period_months": Datum("real", lambda given: given.panel.period_months),
+}
+OUTPUTS = {
+    "log_lik": Output("vector[T]", "every command"),
+    "log_lik_loo": Output("vector[T]"),
+    "log_lik_ahead": Output("vector[T]", may_be_nan=True),  # before the held-out tail
+    "log_lik_sampled": Output("vector[T]"),
+    "pd": Output("vector[T]", "a forecast or coarse-graining"),
+    "pair_covariance": Output("vector[T]"),
+    "defaults_rep": Output("array[T] int"),
+    "stationary_acf": Output("vector[T]"),
+    "lprior": Output("real"),
+    "stationary_pd": Output("vector"),
+    "observation_driven": Output("int"),
+}
+
+
+def check_outputs(variables: Mapping[str, Array], periods: int) -> None:
+    """Of draws shaped (chain, draw, ...)."""
+    for name, output in OUTPUTS.items():
+        if name not in variables:
+            continue
+        values = variables[name]
+        if "[T]" in output.type and values.shape[2:] != (periods,):
+            raise InputError(f"`{name}` must be {output.type}, with T = {periods}")
+        if output.type == "real" and values.shape[2:]:
+            raise InputError(f"`{name}` must be a real")
+        if not output.may_be_nan and output.type != "int" and np.isnan(values).any():
+            raise InputError(
+                f"`{name}` is NaN in some draws; it is left unset, or generated quantities "
+                "raised an error"
+            )
+    if "pd" in variables and np.abs(variables["pd"] - 0.5).max() > 0.5:
+        raise InputError("`pd` must lie between 0 and 1")

@@ -1,0 +1,111 @@
+"""The `defaults.toml` files that stand beside Stan files."""
+
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from creditstan.data.panel import Panel
+from creditstan.diagnostics import Diagnostic, Kind
+from creditstan.errors import InputError
+from creditstan.model.program import STAN_FOLDER, Program, bundled_files
+
+
+def _read(folder: Path) -> dict[str, Any]:
+    path = folder / "defaults.toml"
+    try:
+        return tomllib.loads(path.read_text(encoding="utf-8-sig")) if path.is_file() else {}
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot read {path}: {error}") from error
+
+
+def model_list(name: str) -> list[str]:
+    return _read(STAN_FOLDER)["models"][name]
+
+
+def default_models(period_months: int) -> list[str]:
+    return model_list("annual" if period_months >= 12 else "shorter")
+
+
+def default_priors(program: Program, section: str = "priors") -> dict[str, Any]:
+    entries = _entries(program, section)
+    return {name: entries[name] for name in program.priors if name in entries}
+
+
+def guessed_priors(program: Program) -> tuple[str | None, list[str]]:
+    """The model that a file seems copied from, and the priors that rest on that guess."""
+    if _stated_original(program):
+        return None, []
+    own, opened, likely = _entries(program, "priors"), _opens_as(program), _likely_original(program)
+    rivals = [likely or opened] if opened else _read(STAN_FOLDER)["unmarked"]
+    others = [_entries(program, "priors", name) for name in rivals]
+    return opened or likely, [
+        name for name in program.priors if any(o.get(name) != own.get(name) for o in others)
+    ]
+
+
+def thinning(program: Program) -> int:
+    return int(_entries(program, "sampler").get("thin", 1))
+
+
+def check_limits(program: Program, panel: Panel) -> None:
+    defaults = panel.counts()[1]
+    sizes = {
+        "periods": (len(panel), "periods"),
+        "count": (defaults.max(), "defaults in one period"),
+        "defaults": (defaults.sum(), "defaults in all"),
+    }
+    limits = _entries(program, "limits")
+    for name, (size, what) in sizes.items():
+        if size > limits.get(name, size):
+            raise InputError(
+                f"{program.name} is limited to {limits[name]:,} {what}, and {panel.describe()} "
+                f"has {size:,}; choose another model, or a shorter span with --from and --to"
+            )
+
+
+def range_warnings(program: Program, panel: Panel) -> list[Diagnostic]:
+    """A model that assumes rare defaults is still fitted to common ones, with a warning."""
+    limit, rates = _entries(program, "limits").get("mean_rate", 1), panel.rate[panel.informative]
+    if rates.mean() <= limit:
+        return []
+    return [Kind.COMMON_DEFAULTS(size=rates.mean(), rate=rates.mean(), limit=limit)]
+
+
+def _entries(program: Program, section: str, original: str | None = None) -> dict[str, Any]:
+    """The nearest of each entry: own folder before bundled, own model before shared."""
+    entries: dict[str, Any] = {}
+    original = original or _stated_original(program) or _opens_as(program)
+    original = original or _likely_original(program) or ""
+    for folder in reversed(program.include_folders):
+        table = _read(folder).get(section, {})
+        name = original if folder == STAN_FOLDER else program.name
+        if not isinstance(table, dict) or not isinstance(table.get(name, {}), dict):
+            raise InputError(f"{folder / 'defaults.toml'}: {section} must be a table")
+        entries |= table | table.get(name, {})
+    return entries
+
+
+def _stated_original(program: Program) -> str | None:
+    """The bundled model whose defaults a file takes. `theta` and `rho` differ between them."""
+    if stated := re.search(r"^\s*//\s*Defaults of:\s*(\S+)", program.source, re.M):
+        if stated[1] not in (known := [path.stem for path in bundled_files()]):
+            raise InputError(
+                f"{program.path.name}: `Defaults of: {stated[1]}` must name one of "
+                f"{', '.join(known)}"
+            )
+        return stated[1]
+    return None
+
+
+def _opens_as(program: Program) -> str | None:
+    unmarked, lines = _read(STAN_FOLDER)["unmarked"], program.header.splitlines()
+    return next((name for name, file in unmarked.items() if file["opens"] in lines), None)
+
+
+def _likely_original(program: Program) -> str | None:
+    """By parameters as well as priors, so that writing a prior into the file changes nothing."""
+    own = program.priors.keys() | program.outputs
+    priors = {name: set(file["priors"]) for name, file in _read(STAN_FOLDER)["unmarked"].items()}
+    contained = [name for name in priors if priors[name] <= own]
+    return max(contained, key=lambda name: len(priors[name]), default=None)

@@ -1,0 +1,213 @@
+"""A Stan file, its includes, and what it declares of the contract."""
+
+import itertools
+import os
+import re
+from collections.abc import Iterator, KeysView
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import NamedTuple
+
+from creditstan.errors import InputError
+from creditstan.files import PathLike
+from creditstan.model.contract import DATA, OUTPUTS, PRIOR_PREFIX
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+# A wheel carries the models inside the package; a checkout keeps them at its root.
+STAN_FOLDER = _PACKAGE / "stan" if (_PACKAGE / "stan").is_dir() else _PACKAGE.parents[1] / "stan"
+
+_COMMENT_OR_STRING = r'//[^\n]*|/\*.*?\*/|"[^"\n]*"'
+_INCLUDE = re.compile(rf'#include\s+(?:"([^"\n]+)"|<([^>\n]+)>|(\S+))|{_COMMENT_OR_STRING}', re.S)
+_TYPE = re.compile(
+    r"(array|int|real|complex\w*|(row_|unit_|sum_to_zero_)?vector|simplex|(positive_)?ordered"
+    r"|(\w+_)?matrix|cholesky_factor_\w+|tuple)\b"
+)
+
+
+class Origin(NamedTuple):
+    """From line `start` on, a program's source is `file` from its `line` on."""
+
+    start: int
+    file: str
+    line: int
+
+
+@dataclass(frozen=True)
+class Program:
+    """`source` has its includes written out, so it is all that an engine or a cache key needs."""
+
+    path: Path
+    source: str
+    includes: tuple[Path, ...] = ()
+    origins: tuple[Origin, ...] = ()
+
+    @property
+    def is_bundled(self) -> bool:
+        return self.path.parent == STAN_FOLDER
+
+    @property
+    def name(self) -> str:
+        return self.path.stem
+
+    @property
+    def header(self) -> str:
+        """The comment that opens the file, where its author says what it is."""
+        lines = itertools.takewhile(lambda line: line.startswith("//"), self.source.splitlines())
+        return "\n".join(line.removeprefix("//").removeprefix(" ") for line in lines)
+
+    @property
+    def include_folders(self) -> list[Path]:
+        return _include_folders(self.path)
+
+    @property
+    def data(self) -> dict[str, str]:
+        """Each data variable's declaration, by name."""
+        return _declarations(self.source, "data")
+
+    @property
+    def outputs(self) -> KeysView[str]:
+        """In the order of their declaration."""
+        blocks = ("parameters", "transformed parameters", "generated quantities")
+        return dict.fromkeys(
+            n for block in blocks for n in _declarations(self.source, block)
+        ).keys()
+
+    @property
+    def priors(self) -> dict[str, int | None]:
+        """How many numbers each `prior_<parameter>` takes; None for a bare real."""
+        sizes = {
+            name.removeprefix(PRIOR_PREFIX): re.search(r"\[\s*(\d+)\s*\]", declaration)
+            for name, declaration in self.data.items()
+            if name.startswith(PRIOR_PREFIX) and name not in DATA
+        }
+        return {name: int(size[1]) if size else None for name, size in sizes.items()}
+
+    def uses(self, name: str) -> bool:
+        """Whether data `name` is declared, and read by a block that shapes the posterior."""
+        blocks = ("transformed data", "parameters", "transformed parameters", "model")
+        text = " ".join(_block(self.source, block) for block in blocks)
+        return name in self.data and re.search(rf"\b{name}\b", text) is not None
+
+    def check_contract(self) -> None:
+        for name in self.data:
+            if name not in DATA and not name.startswith(PRIOR_PREFIX):
+                raise InputError(
+                    f"{self.path.name}: the data variable `{name}` is not in the contract, which "
+                    f"offers {', '.join(DATA)} and prior_<parameter>"
+                )
+        self.require_output("log_lik")
+
+    def require_output(self, name: str) -> None:
+        if name not in self.outputs:
+            raise InputError(
+                f"{self.path.name}: generated quantities must declare `{OUTPUTS[name].type} "
+                f"{name}`, which {OUTPUTS[name].needed_for} needs"
+            )
+
+    def require_weight(self) -> None:
+        if not self.uses("weight"):
+            raise InputError(
+                f"{self.path.name}: declare `vector[T] weight` as data and multiply each period's "
+                "log likelihood by it, or no period can be held out"
+            )
+
+
+def bundled_files() -> list[Path]:
+    return sorted(STAN_FOLDER.glob("*.stan"))
+
+
+def load_program(model: PathLike) -> Program:
+    """Read a bundled model by name, or any Stan file by path. Nothing is remembered."""
+    bundled = {path.stem: path for path in bundled_files()}
+    path = bundled.get(str(model), Path(model).expanduser())
+    if path.suffix != ".stan" and os.path.isfile(f"{path}.stan"):
+        raise InputError(f"no model named {str(model)!r}; for your file, write {model}.stan")
+    if path.suffix != ".stan":
+        raise InputError(
+            f"no model named {str(model)!r}; give a .stan file or one of {', '.join(bundled)}"
+        )
+    source, files, origins = "", [], []
+    for file, line, text in _pieces(path, _include_folders(path), ()):
+        origins.append(Origin(source.count("\n") + 1, file.name, line))
+        files.append(file)
+        source += text
+    return Program(path.absolute(), source, tuple(dict.fromkeys(files))[1:], tuple(origins))
+
+
+def with_own_lines(message: str, origins: tuple[Origin, ...]) -> str:
+    """Stan's message, with each place in the source turned into one in the files as written."""
+
+    def own(match: re.Match[str]) -> str:
+        line = int(match[1])
+        origin = [origin for origin in origins if origin.start <= line][-1]
+        return f"(in {origin.file}, line {line - origin.start + origin.line})"
+
+    return re.sub(r"\(in '[^']*', line (\d+)[^)]*\)", own, message) if origins else message
+
+
+def read_stan(path: Path) -> str:
+    try:
+        return path.read_text(encoding="utf-8-sig", errors="replace")
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from error
+
+
+def _include_folders(path: Path) -> list[Path]:
+    return list(dict.fromkeys([path.absolute().parent, STAN_FOLDER]))
+
+
+def _pieces(
+    path: Path, folders: list[Path], parents: tuple[Path, ...]
+) -> Iterator[tuple[Path, int, str]]:
+    """The text between includes, in order, each with its file and first line."""
+    if path.resolve() in parents:
+        raise InputError(f"{path} includes itself")
+    text, done = read_stan(path), 0
+    for match in _INCLUDE.finditer(text):
+        if name := match[1] or match[2] or match[3]:
+            found = next((folder / name for folder in folders if (folder / name).is_file()), None)
+            if found is None:
+                line = text.count("\n", 0, match.start()) + 1
+                raise InputError(f"{path}, line {line}: cannot find the included file {name}")
+            yield path, text.count("\n", 0, done) + 1, text[done : match.start()]
+            yield from _pieces(found, folders, (*parents, path.resolve()))
+            done = match.end()
+    yield path, text.count("\n", 0, done) + 1, text[done:] + "\n" * bool(parents)
+
+
+@lru_cache(maxsize=256)
+def _block(source: str, name: str) -> str:
+    """A top-level block's own text, without comments; inner braces' contents are kept."""
+    text = re.sub(_COMMENT_OR_STRING, " ", source, flags=re.S)
+    depth, header_start, body_start = 0, 0, 0
+    for brace in re.finditer(r"[{}]", text):
+        depth += 1 if brace[0] == "{" else -1
+        if brace[0] == "{" and depth == 1:
+            body_start = brace.end()
+        elif depth == 0:
+            if text[header_start : body_start - 1].split() == name.split():
+                return text[body_start : brace.start()]
+            header_start = brace.end()
+    return ""
+
+
+def _without(pattern: str, filler: str, text: str) -> str:
+    """Replace a bracketed pattern from the inside out."""
+    count = 1
+    while count:
+        text, count = re.subn(pattern, filler, text)
+    return text
+
+
+def _declarations(source: str, block: str) -> dict[str, str]:
+    """Top-level variables only: stanc has already vouched for the syntax."""
+    found = {}
+    text = _without(r"\([^()]*\)", " ", _block(source, block))
+    for statement in _without(r"\{[^{}]*\}", ";", text).split(";"):
+        if _TYPE.match(statement.strip()):
+            bare = _without(r"\[[^\[\]]*\]", " ", statement)
+            for declarator in re.sub(r"<[^<>]*=[^<>]*>", " ", bare, count=1).split(","):
+                for name in re.findall(r"\w+", declarator.split("=")[0])[-1:]:
+                    found[name] = statement.strip()
+    return found

@@ -1,0 +1,54 @@
+"""One fit, described completely enough to run anywhere and to key a stored result."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from creditstan.diagnostics import Diagnostic, FitName
+from creditstan.errors import InputError
+from creditstan.model.program import Origin
+
+StanData = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Settings:
+    """All that decides the draws, besides the program and its data."""
+
+    engine: str = "auto"
+    seed: int = 1
+    chains: int = 4
+    warmup: int = 250
+    draws: int = 1000
+    adapt_delta: float = 0.8
+    thin: int = 1  # set by a model's defaults, not by the user
+
+    def chosen(self) -> dict[str, Any]:
+        """Those that a user can set."""
+        return {name: value for name, value in asdict(self).items() if name != "thin"}
+
+    def __post_init__(self) -> None:
+        for name, least in (("seed", 0), ("chains", 1), ("warmup", 1), ("draws", 50)):
+            value = getattr(self, name)
+            if not isinstance(value, int | np.integer) or not least <= value < 2**31:
+                raise InputError(
+                    f"--{name} must be a whole number from {least} to {2**31 - 1}, not {value}"
+                )
+            object.__setattr__(self, name, int(value))
+        if not 0 < self.adapt_delta < 1:
+            raise InputError(f"--adapt-delta must lie between 0 and 1, not {self.adapt_delta}")
+
+
+@dataclass(frozen=True)
+class Task:
+    """`warnings` are those that are known before sampling."""
+
+    name: FitName
+    source: str
+    data: StanData
+    settings: Settings
+    periods: int
+    priors: dict[str, list[float]] = field(default_factory=dict)
+    warnings: tuple[Diagnostic, ...] = ()
+    origins: tuple[Origin, ...] = ()

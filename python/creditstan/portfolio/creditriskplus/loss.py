@@ -1,0 +1,122 @@
+"""A portfolio's loss distribution and risk figures under a CreditRisk+ calibration."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from creditstan.data.reader import Table
+from creditstan.errors import InputError
+from creditstan.options import ReadOptions, refuse_unknown
+from creditstan.portfolio.creditriskplus.distribution import (
+    MAX_POINTS,
+    TAIL_MASS,
+    Book,
+    LossDistribution,
+)
+from creditstan.portfolio.creditriskplus.portfolio import (
+    CalibrationLike,
+    read_calibration,
+    read_portfolio,
+)
+from creditstan.result import Result
+
+_STORED_POINTS = 10_000
+_LARGE_PD = 0.1
+
+
+@dataclass(repr=False, eq=False)
+class Loss(Result):
+    """`table` has a row a level, `contributions` a row a segment, `distribution` a row a loss."""
+
+    _stem = "loss"
+    table: pd.DataFrame
+    contributions: pd.DataFrame
+    distribution: pd.DataFrame
+    warnings: list[str]
+    _record: dict[str, Any]
+
+    def _document(self) -> dict[str, Any]:
+        by_level = self.table.rename(index=str).to_dict()
+        return {**self._record, **by_level, "contributions": self.contributions.to_dict("index")}
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        step = len(self.distribution) // _STORED_POINTS + 1
+        thinned = self.distribution.iloc[::step][["loss", "cumulative"]]
+        return {
+            "loss": self.table,
+            "loss-contributions": self.contributions,
+            "loss-distribution": thinned,
+        }
+
+
+def creditriskplus_loss(
+    portfolio: Table,
+    calibration: CalibrationLike,
+    *,
+    levels: Sequence[float] = (0.99, 0.999),
+    unit: float | None = None,
+    **options: Unpack[ReadOptions],
+) -> Loss:
+    """The loss over the calibration's horizon, for a table of exposure, pd, segment and lgd."""
+    refuse_unknown(options, ReadOptions)
+    ordered = sorted({float(level) for level in levels})
+    if not ordered or not all(0 < level <= 0.999999 for level in ordered):
+        raise InputError("--levels must lie above 0 and at most at 0.999999, like 0.99,0.999")
+    segments, model, months, warnings = read_calibration(calibration)
+    read = read_portfolio(portfolio, segments, options)
+    exposed = read.severity * read.intensity > 0
+    if not exposed.any():
+        raise InputError("no obligor has both a loss and a default probability above 0")
+    book = Book(read.severity[exposed], read.intensity[exposed], read.segment[exposed], model)
+    reach = book.reach()
+    unit = book.natural_unit(reach) if unit is None else unit
+    if not reach / MAX_POINTS <= unit <= reach:
+        raise InputError(
+            f"--unit must lie between {1.01 * reach / MAX_POINTS:.3g} and {reach:.3g} here"
+        )
+
+    lattice = book.on_lattice(unit)
+    found = LossDistribution(lattice)
+    tails = unit * np.array([found.tail(level) for level in ordered])
+    table = pd.DataFrame(
+        tails, pd.Index(ordered, name="level"), ["value_at_risk", "expected_shortfall"]
+    )
+    exact = len(lattice.severity) == len(book.severity)
+    coarser = found if exact else LossDistribution(book.on_lattice(2 * unit))
+    moved = np.abs(
+        unit * (1 if exact else 2) * np.array([coarser.tail(level) for level in ordered]) - tails
+    )
+    table["discretisation_error"] = moved.max(axis=1) + (0 if exact else unit)
+
+    columns = {"expected_loss": book.by_segment(book.severity * book.intensity)}
+    for name, parts in zip(
+        ("value_at_risk", "expected_shortfall"), found.contributions(ordered), strict=True
+    ):
+        columns |= {
+            f"{name}_{level}": unit * part for level, part in zip(ordered, parts, strict=True)
+        }
+    pmf = found.pmf.clip(0)
+    distribution = pd.DataFrame({"loss": unit * np.arange(len(pmf)), "probability": pmf})
+    distribution["cumulative"] = np.cumsum(found.pmf).clip(0, 1)
+    record = {
+        "months": months,
+        "obligors": read.obligors,
+        "expected_loss": columns["expected_loss"].sum(),
+        "sd": np.sqrt(book.variance),
+        "unit": unit,
+        "added_variance": 0.0 if exact else unit**2 * lattice.variance - book.variance,
+        "truncated_mass": TAIL_MASS,
+        "decisions": read.decisions,
+    }
+    warnings += read.warnings
+    if (read.pd > _LARGE_PD).any():
+        warnings.append(
+            f"{(read.pd > _LARGE_PD).sum()} row(s) have a default probability above "
+            f"{_LARGE_PD:.0%}. CreditRisk+ lets an obligor default more than once, which "
+            "overstates their tail; if the column is in percent, pass --rate-unit percent."
+        )
+    contributions = pd.DataFrame(columns, pd.Index(segments, name="segment"))
+    return Loss(table, contributions, distribution, warnings, record)

@@ -1,0 +1,1 @@
+"""Fits: their summaries, health, mode and stored form."""

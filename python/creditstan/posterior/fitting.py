@@ -1,0 +1,149 @@
+"""One model fitted to one series."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from creditstan.data.reader import Table
+from creditstan.diagnostics import Serves, sentences
+from creditstan.engines.choice import get_engine
+from creditstan.engines.draws import Draws
+from creditstan.errors import FitError, InputError
+from creditstan.execution.pool import usable_cores
+from creditstan.execution.progress import Progress
+from creditstan.execution.sampling import sample
+from creditstan.files import PathLike, plain
+from creditstan.model.binding import Model
+from creditstan.model.task import Task
+from creditstan.options import FitOptions, refuse_unknown
+from creditstan.posterior import stored_fit
+from creditstan.posterior.alternative import alternative, alternative_warnings
+from creditstan.posterior.health import troubles
+from creditstan.posterior.loading import read_and_bind
+from creditstan.posterior.mode import Mode
+from creditstan.posterior.provenance import provenance
+from creditstan.posterior.summary import summarise
+from creditstan.result import Result
+
+DEFAULT_MODEL = "ou_binomial"
+
+
+@dataclass(repr=False, eq=False)
+class Fit(Result):
+    """`table` summarises the hyperparameters; `draws` holds everything, in ArviZ's layout."""
+
+    table: pd.DataFrame
+    draws: xr.DataTree
+    warnings: list[str]
+    _record: dict[str, Any]
+
+    def _document(self) -> dict[str, Any]:
+        record = dict(self._record)
+        if "mode" in record:
+            record["log_lik"] = record.pop("mode")["log_lik"]
+        return {
+            **record,
+            "parameters": self.table.to_dict("index"),
+            "divergences": int(self.draws["sample_stats"]["diverging"].sum()),
+        }
+
+    def save(self, folder: PathLike) -> list[Path]:
+        """Write `<model>.nc` into `folder`; a path that ends in .nc is taken as the file."""
+        path = Path(folder)
+        if path.suffix != ".nc":
+            path /= f"{self._record['model']}.nc"
+        stored_fit.write(path, self.draws)
+        return [path]
+
+
+def fit(
+    data: Table,
+    model: PathLike = DEFAULT_MODEL,
+    *,
+    prior_scale: float = 1.0,
+    map: bool = False,
+    **options: Unpack[FitOptions],
+) -> Fit:
+    """Sample the posterior of a bundled model, or of any Stan file that keeps the contract.
+
+    With `map`, also find the posterior mode of the hyperparameters.
+    """
+    refuse_unknown(options, FitOptions)
+    (bound,), notices = read_and_bind(data, model, options)
+    require_scale(bound, prior_scale)
+    task = bound.task(scale=prior_scale)
+    draws = sample_here(task, options.get("jobs"), options.get("progress", False))
+    table = summarise(draws.reported())
+    warnings = sentences([*notices, *task.warnings, *troubles(task, draws, table)])
+    if other := alternative(bound):
+        side = other[0].with_draws_times(0.5).task(other[1], serves=Serves.CALLER)
+        with suppress(FitError, InputError):
+            found = summarise(sample_here(side, options.get("jobs"), False).reported())
+            warnings += alternative_warnings(table, found, other[1])
+    record = {
+        "model": bound.name,
+        **provenance(bound),
+        "priors": task.priors,
+        "prior_scale": prior_scale,
+    }
+    if map:
+        record["mode"], notes = _mode(task, draws)
+        warnings += notes
+    return Fit(
+        _with_mode(table, record),
+        stored_fit.to_tree(draws, bound, record, warnings),
+        warnings,
+        record,
+    )
+
+
+def load_fit(path: PathLike) -> Fit:
+    """Open a fit that `Fit.save` or `creditstan fit --out` stored."""
+    tree = stored_fit.read(Path(path))
+    draws, record, warnings = stored_fit.from_tree(tree)
+    return Fit(_with_mode(summarise(draws.reported()), record), tree, warnings, record)
+
+
+def _mode(task: Task, draws: Draws) -> tuple[dict[str, Any], list[str]]:
+    found = Mode()(task, draws)
+    values = Mode.of(found)
+    warnings = []
+    if np.isnan(list(values.values())).all():
+        warnings = ["No mode was found; the posterior may rise without end towards a bound."]
+    elif np.isnan(found["mode_log_lik"]):
+        warnings = [
+            "A joint mode with the latent states has no meaning, and nor has its log_lik; `map` is "
+            "the hyperparameters' mode with the states integrated out by Laplace's method."
+        ]
+    mode = {"parameters": values, "log_lik": found["mode_log_lik"], "by_name": True}
+    return plain(mode), warnings
+
+
+def _with_mode(table: pd.DataFrame, record: dict[str, Any]) -> pd.DataFrame:
+    if "mode" not in record:
+        return table
+    return table.assign(map=pd.Series(record["mode"]["parameters"], dtype=float))
+
+
+def sample_here(task: Task, jobs: int | None, progress: bool) -> Draws:
+    """Run one fit in this process, its chains spread over the cores."""
+    threads = usable_cores(jobs)
+    title = f"Sampling {task.name} on {get_engine(task.settings.engine).version()}"
+    with Progress(title, progress) as bar:
+        return sample(task, threads, bar.update if progress else None)
+
+
+def require_scale(model: Model, scale: float) -> None:
+    check_scale(scale, "--prior-scale")
+    if scale != 1 and not model.program.uses("prior_scale"):
+        raise InputError(f"{model.program.path.name} does not use `prior_scale`")
+
+
+def check_scale(scale: float, option: str) -> None:
+    if not (np.isfinite(scale) and scale > 0):
+        raise InputError(f"{option}: a prior scale must be positive, not {scale}")

@@ -1,0 +1,77 @@
+"""Whether a fit can be trusted."""
+
+import json
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from creditstan.arrays import Array
+from creditstan.diagnostics import Diagnostic, FitName, Kind, Serves
+from creditstan.engines.draws import Draws
+from creditstan.engines.engine import MAX_TREE_DEPTH
+from creditstan.files import to_json
+from creditstan.model.task import StanData, Task
+from creditstan.posterior.summary import summarise
+
+MAX_R_HAT = 1.01
+MIN_ESS = 400
+# A fit that serves only a mean probability can bear much more before that figure suffers.
+_FOR_A_MEAN = (Serves.LFO, Serves.LOO, Serves.WBIC, Serves.BACKTEST)
+_BEARABLE = {Kind.DIVERGED: 0.01, Kind.R_HAT: 1.05, Kind.LOW_ESS: -100, Kind.DEEP_TREES: np.inf}
+
+
+def troubles(task: Task, draws: Draws, summary: pd.DataFrame | None = None) -> list[Diagnostic]:
+    summary = summarise(draws.reported()) if summary is None else summary
+    found = [Kind.ENGINE_NOTE(text=note) for note in draws.notes] + _misfit(draws, task.data)
+    for kind, happened, bearable in (
+        (Kind.DIVERGED, draws.statistics["diverging"], 0),
+        (Kind.DEEP_TREES, draws.statistics["tree_depth"] >= MAX_TREE_DEPTH, 0.01),
+    ):
+        if happened.mean() > bearable:
+            found.append(kind(size=happened.mean(), count=happened.sum(), draws=happened.size))
+    if np.ptp(draws.statistics["lp"], axis=1).min() == 0:
+        found.append(Kind.STUCK())
+    r_hat, ess = summary["r_hat"], summary[["ess_bulk", "ess_tail"]].min(axis=1)
+    if (worst := r_hat.max()) > MAX_R_HAT:
+        found.append(Kind.R_HAT(size=worst, value=worst, parameter=r_hat.idxmax(), limit=MAX_R_HAT))
+    if (worst := ess.min()) < MIN_ESS:
+        found.append(Kind.LOW_ESS(size=-worst, value=worst, parameter=ess.idxmin(), limit=MIN_ESS))
+    return found
+
+
+@dataclass(frozen=True)
+class Health:
+    def __call__(self, task: Task, draws: Draws) -> dict[str, Array]:
+        found = [(each.kind.name, each.size, each.figures) for each in troubles(task, draws)]
+        return {"troubles": np.array(to_json(found))}
+
+    @staticmethod
+    def of(result: dict[str, Array], fit: FitName) -> list[Diagnostic]:
+        """Those troubles that affect the figure that the fit serves."""
+        bearable = _BEARABLE if fit.serves in _FOR_A_MEAN else {}
+        return [
+            Kind[kind](fit, size, **figures)
+            for kind, size, figures in json.loads(result["troubles"].item())
+            if size > bearable.get(Kind[kind], -np.inf)
+        ]
+
+
+def _misfit(draws: Draws, data: StanData) -> list[Diagnostic]:
+    """Catches a likelihood that was edited while `pd` was not, which no score would show."""
+    if "pd" not in draws.variables or not {"obligors", "defaults"} <= data.keys():
+        return []
+    weight = np.array(data.get("weight", 1))
+    obligors, defaults = (
+        (weight == 1) * np.array(data[k], float) for k in ("obligors", "defaults")
+    )
+    if draws.variables["pd"].shape[2:] != obligors.shape:
+        return []
+    totals = draws.pooled("pd") @ obligors
+    expected, seen = totals.mean(), defaults.sum()
+    variance = totals.var() + max(expected, seen) + 1
+    if "pair_covariance" in draws.variables:
+        variance += (draws.pooled("pair_covariance") @ obligors**2).mean()
+    if not abs(expected - seen) > max(4 * np.sqrt(abs(variance)), 0.1 * seen):
+        return []
+    return [Kind.MISFIT(size=abs(expected - seen), expected=expected, seen=seen)]

@@ -1,0 +1,108 @@
+"""The stored form of a fit: a NetCDF file in ArviZ's layout. docs/stored-fits.md describes it."""
+
+import json
+import warnings as python_warnings
+from pathlib import Path
+from typing import Any
+
+import arviz_base
+import xarray as xr
+
+from creditstan.engines.draws import Draws
+from creditstan.errors import InputError
+from creditstan.files import plain, write_bytes
+from creditstan.model.binding import Model
+from creditstan.model.program import Program
+
+FORMAT_VERSION = 1
+_PLAIN_ATTRIBUTES = ("model", "engine", "seed", "prior_scale")
+_JSON_ATTRIBUTES = ("settings", "versions", "data", "priors", "mode")
+# Stan does not reserve these names, but xarray cannot hold a variable named like a dimension.
+_DIMENSIONS = ("chain", "draw", "period")
+
+
+def to_tree(draws: Draws, model: Model, record: dict[str, Any], warnings: list[str]) -> xr.DataTree:
+    panel = model.panel
+    obligors, defaults = panel.counts()
+    posterior = {
+        f"{name}_" if name in _DIMENSIONS else name: values
+        for name, values in draws.variables.items()
+        if not name.endswith("_raw")
+    }
+    by_period = [name for name, values in posterior.items() if values.shape[2:] == (len(panel),)]
+    by_period = [name for name in by_period if not name.startswith("stationary_")]
+    inputs = {"obligors": obligors, "weight": panel.informative.astype(float)}
+    groups = {
+        "log_likelihood": {"log_lik": posterior.pop("log_lik")},
+        "posterior": posterior,
+        "sample_stats": draws.statistics,
+        "observed_data": {"defaults": defaults},
+        "constant_data": inputs,
+    }
+    with python_warnings.catch_warnings():
+        python_warnings.filterwarnings("ignore", message=".*chain dimension.*")
+        tree = arviz_base.from_dict(
+            groups,
+            coords={"period": panel.labels},
+            dims={name: ["period"] for name in (*by_period, *inputs, "defaults")},
+        )
+    tree.attrs = {
+        "format_version": FORMAT_VERSION,
+        **{name: record[name] for name in _PLAIN_ATTRIBUTES},
+        **{name: json.dumps(plain(record[name])) for name in _JSON_ATTRIBUTES if name in record},
+        "warnings": json.dumps(warnings),
+        "stan_source": model.program.source,
+    }
+    return tree
+
+
+def from_tree(tree: xr.DataTree) -> tuple[Draws, dict[str, Any], list[str]]:
+    def arrays(group: str) -> dict[str, Any]:
+        return {str(name): values.to_numpy() for name, values in tree[group].data_vars.items()}
+
+    record = {name: plain(tree.attrs[name]) for name in _PLAIN_ATTRIBUTES}
+    record |= {
+        name: json.loads(tree.attrs[name]) for name in _JSON_ATTRIBUTES if name in tree.attrs
+    }
+    draws = Draws(arrays("posterior") | arrays("log_likelihood"), arrays("sample_stats"))
+    return draws, record, json.loads(tree.attrs["warnings"])
+
+
+def write(path: Path, tree: xr.DataTree) -> None:
+    # Built in memory first: HDF5 does not recover cleanly from a full disk.
+    write_bytes(path, bytes(tree.to_netcdf(engine="h5netcdf")))
+
+
+def read(path: Path) -> xr.DataTree:
+    try:
+        with xr.open_datatree(path, engine="h5netcdf") as opened:
+            tree = opened.load()
+    except (OSError, ValueError) as error:
+        cause = "it is not a whole NetCDF file" if path.is_file() else "no such file"
+        raise InputError(f"cannot open {path}: {cause}") from error
+    version = tree.attrs.get("format_version")
+    if version is None:
+        raise InputError(f"{path} is not a fit stored by creditstan")
+    if version > FORMAT_VERSION:
+        raise InputError(f"{path} has format {version}; a newer creditstan is needed to open it")
+    if "mode" in tree.attrs:
+        _name_the_mode(tree.attrs, path)
+    return tree
+
+
+def _name_the_mode(attributes: dict[Any, Any], path: Path) -> None:
+    """Without `by_name`, the values are in the program's order, whatever names they stand under."""
+    mode = json.loads(attributes["mode"])
+    if mode.get("by_name"):
+        return
+    stored = mode["parameters"]
+    declared = list(Program(path, attributes["stan_source"]).outputs)
+    names = sorted(stored, key=lambda name: declared.index(name.split("[")[0]))
+    right = dict(zip(names, stored.values(), strict=True))
+    attributes["mode"] = json.dumps(mode | {"parameters": right, "by_name": True})
+    if moved := [name for name in stored if stored[name] != right[name]]:
+        note = (
+            f"This fit was stored with the modes of {', '.join(moved)} under each other's names. "
+            "`map` is now corrected, but a copy that you made of it earlier is wrong."
+        )
+        attributes["warnings"] = json.dumps([*json.loads(attributes["warnings"]), note])

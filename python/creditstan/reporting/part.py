@@ -1,0 +1,60 @@
+"""One segment's part of a report: what the page, the tables and the JSON are made from."""
+
+from typing import Any
+
+from creditstan.data.overview import totals
+from creditstan.data.strength import strength_warnings
+from creditstan.diagnostics import Notice, Serves, sentences
+from creditstan.model.priors import estimated_priors
+from creditstan.posterior.fitter import Fitter
+from creditstan.reporting import sections
+from creditstan.reporting.analysis import Analysis
+from creditstan.reporting.findings import findings
+
+
+class Part:
+    def __init__(self, analysis: Analysis, runner: Fitter) -> None:
+        self.analysis, self.totals = analysis, totals(analysis.panel)
+        self.findings = findings(analysis, runner)
+        self.tables = sections.tables(analysis)
+        self.figures = sections.figures(analysis, self.tables)
+        models = analysis.models.values()
+        self.priors = {model.name: model.task().priors for model in models}
+        self.estimated = {m.name: estimated_priors(m.program, m.overrides) for m in models}
+
+        def beside(*serving: Serves) -> list[Notice]:
+            return [found for m in models for found in runner.troubles(m.title, *serving)]
+
+        # Each trouble stands in the section that shows the figure that it affects.
+        scores = beside(Serves.LFO, Serves.LOO, Serves.WBIC)
+        self.score_warnings = sentences([*analysis.ranking.warnings, *scores])
+        self.sensitivity_warnings = sentences(beside(Serves.SENSITIVITY))
+        tested = analysis.outcome and analysis.outcome.backtest
+        self.backtest_warnings = sentences(
+            [*(tested.warnings if tested else []), *beside(Serves.BACKTEST)]
+        )
+        self.estimate_warnings = sentences(beside(Serves.POSTERIOR))
+        self.warnings = sentences(
+            [
+                *strength_warnings(analysis.panel),
+                *self.score_warnings,
+                *self.sensitivity_warnings,
+                *self.estimate_warnings,
+                *(warning for finding in self.findings for warning in finding.warnings),
+            ]
+        )
+
+    def document(self) -> dict[str, Any]:
+        outcome = self.analysis.outcome
+        return {
+            "findings": [finding._asdict() for finding in self.findings],
+            "identified": not self.analysis.unidentified,
+            "model": outcome and outcome.model.name,
+            "comparison": self.analysis.ranking.document(),
+            "forecast": outcome and outcome.forecast.document(),
+        }
+
+    def overview(self) -> dict[str, Any]:
+        outcome, identified = self.analysis.outcome, not self.analysis.unidentified
+        row = {**self.totals, "identified": identified, "model": outcome and outcome.model.name}
+        return row | (sections.headlines(outcome.forecast) if outcome else {})

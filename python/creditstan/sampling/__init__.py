@@ -1,1 +1,0 @@
-"""Finding models, the two engines, stored fits, and running many fits."""

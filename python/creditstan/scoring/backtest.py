@@ -1,0 +1,82 @@
+"""Whether past forecasts, each made from its own past alone, were calibrated."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from creditstan.diagnostics import Notice, Serves
+from creditstan.errors import FitError
+from creditstan.model.binding import MIN_PERIODS, Model
+from creditstan.posterior.fitter import Fitter
+from creditstan.scoring.block_prediction import aligned_blocks, block_forecasts
+
+MOST_ORIGINS = 15
+NO_BACKTEST = "There is no backtest: the history is too short for one, or one of its fits failed."
+_QUANTILES = (0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.975, 0.99)
+_INTERVALS = {0.5: (0.25, 0.75), 0.8: (0.1, 0.9), 0.95: (0.025, 0.975)}
+_ALARM = 0.02
+
+
+@dataclass
+class Backtest:
+    """`origins` has a row for each block predicted: its count, PIT and predicted quantiles."""
+
+    origins: pd.DataFrame
+    warnings: list[Notice]
+
+    def checks(self) -> pd.DataFrame:
+        """How many counts fell outside each range, and the chance of that many or more."""
+        count, rows = self.origins["defaults"], []
+        for level, (low, high) in _INTERVALS.items():
+            outside = (count < self.origins[f"q{low}"]) | (count > self.origins[f"q{high}"])
+            rows.append(("interval", level, outside.sum()))
+        rows += [("quantile", q, (count > self.origins[f"q{q}"]).sum()) for q in (0.95, 0.99)]
+        table = pd.DataFrame(rows, columns=["kind", "level", "misses"])
+        chance = 1 - table["level"]
+        p_value = stats.binom.sf(table["misses"] - 1, len(count), chance)
+        return table.assign(origins=len(count), expected=len(count) * chance, p_value=p_value)
+
+    def document(self) -> dict[str, Any]:
+        checks = self.checks().set_index(["kind", "level"])
+        return {
+            "origins": self.origins.set_index("period").to_dict("index"),
+            "coverage": (1 - checks.loc["interval", "misses"] / len(self.origins)).to_dict(),
+            "exceedances": checks.loc["quantile", "misses"].to_dict(),
+            "checks": checks.reset_index().to_dict("records"),
+        }
+
+
+def backtest(runner: Fitter, model: Model, months: int, scale: float = 1.0) -> Backtest | None:
+    """On the later half of the blocks. None if there is none to predict, or if a fit failed."""
+    blocks, left_out = aligned_blocks(model.panel, months, None, "summed")
+    usable = np.flatnonzero(blocks.informative)
+    predicted = usable[max(len(usable) // 2, MIN_PERIODS) :][-MOST_ORIGINS:].tolist()
+    if not predicted:
+        return None
+    try:
+        found, warnings = block_forecasts(runner, model, blocks, predicted, Serves.BACKTEST, scale)
+    except FitError:  # the runner names it, and the forecast itself still stands
+        return None
+    warnings += [f"Backtest: {note}" for note in left_out]
+    rng, rows = np.random.default_rng(model.settings.seed), []
+    for block, (period, result) in zip(predicted, found.items(), strict=True):
+        futures, count = result["futures"], int(blocks.defaults[block])
+        # Counts are discrete, so only a randomised PIT is uniform.
+        pit = np.mean(futures < count) + rng.random() * np.mean(futures == count)
+        quantiles = np.quantile(futures, _QUANTILES, method="inverted_cdf")
+        opening = model.panel.obligors[model.panel.months == blocks.months[block]].item()
+        rows.append((period, int(opening), count, pit, *quantiles))
+    columns = ["period", "obligors", "defaults", "pit", *(f"q{q}" for q in _QUANTILES)]
+    tested = Backtest(pd.DataFrame(rows, columns=columns), warnings)
+    worst = tested.checks().sort_values("p_value").iloc[0]
+    if worst["p_value"] < _ALARM:
+        side = "outside" if worst["kind"] == "interval" else "above"
+        tested.warnings.append(
+            f"In the backtest, {worst['misses']} of {worst['origins']} counts fell {side} the "
+            f"{worst['level']:.0%} {worst['kind']}, where {worst['expected']:.2g} were expected: "
+            "the forecast is probably too narrow."
+        )
+    return tested

@@ -1,0 +1,124 @@
+"""Predicting each block's count from the past alone: by a finer model's path, or directly.
+
+The count is the sum of the periods' defaults, given each period's obligors. A book is refilled,
+so this is not the closed cohort of a forecast.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from scipy import stats
+
+from creditstan.arrays import Array
+from creditstan.data.blocks import aggregate, periods_per_block
+from creditstan.data.panel import Panel
+from creditstan.data.scenario import Scenario
+from creditstan.diagnostics import Notice, Serves
+from creditstan.engines.draws import Draws
+from creditstan.horizon.futures import replicated_defaults
+from creditstan.model.binding import Model
+from creditstan.model.defaults import model_list
+from creditstan.model.task import Task
+from creditstan.posterior.fitter import Fitter
+from creditstan.scoring.future import FutureScores, leave_future_out
+from creditstan.scoring.held_out import noise_warnings
+from creditstan.scoring.importance import mean_probability
+from creditstan.scoring.score import Score
+
+_NEGLIGIBLE = 1e-3  # a share of the variance; below it the beta-binomial loses its digits
+
+
+@dataclass(frozen=True)
+class _BlockForecast:
+    """Of the summed defaults in a fit's last periods: a count's log probability, and futures."""
+
+    obligors: tuple[int, ...]
+    defaults: int
+
+    def __call__(self, task: Task, draws: Draws) -> dict[str, Array]:
+        n, ahead = np.array(self.obligors, float), slice(-len(self.obligors), None)
+        pd = np.clip(draws.pooled("pd")[:, ahead], 1e-300, 1 - 1e-12)
+        exposure, mean = n.sum(), pd @ n
+        terms = stats.binom.logpmf(self.defaults, exposure, mean / exposure)
+        if "pair_covariance" in draws.variables:
+            # A beta-binomial carries the variance that dependence within a period adds.
+            added = draws.pooled("pair_covariance")[:, ahead] @ (n * (n - 1))
+            inflation = added / (mean * (1 - mean / exposure))
+            correlation = np.clip(inflation / max(exposure - 1, 1), 1e-15, 1 - 1e-9)
+            a, b = (1 / correlation - 1) * np.array([mean, exposure - mean]) / exposure
+            wider = stats.betabinom.logpmf(self.defaults, exposure, a, b)
+            terms = np.where(inflation > _NEGLIGIBLE, wider, terms)
+        rng = np.random.default_rng(task.settings.seed)
+        futures = replicated_defaults(draws, np.array(self.obligors), rng).sum(axis=-1)
+        return mean_probability(terms) | {"futures": futures.ravel()}
+
+
+def aligned_blocks(
+    panel: Panel, months: int, start: str | int | None, among: str = "opening"
+) -> tuple[Panel, list[str]]:
+    """Blocks of which one begins at `start`; without it, blocks that follow the calendar."""
+    size = periods_per_block(panel, months)
+    if start is None:
+        skipped = -panel.first_month % np.gcd(months, 12) // panel.period_months
+    else:
+        skipped = panel.position(start, "--lfo-from") % size
+    return aggregate(panel.part(skipped, len(panel)), months, among)
+
+
+def block_forecasts(
+    runner: Fitter,
+    model: Model,
+    blocks: Panel,
+    predicted: Sequence[int],
+    serves: Serves,
+    scale: float = 1.0,
+) -> tuple[dict[str, dict[str, Array]], list[Notice]]:
+    """One refit for each block, since the state at its start cannot be had by reweighting."""
+    panel, size = model.panel, periods_per_block(model.panel, blocks.period_months)
+    starts = (blocks.months - panel.first_month) // panel.period_months
+    model, warnings = model.with_priors_from(panel.part(0, starts[predicted[0]]))
+
+    def predict(block: int) -> dict[str, Array]:
+        past = replace(model, panel=panel.part(0, starts[block]))
+        later = panel.part(starts[block], starts[block] + size)
+        purpose = f"from the start of {blocks.labels[block]}"
+        task = past.forecast_task(Scenario.realised(later), purpose, scale, serves)
+        obligors, defaults = later.counts()
+        return runner.run(task, _BlockForecast(tuple(obligors.tolist()), int(defaults.sum())))
+
+    return runner.gather({blocks.labels[b]: partial(predict, b) for b in predicted}), [*warnings]
+
+
+def _coarse_grained_scores(
+    runner: Fitter, model: Model, blocks: Panel, predicted: Sequence[int]
+) -> FutureScores:
+    found, warnings = block_forecasts(runner, model, blocks, predicted, Serves.LFO)
+    score = Score(tuple(found), np.array([result["elpd"] for result in found.values()]))
+    errors = [(label, float(result["error"])) for label, result in found.items()]
+    warnings += noise_warnings(model, "elpd_lfo", errors)
+    return FutureScores({1.0: score}, len(found), warnings)
+
+
+def block_scores(
+    runner: Fitter, models: Sequence[Model], blocks: Panel, predicted: Sequence[int], exact: bool
+) -> tuple[dict[str, FutureScores], list[str]]:
+    """Each model coarse-grained, and as `name:direct` fitted to the blocks; then the failures."""
+    jobs = {}
+    for model in models:
+        model.program.require_weight()
+        direct = replace(model, panel=blocks, context=f"{blocks.period_months}-month blocks")
+        job = partial(leave_future_out, runner, direct, predicted, exact=exact)
+        if (
+            model.name in model_list("direct_only")
+            or blocks.period_months == model.panel.period_months
+        ):
+            jobs[model.name] = job
+        else:
+            model.program.require_output("pd")
+            jobs[model.name] = partial(_coarse_grained_scores, runner, model, blocks, predicted)
+            if runner.within_limits(direct):
+                jobs[f"{model.name}:direct"] = job
+    found = runner.gather_survivors(jobs)
+    return found, [name for name in jobs if name not in found]

@@ -1,0 +1,77 @@
+"""A forecast, with the backtest that says how far to trust it."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Unpack
+
+import pandas as pd
+
+from creditstan.data.blocks import periods_per_block
+from creditstan.data.reader import Table
+from creditstan.diagnostics import sentences
+from creditstan.errors import InputError
+from creditstan.files import PathLike
+from creditstan.horizon.forecasting import last_obligors, predict_cohort
+from creditstan.options import ManyFitOptions, refuse_unknown
+from creditstan.posterior.fitter import Fitter
+from creditstan.posterior.fitting import DEFAULT_MODEL, require_scale
+from creditstan.posterior.loading import read_and_bind
+from creditstan.posterior.provenance import provenance
+from creditstan.result import Result
+from creditstan.scoring.backtest import NO_BACKTEST, Backtest
+from creditstan.scoring.backtest import backtest as run_backtest
+
+MAX_MONTHS = 600
+MAX_OBLIGORS = 10**9 - 1  # NumPy's hypergeometric sampler
+
+
+@dataclass(repr=False, eq=False)
+class Forecast(Result):
+    """`table` has a row for each probability level."""
+
+    _stem = "forecast"
+    table: pd.DataFrame
+    warnings: list[str]
+    _backtest: Backtest | None
+    _record: dict[str, Any]
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        tested = {"forecast-backtest": self._backtest.origins} if self._backtest else {}
+        return {"forecast": self.table, **tested}
+
+
+def forecast(
+    data: Table,
+    model: PathLike = DEFAULT_MODEL,
+    *,
+    months: int = 12,
+    obligors: int | None = None,
+    backtest: bool = False,
+    prior_scale: float = 1.0,
+    **options: Unpack[ManyFitOptions],
+) -> Forecast:
+    """Defaults within `months` among `obligors`, by default those of the last period.
+
+    The uncertainty of the parameters and of the path is included. With `backtest`, the same
+    forecast is also made from past origins and set against what happened.
+    """
+    refuse_unknown(options, ManyFitOptions)
+    (bound,), warnings = read_and_bind(data, model, options)
+    bound.program.require_output("pd")
+    require_scale(bound, prior_scale)
+    periods_per_block(bound.panel, months)
+    cohort = last_obligors(bound.panel) if obligors is None else obligors
+    if months > MAX_MONTHS:
+        raise InputError(f"--months must be at most {MAX_MONTHS}, not {months}")
+    if not 1 <= cohort <= MAX_OBLIGORS:
+        raise InputError(f"--obligors must be from 1 to {MAX_OBLIGORS:,}, not {cohort}")
+    with Fitter(f"Forecasting on {bound.settings.engine}", options) as runner:
+        (found, _), tested = runner.together(
+            partial(predict_cohort, runner, bound, months, cohort, prior_scale),
+            lambda: run_backtest(runner, bound, months, prior_scale) if backtest else None,
+        )
+    warnings += runner.warnings() + found.warnings
+    warnings += tested.warnings if tested else [NO_BACKTEST] * backtest
+    record = {"model": bound.name, **provenance(bound), "prior_scale": prior_scale}
+    record |= found.document() | ({"backtest": tested.document()} if tested else {})
+    return Forecast(found.tail, sentences(warnings), tested, record)

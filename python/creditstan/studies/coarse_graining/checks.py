@@ -1,0 +1,55 @@
+"""Whether coarse-grained paths reproduce the data at each horizon (Mori 2026, II.4 and C)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import stats
+
+from creditstan.arrays import Array, autocorrelation
+from creditstan.data.panel import Panel
+from creditstan.horizon.coarse_graining import block_paths
+from creditstan.posterior.summary import Interval, interval
+from creditstan.theory.paths import probit
+
+_MONTHS_OF_LAGS = 60
+
+
+@dataclass
+class PathChecks:
+    """Rates are monthly-equivalent. `mixing` holds block probits, pooled over draws."""
+
+    predictive_variance: Interval
+    empirical_acf: Array
+    predictive_acf: Interval
+    latent_acf: Array
+    mixing: dict[str, Array]
+
+    def shape(self) -> dict[str, float]:
+        moments = {"skewness": stats.skew, "excess_kurtosis": stats.kurtosis}
+        return {
+            f"{moment}_{order}": float(function(values))
+            for order, values in self.mixing.items()
+            for moment, function in moments.items()
+        }
+
+
+def path_checks(pd: Array, series: Panel, blocks: Panel, rng: np.random.Generator) -> PathChecks:
+    used, path = blocks.informative, block_paths(pd, series, blocks)
+    obligors = blocks.counts()[0][used]
+    rates = rng.binomial(obligors, path) / obligors / blocks.period_months
+    lags = max(1, min(max(_MONTHS_OF_LAGS // blocks.period_months, 10), len(blocks) // 3))
+
+    def acf(values: Array) -> Array:
+        # Unusable blocks keep their place, so that a lag stays a lag.
+        spaced = np.full((len(values), len(blocks)), np.nan)
+        spaced[:, used] = values
+        return np.nan_to_num(autocorrelation(spaced, lags))
+
+    shuffled = block_paths(rng.permuted(pd, axis=1), series, blocks)
+    return PathChecks(
+        interval(rates.var(axis=1, ddof=1)),
+        acf(blocks.rate[None, used])[0],
+        interval(acf(rates)),
+        np.median(acf(path), axis=0),
+        {"ordered": probit(path).ravel(), "shuffled": probit(shuffled).ravel()},
+    )

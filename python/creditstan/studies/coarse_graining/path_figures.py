@@ -1,0 +1,123 @@
+"""Figures of a path coarse-grained to several horizons."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from scipy import stats
+
+from creditstan.reporting import style
+from creditstan.reporting.style import HORIZON, with_band
+from creditstan.studies.coarse_graining.checks import PathChecks
+
+_VARIANCE = "Variance of the monthly-\nequivalent default rate"
+
+
+def _titles(checks: Mapping[int, PathChecks]) -> list[str]:
+    return [f"Blocks of {months} month{'s' * (months > 1)}" for months in checks]
+
+
+def variance_scaling(table: pd.DataFrame, benchmarks: pd.DataFrame | None) -> Figure:
+    figure, (ax,) = style.panels(["Observed variance against the horizon"], HORIZON, _VARIANCE)
+    ax.plot(
+        table["months"], table["empirical_variance"], **style.line(0, marked=True), label="Data"
+    )
+    ax.plot(
+        table["months"],
+        table["independent_variance"],
+        **style.line(1),
+        label="If periods were independent",
+    )
+    for i, row in enumerate([] if benchmarks is None else benchmarks.itertuples(), 2):
+        look = style.points(marker="sD^v<>"[i % 6], markersize=7, fillstyle="none")
+        ax.plot(12, row.empirical_variance, **look, label=style.literal(row.series))
+    ax.set_yscale("log" if table["empirical_variance"].min() > 0 else "linear")
+    style.labelled_ticks(ax, table["months"])
+    style.legend(ax)
+    return figure
+
+
+def predictive_variance(table: pd.DataFrame) -> Figure:
+    figure, (ax,) = style.panels(["The coarse-grained model beside the data"], HORIZON, _VARIANCE)
+    with_band(ax, table, "predictive_variance", 0, "Posterior predictive median, 95% band")
+    ax.plot(
+        table["months"],
+        table["empirical_variance"],
+        **style.points(marker="x", markersize=7),
+        label="Data",
+    )
+    ax.set_ylim(bottom=0)
+    style.legend(ax)
+    return figure
+
+
+def decomposition(table: pd.DataFrame) -> Figure:
+    figure, (ax,) = style.panels(
+        ["Parts of the model's variance"], HORIZON, "Multiple of the observed variance"
+    )
+    noise, latent = table["noise_over_empirical"], table["latent_over_empirical"]
+    ax.axhline(1, **style.GUIDE)
+    for i, (label, part) in enumerate(
+        {"Total": noise + latent, "Latent path": latent, "Binomial noise": noise}.items()
+    ):
+        ax.plot(table["months"], part, **style.line(i, marked=True), label=label)
+    style.labelled_ticks(ax, table["months"])
+    style.legend(ax)
+    return figure
+
+
+def autocorrelations(checks: Mapping[int, PathChecks]) -> Figure:
+    figure, axes = style.panels(_titles(checks), "Lag (months)", "Autocorrelation of the rate")
+    for ax, (months, found) in zip(axes, checks.items(), strict=True):
+        lags, predictive = months * np.arange(1, len(found.latent_acf) + 1), found.predictive_acf
+        ax.axhline(0, **style.GUIDE)
+        ax.fill_between(lags, predictive.low, predictive.high, **style.band())
+        ax.plot(lags, predictive.median, **style.line(0), label="Predictive, 95% band")
+        ax.plot(lags, found.latent_acf, **style.line(1), label="Latent path")
+        ax.plot(lags, found.empirical_acf, **style.points(), label="Data")
+    return style.shared_legend(figure)
+
+
+def mixing(checks: Mapping[int, PathChecks]) -> Figure:
+    figure, axes = style.panels(
+        _titles(checks), "Probit of the block's default probability", "Density"
+    )
+    for ax, found in zip(axes, checks.values(), strict=True):
+        low, high = np.quantile(found.mixing["ordered"], [1e-4, 1 - 1e-4])
+        edges = np.linspace(low, high, 61)
+        centres, shuffled = (edges[1:] + edges[:-1]) / 2, found.mixing["shuffled"]
+        for i, (order, values) in enumerate(found.mixing.items()):
+            density = np.histogram(values, edges)[0] / len(values) / np.diff(edges)
+            ax.plot(centres, density, **style.line(i), label=f"{order.capitalize()} paths")
+        normal = stats.norm.pdf(centres, shuffled.mean(), shuffled.std())
+        ax.plot(centres, normal, **style.line(2), label="Gaussian fit to shuffled")
+    return style.shared_legend(figure)
+
+
+def shape(table: pd.DataFrame) -> Figure:
+    figure, axes = style.panels(
+        ["Skewness", "Excess kurtosis"], HORIZON, "Of the block probits (Gaussian: 0)"
+    )
+    for ax, moment in zip(axes, ("skewness", "excess_kurtosis"), strict=True):
+        ax.axhline(0, **style.GUIDE)
+        for i, order in enumerate(("ordered", "shuffled")):
+            ax.plot(
+                table["months"],
+                table[f"{moment}_{order}"],
+                **style.line(i, marked=True),
+                label=f"{order.capitalize()} paths",
+            )
+        style.labelled_ticks(ax, table["months"])
+    return style.shared_legend(figure)
+
+
+def correlations(path: pd.DataFrame, stationary: pd.DataFrame) -> Figure:
+    titles = ["Default correlation", "Asset correlation (probit index)"]
+    figure, axes = style.panels(titles, HORIZON, "Median and 95% interval")
+    for ax, name in zip(axes, ("default_correlation", "asset_correlation"), strict=True):
+        with_band(ax, path, name, 0, "Path of this history")
+        with_band(ax, stationary, name, 1, "Fitted process, long run")
+    axes[0].set_yscale("log")
+    axes[1].set_ylim(bottom=0)
+    return style.shared_legend(figure)

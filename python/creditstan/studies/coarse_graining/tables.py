@@ -1,0 +1,117 @@
+"""The coarse-graining study's tables of the data and of the OU-Binomial path, and its findings."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+
+import numpy as np
+import pandas as pd
+
+from creditstan.arrays import Array
+from creditstan.data.panel import Panel
+from creditstan.horizon.coarse_graining import flat_table, horizon_summary, monthly_rates
+from creditstan.horizon.stationary import stationary_draws
+from creditstan.posterior.summary import interval, summarise
+from creditstan.scoring.block_prediction import aligned_blocks
+from creditstan.studies.coarse_graining.checks import PathChecks
+from creditstan.studies.coarse_graining.routes import BASELINE, Routes
+
+_LONG_HORIZONS = (24, 60)
+
+
+def benchmark_table(benchmarks: Mapping[str, Panel]) -> pd.DataFrame:
+    rates = {name: monthly_rates(series) for name, series in benchmarks.items()}
+    rows = [(name, len(r), 12 * r.mean(), r.var(ddof=1)) for name, r in rates.items()]
+    return pd.DataFrame(rows, columns=["series", "years", "mean_annual_rate", "empirical_variance"])
+
+
+def consistency_table(series: Panel, benchmark: Panel) -> pd.DataFrame:
+    """The paper's Table 1: calendar years of the data beside a reported annual series."""
+    ours, theirs = (
+        pd.DataFrame({"obligors": s.obligors, "defaults": s.defaults, "rate": s.rate}, s.months)[
+            s.informative
+        ]
+        for s in (aligned_blocks(series, 12, None)[0], benchmark)
+    )
+    ours, theirs = ours.align(theirs, join="inner", axis=0)
+    parts = [
+        ours.add_suffix("_blocks"),
+        theirs.add_suffix("_benchmark"),
+        (ours - theirs).add_suffix("_difference"),
+    ]
+    described = pd.concat(parts, axis=1).dropna(axis=1, how="all")
+    return described.describe().reset_index(names="statistic") if len(ours) else pd.DataFrame()
+
+
+def posterior_table(draws: Mapping[str, Array]) -> pd.DataFrame:
+    """The paper's Table 2. The half-life is in months, and kappa is per month."""
+    kappa = -np.log(draws["phi"])
+    shown = {name: draws[name] for name in ("mu", "phi", "sigma", "stationary_sd")}
+    return summarise(shown | {"half_life": np.log(2) / kappa, "kappa": kappa}).reset_index()
+
+
+def path_table(routes: Routes, checks: Mapping[int, PathChecks]) -> pd.DataFrame:
+    series, pd_draws = routes.models[BASELINE].panel, routes.fine[BASELINE]["pd"]
+    rows = {
+        months: horizon_summary(pd_draws, series, blocks).document()
+        | {"predictive_variance": asdict(checks[months].predictive_variance)}
+        | checks[months].shape()
+        for months, blocks in routes.blocks.items()
+    }
+    table = flat_table(rows).reset_index()
+    first = table.iloc[0]
+    independent = first["empirical_variance"] * first["months"] / table["months"]
+    table.insert(3, "independent_variance", independent)
+    return table
+
+
+def stationary_table(routes: Routes) -> pd.DataFrame:
+    period = routes.models[BASELINE].panel.period_months
+    rows = []
+    for model, fit in routes.fine.items():
+        for months in sorted({*routes.blocks, *_LONG_HORIZONS}):
+            if found := stationary_draws(fit, months // period):
+                rows.append(
+                    {"model": model, "months": months}
+                    | {k: asdict(interval(v)) for k, v in found.items()}
+                )
+    return pd.json_normalize(rows, sep="_")
+
+
+def _with_interval(row: pd.Series, name: str) -> str:
+    median, low, high = (row[f"{name}_{key}"] for key in ("median", "low", "high"))
+    return f"{median:.3g} (95% interval {low:.3g} to {high:.3g})"
+
+
+def findings(tables: Mapping[str, pd.DataFrame]) -> list[str]:
+    path = tables["paths"].iloc[-1]
+    at = f"months == {path['months']}"
+    sentences = [
+        f"At {path['months']:.0f} months, the persistence of short-term risk alone gives this "
+        f"history a default correlation of {_with_interval(path, 'default_correlation')}."
+    ]
+    if path["empirical_variance"] > 0:
+        sentences.append(
+            f"The coarse-grained path accounts for {path['latent_over_empirical']:.0%} of the "
+            f"observed variance there, and binomial noise for {path['noise_over_empirical']:.0%}. "
+            f"Independent periods would leave only "
+            f"{path['independent_variance'] / path['empirical_variance']:.0%} of it."
+        )
+    long_run = tables["stationary"].query(f"{at} and model == '{BASELINE}'").iloc[0]
+    sentences.append(
+        f"The asset correlation is {_with_interval(path, 'asset_correlation')} for this history, "
+        f"and {_with_interval(long_run, 'asset_correlation')} for the fitted process in the long "
+        "run. A capital model needs the second."
+    )
+    table = tables["table4-renormalised"]
+    residual = table.query(f"{at} and model != '{BASELINE}'") if len(table) else table
+    if len(residual):
+        binomial = table.query(f"{at} and model == '{BASELINE}'")["alike_gain"].item()
+        as_paper, alike = (
+            " and ".join(f"{gain - binomial:+.2f}" for gain in residual[column])
+            for column in ("paper_gain", "alike_gain")
+        )
+        sentences.append(
+            f"Against the renormalised binomial, {' and '.join(residual['model'])} gain {as_paper} "
+            f"per block as the paper scores them, and {alike} when all are scored alike."
+        )
+    return sentences

@@ -1,0 +1,1 @@
+"""Giacomelli & Passalacqua (2021)."""

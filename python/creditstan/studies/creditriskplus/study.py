@@ -1,0 +1,89 @@
+"""Does a shorter sampling period calibrate CreditRisk+ better? (Giacomelli & Passalacqua 2021)"""
+
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+import pandas as pd
+
+from creditstan import __version__
+from creditstan.errors import InputError
+from creditstan.execution.pool import usable_cores
+from creditstan.execution.progress import Progress
+from creditstan.portfolio.creditriskplus.factors import relative_error
+from creditstan.studies.creditriskplus import italian_case, precision_figures
+from creditstan.studies.creditriskplus.experiments import YEARS, Setting, precision_rows
+from creditstan.studies.result import Study
+
+_MIDDLE_VOLATILITY = 3
+_SETTINGS = [
+    *(Setting(i, *rest) for rest in ((0, 0.05), (0, 0.5), (1000, 0), (0, 0)) for i in range(7)),
+    *(Setting(_MIDDLE_VOLATILITY, size) for size in (2500, 5000, 10_000, 25_000, 50_000)),
+]
+
+
+def study_creditriskplus(
+    *, replications: int = 100_000, seed: int = 1, jobs: int | None = None, progress: bool = False
+) -> Study:
+    """The paper's simulations, and its case study from the printed tables. It takes no data."""
+    if not 100 <= replications <= 10**6 or seed < 0:
+        raise InputError("--replications must be from 100 to 1000000, and --seed not negative")
+    rows = []
+    # Threads suffice: NumPy releases the interpreter while it draws and multiplies.
+    with Progress("Simulating", progress) as bar, ThreadPoolExecutor(usable_cores(jobs)) as threads:
+        results = threads.map(
+            partial(precision_rows, replications=replications, seed=seed), _SETTINGS
+        )
+        for done, found in enumerate(results, 1):
+            rows += found
+            bar.update(done / len(_SETTINGS))
+    precision = pd.DataFrame(rows)
+    spectrum, loadings, error = italian_case.decomposition()
+    monthly = precision.query("m == 12 and estimator == 'exponential' and obligors == 0")
+    tables = {
+        "monthly-gain": monthly.pivot(index="volatility", columns="rho", values="gain")
+        .rename(columns="rho_{:g}".format)
+        .reset_index(),
+        "precision": precision,
+        "table5-gain": italian_case.precision_gains(),
+        "table6-errors": italian_case.simulated_errors(min(replications, 100_000), seed),
+        "table7-eigenvectors": spectrum,
+        "table8-loadings": loadings,
+    }
+    independent = precision.query("rho == 0")
+    middle = independent.query(f"volatility == {_MIDDLE_VOLATILITY}")
+    figures = {
+        "fig1-gain": precision_figures.gain(independent.query("obligors == 0")),
+        "fig2-gain-finite": precision_figures.gain(independent.query("obligors == 1000")),
+        "fig3-distribution": precision_figures.distribution(middle.query("obligors == 5000")),
+        "fig4-cluster-size": precision_figures.cluster_size(middle),
+        "fig5-autocorrelated": precision_figures.gain(precision.query("rho > 0")),
+    }
+    record = {"replications": replications, "seed": seed, "versions": {"creditstan": __version__}}
+    return Study(_findings(tables, error), tables, figures, [], record)
+
+
+def _findings(tables: dict[str, pd.DataFrame], error: float) -> list[str]:
+    precision, gains, errors = tables["precision"], tables["monthly-gain"], tables["table6-errors"]
+    theorem = precision.query("m == 12")["theorem_3"].max()
+    lagged = precision.query("rho > 0 and m > 1 and estimator == 'exponential' and volatility == 0")
+    inside = lagged["gain"].between(lagged["lower_bound"], lagged["upper_bound"]).sum()
+    # The printed estimator lacks our factor n / (n - 1) wherever it has lag terms.
+    as_printed = lagged["gain"] * (YEARS - 1) / YEARS
+    printed_inside = as_printed.between(lagged["lower_bound"], lagged["upper_bound"]).sum()
+    ratios = {m: errors[f"rmse_m{m}"] / errors[f"printed_m{m}"] for m in (4, 1)}
+    printed_error = relative_error(italian_case.TABLE_8.a, italian_case.A[4])
+    return [
+        "With independent factors, monthly data cut the standard error to "
+        f"{gains['rho_0'].min():.2f} of the annual one at the lowest volatility, where Theorem 3 "
+        f"gives {theorem:.2f}, but only to {gains['rho_0'].max():.2f} at the highest.",
+        f"With autocorrelation terms the ratio is {gains['rho_0.5'].min():.2f} to "
+        f"{gains['rho_0.5'].max():.2f} at rho = 0.5: most of the gain is gone.",
+        f"At the lowest volatility, {inside} of {len(lagged)} simulated gains lie within the "
+        f"bounds of appendix B; {printed_inside} do for the estimator as printed, which is biased "
+        "low.",
+        f"Simulated root mean squared errors are {ratios[4].min():.2f} to {ratios[4].max():.2f} "
+        f"times Table 6 for quarterly data, and {ratios[1].min():.2f} to {ratios[1].max():.2f} "
+        "times it for annual data.",
+        f"Three factors miss Table 4 by {error:.1%}, where the paper's Table 8 misses it by "
+        f"{printed_error:.1%}.",
+    ]

@@ -1,0 +1,92 @@
+"""Figures of the Poisson-lognormal theory. They depend on no data."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from creditstan.arrays import Array
+from creditstan.reporting import style
+from creditstan.theory import intensity
+from creditstan.theory.kesten import kesten_tail_exponent
+
+_KERNELS = {"theta": (0.8, 0.9, 0.99, 0.999), "gamma": (0.1, 0.5, 1.0, 2.0)}
+_TITLES = ["Exponential kernel", "Power kernel"]
+_PERIODS = 10_000
+
+
+def count_distribution() -> Figure:
+    figure, (ax,) = style.panels(
+        ["Poisson-lognormal counts, lambda0 = 18"], "Defaults in a period", "Probability"
+    )
+    counts = np.arange(201)
+    for i, alpha in enumerate((0.0, 0.6, 1.4)):
+        mean, _, variance = intensity.poisson_lognormal_moments(18, alpha)
+        pmf = np.exp(intensity.poisson_lognormal_logpmf(counts, 18, alpha))
+        label = f"alpha = {alpha:g}: mean {mean:.0f}, sd {np.sqrt(variance):.0f}"
+        ax.semilogy(counts, pmf, **style.line(i), label=label)
+    ax.set_ylim(1e-5, 0.2)
+    style.legend(ax)
+    return figure
+
+
+def _by_kernel(x: str, y: str, curve: Any, faint: Any = None) -> Figure:
+    figure, axes = style.panels(_TITLES, x, y)
+    periods = np.arange(1, _PERIODS + 1)
+    for ax, (name, values) in zip(axes, _KERNELS.items(), strict=True):
+        for i, value in enumerate(values):
+            ax.loglog(periods, curve({name: value}), **style.line(i), label=f"{name} = {value:g}")
+            if faint:
+                ax.loglog(periods, faint({name: value}), **style.GUIDE)
+        if faint:
+            ax.plot([], [], **style.GUIDE, label="Paper's approximation")
+        style.legend(ax)
+    return figure
+
+
+def impact() -> Figure:
+    return _by_kernel(
+        "Periods since the shock",
+        "Summed rise in log intensity\n(units of alpha x shock)",
+        lambda kernel: intensity.shock_impact(_PERIODS, 1, **kernel),
+    )
+
+
+def variance_decay() -> Figure:
+    def relative(kernel: dict[str, Any], paper: bool = False) -> Array:
+        variance = intensity.summed_intensity_variance(_PERIODS, 1, 1, paper=paper, **kernel)
+        return variance / variance[0] / np.arange(1, _PERIODS + 1) ** 2
+
+    y = "Variance of the mean intensity\n(1 for one period; alpha = 1)"
+    return _by_kernel("Periods averaged", y, relative, lambda kernel: relative(kernel, paper=True))
+
+
+def exponent() -> Figure:
+    figure, (ax,) = style.panels(
+        ["Var(mean intensity) falls like T to the power -delta"], "gamma", "delta"
+    )
+    gammas = np.linspace(0.02, 3, 60)
+    ax.plot([0, 1, 3], [0, 1, 1], **style.GUIDE, label="Limit, min(gamma, 1)")
+    for i, (alpha, periods) in enumerate(((1, 10**5), (0.5, 10**5), (1, 100))):
+        deltas = [intensity.diffusion_exponent(periods, alpha, gamma=gamma) for gamma in gammas]
+        ax.plot(gammas, deltas, **style.line(i), label=f"alpha = {alpha:g}, T = {periods:,}")
+    style.legend(ax)
+    return figure
+
+
+def kesten_tails(samples: Mapping[tuple[float, float], Array]) -> Figure:
+    figure, (ax,) = style.panels(
+        ["Kesten limit, simulated"], "Intensity (units of lambda1)", "Probability of exceeding it"
+    )
+    for i, ((a, volatility), sample) in enumerate(samples.items()):
+        kappa, ordered = kesten_tail_exponent(a, volatility), np.sort(sample)[::-1]
+        ranks = np.unique(np.geomspace(10, len(sample), 200).astype(int))
+        label = f"a = {a:g}, beta b = {volatility:g}: kappa = {kappa:.3f}"
+        ax.loglog(ordered[ranks - 1], ranks / len(sample), **style.line(i), label=label)
+        shares = np.array([0.05, 10 / len(sample)])
+        through = ordered[len(sample) // 100] * (shares / 0.01) ** (-1 / kappa)
+        ax.loglog(through, shares, **style.GUIDE, label=None if i else "Slope -kappa")
+    ax.set_xlim(left=0.05)
+    style.legend(ax)
+    return figure

@@ -1,0 +1,40 @@
+"""Figures of the long-memory study that depend on the data."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from creditstan.data.panel import Panel
+from creditstan.reporting import style
+from creditstan.theory.intensity import kernel
+from creditstan.theory.preliminary import Preliminary, latent_autocorrelation
+
+
+def autocorrelation_fits(series: Mapping[str, Panel], fits: Mapping[str, Preliminary]) -> Figure:
+    figure, axes = style.panels(list(series), "Lag (periods)", "Autocorrelation")
+    for ax, (name, found) in zip(axes, series.items(), strict=True):
+        acf = latent_autocorrelation(found)
+        lags = np.arange(1, len(acf) + 1)
+        ax.axhline(0, **style.GUIDE)
+        ax.plot(lags, acf, **style.points(), label="Inferred factor")
+        for i, (parameter, label) in enumerate((("theta", "Exponential"), ("gamma", "Power"))):
+            if parameter not in fits[name].unidentified:
+                curve = kernel(lags, **{parameter: fits[name].estimates[parameter][0]})
+                ax.plot(lags, curve, **style.line(i), label=f"{label} fit")
+        ax.locator_params(axis="x", integer=True)
+    return style.shared_legend(figure)
+
+
+def score_against_scale(sweep: pd.DataFrame) -> Figure:
+    """`sweep` has the columns series, kernel, scale and elpd_lfo."""
+    names = list(sweep["series"].unique())
+    figure, axes = style.panels(names, "Prior scale", "elpd_lfo (nats;\nhigher is better)")
+    for ax, name in zip(axes, names, strict=True):
+        for i, (kind, rows) in enumerate(sweep[sweep["series"] == name].groupby("kernel")):
+            label = f"{kind.capitalize()} kernel"
+            ax.plot(rows["scale"], rows["elpd_lfo"], **style.line(i, marked=True), label=label)
+        style.labelled_ticks(ax, sorted(sweep["scale"].unique()))
+        style.at_least_tall(ax, 2)
+    return style.shared_legend(figure)

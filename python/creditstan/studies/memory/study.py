@@ -1,0 +1,116 @@
+"""Does default risk have short or long memory, and do these data say? (Hisakado & Mori 2025)"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, Unpack
+
+import pandas as pd
+
+from creditstan.errors import InputError
+from creditstan.options import ManyFitOptions, refuse_unknown
+from creditstan.posterior.fitter import Fitter
+from creditstan.posterior.loading import bind
+from creditstan.posterior.provenance import study_provenance
+from creditstan.reporting import diagnostic_figures
+from creditstan.scoring.prior_sweep import PAPER_SCALES, checked_scales
+from creditstan.studies.collection import Tables, read_collection
+from creditstan.studies.memory import intensity_figures, memory_figures
+from creditstan.studies.memory import tables as memory_tables
+from creditstan.studies.memory.fits import fit_kernel, paper_origins
+from creditstan.studies.result import Study, protocols
+from creditstan.theory.kesten import hill_estimate, kesten_tail_exponent, simulate_kesten
+from creditstan.theory.preliminary import PORTFOLIO, preliminary_estimates
+
+_KERNELS = {"exponential": "merton_poisson_exp", "power": "merton_poisson_power"}
+_USUAL_FITS = 6  # for one kernel on one series; it only steadies the estimate of the time left
+_KESTEN_CASES = ((0.9, 0.4), (0.5, 1.2))
+
+
+def study_memory(
+    data: Tables = "example-annual",
+    *,
+    also_from: Sequence[str | int] = (),
+    protocol: str = "both",
+    scales: Sequence[float] = PAPER_SCALES,
+    exact: bool = False,
+    **options: Unpack[ManyFitOptions],
+) -> Study:
+    """Fit both kernels to every segment of one or more tables.
+
+    `also_from` adds each series again from a later start. The `paper` protocol rounds rates to
+    3,000 obligors and takes its priors from the whole series; the `default` one does neither.
+    """
+    refuse_unknown(options, ManyFitOptions)
+    ordered, chosen = checked_scales(scales), protocols(protocol)
+    named, warnings = read_collection(data, also_from, options)
+    series = {
+        (kind, name): found.normalised(PORTFOLIO) if kind == "paper" else found
+        for kind in chosen
+        for name, found in named.items()
+    }
+    if not all(found.has_counts for found in series.values()):
+        raise InputError(
+            "the default protocol needs counts, and these are rates; pass --protocol paper, or "
+            "assume a portfolio size with --normalise N"
+        )
+    for found in series.values():
+        paper_origins(found)  # refuses a series that is too short, before anything is sampled
+    templates = bind(next(iter(series.values())), list(_KERNELS.values()), options)
+    models = {
+        (kind, name, kernel): replace(model, panel=found, context=f"{name}, {kind} protocol")
+        for (kind, name), found in series.items()
+        for kernel, model in zip(_KERNELS, templates, strict=True)
+    }
+    title = f"Memory study on {templates[0].settings.engine}"
+    with Fitter(title, options, expected=_USUAL_FITS * len(models)) as runner:
+        fits = runner.gather_survivors(
+            {
+                key: partial(fit_kernel, runner, m, key[0], ordered, exact)
+                for key, m in models.items()
+            }
+        )
+    warnings += runner.warnings() + [warning for fit in fits.values() for warning in fit.warnings]
+
+    first_guesses = {key: preliminary_estimates(found) for key, found in series.items()}
+    tables = {
+        "answers": memory_tables.answers(fits),
+        "table1-preliminary": memory_tables.preliminary(series, first_guesses),
+        "table2-estimates": memory_tables.estimates(fits),
+        "table3-scores": memory_tables.scores(fits),
+        "sweep": memory_tables.sweep(fits),
+    }
+    shown = {name: series[chosen[-1], name] for name in named}
+    figures = {
+        "fig4-series": diagnostic_figures.rates(
+            shown, PORTFOLIO, "Defaults per 3,000\nobligors in a period"
+        ),
+        "fig5-autocorrelation": memory_figures.autocorrelation_fits(
+            shown, {name: first_guesses[chosen[-1], name] for name in named}
+        ),
+    }
+    for kind, rows in tables["sweep"].groupby("protocol"):
+        figures[f"sweep-{kind}"] = memory_figures.score_against_scale(rows)
+    tables["kesten"], theory_figures = _theory(templates[0].settings.seed)
+    record = study_provenance(templates[0], named)
+    record["failed"] = [model.title for key, model in models.items() if key not in fits]
+    findings = memory_tables.findings(tables["answers"])
+    return Study(findings, tables, figures | theory_figures, warnings, record)
+
+
+def _theory(seed: int) -> tuple[pd.DataFrame, dict[str, Any]]:
+    samples = {case: simulate_kesten(*case, 200_000, seed) for case in _KESTEN_CASES}
+    table = pd.DataFrame(
+        [
+            (*case, kesten_tail_exponent(*case), *hill_estimate(x, 2000))
+            for case, x in samples.items()
+        ],
+        columns=["a", "beta_b", "kappa", "hill_estimate", "hill_se"],
+    )
+    return table, {
+        "fig2-variance": intensity_figures.variance_decay(),
+        "fig3-exponent": intensity_figures.exponent(),
+        "count-distribution": intensity_figures.count_distribution(),
+        "shock-impact": intensity_figures.impact(),
+        "kesten-tail": intensity_figures.kesten_tails(samples),
+    }

@@ -1,0 +1,205 @@
+"""Can the long-run default probability be estimated from this history? (Hisakado & Mori 2020)"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from creditstan.arrays import Array
+from creditstan.data.panel import Panel
+from creditstan.diagnostics import Notice
+from creditstan.model.binding import MIN_PERIODS
+from creditstan.model.task import Settings
+from creditstan.options import ManyFitOptions, refuse_unknown, subset
+from creditstan.posterior.alternative import alternative, moved
+from creditstan.posterior.fitter import Fitter
+from creditstan.posterior.loading import bind
+from creditstan.posterior.mode import Mode
+from creditstan.posterior.provenance import described, provenance
+from creditstan.posterior.reducers import Hyperparameters, Together
+from creditstan.posterior.summary import summarise
+from creditstan.reporting import diagnostic_figures
+from creditstan.scoring.future import FutureScores, leave_future_out, predicted_periods
+from creditstan.scoring.ranking import Ranking
+from creditstan.studies.collection import Tables, read_collection
+from creditstan.studies.result import Study
+from creditstan.studies.urn import urn_figures
+from creditstan.theory.spectrum import power_spectrum
+from creditstan.theory.urn import urn_correlation, urn_times
+from creditstan.theory.urn_profile import theta_profile_interval
+
+_URNS = ("urn_exp", "urn_power")
+_RIVALS = ("merton_poisson_exp", "merton_poisson_power", "ou_binomial")
+_SCALING_GAMMAS = (4, 3, 2, 1.5, 1.3, 1.2, 1.15, 1.1, 1.05, 1, 0.95, 0.9, 0.8, 0.5, 0.1)
+_SCALING_STEPS = 100_000
+# A 95% interval whose ends differ by more than this factor pins nothing down.
+_WIDE = 10
+
+
+def study_urn(
+    data: Tables = "example-annual",
+    *,
+    also_from: Sequence[str | int] = (),
+    **options: Unpack[ManyFitOptions],
+) -> Study:
+    """Fit both urns to every segment, and set them against the latent-path models.
+
+    A series of rates alone gets its autocorrelation and spectrum, and no fit.
+    """
+    refuse_unknown(options, ManyFitOptions)
+    named, warnings = read_collection(data, also_from, options)
+    counted = {k: s for k, s in named.items() if s.has_counts and s.informative.sum() > MIN_PERIODS}
+    if len(counted) < len(named):
+        warnings.append(
+            f"{len(named) - len(counted)} series hold only rates or too few periods, so they get "
+            "the diagnostics and no fit."
+        )
+    seed = Settings(**subset(options, Settings)).seed
+    tables, findings, record = _fit_all(counted, options, warnings) if counted else ({}, [], {})
+    tables["spectra"] = pd.DataFrame(
+        [(name, *power_spectrum(series.rate)[3:]) for name, series in named.items()],
+        columns=["series", "slope", "low", "high"],
+    )
+    tables["table1-scaling"] = _scaling_table()
+    record |= {"seed": seed, "data": {name: described(s) for name, s in named.items()}}
+    figures = {
+        "fig1-exponential": urn_figures.decay("r", (0.8, 0.9, 0.99), seed),
+        "fig2-power": urn_figures.decay("gamma", (3, 2, 1.5, 1, 0.5, 0.1), seed),
+        "fig3-scaling": urn_figures.finite_size_scaling(tables["table1-scaling"], _SCALING_STEPS),
+        "fig4-transition": urn_figures.phase_transition(),
+        "fig5-rates": diagnostic_figures.rates(named),
+        "fig6-autocorrelation": diagnostic_figures.autocorrelations(named),
+        "fig7-spectrum": diagnostic_figures.spectra(named),
+    }
+    spectra = tables["spectra"].dropna()
+    findings.append(
+        f"The spectrum falls with frequency in {(spectra['high'] < 0).sum()} of {len(spectra)} "
+        "series. Short memory over a short history does that too, so a slope near -1 does not "
+        "prove long memory."
+    )
+    return Study(findings, tables, figures, warnings, record)
+
+
+def _fit_all(
+    named: Mapping[str, Panel], options: Mapping[str, Any], warnings: list[Notice]
+) -> tuple[dict[str, pd.DataFrame], list[str], dict[str, Any]]:
+    templates = bind(next(iter(named.values())), [*_URNS, *_RIVALS], options)
+    models = {
+        (name, model.name): replace(model, panel=series, context=name)
+        for name, series in named.items()
+        for model in templates
+    }
+    estimate = Together((Mode(), Hyperparameters()))
+    with Fitter(f"Urn study on {templates[0].settings.engine}", options) as runner:
+        fits = {
+            k: partial(runner.run, m.task(), estimate) for k, m in models.items() if m.name in _URNS
+        }
+        scores = {
+            key: partial(leave_future_out, runner, model, predicted_periods(model.panel, None))
+            for key, model in models.items()
+        }
+        alternatives = {
+            name: partial(runner.run, other[0].task("logit-flat"), Hyperparameters())
+            for (name, _), model in models.items()
+            if model.name == "urn_power" and (other := alternative(model))
+        }
+        fitted, scored, logit_flat = runner.together(
+            *(partial(runner.gather_survivors, j) for j in (fits, scores, alternatives))
+        )
+    warnings += runner.warnings() + [w for found in scored.values() for w in found.warnings]
+    tables = {
+        "answers": _answers(named, fitted, logit_flat),
+        "table2-map": _modes(fitted),
+        "comparison": _comparison(named, scored),
+    }
+    if names := list(tables["answers"].query("prior_sets_theta")["series"]):
+        warnings.append(
+            f"The prior sets theta in {len(names)} series, the first {names[0]}: its median or an "
+            "end of its interval moves over twofold under logit-flat priors; quote the profile "
+            "interval beside it."
+        )
+    record = provenance(templates[0]) | {"failed": sorted(runner.failures)}
+    return tables, _findings(tables["answers"], tables["comparison"]), record
+
+
+def _modes(fitted: Mapping[tuple[str, str], dict[str, Array]]) -> pd.DataFrame:
+    rows = [
+        {"series": name, "model": model, "log_lik": float(fit["mode_log_lik"])} | Mode.of(fit)
+        for (name, model), fit in fitted.items()
+    ]
+    return pd.DataFrame(
+        rows, columns=["series", "model", "theta", "rho_d", "r", "gamma", "log_lik"]
+    )
+
+
+def _answers(
+    named: Mapping[str, Panel],
+    fitted: Mapping[tuple[str, str], dict[str, Array]],
+    logit_flat: Mapping[str, dict[str, Array]],
+) -> pd.DataFrame:
+    """Under the power kernel, which allows both phases."""
+    rows, ends = [], ["low", "high"]
+    for name, fit in ((name, fit) for (name, model), fit in fitted.items() if model == "urn_power"):
+        draws, mode = Hyperparameters.of(fit), Mode.of(fit)
+        own = summarise({"theta": draws["theta"]})
+        other = own * np.nan
+        if name in logit_flat:
+            other = summarise({"theta": Hyperparameters.of(logit_flat[name])["theta"]})
+        rows.append(
+            (
+                *(name, np.mean(draws["gamma"] < 1), mode["theta"], *own.loc["theta", ends]),
+                *theta_profile_interval(*named[name].counts()),
+                *other.loc["theta", ends],
+                name in logit_flat and bool(moved(own, other)),
+            )
+        )
+    intervals = [f"{kind}_{end}" for kind in ("theta", "profile", "logit_flat") for end in ends]
+    columns = ["series", "p_gamma_below_1", "theta_map", *intervals, "prior_sets_theta"]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def _comparison(
+    named: Mapping[str, Panel], scored: Mapping[tuple[str, str], FutureScores]
+) -> pd.DataFrame:
+    parts = {}
+    for name, series in named.items():
+        if found := {model: score for (owner, model), score in scored.items() if owner == name}:
+            ranked = Ranking.by_future(series, found)
+            table = ranked.table[["rank", "elpd_lfo", "elpd_lfo_diff", "elpd_lfo_diff_se"]]
+            close = table.index.isin(ranked.too_close)
+            parts[name] = table.assign(clearly_behind=(table["rank"] > 1) & ~close)
+    return pd.concat(parts, names=["series"]).reset_index()
+
+
+def _findings(answers: pd.DataFrame, comparison: pd.DataFrame) -> list[str]:
+    converging = (answers["p_gamma_below_1"] < 0.05).sum()
+    flat, profile, logit_flat = (
+        (answers[f"{kind}_high"] > _WIDE * answers[f"{kind}_low"]).sum()
+        for kind in ("theta", "profile", "logit_flat")
+    )
+    urns = comparison[comparison["model"].isin(_URNS)].groupby("series")
+    return [
+        f"In {converging} of {len(answers)} series, gamma exceeds 1 with a probability of 95% or "
+        "more. There the average default rate converges to the long-run default probability, so a "
+        "long enough history would estimate it.",
+        f"The 95% interval of that probability (theta) spans more than a factor of {_WIDE} in "
+        f"{flat} series under the paper's flat priors, in {logit_flat} under priors flat in the "
+        f"logit, and in {profile} by the profile likelihood, which has no prior.",
+        f"By leave-future-out, an urn ranks first in {(urns['rank'].min() == 1).sum()} of "
+        f"{urns.ngroups} series, and both urns are clearly behind a latent-path model in "
+        f"{urns['clearly_behind'].all().sum()}.",
+    ]
+
+
+def _scaling_table() -> pd.DataFrame:
+    """The paper's Table I and Fig. 3, at alpha = beta = 1."""
+    rows, t = [], _SCALING_STEPS
+    for gamma in _SCALING_GAMMAS:
+        correlation = urn_correlation(2 * t, gamma=gamma)
+        tau, xi = (times[[t - 1, 2 * t - 1]] for times in urn_times(correlation))
+        delta = np.log2(correlation[t] / correlation[2 * t])
+        rows.append((gamma, correlation[-1], delta, xi[0] / t, xi[1] / xi[0], tau[1] / tau[0]))
+    return pd.DataFrame(rows, columns=["gamma", "c", "delta", "xi_over_t", "xi_ratio", "tau_ratio"])

@@ -1,0 +1,44 @@
+"""The papers' formulas as functions. docs/reference.md lists them; `__all__` is public."""
+
+from creditstan.theory.intensity import (
+    alpha_from_asset_correlation,
+    asset_correlation_from_alpha,
+    diffusion_exponent,
+    poisson_lognormal_logpmf,
+    poisson_lognormal_moments,
+    shock_impact,
+    summed_intensity_variance,
+)
+from creditstan.theory.kesten import kesten_tail_exponent, simulate_kesten
+from creditstan.theory.long_run import ou_stationary_correlations
+from creditstan.theory.spectrum import power_spectrum
+from creditstan.theory.urn import (
+    simulate_urn,
+    urn_correlation,
+    urn_critical_exponent,
+    urn_decay_rate,
+    urn_estimator_variance,
+    urn_order_parameter,
+    urn_times,
+)
+
+__all__ = [
+    "alpha_from_asset_correlation",
+    "asset_correlation_from_alpha",
+    "diffusion_exponent",
+    "kesten_tail_exponent",
+    "ou_stationary_correlations",
+    "poisson_lognormal_logpmf",
+    "poisson_lognormal_moments",
+    "power_spectrum",
+    "shock_impact",
+    "simulate_kesten",
+    "simulate_urn",
+    "summed_intensity_variance",
+    "urn_correlation",
+    "urn_critical_exponent",
+    "urn_decay_rate",
+    "urn_estimator_variance",
+    "urn_order_parameter",
+    "urn_times",
+]

@@ -1,0 +1,66 @@
+"""Correlations over blocks of a default probability that one stationary Gaussian drives."""
+
+from functools import cache
+
+import numpy as np
+from scipy import linalg, special, stats
+
+from creditstan.arrays import Array
+from creditstan.errors import InputError
+from creditstan.theory.paths import probit
+
+STATISTICS = ("default_probability", "default_correlation", "asset_correlation")
+_SPAN = 6.0
+_WIDENING = 2.0
+_TABLE_STEPS = 1152
+
+
+@cache
+def _normal_points(dimensions: int, count: int) -> tuple[Array, Array]:
+    """Quasi-random normals and their weights.
+
+    The first coordinate is spread wider, because rare bad blocks make most of the variance.
+    """
+    points = stats.qmc.MultivariateNormalQMC(np.zeros(dimensions), seed=1).random(count)
+    weights = np.exp(-0.5 * (_WIDENING**2 - 1) * points[:, 0] ** 2)
+    points[:, 0] *= _WIDENING
+    return points, weights / weights.sum()
+
+
+def _hazards(curve: Array, factor: Array) -> Array:
+    """-log(1 - probability) at each factor, with the probit linear between the curve's points.
+
+    A fine even table of its log is good to five digits, and needs neither a search nor an erfc.
+    """
+    fine = np.linspace(0, len(curve) - 1, _TABLE_STEPS + 1)
+    table = np.log(-special.log_ndtr(-np.interp(fine, np.arange(len(curve)), probit(curve))))
+    place = (factor.clip(-_SPAN, _SPAN) + _SPAN) * (_TABLE_STEPS / (2 * _SPAN))
+    below = place.astype(np.intp)
+    return np.exp(table[below] + (place - below) * np.diff(table, append=0)[below])
+
+
+def block_statistics(curve: Array, acf: Array, size: int, count: int = 2048) -> Array:
+    """STATISTICS of blocks of `size` periods, for a default probability driven by a Gaussian.
+
+    `curve` is the probability at evenly spaced values of that standard normal, from -6 to 6, and
+    `acf` its correlation from lag 0.
+    """
+    points, weights = _normal_points(size, count)
+    variances, directions = linalg.eigh(linalg.toeplitz(acf[:size]))
+    factor = points @ (directions * np.sqrt(np.maximum(variances, 0)))[:, ::-1].T
+    block = -np.expm1(-_hazards(curve, factor).sum(axis=1))
+    mean, probits = weights @ block, probit(block)
+    spread = weights @ (probits - weights @ probits) ** 2
+    correlation = weights @ (block - mean) ** 2 / max(mean * (1 - mean), 1e-300)
+    return np.array([mean, correlation, spread / (1 + spread)])
+
+
+def ou_stationary_correlations(
+    mu: float, phi: float, sigma: float, months: int = 12
+) -> dict[str, float]:
+    """Default probability, default correlation and asset correlation of OU-Binomial's long run."""
+    if not (0 <= phi < 1 and sigma >= 0 and months >= 1):
+        raise InputError("this needs 0 <= phi < 1, sigma >= 0 and at least one month")
+    curve = special.ndtr(mu + sigma / np.sqrt(1 - phi**2) * np.linspace(-_SPAN, _SPAN, 25))
+    found = block_statistics(curve, phi ** np.arange(months), months, 2**16)
+    return dict(zip(STATISTICS, found.tolist(), strict=True))

@@ -1,0 +1,130 @@
+"""Simulated default histories: the examples, and known truths to test the Stan models against."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from scipy import linalg, signal, special
+
+from creditstan.arrays import Array
+from creditstan.data.panel import MAX_COUNT
+from creditstan.data.periods import label, parse_bound
+from creditstan.errors import InputError
+
+Parameters = Mapping[str, float]
+_OU = {"mu": -3.113, "phi": 0.942, "sigma": 0.074}  # Mori (2026), Table 2
+_MERTON = {"lambda0": 18.0, "alpha": 1.4}
+_PARAMETERS: dict[str, Parameters] = {
+    "ou_binomial": _OU,
+    "ou_vasicek": {**_OU, "rho": 0.02},
+    "ou_davis_lo": {**_OU, "q": 1e-4},
+    "merton_poisson_exp": {**_MERTON, "theta": 0.85},
+    "merton_poisson_power": {**_MERTON, "gamma": 0.5},
+    "merton_binomial_power": {"mu": -2.5, "alpha": 0.4, "gamma": 0.5},
+    "static_vasicek": {"mu": -2.2, "rho": 0.1},
+    "urn_exp": {"theta": 0.015, "rho_d": 0.0075, "r": 0.02},
+    "urn_power": {"theta": 0.015, "rho_d": 0.0075, "gamma": 5.5},
+}
+_RANGES: dict[str, tuple[str, Callable[[float], bool]]] = {
+    **dict.fromkeys(
+        ("phi", "theta", "rho", "q", "r"), ("at least 0 and below 1", lambda x: 0 <= x < 1)
+    ),
+    **dict.fromkeys(("sigma", "alpha"), ("at least 0", lambda x: 0 <= x < np.inf)),
+    **dict.fromkeys(("lambda0", "gamma"), ("positive", lambda x: 0 < x < np.inf)),
+    "rho_d": ("between 0 and 1", lambda x: 0 < x < 1),
+    "mu": ("finite", np.isfinite),
+}
+_MAX_PERIODS = 12_000
+
+
+def simulate(
+    model: str = "ou_binomial",
+    *,
+    periods: int | None = None,
+    obligors: int | Sequence[int] = (1350, 6250),
+    parameters: Parameters | None = None,
+    start: str | int | None = None,
+    seed: int = 1,
+) -> pd.DataFrame:
+    """A clean table drawn from one of the bundled models, in a segment named `simulated`.
+
+    `start` sets the frequency too: 1981, 1981-Q1 or 1981-01. `obligors` is one number, or the
+    first and the last of a straight line. `phi` and `sigma` describe one month.
+    """
+    values = _checked_parameters(model, parameters or {})
+    default_start = "1981-01" if "phi" in values else "1920"
+    first, after = parse_bound(default_start if start is None else start, "--from")
+    months = after - first
+    count = (489 if months == 1 else 1188 // months) if periods is None else periods
+    ends = np.atleast_1d(obligors)
+    if not 1 <= count <= _MAX_PERIODS:
+        raise InputError(f"--periods must be between 1 and {_MAX_PERIODS}, not {count}")
+    if len(ends) not in (1, 2) or ends.min() < 0 or ends.max() > MAX_COUNT:
+        raise InputError(f"--obligors takes one count, or a first and a last, not {obligors}")
+    if seed < 0:
+        raise InputError(f"--seed must not be negative, not {seed}")
+    at_risk = np.rint(np.linspace(ends[0], ends[-1], count)).astype(int)
+    draw = {"merton": _merton_counts, "urn": _urn_counts}.get(model.split("_")[0], _ou_counts)
+    return pd.DataFrame(
+        {
+            "period": [label(first + months * t, months) for t in range(count)],
+            "segment": "simulated",
+            "obligors": at_risk,
+            "defaults": draw(values, at_risk, months, np.random.default_rng(seed)),
+        }
+    )
+
+
+def _checked_parameters(model: str, given: Parameters) -> Parameters:
+    if model not in _PARAMETERS:
+        raise InputError(f"cannot simulate {model!r}; choose from {', '.join(_PARAMETERS)}")
+    for name, value in given.items():
+        if name not in _PARAMETERS[model]:
+            raise InputError(f"{model} has no {name!r}; it has {', '.join(_PARAMETERS[model])}")
+        rule, holds = _RANGES[name]
+        if not holds(value):
+            raise InputError(f"{name} must be {rule}, not {value}")
+    return {**_PARAMETERS[model], **given}
+
+
+def _standard_ar1(phi: float, noise: Array) -> Array:
+    """Stationary unit-variance AR(1) paths along the last axis, from standard normals."""
+    shocks = noise * np.sqrt(1 - np.square(phi))
+    shocks[..., 0] = noise[..., 0]
+    return signal.lfilter([1], [1, -phi], shocks)
+
+
+def _ou_counts(p: Parameters, obligors: Array, months: int, rng: np.random.Generator) -> Array:
+    phi, sigma = p.get("phi", 0.0), p.get("sigma", 0.0)
+    path = _standard_ar1(phi**months, rng.standard_normal(len(obligors)))
+    y = p["mu"] + sigma / np.sqrt(1 - phi**2) * path
+    rho, q = p.get("rho", 0.0), p.get("q", 0.0)
+    probit = (y - np.sqrt(rho) * rng.standard_normal(len(y))) / np.sqrt(1 - rho)
+    first = rng.binomial(obligors, special.ndtr(probit))
+    return first + rng.binomial(obligors - first, -np.expm1(first * np.log1p(-q)))
+
+
+def _merton_counts(p: Parameters, obligors: Array, months: int, rng: np.random.Generator) -> Array:
+    noise = rng.standard_normal(len(obligors))
+    if "theta" in p:
+        y = _standard_ar1(p["theta"], noise)
+    else:
+        kernel = (1.0 + np.arange(len(noise))) ** -p["gamma"]
+        y = linalg.cholesky(linalg.toeplitz(kernel), lower=True) @ noise
+    if "mu" in p:
+        return rng.binomial(obligors, special.ndtr(p["mu"] + p["alpha"] * y))
+    rate = np.minimum(p["lambda0"] * np.exp(p["alpha"] * y) / 3000, 1)
+    # The Poisson limit has no ceiling, but a table with more defaults than obligors is invalid.
+    return np.minimum(rng.poisson(rate * obligors), obligors)
+
+
+def _urn_counts(p: Parameters, obligors: Array, months: int, rng: np.random.Generator) -> Array:
+    ages = np.arange(1.0, len(obligors) + 1)
+    discount = p["r"] ** ages if "r" in p else (1 + ages) ** -p["gamma"]
+    start = (1 / p["rho_d"] - 1) * np.array([p["theta"], 1 - p["theta"]])
+    counts = np.zeros((len(obligors), 2), int)
+    for t, n in enumerate(obligors):
+        contents = start + discount[:t][::-1] @ counts[:t]
+        defaults = rng.binomial(n, rng.beta(*np.maximum(contents, 1e-300)))
+        counts[t] = defaults, n - defaults
+    return counts[:, 0]

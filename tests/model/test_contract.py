@@ -1,0 +1,34 @@
+import re
+
+import pytest
+from helpers import MODELS, ROOT
+
+import creditstan
+from creditstan.model import contract
+from creditstan.model.program import load_program
+
+
+def documented(first_column):
+    """Each variable in one of the manual's tables, with its type and its row's second cell."""
+    table = (ROOT / "docs/own-model.md").read_text().split(f"| {first_column} |")[1]
+    rows = [line.split(" | ") for line in table.split("\n\n")[0].splitlines()[2:]]
+    return {
+        name: (kind, row[1])
+        for row in rows
+        for kind, name in re.findall(r"`([^`]+) (\w+)`", row[0])
+    }
+
+
+def test_the_manual_states_the_contract():
+    data = {name: kind for name, (kind, _) in documented("Data").items()}
+    assert data == {name: datum.type for name, datum in contract.DATA.items()}
+    outputs = {name: (kind, use.lower()) for name, (kind, use) in documented("Output").items()}
+    assert outputs == {n: (o.type, o.needed_for or "optional") for n, o in contract.OUTPUTS.items()}
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_the_catalogue_lists_the_outputs_that_a_fit_has(annual, model):
+    program = load_program(model)
+    fit = creditstan.fit(annual, program.path, chains=1, warmup=50, draws=50)
+    stored = {*fit.draws["posterior"].data_vars, "log_lik"} & contract.OUTPUTS.keys()
+    assert set(creditstan.models().table.loc[model, "outputs"]) == stored
