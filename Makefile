@@ -29,7 +29,7 @@ study = "$(BIN)/creditstan" study $@ $(call option,segment,SEGMENT) --out=$(call
 
 .DEFAULT_GOAL := report
 .PHONY: report compare check fit sweep coarse-grain forecast memory coarse-graining urn creditriskplus
-.PHONY: doctor cmdstan test test-quick lint bench coverage sbc results clean help
+.PHONY: verify doctor cmdstan test test-quick lint bench coverage mutations sbc results clean help
 
 report: $(READY) ## Write out/report.html (the default)
 	@$(call run,report $(models),example-monthly)
@@ -64,6 +64,9 @@ urn: $(READY) ## Study: can the long-run default probability be estimated? (Hisa
 creditriskplus: $(READY) ## Study: does a shorter period calibrate better? (Giacomelli & Passalacqua 2021)
 	@"$(BIN)/creditstan" study $@ --out=$(call quoted,OUT)/$@ $(ARGS)
 
+verify: $(READY) ## Test MODEL=file.stan against the contract
+	@"$(BIN)/creditstan" verify $(ARGS) -- $(if $(value MODEL),$(call quoted,MODEL),ou_binomial)
+
 doctor: $(READY) ## Say which engines are installed
 	@"$(BIN)/creditstan" doctor
 
@@ -92,6 +95,9 @@ coverage: $(READY) ## Do our intervals hold the true correlation, and our verdic
 	@$(INSTALL) --editable '.[bench]'
 	"$(BIN)/python" benchmarks/false_calls.py
 	"$(BIN)/python" benchmarks/interval_coverage.py $(ARGS)
+
+mutations: $(READY) ## Does `verify` catch wrong edits, and pass sound ones?
+	"$(BIN)/python" benchmarks/mutations.py $(ARGS)
 
 sbc: $(READY) ## Simulation-based calibration of every model, into results/sbc
 	"$(BIN)/python" benchmarks/sbc.py $(ARGS)

@@ -1,71 +1,54 @@
 // Poisson counts with a lognormal intensity and short memory (Hisakado & Mori 2025, eq. 13).
 //
-//   defaults[t] ~ Poisson(lambda0 exp(alpha y[t]) obligors[t] / 3000)
-//   y standard normal, with correlation theta^lag
+//   defaults[t] ~ Poisson(exp(y[t]) obligors[t] / 3000),  y[t] = log(lambda0) + x[t]
+//   x normal with sd alpha, and correlation theta^lag
 //   lambda0, alpha, theta ~ Normal, cut to their ranges
 //
 // The priors' numbers are data; defaults.toml estimates them from the counts.
 // Defaults of: merton_poisson_exp
 // Cost per gradient: O(T).
 functions {
-  #include functions/poisson.stan
+  #include functions/path.stan
 
-  // The likelihood. Every score follows it. `extra` can carry one more parameter.
-  vector count_log_lik(array[] int defaults, array[] int obligors, vector log_intensity, real extra) {
-    return poisson_per_portfolio(defaults, obligors, log_intensity);
+  // k defaults among n, given the state y: their log probability, mean per obligor and simulator.
+  // Every output follows from these. `extra` holds any more parameters of theirs.
+  vector count_log_prob(array[] int k, array[] int n, vector y, vector extra) {
+    return poisson_per_portfolio(k, n, y);
   }
-
-  #include functions/latent_path.stan
+  vector count_pd(array[] int n, vector y, vector extra) { return intensity_to_pd(y); }
+  array[] int count_rng(array[] int n, vector y, vector extra) {
+    return poisson_rng(to_vector(n) .* intensity_to_pd(y) + 1e-300);
+  }
 }
 data {
-  int<lower=2> T;
-  array[T] int<lower=0> obligors;
-  array[T] int<lower=0> defaults;
-  vector<lower=0>[T] weight;
-  real<lower=0> prior_scale;
+  #include blocks/counts.stan
   vector[2] prior_lambda0;  // each a normal's mean and sd, cut to the parameter's range
   vector[2] prior_alpha;
   vector[2] prior_theta;
 }
-transformed data {
-  // Aids to sampling and scoring. They do not enter the posterior.
-  matrix[T, 2] pseudo = poisson_pseudo_observations(defaults, obligors, weight);
-  matrix[T, 2] peaks = poisson_peaks(defaults, obligors);
-  matrix[2, 15] rule = gauss_hermite(15);
-  int last = last_weighted(weight);
-}
+transformed data { #include blocks/poisson_aids.stan }
 parameters {
   real<lower=0> lambda0;
   real<lower=0> alpha;
   real<lower=0, upper=1> theta;
-  vector[T] z_raw;  // the path, rescaled for the sampler
+  vector[T] z_raw;
 }
 transformed parameters {
-  // The priors.
   real lprior = positive_normal_lpdf(lambda0 | prior_lambda0[1], prior_lambda0[2])
                 + positive_normal_lpdf(alpha | prior_alpha[1], prior_alpha[2])
                 + unit_normal_lpdf(theta | prior_theta[1], prior_theta[2]);
-
-  vector[T + 1] path_raw = rescaled_path(z_raw, log(lambda0), theta, alpha, pseudo);
-  vector[T] log_intensity = log(lambda0) + path_raw[1 : T];  // the deviations are alpha y
+  real period_phi = theta;
+  real stationary_sd = alpha;
+  vector[T] x = easy_to_sample_lp(z_raw, log(lambda0), period_phi, stationary_sd, pseudo);
+  vector[T] y = log(lambda0) + x;
+  vector[0] extra_raw;
 }
 model {
   target += lprior / square(prior_scale);
-  target += ar1_lpdf(path_raw[1 : T] | theta, alpha);
-  target += dot_product(weight, count_log_lik(defaults, obligors, log_intensity, 0));
-  target += path_raw[T + 1];  // log Jacobian
+  target += ar1_lpdf(x | period_phi, stationary_sd);
+  target += dot_product(weight, count_log_prob(defaults, obligors, y, extra_raw));
 }
 generated quantities {
-  // For forecasts. Keep these in step with the likelihood.
-  vector[T] pd = intensity_to_pd(log_intensity);
-  array[T] int defaults_rep = poisson_rng(to_vector(obligors) .* pd + 1e-300);
-  vector[25] stationary_pd = intensity_to_pd(stationary_states(log(lambda0), alpha));
-  vector[T] stationary_acf = ar1_acf(T, theta, 1);
-
-  // For the scores.
-  vector[T] log_lik = count_log_lik(defaults, obligors, log_intensity, 0);
-  vector[T] log_lik_loo = ar1_left_out(defaults, obligors, peaks, 0,
-                                       log_intensity, log(lambda0), theta, alpha, rule);
-  vector[T] log_lik_ahead = ar1_ahead(log_lik, last, defaults, obligors, peaks, 0,
-                                      log_intensity, log(lambda0), theta, alpha);
+  #include blocks/ar1_outputs.stan
+  vector[T] log_intensity = y;
 }

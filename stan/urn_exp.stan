@@ -13,26 +13,13 @@ functions {
   #include functions/urn_ridge.stan
 }
 data {
-  int<lower=2> T;
-  array[T] int<lower=0> obligors;
-  array[T] int<lower=0> defaults;
-  vector<lower=0>[T] weight;
-  real<lower=0> prior_scale;
+  #include blocks/counts.stan
   vector<lower=0, upper=1>[2] prior_theta;  // each flat, from the first number to the second
   vector<lower=0, upper=1>[2] prior_rho_d;
   vector<lower=0, upper=1>[2] prior_r;
   vector<lower=0, upper=1>[1] prior_logit_flat;  // 1 makes theta and rho_d flat in their logits
 }
-transformed data {
-  vector[T] k = to_vector(defaults);
-  vector[T] n = to_vector(obligors);
-  vector[T] lag = linspaced_vector(T, 1, T);
-  vector[T] fitted = has_weight(weight);
-  matrix[T, T] past_defaults = by_lag(fitted .* k);
-  matrix[T, T] past_survivors = by_lag(fitted .* (n - k));
-  matrix[T, T] held_out_defaults = by_lag((1 - fitted) .* k);
-  matrix[T, T] held_out_survivors = by_lag((1 - fitted) .* (n - k));
-}
+transformed data { #include blocks/urn_aids.stan }
 parameters {
   // Along and across the posterior's ridge; see urn_ridge.stan.
   real along_raw;
@@ -45,7 +32,6 @@ transformed parameters {
   real rho_d = within(prior_rho_d, logits_raw[2]);
   real r = within(prior_r, logits_raw[3]);
 
-  // The priors.
   real lprior = uniform_lpdf(theta | prior_theta[1], prior_theta[2])
                 + uniform_lpdf(rho_d | prior_rho_d[1], prior_rho_d[2])
                 + uniform_lpdf(r | prior_r[1], prior_r[2])
@@ -61,15 +47,5 @@ model {
   target += ridge_log_volume(along_raw, logits_raw);
 }
 generated quantities {
-  int observation_driven = 1;
-  vector[T] log_lik = beta_binomial_terms(k, n, a, b);
-  vector[T] log_lik_ahead = beta_binomial_terms(k, n, a + held_out_defaults * discount_raw,
-                                                b + held_out_survivors * discount_raw);
-  vector[T] pd;
-  vector[T] defaults_rep;
-  {
-    matrix[T, 2] drawn = urn_rng(defaults, obligors, weight, a, b, discount_raw);
-    pd = drawn[ : , 1];
-    defaults_rep = drawn[ : , 2];
-  }
+  #include blocks/urn_outputs.stan
 }

@@ -11,9 +11,13 @@ if TYPE_CHECKING:
     from creditstan.engines.doctor import doctor
     from creditstan.horizon.coarse_graining import coarse_grain
     from creditstan.model.catalogue import models
+    from creditstan.model.copying import new
     from creditstan.portfolio.creditriskplus.calibration import creditriskplus_calibrate
     from creditstan.portfolio.creditriskplus.loss import creditriskplus_loss
+    from creditstan.posterior.exporting import export
     from creditstan.posterior.fitting import fit, load_fit
+    from creditstan.posterior.simulating import simulate
+    from creditstan.posterior.verifying.command import verify
     from creditstan.reporting.build import report
     from creditstan.scoring.comparison import compare, rank
     from creditstan.scoring.prior_sweep import sweep
@@ -22,7 +26,6 @@ if TYPE_CHECKING:
     from creditstan.studies.creditriskplus.study import study_creditriskplus
     from creditstan.studies.memory.study import study_memory
     from creditstan.studies.urn.study import study_urn
-    from creditstan.theory.simulation import simulate
 
 __version__ = "0.1.0"
 __all__ = [
@@ -34,10 +37,12 @@ __all__ = [
     "creditriskplus_calibrate",
     "creditriskplus_loss",
     "doctor",
+    "export",
     "fit",
     "forecast",
     "load_fit",
     "models",
+    "new",
     "rank",
     "report",
     "simulate",
@@ -47,6 +52,7 @@ __all__ = [
     "study_urn",
     "sweep",
     "theory",
+    "verify",
 ]
 
 # Imported on first use, so that `creditstan --help` does not wait for SciPy.
@@ -57,18 +63,21 @@ _HOMES = {
     "creditriskplus_calibrate": "portfolio.creditriskplus.calibration",
     "creditriskplus_loss": "portfolio.creditriskplus.loss",
     "doctor": "engines.doctor",
+    "export": "posterior.exporting",
     "fit": "posterior.fitting",
     "forecast": "scoring.tested_forecast",
     "load_fit": "posterior.fitting",
     "models": "model.catalogue",
+    "new": "model.copying",
     "rank": "scoring.comparison",
     "report": "reporting.build",
-    "simulate": "theory.simulation",
+    "simulate": "posterior.simulating",
     "study_coarse_graining": "studies.coarse_graining.study",
     "study_creditriskplus": "studies.creditriskplus.study",
     "study_memory": "studies.memory.study",
     "study_urn": "studies.urn.study",
     "sweep": "scoring.prior_sweep",
+    "verify": "posterior.verifying.command",
 }
 
 

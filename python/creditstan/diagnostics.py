@@ -66,6 +66,10 @@ class Kind(Enum):
         "The bundled models differ in their defaults, and {file} does not say whose it takes, so "
         "it got {priors}; add the line `// Defaults of: {original}`, or set them with --prior."
     )
+    UNMOVED = (
+        "The counts hardly moved {names} from the prior, so what depends on that is assumed, not "
+        "learnt; try another --prior."
+    )
     NOISY_PREDICTION = (
         "The prediction of {count} period(s), the first {first}, rests on a few draws, so {score} "
         "is noisy; raise --draws."

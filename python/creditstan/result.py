@@ -1,15 +1,20 @@
 """The shape that every command's result shares."""
 
+import html
+from importlib import import_module
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import pandas as pd
 
 from creditstan.files import PathLike, plain, to_json, writable_folder, write_bytes, write_csv
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 
 class Result:
-    """A main `table`, `warnings` as sentences, `to_dict()` and `save(folder)`."""
+    """A main `table`, `warnings` as sentences, `to_dict()`, `plot()` and `save(folder)`."""
 
     _stem: ClassVar[str]
     table: pd.DataFrame
@@ -35,6 +40,16 @@ class Result:
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         return {self._stem: self.table}
+
+    def plot(self) -> "Figure":
+        """The result's picture, as a Matplotlib figure."""
+        # By name, since the figures know the results and not the other way round.
+        return import_module("creditstan.reporting.pictures").picture(self)
+
+    def _repr_html_(self) -> str:
+        texts = [getattr(self, "verdict", ""), *(f"Warning: {w}" for w in self.warnings)]
+        paragraphs = [f"<p>{html.escape(text)}</p>" for text in texts if text]
+        return "\n".join([self.table.to_html(float_format="{:.4g}".format), *paragraphs])
 
     def __repr__(self) -> str:
         return "\n".join([self.table.to_string(), *(f"Warning: {w}" for w in self.warnings)])

@@ -1,90 +1,23 @@
-// Integrates a period's latent state out of the model's own likelihood, so that an edit to the
-// likelihood reaches every score. Include it after defining
-//   vector count_log_lik(array[] int defaults, array[] int obligors, vector state, real extra)
-// where `extra` is one more parameter of the likelihood, if it has any.
-//
-// `moments` holds the Gaussian mean and variance of each state before its count is seen, and
-// `peaks` where the count alone puts it (see pseudo_observations.stan).
+// quadrature.stan for copies whose count_log_lik takes one `real extra`.
+#include functions/quadrature.stan
 
-/** count_log_lik at several states per period: one row a period. */
-matrix count_log_lik_at(array[] int defaults, array[] int obligors, matrix states, real extra) {
-  int N = rows(states);
-  int K = cols(states);
-  matrix[N, K] terms;
-  if (N < K) {
-    for (t in 1 : N) {
-      terms[t] = count_log_lik(rep_array(defaults[t], K), rep_array(obligors[t], K), states[t]', extra)';
-    }
-  } else {
-    for (k in 1 : K) {
-      terms[ : , k] = count_log_lik(defaults, obligors, states[ : , k], extra);
-    }
-  }
-  return terms;
+vector count_log_prob(array[] int defaults, array[] int obligors, vector state, vector extra) {
+  return count_log_lik(defaults, obligors, state, extra[1]);
 }
 
-/** Mode and variance of each state once its count is seen, by Newton steps from the peak. */
+matrix count_log_lik_at(array[] int defaults, array[] int obligors, matrix states, real extra) {
+  vector[1] extras = [extra]';
+  return count_log_prob_at(defaults, obligors, states, extras);
+}
+
 matrix state_given_count(array[] int defaults, array[] int obligors, matrix moments, matrix peaks,
                          real extra, int steps) {
-  int N = rows(moments);
-  real delta = 1e-3;
-  vector[N] centre = moments[ : , 1];
-  vector[N] prior_precision = inv(moments[ : , 2]);
-  vector[N] precision = prior_precision + peaks[ : , 2];
-  vector[N] mode = centre + peaks[ : , 2] .* (peaks[ : , 1] - centre) ./ precision;
-  for (i in 1 : steps) {
-    matrix[N, 3] states = append_col(append_col(mode - delta, mode), mode + delta);
-    matrix[N, 3] near = count_log_lik_at(defaults, obligors, states, extra);
-    // abs keeps the step uphill where a likelihood is not log-concave.
-    precision = prior_precision + abs(near * [1, -2, 1]') / square(delta);
-    mode += (near * [-0.5, 0, 0.5]' / delta - prior_precision .* (mode - centre)) ./ precision;
-  }
-  return append_col(mode, inv(precision));
+  vector[1] extras = [extra]';
+  return state_after_count(defaults, obligors, moments, peaks, extras, steps);
 }
 
-/** K Gauss-Hermite nodes for a standard normal (row 1) and their log weights (row 2). */
-matrix gauss_hermite(int K) {
-  matrix[K, K] jacobi = rep_matrix(0, K, K);
-  for (k in 1 : K - 1) {
-    jacobi[k, k + 1] = sqrt(k);
-    jacobi[k + 1, k] = sqrt(k);
-  }
-  return append_row(eigenvalues_sym(jacobi)', log(square(eigenvectors_sym(jacobi)[1])));
-}
-
-/**
- * Log probability of each count with its state integrated out, by Gauss-Hermite quadrature
- * centred and scaled on the integrand. Fixed nodes miss a large count's narrow peak.
- *
- * @param rule From gauss_hermite. A Newton step is taken for every four of its nodes.
- */
 vector integrate_state(array[] int defaults, array[] int obligors, matrix moments, matrix peaks,
                        real extra, matrix rule) {
-  int N = rows(moments);
-  int K = cols(rule);
-  matrix[N, 2] laplace = state_given_count(defaults, obligors, moments, peaks, extra, K %/% 4);
-  vector[N] shrink = sqrt(laplace[ : , 2] ./ moments[ : , 2]);
-  vector[N] shift = (laplace[ : , 1] - moments[ : , 1]) ./ sqrt(moments[ : , 2]);
-  matrix[2, K] affine = append_row(ones_row_vector(K), rule[1]);
-  matrix[N, K] nodes = append_col(laplace[ : , 1], sqrt(laplace[ : , 2])) * affine;
-  matrix[N, K] log_term = count_log_lik_at(defaults, obligors, nodes, extra)
-                          - 0.5 * square(append_col(shift, shrink) * affine)
-                          + rep_matrix(rule[2] + 0.5 * square(rule[1]), N);
-  vector[N] largest = log_term[ : , 1];
-  for (k in 2 : K) {
-    vector[N] gain = log_term[ : , k] - largest;
-    largest += 0.5 * (gain + abs(gain));
-  }
-  return largest + log(shrink .* (exp(log_term - rep_matrix(largest, K)) * ones_vector(K)));
-}
-
-/** The last period that has a weight, or 1: the held-out tail starts after it. */
-int last_weighted(vector weight) {
-  int last = 1;
-  for (t in 1 : rows(weight)) {
-    if (weight[t] > 0) {
-      last = t;
-    }
-  }
-  return last;
+  vector[1] extras = [extra]';
+  return state_integrated_out(defaults, obligors, moments, peaks, extras, rule);
 }

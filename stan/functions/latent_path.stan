@@ -1,4 +1,4 @@
-// Everything a model with a latent Gaussian path needs. Include it after count_log_lik.
+// path.stan for copies whose count_log_lik takes one `real extra`.
 #include functions/priors.stan
 #include functions/pseudo_observations.stan
 #include functions/ar1.stan

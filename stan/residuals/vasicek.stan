@@ -4,12 +4,12 @@ functions {
   #include functions/probit.stan
   #include functions/vasicek.stan
 
-  vector count_log_lik(array[] int defaults, array[] int obligors, vector probit, real extra) {
+  vector count_log_prob(array[] int defaults, array[] int obligors, vector probit, vector extra) {
     return binomial_probit(defaults, obligors, probit);
   }
 
   #include functions/pseudo_observations.stan
-  #include functions/integrate.stan
+  #include functions/quadrature.stan
 }
 data {
   int T;
@@ -36,6 +36,6 @@ generated quantities {
   for (k in 1 : K) {
     matrix[T, 2] moments = with_factor(append_col(y[ : , k], zeros_vector(T)), rho);
     pair_covariance[ : , k] = vasicek_covariance(y[ : , k], rho);
-    log_lik[ : , k] = integrate_state(defaults, obligors, moments, peaks, 0, rule);
+    log_lik[ : , k] = state_integrated_out(defaults, obligors, moments, peaks, [0]', rule);
   }
 }

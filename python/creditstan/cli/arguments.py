@@ -83,15 +83,16 @@ reading = combined(
         for role in _ROLES
     ),
 )
+priors = click.option(
+    "--prior",
+    "priors",
+    multiple=True,
+    metavar="[MODEL.]NAME=A,B",
+    callback=assignments,
+    help="A prior's numbers; repeatable.",
+)
 sampling = combined(
-    click.option(
-        "--prior",
-        "priors",
-        multiple=True,
-        metavar="[MODEL.]NAME=A,B",
-        callback=assignments,
-        help="A prior's numbers; repeatable.",
-    ),
+    priors,
     seed,
     click.option("--engine", metavar="auto|stanli|cmdstan", help="[default: auto]"),
     jobs,

@@ -41,10 +41,44 @@ def check(**options: Any) -> int:
 @shared.model
 @shared.prior_scale
 @click.option("--map", is_flag=True, help="Also find the posterior mode, with no Jacobian.")
+@click.option("--prior-only", is_flag=True, help="Give the counts no weight.")
 @shared.fitting
 def fit(**options: Any) -> int:
     """Fit one model and summarise its posterior."""
     return run(creditstan.fit, options, progress=True)
+
+
+@group.command()
+@click.argument("file")
+@click.option("--from", "model", metavar="MODEL", help="The original.  [default: ou_binomial]")
+@click.option("--plain", is_flag=True, help="Textbook Stan with no includes; it samples slower.")
+@shared.as_json
+def new(as_json: bool, **options: Any) -> None:
+    """Copy a bundled model to FILE, to edit, with its priors beside it."""
+    from creditstan.files import to_json
+
+    file, priors = map(str, creditstan.new(**shared.keywords(options)))
+    document = {"file": file, "priors": priors, "warnings": []}
+    click.echo(to_json(document) if as_json else f"Wrote {file}; its priors are in {priors}.")
+
+
+@group.command()
+@click.argument("model")
+@click.argument("data", required=False)
+@shared.combined(shared.series, shared.priors, shared.seed, shared.as_json, shared.reading)
+def verify(**options: Any) -> int:
+    """Test what a Stan program does against the contract. Exits with 2 if a check fails."""
+    return run(creditstan.verify, options)
+
+
+@group.command()
+@data
+@shared.combined(shared.model, shared.prior_scale, shared.series, shared.priors)
+@shared.combined(shared.output, shared.reading)
+def export(**options: Any) -> int:
+    """Write a model's expanded source and its Stan data, to out/ or to --out."""
+    out = options["out"] or (None if options["as_json"] else "out")
+    return run(creditstan.export, options | {"out": out})
 
 
 @group.command()
@@ -70,7 +104,7 @@ def sweep(**options: Any) -> int:
 @shared.horizons
 @shared.combined(shared.model, shared.fitting)
 def coarse_grain(**options: Any) -> int:
-    """Give the default and asset correlation at longer horizons."""
+    """Give the default and asset correlation at longer horizons. DATA may be a stored fit."""
     return run(creditstan.coarse_grain, options, progress=True)
 
 
@@ -81,7 +115,7 @@ def coarse_grain(**options: Any) -> int:
 @click.option("--backtest", is_flag=True, help="Also forecast from past origins, and check.")
 @shared.combined(shared.model, shared.prior_scale, shared.many_fits)
 def forecast(**options: Any) -> int:
-    """Predict the defaults of the coming months."""
+    """Predict the defaults of the coming months. DATA may be a stored fit."""
     return run(creditstan.forecast, options, progress=True)
 
 
@@ -94,7 +128,7 @@ def report(**options: Any) -> int:
 
 
 @group.command()
-@click.option("--model", help="A bundled model.  [default: ou_binomial]")
+@click.option("--model", help="A name or a .stan file.  [default: ou_binomial]")
 @click.option("--periods", type=int, help="How many periods.")
 @click.option("--obligors", type=shared.INTEGERS, help="N, or FIRST,LAST.  [default: 1350,6250]")
 @click.option("--from", "start", metavar="PERIOD", help="First period; sets the frequency.")
@@ -121,8 +155,10 @@ def simulate(out: str | None, as_json: bool, parameters: Any, **options: Any) ->
         path = Path(out) if Path(out).suffix == ".csv" else Path(out) / "simulated.csv"
         write_csv(path, table)
         click.echo(f"Stored {path}", err=True)
+    if drawn := table.attrs.get("parameters"):
+        click.echo(f"Parameters: {', '.join(f'{k}={v:.4g}' for k, v in drawn.items())}", err=True)
     if as_json:
-        click.echo(to_json({"rows": table.to_dict("records"), "warnings": []}))
+        click.echo(to_json({"rows": table.to_dict("records"), **table.attrs, "warnings": []}))
     elif out is None:
         click.echo(table.to_csv(index=False, lineterminator="\n"), nl=False)
 

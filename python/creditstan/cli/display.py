@@ -50,7 +50,7 @@ def _check(document: Document) -> None:
 
 
 def _fit(document: Document) -> None:
-    _heading(document["model"], document)
+    _heading("The prior of " * document.get("prior_only", False) + document["model"], document)
     mode = ["map"] * ("log_lik" in document)
     table(
         ["parameter", *mode, "mean", "sd", "2.5%", "97.5%", "bulk ESS", "R-hat"],
@@ -68,6 +68,12 @@ def _fit(document: Document) -> None:
     say(f"{document['divergences']} divergences in {settings['chains'] * settings['draws']} draws.")
     if document.get("log_lik") is not None:
         say(f"Log likelihood at the mode: {document['log_lik']:.3f}")
+    if "predicted_defaults" in document:
+        predicted = document["predicted_defaults"]
+        say(
+            f"It predicts {with_interval(predicted, ',.0f')} defaults in all these periods, where "
+            f"there were {predicted['observed']:,}."
+        )
     if document["priors"]:
         say(f"Priors at scale {document['prior_scale']:g}: {_priors(document['priors'])}")
 
@@ -213,6 +219,21 @@ def _models(document: Document) -> None:
             say(line, indent="  ")
 
 
+def _verify(document: Document) -> None:
+    for name, check in document["checks"].items():
+        click.secho(
+            f"{name}: {'passed' if check['passed'] else 'FAILED'}", bold=not check["passed"]
+        )
+        say(check["detail"], indent="  ")
+    click.echo()
+    outcome = "keeps the contract" if document["ok"] else "fails; mend it and verify it again"
+    say(f"{document['model']} {outcome}.")
+
+
+def _export(document: Document) -> None:
+    say(f"{document['model']} takes {', '.join(document['stan_data'])}.")
+
+
 def _doctor(document: Document) -> None:
     for part, found in document["checks"].items():
         say(f"{part}: {found['found']}")
@@ -246,4 +267,6 @@ _VIEWS: dict[str, Callable[[Document], None]] = {
     "Study": _study,
     "Catalogue": _models,
     "Diagnosis": _doctor,
+    "Verdict": _verify,
+    "StanInputs": _export,
 }

@@ -32,9 +32,22 @@ def run(function: Callable[..., Any], options: dict[str, Any], **fixed: Any) -> 
         click.echo(f"Warning: {warning}", err=True)
     if out is not None:
         written = result.save(out)
+        written += _picture(result, written[0])
         beside = f", and {len(written) - 1} more beside it" if len(written) > 1 else ""
         click.echo(f"Stored {written[0]}{beside}", err=True)
-    return 1 if document.get("failed") else 0
+    return 2 if document.get("ok") is False else int(bool(document.get("failed")))
+
+
+def _picture(result: Any, beside: Path) -> list[Path]:
+    """`save` keeps to the files that it has always returned, so the picture is written here."""
+    from creditstan.files import write_bytes
+    from creditstan.reporting.pictures import STORED
+    from creditstan.reporting.style import png
+
+    if type(result).__name__ not in STORED:
+        return []
+    write_bytes(beside.with_suffix(".png"), png(result.plot()))
+    return [beside.with_suffix(".png")]
 
 
 @contextmanager

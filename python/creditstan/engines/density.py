@@ -54,6 +54,20 @@ class Density:
         ]
         return Draws({name: np.concatenate([fit[name] for fit in fits]) for name in fits[0]}, {})
 
+    def sample_holding(self, point: Array, held: Array, seed: int) -> Draws:
+        """A short chain from `point`, in which the `held` coordinates are too heavy to move."""
+        if held.all():
+            return self.outputs(point)
+        # Under 20 iterations a window is too short for Stan to adapt the metric.
+        for _ in range(10):
+            fit = self._model.sample(
+                chains=1, seed=(seed := seed + 1), warmup=19, samples=10, inits=point, refresh=0,
+                inv_metric=np.where(held, 1e-200, 1.0),
+            )  # fmt: skip
+            draws = Draws(variables_of(fit), {"lp": np.zeros((1, 10))})
+            point = self.points(draws)[0, -1]
+        return draws
+
     def hyperparameters(self, draws: Draws) -> Array:
         """Which coordinates are hyperparameters, as opposed to latent states."""
         reported = draws.reported()

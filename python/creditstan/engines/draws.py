@@ -52,3 +52,11 @@ def sampler_statistics(columns: dict[str, Array]) -> dict[str, Array]:
     types = {"diverging": bool, "tree_depth": int, "n_steps": int}
     named = {ours: columns[stans] for stans, ours in _ARVIZ_NAMES.items() if stans in columns}
     return {name: values.astype(types.get(name, float)) for name, values in named.items()}
+
+
+def replicated_defaults(draws: Draws, obligors: Array, rng: np.random.Generator) -> Array:
+    """Simulated counts in the last periods, which have these obligors, as (chain, draw, period)."""
+    ahead = slice(-len(obligors), None)
+    if "defaults_rep" not in draws.variables:
+        return rng.binomial(obligors, draws.variables["pd"][..., ahead])
+    return np.clip(draws.variables["defaults_rep"][..., ahead], 0, obligors).astype(int)

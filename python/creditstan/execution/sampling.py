@@ -29,6 +29,7 @@ def sample(task: Task, threads: int, on_progress: OnProgress | None = None) -> D
     engine = get_engine(task.settings.engine)
     try:
         draws = engine.sample(task.source, task.data, task.settings, threads, on_progress)
+        draws.variables = {k: v for k, v in draws.variables.items() if k not in task.ignored}
         if task.name.serves != Serves.CALLER:
             check_outputs(draws.variables, task.periods)
     except (FitError, InputError) as error:
@@ -55,12 +56,13 @@ def execute(task: Task, reducer: Reducer, threads: int) -> dict[str, Array]:
 
 def result_key(task: Task, reducer: Reducer) -> str:
     engine = get_engine(task.settings.engine).version()
-    parts = [task.source, task.data, asdict(task.settings), engine, repr(reducer), _code_hash()]
+    parts = [task.source, task.data, asdict(task.settings), engine, repr(reducer), code_hash()]
+    parts += sorted(task.ignored)
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
 
 
 @cache
-def _code_hash() -> str:
+def code_hash() -> str:
     """A stored result is only as current as the code that reduced it."""
     digest = hashlib.sha256()
     for path in sorted(Path(__file__).parents[1].rglob("*.py")):

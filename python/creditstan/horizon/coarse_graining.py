@@ -14,12 +14,15 @@ from creditstan.data.reader import Table
 from creditstan.diagnostics import sentences
 from creditstan.errors import InputError
 from creditstan.files import PathLike
-from creditstan.horizon.stationary import LAW_OUTPUTS, stationary_draws
+from creditstan.horizon.stationary import stationary_draws
+from creditstan.model.contract import LAW_OUTPUTS
+from creditstan.model.soundness import Use
 from creditstan.options import FitOptions, refuse_unknown
-from creditstan.posterior.fitting import DEFAULT_MODEL, sample_here
+from creditstan.posterior.fitting import DEFAULT_MODEL, Fit, sample_here
 from creditstan.posterior.health import troubles
-from creditstan.posterior.loading import read_and_bind
 from creditstan.posterior.provenance import provenance
+from creditstan.posterior.reusing import bind_or_reuse
+from creditstan.posterior.stored_fit import from_tree
 from creditstan.posterior.summary import Interval, interval
 from creditstan.result import Result
 from creditstan.theory import paths
@@ -59,22 +62,31 @@ class CoarseGraining(Result):
 
 
 def coarse_grain(
-    data: Table,
+    data: Table | Fit,
     model: PathLike = DEFAULT_MODEL,
     *,
     scales: Sequence[int] | None = None,
     **options: Unpack[FitOptions],
 ) -> CoarseGraining:
-    """Fit `model` at the data's frequency and carry its `pd` to horizons of `scales` months."""
+    """Fit `model` at the data's frequency and carry its `pd` to horizons of `scales` months.
+
+    A `Fit`, or the path of a stored one, is used as it is.
+    """
     refuse_unknown(options, FitOptions)
-    (bound,), warnings = read_and_bind(data, model, options)
-    bound.program.require_output("pd")
+    bound, warnings, earlier = bind_or_reuse(data, model, options)
+    bound.program.require(Use.PD)
     blocks, block_warnings = blocks_by_horizon(bound.panel, scales)
-    task = bound.task()
-    draws = sample_here(task, options.get("jobs"), options.get("progress", False))
-    warnings += refill_warnings(bound.panel, blocks)
-    warnings += [*block_warnings, *task.warnings, *troubles(task, draws)]
-    pooled = {name: draws.pooled(name) for name in ("pd", *LAW_OUTPUTS) if name in draws.variables}
+    if earlier:
+        draws = from_tree(earlier.draws)[0]
+        warnings += earlier.warnings
+    else:
+        task = bound.task()
+        draws = sample_here(task, options.get("jobs"), options.get("progress", False))
+        warnings += [*task.warnings, *troubles(task, draws)]
+    program = bound.program
+    warnings += block_warnings + refill_warnings(bound.panel, blocks)
+    warnings += program.soundness.dependence_warnings(bound.name, program.outputs, Use.PD)
+    pooled = {name: draws.pooled(name) for name in ("pd", *LAW_OUTPUTS) if name in program.outputs}
     by_horizon = horizon_summaries(pooled, bound.panel, blocks)
     documents = {months: horizon.document() for months, horizon in by_horizon.items()}
     record = {"model": bound.name, **provenance(bound), "scales": documents}

@@ -14,8 +14,10 @@ from creditstan.data.scenario import Scenario
 from creditstan.diagnostics import Serves
 from creditstan.horizon.futures import tail_table
 from creditstan.horizon.outlook import Outlook, basel_corporate_correlation
-from creditstan.horizon.stationary import LAW_OUTPUTS, MOST_DRAWS
+from creditstan.horizon.stationary import MOST_DRAWS
 from creditstan.model.binding import Model
+from creditstan.model.contract import LAW_OUTPUTS
+from creditstan.model.soundness import Use
 from creditstan.posterior.fitter import Fitter
 from creditstan.posterior.reducers import Keep, Together
 from creditstan.posterior.summary import Interval, interval
@@ -96,7 +98,7 @@ def _caveats(model: Model, cohort: int, from_history: bool) -> list[str]:
     panel, warnings = model.panel, []
     if from_history:
         warnings.append(
-            f"{model.name} does not describe its stationary law, so the long-run default "
+            f"{model.name} has no sound description of its stationary law, so the long-run default "
             "probability and the asset correlation are those of this history's path, and their "
             "intervals are too narrow."
         )
@@ -106,9 +108,5 @@ def _caveats(model: Model, cohort: int, from_history: bool) -> list[str]:
             f"{model.name} was fitted to about {last_obligors(panel):,} obligors. Contagion grows "
             f"with their number, so check that its dependence carries over to {cohort:,}."
         )
-    if model.program.outputs & {"pair_covariance", "defaults_rep"} == {"pair_covariance"}:
-        warnings.append(
-            f"{model.name} has no `defaults_rep`, so its dependence within a period is missing "
-            "from the forecast, and the tail is too thin."
-        )
-    return warnings
+    soundness, outputs = model.program.soundness, model.program.outputs
+    return warnings + soundness.dependence_warnings(model.name, outputs, Use.PD, Use.FUTURES)

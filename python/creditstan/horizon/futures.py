@@ -5,17 +5,9 @@ import pandas as pd
 from arviz_stats.base import array_stats
 
 from creditstan.arrays import Array
-from creditstan.engines.draws import Draws
+from creditstan.engines.draws import Draws, replicated_defaults
 
 LEVELS = (0.5, 0.95, 0.99, 0.999)
-
-
-def replicated_defaults(draws: Draws, obligors: Array, rng: np.random.Generator) -> Array:
-    """Simulated counts in the last periods, which have these obligors, as (chain, draw, period)."""
-    ahead = slice(-len(obligors), None)
-    if "defaults_rep" not in draws.variables:
-        return rng.binomial(obligors, draws.variables["pd"][..., ahead])
-    return np.clip(draws.variables["defaults_rep"][..., ahead], 0, obligors).astype(int)
 
 
 def cohort_defaults(draws: Draws, size: int, cohort: int, rng: np.random.Generator) -> Array:

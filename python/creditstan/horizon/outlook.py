@@ -8,7 +8,7 @@ from creditstan.arrays import Array
 from creditstan.engines.draws import Draws
 from creditstan.horizon import stationary
 from creditstan.horizon.futures import cohort_defaults
-from creditstan.horizon.stationary import LAW_OUTPUTS
+from creditstan.model.contract import LAW_OUTPUTS
 from creditstan.model.task import Task
 from creditstan.theory import paths
 

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from creditstan.arrays import Array
+from creditstan.model.contract import LAW_OUTPUTS
 from creditstan.theory.long_run import STATISTICS, block_statistics
 
-LAW_OUTPUTS = ("stationary_pd", "stationary_acf")
 MOST_DRAWS = 1000
 
 

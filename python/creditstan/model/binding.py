@@ -12,6 +12,7 @@ from creditstan.model.contract import DATA, PRIOR_PREFIX, Given
 from creditstan.model.defaults import check_limits, range_warnings
 from creditstan.model.priors import Overrides, resolve_priors
 from creditstan.model.program import Program
+from creditstan.model.soundness import Use
 from creditstan.model.task import Settings, Task
 
 MIN_PERIODS = 3
@@ -45,6 +46,15 @@ class Model:
         draws = max(int(factor * self.settings.draws), 50)
         return replace(self, settings=replace(self.settings, draws=draws))
 
+    def prior_task(self, scale: float = 1.0, periods: int | None = None) -> Task:
+        """A fit in which no count has any weight, with the priors of the whole panel."""
+        self.program.require(Use.HOLDING_OUT)
+        model, warnings = self.with_priors_from(self.panel)
+        first = int(np.argmax(self.panel.informative))
+        panel = self.panel.part(first, first + periods) if periods else self.panel
+        task = replace(model, panel=panel).task("prior alone", scale=scale)
+        return replace(task, data=task.data | {"weight": [0.0] * len(panel)}, warnings=(*warnings,))
+
     def forecast_task(
         self,
         ahead: Scenario,
@@ -71,7 +81,7 @@ class Model:
         check_limits(program, panel)
         weight = panel.informative * np.asarray(1 if weight is None else weight, float)
         if (weight != 1)[panel.informative].any():
-            program.require_weight()
+            program.require(Use.HOLDING_OUT)
         training = panel.masked(weight > 0).part(0, int(np.flatnonzero(weight)[-1]) + 1)
         priors, warnings = resolve_priors(program, self.overrides, training)
         warnings += range_warnings(program, training)
@@ -81,6 +91,5 @@ class Model:
             data[PRIOR_PREFIX + name] = priors[name] if size else priors[name][0]
         details = ", ".join(filter(None, [purpose, f"scale {scale:g}" * (scale != 1)]))
         fit, source = FitName(self.title, details, serves), program.source
-        return Task(
-            fit, source, data, self.settings, len(panel), priors, (*warnings,), program.origins
-        )
+        task = Task(fit, source, data, self.settings, len(panel), priors, (*warnings,))
+        return replace(task, origins=program.origins, ignored=program.soundness.ignored)

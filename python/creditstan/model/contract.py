@@ -10,6 +10,9 @@ from creditstan.data.panel import Panel
 from creditstan.errors import InputError
 
 PRIOR_PREFIX = "prior_"
+LAW_OUTPUTS = ("stationary_pd", "stationary_acf")
+# For a fit to the prior. Not 0, which would make every period one that the program has to predict.
+NO_WEIGHT = 1e-100
 
 
 class Given(NamedTuple):

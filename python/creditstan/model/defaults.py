@@ -11,7 +11,7 @@ from creditstan.errors import InputError
 from creditstan.model.program import STAN_FOLDER, Program, bundled_files
 
 
-def _read(folder: Path) -> dict[str, Any]:
+def read_defaults(folder: Path) -> dict[str, Any]:
     path = folder / "defaults.toml"
     try:
         return tomllib.loads(path.read_text(encoding="utf-8-sig")) if path.is_file() else {}
@@ -20,7 +20,7 @@ def _read(folder: Path) -> dict[str, Any]:
 
 
 def model_list(name: str) -> list[str]:
-    return _read(STAN_FOLDER)["models"][name]
+    return read_defaults(STAN_FOLDER)["models"][name]
 
 
 def default_models(period_months: int) -> list[str]:
@@ -37,7 +37,7 @@ def guessed_priors(program: Program) -> tuple[str | None, list[str]]:
     if _stated_original(program):
         return None, []
     own, opened, likely = _entries(program, "priors"), _opens_as(program), _likely_original(program)
-    rivals = [likely or opened] if opened else _read(STAN_FOLDER)["unmarked"]
+    rivals = [likely or opened] if opened else read_defaults(STAN_FOLDER)["unmarked"]
     others = [_entries(program, "priors", name) for name in rivals]
     return opened or likely, [
         name for name in program.priors if any(o.get(name) != own.get(name) for o in others)
@@ -78,7 +78,7 @@ def _entries(program: Program, section: str, original: str | None = None) -> dic
     original = original or _stated_original(program) or _opens_as(program)
     original = original or _likely_original(program) or ""
     for folder in reversed(program.include_folders):
-        table = _read(folder).get(section, {})
+        table = read_defaults(folder).get(section, {})
         name = original if folder == STAN_FOLDER else program.name
         if not isinstance(table, dict) or not isinstance(table.get(name, {}), dict):
             raise InputError(f"{folder / 'defaults.toml'}: {section} must be a table")
@@ -99,13 +99,15 @@ def _stated_original(program: Program) -> str | None:
 
 
 def _opens_as(program: Program) -> str | None:
-    unmarked, lines = _read(STAN_FOLDER)["unmarked"], program.header.splitlines()
+    unmarked, lines = read_defaults(STAN_FOLDER)["unmarked"], program.header.splitlines()
     return next((name for name, file in unmarked.items() if file["opens"] in lines), None)
 
 
 def _likely_original(program: Program) -> str | None:
     """By parameters as well as priors, so that writing a prior into the file changes nothing."""
     own = program.priors.keys() | program.outputs
-    priors = {name: set(file["priors"]) for name, file in _read(STAN_FOLDER)["unmarked"].items()}
+    priors = {
+        name: set(file["priors"]) for name, file in read_defaults(STAN_FOLDER)["unmarked"].items()
+    }
     contained = [name for name in priors if priors[name] <= own]
     return max(contained, key=lambda name: len(priors[name]), default=None)

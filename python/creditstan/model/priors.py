@@ -1,6 +1,6 @@
 """The numbers that a program receives as `prior_<parameter>`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -58,10 +58,12 @@ def resolve_priors(
     return priors, warnings
 
 
-def estimated_priors(program: Program, overrides: Overrides) -> list[str]:
-    """The priors that take a number from the data."""
+def estimated_priors(
+    program: Program, overrides: Overrides, which: Callable[..., bool] = any
+) -> list[str]:
+    """The priors that take `any` or `all` of their numbers from the data."""
     stated = _stated(program, overrides).items()
-    return [name for name, given in stated if any(isinstance(e, str) for e in _listed(given))]
+    return [name for name, given in stated if which(isinstance(e, str) for e in _listed(given))]
 
 
 def _stated(program: Program, overrides: Overrides) -> dict[str, Any]:

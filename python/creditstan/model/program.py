@@ -1,10 +1,11 @@
 """A Stan file, its includes, and what it declares of the contract."""
 
+import hashlib
 import itertools
 import os
 import re
 from collections.abc import Iterator, KeysView
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
@@ -12,6 +13,7 @@ from typing import NamedTuple
 from creditstan.errors import InputError
 from creditstan.files import PathLike
 from creditstan.model.contract import DATA, OUTPUTS, PRIOR_PREFIX
+from creditstan.model.soundness import Soundness, Use
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel carries the models inside the package; a checkout keeps them at its root.
@@ -41,10 +43,16 @@ class Program:
     source: str
     includes: tuple[Path, ...] = ()
     origins: tuple[Origin, ...] = ()
+    soundness: Soundness = field(default_factory=Soundness)
+
+    @property
+    def checksum(self) -> str:
+        return hashlib.sha256(self.source.encode()).hexdigest()
 
     @property
     def is_bundled(self) -> bool:
-        return self.path.parent == STAN_FOLDER
+        """As shipped: a bundled file that was edited in place is the user's own."""
+        return self.checksum in (STAN_FOLDER / "verified.txt").read_text(encoding="utf-8")
 
     @property
     def name(self) -> str:
@@ -67,11 +75,10 @@ class Program:
 
     @property
     def outputs(self) -> KeysView[str]:
-        """In the order of their declaration."""
+        """In the order of their declaration, without those that are ignored as wrong."""
         blocks = ("parameters", "transformed parameters", "generated quantities")
-        return dict.fromkeys(
-            n for block in blocks for n in _declarations(self.source, block)
-        ).keys()
+        declared = [name for block in blocks for name in _declarations(self.source, block)]
+        return dict.fromkeys(n for n in declared if n not in self.soundness.ignored).keys()
 
     @property
     def priors(self) -> dict[str, int | None]:
@@ -83,11 +90,24 @@ class Program:
         }
         return {name: int(size[1]) if size else None for name, size in sizes.items()}
 
-    def uses(self, name: str) -> bool:
-        """Whether data `name` is declared, and read by a block that shapes the posterior."""
-        blocks = ("transformed data", "parameters", "transformed parameters", "model")
-        text = " ".join(_block(self.source, block) for block in blocks)
-        return name in self.data and re.search(rf"\b{name}\b", text) is not None
+    @property
+    def uses_scale(self) -> bool:
+        return "prior_scale" in self.data and self.soundness.uses_scale
+
+    def allows(self, *uses: Use) -> bool:
+        return not self.soundness.refusals.keys() & uses
+
+    def require(self, *uses: Use) -> None:
+        """Raise unless the program declares, and can be trusted for, what these uses need."""
+        if set(uses) - {Use.PD} and "weight" not in self.data:
+            raise InputError(
+                f"{self.path.name}: declare `vector[T] weight` as data and multiply each period's "
+                "log likelihood by it, or no period can be held out"
+            )
+        if Use.PD in uses:
+            self.require_output("pd")
+        for use in (use for use in uses if not self.allows(use)):
+            raise InputError(self.soundness.refusals[use])
 
     def check_contract(self) -> None:
         for name in self.data:
@@ -103,13 +123,6 @@ class Program:
             raise InputError(
                 f"{self.path.name}: generated quantities must declare `{OUTPUTS[name].type} "
                 f"{name}`, which {OUTPUTS[name].needed_for} needs"
-            )
-
-    def require_weight(self) -> None:
-        if not self.uses("weight"):
-            raise InputError(
-                f"{self.path.name}: declare `vector[T] weight` as data and multiply each period's "
-                "log likelihood by it, or no period can be held out"
             )
 
 

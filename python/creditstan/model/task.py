@@ -52,3 +52,4 @@ class Task:
     priors: dict[str, list[float]] = field(default_factory=dict)
     warnings: tuple[Diagnostic, ...] = ()
     origins: tuple[Origin, ...] = ()
+    ignored: frozenset[str] = frozenset()

@@ -1,7 +1,9 @@
 """One model fitted to one series."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from importlib import import_module
+from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -12,7 +14,7 @@ import xarray as xr
 from creditstan.data.reader import Table
 from creditstan.diagnostics import Serves, sentences
 from creditstan.engines.choice import get_engine
-from creditstan.engines.draws import Draws
+from creditstan.engines.draws import Draws, replicated_defaults
 from creditstan.errors import FitError, InputError
 from creditstan.execution.pool import usable_cores
 from creditstan.execution.progress import Progress
@@ -24,10 +26,11 @@ from creditstan.options import FitOptions, refuse_unknown
 from creditstan.posterior import stored_fit
 from creditstan.posterior.alternative import alternative, alternative_warnings
 from creditstan.posterior.health import troubles
+from creditstan.posterior.learning import prior_draws, unmoved
 from creditstan.posterior.loading import read_and_bind
 from creditstan.posterior.mode import Mode
 from creditstan.posterior.provenance import provenance
-from creditstan.posterior.summary import summarise
+from creditstan.posterior.summary import interval, summarise
 from creditstan.result import Result
 
 DEFAULT_MODEL = "ou_binomial"
@@ -52,6 +55,14 @@ class Fit(Result):
             "divergences": int(self.draws["sample_stats"]["diverging"].sum()),
         }
 
+    def to_arviz(self) -> Any:
+        """The draws in the form that the installed ArviZ takes, whether 0.x or 1.x."""
+        tree = stored_fit.for_arviz(self.draws)
+        with suppress(PackageNotFoundError):
+            if version("arviz").startswith("0."):
+                return import_module("arviz").InferenceData.from_datatree(tree)
+        return tree
+
     def save(self, folder: PathLike) -> list[Path]:
         """Write `<model>.nc` into `folder`; a path that ends in .nc is taken as the file."""
         path = Path(folder)
@@ -67,20 +78,26 @@ def fit(
     *,
     prior_scale: float = 1.0,
     map: bool = False,
+    prior_only: bool = False,
     **options: Unpack[FitOptions],
 ) -> Fit:
     """Sample the posterior of a bundled model, or of any Stan file that keeps the contract.
 
-    With `map`, also find the posterior mode of the hyperparameters.
+    With `map`, also find the posterior mode of the hyperparameters. With `prior_only`, the counts
+    get no weight, and the result has those that the prior predicts.
     """
     refuse_unknown(options, FitOptions)
     (bound,), notices = read_and_bind(data, model, options)
     require_scale(bound, prior_scale)
-    task = bound.task(scale=prior_scale)
+    if map and prior_only:
+        raise InputError("--map finds the posterior's mode, so it cannot go with --prior-only")
+    task = bound.prior_task(prior_scale) if prior_only else bound.task(scale=prior_scale)
     draws = sample_here(task, options.get("jobs"), options.get("progress", False))
     table = summarise(draws.reported())
-    warnings = sentences([*notices, *task.warnings, *troubles(task, draws, table)])
-    if other := alternative(bound):
+    prior = {} if prior_only else prior_draws(bound, prior_scale)
+    notices += [*task.warnings, *troubles(task, draws, table)]
+    warnings = sentences([*notices, *unmoved(bound, prior, draws.reported())])
+    if not prior_only and (other := alternative(bound)):
         side = other[0].with_draws_times(0.5).task(other[1], serves=Serves.CALLER)
         with suppress(FitError, InputError):
             found = summarise(sample_here(side, options.get("jobs"), False).reported())
@@ -91,12 +108,19 @@ def fit(
         "priors": task.priors,
         "prior_scale": prior_scale,
     }
+    if prior_only:
+        record["prior_only"] = True
+        if {"pd", "defaults_rep"} & draws.variables.keys():
+            obligors, defaults = bound.panel.counts()
+            totals = replicated_defaults(draws, obligors, np.random.default_rng(task.settings.seed))
+            predicted = asdict(interval(totals.sum(axis=-1).ravel()))
+            record["predicted_defaults"] = plain(predicted | {"observed": defaults.sum()})
     if map:
         record["mode"], notes = _mode(task, draws)
         warnings += notes
     return Fit(
         _with_mode(table, record),
-        stored_fit.to_tree(draws, bound, record, warnings),
+        stored_fit.to_tree(draws, prior, bound, record, warnings),
         warnings,
         record,
     )
@@ -140,7 +164,7 @@ def sample_here(task: Task, jobs: int | None, progress: bool) -> Draws:
 
 def require_scale(model: Model, scale: float) -> None:
     check_scale(scale, "--prior-scale")
-    if scale != 1 and not model.program.uses("prior_scale"):
+    if scale != 1 and not model.program.uses_scale:
         raise InputError(f"{model.program.path.name} does not use `prior_scale`")
 
 

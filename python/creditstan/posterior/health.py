@@ -16,6 +16,7 @@ from creditstan.posterior.summary import summarise
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400
+_UNCONVERGED_R_HAT = 1.1
 # A fit that serves only a mean probability can bear much more before that figure suffers.
 _FOR_A_MEAN = (Serves.LFO, Serves.LOO, Serves.WBIC, Serves.BACKTEST)
 _BEARABLE = {Kind.DIVERGED: 0.01, Kind.R_HAT: 1.05, Kind.LOW_ESS: -100, Kind.DEEP_TREES: np.inf}
@@ -75,3 +76,12 @@ def _misfit(draws: Draws, data: StanData) -> list[Diagnostic]:
     if not abs(expected - seen) > max(4 * np.sqrt(abs(variance)), 0.1 * seen):
         return []
     return [Kind.MISFIT(size=abs(expected - seen), expected=expected, seen=seen)]
+
+
+def settled(parameters: dict[str, Array]) -> bool:
+    """Under an improper prior the chains part, or mix well between the limits of floating point."""
+    for values in parameters.values():
+        sizes = np.abs(values[values != 0])
+        if ((sizes < 1e-200) | (sizes > 1e30)).any():
+            return False
+    return not summarise(parameters)["r_hat"].max() > _UNCONVERGED_R_HAT

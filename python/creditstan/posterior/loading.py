@@ -19,6 +19,7 @@ from creditstan.model.priors import check_overrides
 from creditstan.model.program import load_program
 from creditstan.model.task import Settings
 from creditstan.options import SeriesOptions, subset
+from creditstan.posterior.verifying.verification import verified
 
 Models = PathLike | Sequence[PathLike] | None
 
@@ -37,7 +38,12 @@ def bind(panel: Panel, models: Models, options: Mapping[str, Any]) -> list[Model
 
 
 def load_checked(panel: Panel, models: Models, options: Mapping[str, Any]) -> list[Model]:
-    """As `bind`, without asking whether the series suits them."""
+    """As `bind`, without asking whether the panel suits them."""
+    bound = load_unverified(panel, models, options)
+    return [verified(model, options.get("progress", False)) for model in bound]
+
+
+def load_unverified(panel: Panel, models: Models, options: Mapping[str, Any]) -> list[Model]:
     settings = Settings(**subset(options, Settings))
     engine = get_engine(settings.engine)
     if models is None:
@@ -81,4 +87,8 @@ def read_and_bind(
     """The models bound to the chosen series of `data`, and the reader's warnings."""
     panel, warnings = read_counts(data, **subset(options, SeriesOptions))
     bound = bind(panel, models, options)
-    return bound, [*warnings, *strength_warnings(panel)]
+    return bound, [*warnings, *strength_warnings(panel), *soundness_warnings(bound)]
+
+
+def soundness_warnings(models: Sequence[Model]) -> list[str]:
+    return [warning for model in models for warning in model.program.soundness.warnings]

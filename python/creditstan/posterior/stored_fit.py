@@ -2,26 +2,41 @@
 
 import json
 import warnings as python_warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import arviz_base
+import numpy as np
 import xarray as xr
 
-from creditstan.engines.draws import Draws
+from creditstan.arrays import Array
+from creditstan.data.panel import Panel
+from creditstan.data.periods import parse_bound
+from creditstan.engines.draws import Draws, replicated_defaults
 from creditstan.errors import InputError
 from creditstan.files import plain, write_bytes
 from creditstan.model.binding import Model
 from creditstan.model.program import Program
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _PLAIN_ATTRIBUTES = ("model", "engine", "seed", "prior_scale")
-_JSON_ATTRIBUTES = ("settings", "versions", "data", "priors", "mode")
+_JSON_ATTRIBUTES = (
+    "settings",
+    "versions",
+    "data",
+    "priors",
+    "mode",
+    "prior_only",
+    "predicted_defaults",
+)
 # Stan does not reserve these names, but xarray cannot hold a variable named like a dimension.
 _DIMENSIONS = ("chain", "draw", "period")
 
 
-def to_tree(draws: Draws, model: Model, record: dict[str, Any], warnings: list[str]) -> xr.DataTree:
+def to_tree(
+    draws: Draws, prior: dict[str, Array], model: Model, record: dict[str, Any], warnings: list[str]
+) -> xr.DataTree:
     panel = model.panel
     obligors, defaults = panel.counts()
     posterior = {
@@ -31,14 +46,20 @@ def to_tree(draws: Draws, model: Model, record: dict[str, Any], warnings: list[s
     }
     by_period = [name for name, values in posterior.items() if values.shape[2:] == (len(panel),)]
     by_period = [name for name in by_period if not name.startswith("stationary_")]
-    inputs = {"obligors": obligors, "weight": panel.informative.astype(float)}
+    inputs = {
+        "obligors": obligors,
+        "weight": panel.informative * float(not record.get("prior_only")),
+    }
     groups = {
         "log_likelihood": {"log_lik": posterior.pop("log_lik")},
         "posterior": posterior,
         "sample_stats": draws.statistics,
         "observed_data": {"defaults": defaults},
         "constant_data": inputs,
-    }
+    } | ({"prior": {k: v for k, v in prior.items() if k not in _DIMENSIONS}} if prior else {})
+    if "pd" in posterior or "defaults_rep" in posterior:
+        rng = np.random.default_rng(model.settings.seed)
+        groups["posterior_predictive"] = {"defaults": replicated_defaults(draws, obligors, rng)}
     with python_warnings.catch_warnings():
         python_warnings.filterwarnings("ignore", message=".*chain dimension.*")
         tree = arviz_base.from_dict(
@@ -53,7 +74,35 @@ def to_tree(draws: Draws, model: Model, record: dict[str, Any], warnings: list[s
         "warnings": json.dumps(warnings),
         "stan_source": model.program.source,
     }
+    return for_arviz(tree)
+
+
+def for_arviz(tree: xr.DataTree) -> xr.DataTree:
+    """With the terms that suit ArviZ's `loo` as the one variable of `log_likelihood`.
+
+    `log_lik` keeps its place as a coordinate, which ArviZ passes over. This also brings a tree of
+    format 1 up to date.
+    """
+    tree, posterior = tree.copy(), tree["posterior"].to_dataset()
+    terms = tree["log_likelihood"].to_dataset()
+    if "defaults" not in terms:
+        integrated = posterior.get("log_lik_loo", terms["log_lik"])
+        tree["log_likelihood"] = terms.assign(defaults=integrated).set_coords("log_lik")
+    if "posterior_predictive" not in tree.children and "defaults_rep" in posterior:
+        tree["posterior_predictive"] = xr.Dataset(
+            {"defaults": posterior["defaults_rep"].astype(int)}
+        )
     return tree
+
+
+def stored_panel(tree: xr.DataTree) -> Panel:
+    about = json.loads(tree.attrs["data"])
+    obligors = tree["constant_data"]["obligors"].to_numpy()[:, None]
+    defaults = tree["observed_data"]["defaults"].to_numpy()[:, None]
+    first = parse_bound(about["first"], "the fit's first period")[0]
+    panel = Panel.of_rates(about["segment"], first, about["period_months"], np.zeros(len(obligors)))
+    panel = panel.with_counts(np.where(obligors > 0, obligors, np.nan), defaults)
+    return replace(panel, normalised_to=about["normalised_to"])
 
 
 def from_tree(tree: xr.DataTree) -> tuple[Draws, dict[str, Any], list[str]]:
@@ -64,7 +113,8 @@ def from_tree(tree: xr.DataTree) -> tuple[Draws, dict[str, Any], list[str]]:
     record |= {
         name: json.loads(tree.attrs[name]) for name in _JSON_ATTRIBUTES if name in tree.attrs
     }
-    draws = Draws(arrays("posterior") | arrays("log_likelihood"), arrays("sample_stats"))
+    log_lik = {"log_lik": tree["log_likelihood"]["log_lik"].to_numpy()}
+    draws = Draws(arrays("posterior") | log_lik, arrays("sample_stats"))
     return draws, record, json.loads(tree.attrs["warnings"])
 
 

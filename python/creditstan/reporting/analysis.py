@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
+from creditstan.arrays import Array
 from creditstan.data.panel import Panel
 from creditstan.data.strength import unidentified_because
 from creditstan.diagnostics import Serves
@@ -11,7 +12,9 @@ from creditstan.errors import FitError
 from creditstan.horizon.coarse_graining import Horizon, blocks_by_horizon, horizon_summaries
 from creditstan.horizon.forecasting import Prediction, last_obligors, predict_cohort
 from creditstan.model.binding import Model
+from creditstan.model.soundness import Use
 from creditstan.posterior.fitter import Fitter
+from creditstan.posterior.learning import prior_draws
 from creditstan.posterior.summary import Interval, interval
 from creditstan.scoring.backtest import Backtest, backtest
 from creditstan.scoring.future import predicted_periods
@@ -31,6 +34,7 @@ class Outcome:
     by_scale: dict[float, Prediction]
     backtest: Backtest | None
     horizon_warnings: list[str]
+    prior: dict[str, Array]
 
     @property
     def forecast(self) -> Prediction:
@@ -56,7 +60,11 @@ def analyse(runner: Fitter, models: Sequence[Model], lfo_from: str | int | None)
     fitted = {model.name: model for model in models if model.name in ranking.scored}
     # Models are listed simplest first, and a more complex one has to earn its place.
     contenders = [name for name in fitted if name in (ranking.best, *ranking.too_close)]
-    able = [fitted[n] for n in (*contenders, *ranking.scored) if "pd" in fitted[n].program.outputs]
+    able = [
+        model
+        for model in map(fitted.__getitem__, (*contenders, *ranking.scored))
+        if "pd" in model.program.outputs and model.program.allows(Use.PD, Use.FUTURES)
+    ]
     unidentified = unidentified_because(panel)
     outcome = _outcome(runner, able[0]) if able and not unidentified else None
     return Analysis(panel, fitted, ranking, unidentified, outcome)
@@ -66,7 +74,7 @@ def _outcome(runner: Fitter, model: Model) -> Outcome:
     forecast = partial(predict_cohort, runner, model, MONTHS, last_obligors(model.panel))
 
     def under_wider_priors() -> dict[float, Prediction]:
-        scales = SCALES[1:] if model.program.uses("prior_scale") else ()
+        scales = SCALES[1:] if model.program.uses_scale else ()
         jobs = {scale: partial(forecast, scale, Serves.SENSITIVITY) for scale in scales}
         try:
             return {scale: found for scale, (found, _) in runner.gather_survivors(jobs).items()}
@@ -78,4 +86,6 @@ def _outcome(runner: Fitter, model: Model) -> Outcome:
     )
     blocks, warnings = blocks_by_horizon(model.panel, None)
     horizons, path = horizon_summaries(draws, model.panel, blocks), interval(draws["pd"])
-    return Outcome(model, path, horizons, {1.0: prediction, **widened}, tested, warnings)
+    return Outcome(
+        model, path, horizons, {1.0: prediction, **widened}, tested, warnings, prior_draws(model)
+    )

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, Unpack
 
 import pandas as pd
+from matplotlib.figure import Figure
 
 from creditstan.data.panel import Panel
 from creditstan.data.reader import EXAMPLES, Table, counted, read
@@ -14,9 +15,10 @@ from creditstan.files import PathLike, write_bytes
 from creditstan.model.binding import Model
 from creditstan.model.defaults import check_limits, model_list
 from creditstan.model.program import read_stan
+from creditstan.model.soundness import Use
 from creditstan.options import ManyFitOptions, SeriesOptions, refuse_unknown, subset
 from creditstan.posterior.fitter import Fitter
-from creditstan.posterior.loading import Models, load_checked
+from creditstan.posterior.loading import Models, load_checked, soundness_warnings
 from creditstan.posterior.provenance import study_provenance
 from creditstan.reporting import page, sections
 from creditstan.reporting.analysis import analyse
@@ -37,6 +39,7 @@ class Report(Result):
     html: str
     warnings: list[str]
     _details: dict[str, pd.DataFrame]
+    _picture: Figure
     _record: dict[str, Any]
 
     def _tables(self) -> dict[str, pd.DataFrame]:
@@ -68,7 +71,7 @@ def report(
     suited = model_list("report_annual" if everything[0].period_months == 12 else "shorter")
     templates = load_checked(everything[0], suited if models is None else models, options)
     for model in templates:
-        model.program.require_weight()
+        model.program.require(Use.HOLDING_OUT, Use.SCORES)
     bound, skipped = _bind_segments(everything, templates, lfo_from)
     expected = _USUAL_FITS * sum(map(len, bound.values()))
     with Fitter(
@@ -79,7 +82,7 @@ def report(
         )
 
     parts = {name: Part(analysis, runner) for name, analysis in analyses.items()}
-    notes = history.warnings + skipped + runner.notices()
+    notes = history.warnings + soundness_warnings(templates) + skipped + runner.notices()
     settings = templates[0].settings.chosen()
     if len({model.settings.engine for model in templates}) > 1:
         settings["engine"] = "auto"
@@ -108,9 +111,10 @@ def report(
         found = {s: part.tables[name] for s, part in parts.items() if name in part.tables}
         details[name] = pd.concat(found, names=["segment", None]).droplevel(1)
     warnings = notes + [warning for part in parts.values() for warning in part.warnings]
+    picture = next(iter(parts.values())).figures["path"]
     overview = pd.json_normalize([part.overview() for part in parts.values()], sep="_")
     return Report(
-        overview.set_index("segment"), html, list(dict.fromkeys(warnings)), details, record
+        overview.set_index("segment"), html, list(dict.fromkeys(warnings)), details, picture, record
     )
 
 

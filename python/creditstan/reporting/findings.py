@@ -9,7 +9,10 @@ import numpy as np
 from creditstan.data.strength import strength_warnings
 from creditstan.diagnostics import Notice, Serves, sentences
 from creditstan.horizon.forecasting import Prediction
+from creditstan.model.soundness import Use
 from creditstan.posterior.fitter import Fitter
+from creditstan.posterior.learning import unmoved
+from creditstan.posterior.reducers import Hyperparameters
 from creditstan.posterior.summary import Interval
 from creditstan.reporting.analysis import Analysis, Outcome
 from creditstan.scoring.backtest import NO_BACKTEST
@@ -48,7 +51,12 @@ def findings(analysis: Analysis, runner: Fitter) -> list[Finding]:
     ]
     ranking = Finding(_ranking(analysis), sentences(doubts))
     if analysis.outcome is None:
-        return [ranking, Finding("No model supplies `pd`, so there is no forecast.", [])]
+        return [
+            ranking,
+            Finding(
+                "No model supplies a sound `pd` and `defaults_rep`, so there is no forecast.", []
+            ),
+        ]
     return [ranking, *_figures(analysis, analysis.outcome, runner)]
 
 
@@ -70,6 +78,8 @@ def _figures(analysis: Analysis, outcome: Outcome, runner: Fitter) -> list[Findi
         *strength_warnings(analysis.panel),
         *runner.troubles(title, Serves.FORECAST),
     ]
+    posterior = Hyperparameters.of(analysis.ranking.scored[outcome.model.name].fitted)
+    shared += unmoved(outcome.model, outcome.prior, posterior)
     if any(is_clear(score - swept[1.0]) for score in swept.values()):
         shared.append("The width of the priors clearly changes this model's score; see section 4.")
     tested = outcome.backtest.warnings if outcome.backtest else [NO_BACKTEST]
@@ -78,6 +88,8 @@ def _figures(analysis: Analysis, outcome: Outcome, runner: Fitter) -> list[Findi
         own = _if_wide(figure(forecast)) + _if_moved(outcome, lambda found: figure(found).median)
         return Finding(text, sentences([*shared, *forecast.warnings, *own]))
 
+    program = outcome.model.program
+    thin = program.soundness.dependence_warnings(program.name, program.outputs, Use.FUTURES)
     quantile, shortfall = forecast.tail.loc[0.99, ["quantile", "expected_shortfall"]]
     moved = _if_moved(outcome, lambda found: found.tail.loc[0.99, "quantile"])
     return [
@@ -96,7 +108,7 @@ def _figures(analysis: Analysis, outcome: Outcome, runner: Fitter) -> list[Findi
             f"Among {forecast.obligors:,} obligors, expect {forecast.mean:,.0f} defaults in the "
             f"next 12 months. There is a 1% chance of more than {quantile:,.0f}, and the worst 1% "
             f"of outcomes average {shortfall:,.0f}.",
-            sentences([*shared, *tested, *moved, *runner.troubles(title, Serves.BACKTEST)]),
+            sentences([*shared, *tested, *moved, *thin, *runner.troubles(title, Serves.BACKTEST)]),
         ),
     ]
 

@@ -12,8 +12,10 @@ from creditstan.reporting import style
 from creditstan.reporting.style import HORIZON, with_band
 
 
-def fitted_path(panel: Panel, path: Interval | None) -> Figure:
-    title = "Observed default rate" + " and fitted default probability" * (path is not None)
+def fitted_path(panel: Panel, path: Interval | None, title: str = "") -> Figure:
+    title = title or "Observed default rate" + " and fitted default probability" * (
+        path is not None
+    )
     figure, (ax,) = style.panels([title], "Year", "Percent a period")
     years = panel.months / 12
     ax.plot(years, 100 * panel.rate, **style.points(markersize=2.5), label="Observed")

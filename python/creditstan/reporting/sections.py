@@ -13,6 +13,7 @@ from creditstan.posterior.reducers import Hyperparameters
 from creditstan.posterior.summary import summarise
 from creditstan.reporting import diagnostic_figures, forecast_figures
 from creditstan.reporting.analysis import Analysis
+from creditstan.reporting.pictures import prior_and_posterior
 from creditstan.scoring.prior_sweep import sweep_table
 from creditstan.theory.spectrum import power_spectrum
 
@@ -80,6 +81,11 @@ def figures(analysis: Analysis, found: dict[str, pd.DataFrame]) -> dict[str, Fig
             "spectrum": diagnostic_figures.spectra({"Power spectrum": panel}),
             "fan": forecast_figures.fan(outcome.forecast.cumulative, panel.period_months, cohort),
         }
+    if outcome and outcome.prior:
+        posterior = Hyperparameters.of(analysis.ranking.scored[outcome.model.name].fitted)
+        drawn["priors"] = prior_and_posterior(
+            outcome.prior, {n: posterior[n] for n in outcome.prior}
+        )
     if "backtest" in found:
         drawn["backtest"] = forecast_figures.past_forecasts(found["backtest"])
         drawn["pit"] = forecast_figures.pit(found["backtest"]["pit"])

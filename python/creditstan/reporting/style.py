@@ -17,6 +17,12 @@ HORIZON = "Horizon (months)"
 GUIDE: dict[str, Any] = {"color": "0.45", "linewidth": 0.8, "zorder": 1}
 
 
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        """So that Jupyter shows it, though pyplot has never seen it."""
+        return png(self)
+
+
 def points(**changes: Any) -> dict[str, Any]:
     return {"color": "black", "marker": "o", "markersize": 3, "linestyle": "none", **changes}
 
@@ -44,7 +50,7 @@ def panels(
     columns = min(columns, len(titles))
     rows = math.ceil(len(titles) / columns)
     width, height = {1: (6.4, 3.6), 2: (4.4, 3.4)}.get(columns, (3.5, 2.7))
-    figure = Figure(figsize=(width * columns, height * rows + 0.3), layout="constrained")
+    figure = _Figure(figsize=(width * columns, height * rows + 0.3), layout="constrained")
     axes = [figure.add_subplot(rows, columns, i + 1) for i in range(len(titles))]
     for i, (ax, title) in enumerate(zip(axes, titles, strict=True)):
         ax.set_title(literal(textwrap.fill(title, int(11 * width))), loc="left", fontsize=10)

@@ -16,10 +16,10 @@ from creditstan.data.blocks import aggregate, periods_per_block
 from creditstan.data.panel import Panel
 from creditstan.data.scenario import Scenario
 from creditstan.diagnostics import Notice, Serves
-from creditstan.engines.draws import Draws
-from creditstan.horizon.futures import replicated_defaults
+from creditstan.engines.draws import Draws, replicated_defaults
 from creditstan.model.binding import Model
 from creditstan.model.defaults import model_list
+from creditstan.model.soundness import Use
 from creditstan.model.task import Task
 from creditstan.posterior.fitter import Fitter
 from creditstan.scoring.future import FutureScores, leave_future_out
@@ -98,6 +98,8 @@ def _coarse_grained_scores(
     score = Score(tuple(found), np.array([result["elpd"] for result in found.values()]))
     errors = [(label, float(result["error"])) for label, result in found.items()]
     warnings += noise_warnings(model, "elpd_lfo", errors)
+    program = model.program
+    warnings += program.soundness.dependence_warnings(model.name, program.outputs, Use.BLOCK_SCORES)
     return FutureScores({1.0: score}, len(found), warnings)
 
 
@@ -107,7 +109,7 @@ def block_scores(
     """Each model coarse-grained, and as `name:direct` fitted to the blocks; then the failures."""
     jobs = {}
     for model in models:
-        model.program.require_weight()
+        model.program.require(Use.HOLDING_OUT, Use.SCORES)
         direct = replace(model, panel=blocks, context=f"{blocks.period_months}-month blocks")
         job = partial(leave_future_out, runner, direct, predicted, exact=exact)
         if (
@@ -116,7 +118,7 @@ def block_scores(
         ):
             jobs[model.name] = job
         else:
-            model.program.require_output("pd")
+            model.program.require(Use.PD)
             jobs[model.name] = partial(_coarse_grained_scores, runner, model, blocks, predicted)
             if runner.within_limits(direct):
                 jobs[f"{model.name}:direct"] = job

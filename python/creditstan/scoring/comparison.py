@@ -10,6 +10,7 @@ from creditstan.data.reader import Table
 from creditstan.diagnostics import Notice, sentences
 from creditstan.errors import InputError
 from creditstan.model.defaults import model_list
+from creditstan.model.soundness import Use
 from creditstan.options import ManyFitOptions, refuse_unknown
 from creditstan.posterior.fitter import Fitter
 from creditstan.posterior.loading import Models, read_and_bind
@@ -67,7 +68,7 @@ def compare(
     bound, warnings = read_and_bind(data, models, options)
     periods = predicted_periods(bound[0].panel, lfo_from)
     for model in bound:
-        model.program.require_weight()
+        model.program.require(Use.HOLDING_OUT, Use.SCORES)
     with Fitter(f"Comparing on {bound[0].settings.engine}", options) as runner:
         scored = runner.gather_survivors(
             {model.name: partial(score_model, runner, model, periods, exact) for model in bound}

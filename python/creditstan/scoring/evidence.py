@@ -19,16 +19,14 @@ from creditstan.engines.draws import Draws
 from creditstan.errors import FitError, InputError
 from creditstan.execution.sampling import Reducer
 from creditstan.model.binding import Model
+from creditstan.model.contract import NO_WEIGHT
 from creditstan.model.task import Task
 from creditstan.posterior.fitter import Fitter
+from creditstan.posterior.health import settled
 from creditstan.posterior.reducers import Together
-from creditstan.posterior.summary import summarise
 from creditstan.scoring.importance import log_mean_exp
 
-# Not 0, which would make every period a held-out one that the program has to predict.
-_NO_WEIGHT = 1e-100
 _FULL_COVARIANCE_UP_TO = 30
-_UNCONVERGED_R_HAT = 1.1
 NOISY_EVIDENCE = 0.3
 _NUDGE, _ROUNDING, _SURELY = 1e-5, 0.02, 4.5
 _POORLY_SAMPLED = (
@@ -57,7 +55,7 @@ class LogNormaliser:
         estimate, reason = (np.nan, np.nan), _POORLY_SAMPLED
         try:
             with np.errstate(all="ignore"):
-                if _settled(draws.reported()):
+                if settled(draws.reported()):
                     estimate = _log_normaliser(task, draws)
         except InputError as error:
             reason = f"the density is evaluated by stanli on either engine, and {error}"
@@ -108,15 +106,6 @@ def _dropped_constant(excess: Array) -> float:
     return 0.0
 
 
-def _settled(parameters: dict[str, Array]) -> bool:
-    """Under an improper prior the chains part, or mix well between the limits of floating point."""
-    for values in parameters.values():
-        sizes = np.abs(values[values != 0])
-        if ((sizes < 1e-200) | (sizes > 1e30)).any():
-            return False
-    return not summarise(parameters)["r_hat"].max() > _UNCONVERGED_R_HAT
-
-
 class _Proposal:
     """A Gaussian: the leading coordinates jointly, and each other one given them."""
 
@@ -165,7 +154,7 @@ def _bridge(by_chain: Array, from_proposal: Array) -> tuple[float, float]:
 
 def prior_fit(runner: Fitter, model: Model, scale: float, *extra: Reducer) -> dict[str, Array]:
     """The program with no weight on the data. An improper prior may leave no normaliser."""
-    weight = np.full(len(model.panel), _NO_WEIGHT)
+    weight = np.full(len(model.panel), NO_WEIGHT)
     task = model.with_draws_times(0.5).task("prior alone", weight, scale, Serves.CALLER)
     try:
         return runner.run(task, Together((LogNormaliser(), *extra)))

@@ -100,7 +100,7 @@ def leave_future_out(
     exact: bool = False,
 ) -> FutureScores:
     """Priors that come from the data see only the periods before the first one predicted."""
-    if tuple(scales) != (1.0,) and not model.program.uses("prior_scale"):
+    if tuple(scales) != (1.0,) and not model.program.uses_scale:
         single = leave_future_out(runner, model, periods, exact=exact)
         single.warnings.append(Kind.IGNORES_SCALE(model=model.name))
         return replace(single, by_scale=dict.fromkeys(scales, single.by_scale[1.0]))

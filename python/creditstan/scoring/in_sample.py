@@ -71,7 +71,11 @@ def leave_one_out(
     pareto_k = np.where(model.panel.informative, fitted["k"], 0)
     doubtful = [int(t) for t in np.argsort(-pareto_k, kind="stable") if pareto_k[t] > MAX_PARETO_K]
     everything = np.flatnonzero(model.panel.informative).tolist()
-    refitted = everything if exact else doubtful[:MAX_LOO_REFITS]
+    refitted = (
+        everything
+        if exact or "log_lik_loo" in model.program.soundness.ignored
+        else doubtful[:MAX_LOO_REFITS]
+    )
 
     def without(period: int) -> dict[str, Array]:
         weight = np.arange(len(elpd)) != period

@@ -10,6 +10,7 @@ import pandas as pd
 from creditstan.data.reader import Table
 from creditstan.diagnostics import sentences
 from creditstan.errors import InputError
+from creditstan.model.soundness import Use
 from creditstan.options import ManyFitOptions, refuse_unknown
 from creditstan.posterior.fitter import Fitter
 from creditstan.posterior.fitting import check_scale
@@ -63,7 +64,7 @@ def sweep(
     bound, warnings = read_and_bind(data, models, options)
     periods = predicted_periods(bound[0].panel, lfo_from)
     for model in bound:
-        model.program.require_weight()
+        model.program.require(Use.HOLDING_OUT, Use.SCORES)
     with Fitter(f"Sweeping on {bound[0].settings.engine}", options) as runner:
         swept = runner.gather_survivors(
             {m.name: partial(leave_future_out, runner, m, periods, ordered, exact) for m in bound}

@@ -14,6 +14,7 @@ from creditstan.diagnostics import Notice
 from creditstan.errors import InputError
 from creditstan.execution.sampling import Reducer
 from creditstan.model.binding import Model
+from creditstan.model.soundness import Use
 from creditstan.posterior.fitter import Fitter
 from creditstan.posterior.reducers import Divergences, Hyperparameters, Together
 from creditstan.scoring.evidence import Evidence, LogNormaliser, evidence, prior_fit
@@ -57,6 +58,9 @@ def score_model(
     scales: Sequence[float] = (1.0,),
     with_evidence: bool = True,
 ) -> Scored:
+    tempers = model.program.allows(Use.TEMPERING)
+    with_evidence &= tempers
+
     def whole_panel() -> tuple[dict[str, Array], Score, list[Notice]]:
         reducers: tuple[Reducer, ...] = (Criteria(), Hyperparameters(), Divergences())
         reducers += (LogNormaliser(),) * with_evidence
@@ -66,10 +70,10 @@ def score_model(
     future, (fitted, loo, warnings), tempered, prior = runner.together(
         partial(leave_future_out, runner, model, periods, scales, exact),
         whole_panel,
-        partial(wbic, runner, model),
+        lambda: {"wbic": wbic(runner, model)} if tempers else {},
         lambda: prior_fit(runner, model, 1.0) if with_evidence else None,
     )
-    others = {"elpd_loo": loo, "waic": over_periods(model, fitted["waic"]), "wbic": tempered}
+    others = {"elpd_loo": loo, "waic": over_periods(model, fitted["waic"]), **tempered}
     found, notes = evidence(model.title, fitted, prior) if prior else (Scored.evidence, [])
     return Scored(model.panel, future, others, found, warnings + notes, fitted)
 

@@ -6,17 +6,19 @@ from typing import Any, Unpack
 
 import pandas as pd
 
+from creditstan.arrays import Array
 from creditstan.data.blocks import periods_per_block
 from creditstan.data.reader import Table
 from creditstan.diagnostics import sentences
 from creditstan.errors import InputError
 from creditstan.files import PathLike
 from creditstan.horizon.forecasting import last_obligors, predict_cohort
+from creditstan.model.soundness import Use
 from creditstan.options import ManyFitOptions, refuse_unknown
 from creditstan.posterior.fitter import Fitter
-from creditstan.posterior.fitting import DEFAULT_MODEL, require_scale
-from creditstan.posterior.loading import read_and_bind
+from creditstan.posterior.fitting import DEFAULT_MODEL, Fit, require_scale
 from creditstan.posterior.provenance import provenance
+from creditstan.posterior.reusing import bind_or_reuse
 from creditstan.result import Result
 from creditstan.scoring.backtest import NO_BACKTEST, Backtest
 from creditstan.scoring.backtest import backtest as run_backtest
@@ -33,6 +35,7 @@ class Forecast(Result):
     table: pd.DataFrame
     warnings: list[str]
     _backtest: Backtest | None
+    _fan: tuple[Array, int, int]
     _record: dict[str, Any]
 
     def _tables(self) -> dict[str, pd.DataFrame]:
@@ -41,7 +44,7 @@ class Forecast(Result):
 
 
 def forecast(
-    data: Table,
+    data: Table | Fit,
     model: PathLike = DEFAULT_MODEL,
     *,
     months: int = 12,
@@ -54,10 +57,15 @@ def forecast(
 
     The uncertainty of the parameters and of the path is included. With `backtest`, the same
     forecast is also made from past origins and set against what happened.
+
+    A `Fit`, or the path of a stored one, is sampled again with the coming periods added, from its
+    own program, counts, priors and settings.
     """
     refuse_unknown(options, ManyFitOptions)
-    (bound,), warnings = read_and_bind(data, model, options)
-    bound.program.require_output("pd")
+    bound, warnings, earlier = bind_or_reuse(data, model, options)
+    if earlier and prior_scale == 1:
+        prior_scale = earlier.to_dict()["prior_scale"]
+    bound.program.require(Use.HOLDING_OUT, Use.PD, Use.FUTURES)
     require_scale(bound, prior_scale)
     periods_per_block(bound.panel, months)
     cohort = last_obligors(bound.panel) if obligors is None else obligors
@@ -74,4 +82,5 @@ def forecast(
     warnings += tested.warnings if tested else [NO_BACKTEST] * backtest
     record = {"model": bound.name, **provenance(bound), "prior_scale": prior_scale}
     record |= found.document() | ({"backtest": tested.document()} if tested else {})
-    return Forecast(found.tail, sentences(warnings), tested, record)
+    fan = found.cumulative, bound.panel.period_months, cohort
+    return Forecast(found.tail, sentences(warnings), tested, fan, record)

@@ -14,7 +14,7 @@ from creditstan.errors import InputError
 Parameters = Mapping[str, float]
 _OU = {"mu": -3.113, "phi": 0.942, "sigma": 0.074}  # Mori (2026), Table 2
 _MERTON = {"lambda0": 18.0, "alpha": 1.4}
-_PARAMETERS: dict[str, Parameters] = {
+SIMULATED_MODELS: dict[str, Parameters] = {
     "ou_binomial": _OU,
     "ou_vasicek": {**_OU, "rho": 0.02},
     "ou_davis_lo": {**_OU, "q": 1e-4},
@@ -37,7 +37,7 @@ _RANGES: dict[str, tuple[str, Callable[[float], bool]]] = {
 _MAX_PERIODS = 12_000
 
 
-def simulate(
+def simulate_bundled(
     model: str = "ou_binomial",
     *,
     periods: int | None = None,
@@ -76,15 +76,15 @@ def simulate(
 
 
 def _checked_parameters(model: str, given: Parameters) -> Parameters:
-    if model not in _PARAMETERS:
-        raise InputError(f"cannot simulate {model!r}; choose from {', '.join(_PARAMETERS)}")
     for name, value in given.items():
-        if name not in _PARAMETERS[model]:
-            raise InputError(f"{model} has no {name!r}; it has {', '.join(_PARAMETERS[model])}")
+        if name not in SIMULATED_MODELS[model]:
+            raise InputError(
+                f"{model} has no {name!r}; it has {', '.join(SIMULATED_MODELS[model])}"
+            )
         rule, holds = _RANGES[name]
         if not holds(value):
             raise InputError(f"{name} must be {rule}, not {value}")
-    return {**_PARAMETERS[model], **given}
+    return {**SIMULATED_MODELS[model], **given}
 
 
 def _standard_ar1(phi: float, noise: Array) -> Array:

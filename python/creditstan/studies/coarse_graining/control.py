@@ -17,7 +17,7 @@ from creditstan.studies.coarse_graining.routes import (
     fit_routes,
     renormalised_table,
 )
-from creditstan.theory.simulation import simulate
+from creditstan.theory.simulation import simulate_bundled
 
 _TRUTHS: dict[str, dict[str, float]] = {
     "ou_binomial": {},
@@ -34,7 +34,7 @@ def fit_controls(
 
     def job(truth: str) -> Routes:
         seed = models[0].settings.seed
-        table = simulate(truth, periods=12 * years, parameters=_TRUTHS[truth], seed=seed)
+        table = simulate_bundled(truth, periods=12 * years, parameters=_TRUTHS[truth], seed=seed)
         series, _ = read_counts(table)
         bound = [
             replace(

@@ -12,8 +12,8 @@ from creditstan.arrays import Array
 from creditstan.data.panel import Panel
 from creditstan.engines.draws import Draws
 from creditstan.horizon.coarse_graining import block_paths, monthly_rates
-from creditstan.horizon.stationary import LAW_OUTPUTS
 from creditstan.model.binding import Model
+from creditstan.model.contract import LAW_OUTPUTS
 from creditstan.model.task import Task
 from creditstan.posterior.fitter import Fitter
 from creditstan.posterior.reducers import Hyperparameters, Keep, Together

@@ -1,0 +1,45 @@
+"""How far the counts moved each parameter from its prior."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from creditstan.arrays import Array
+from creditstan.diagnostics import Diagnostic, FitName, Kind, Serves
+from creditstan.errors import FitError, InputError
+from creditstan.execution.sampling import sample
+from creditstan.model.binding import Model
+from creditstan.model.priors import estimated_priors
+from creditstan.posterior.health import settled
+
+_PERIODS = 3  # a hyperparameter's prior does not depend on the length of the history
+_SIMILAR_WIDTH, _SMALL_SHIFT = 0.8, 0.4
+
+
+def prior_draws(model: Model, scale: float = 1.0) -> dict[str, Array]:
+    """Of the hyperparameters, by chain. Empty if the prior cannot be sampled, as when improper."""
+    try:
+        task = model.prior_task(scale, _PERIODS)
+        task = replace(task, name=replace(task.name, serves=Serves.CALLER))
+        found = sample(task, threads=1).reported()
+    except (FitError, InputError):
+        return {}
+    named = {name: values for name, values in found.items() if "[" not in name}
+    stated = {name: values for name, values in named.items() if name in task.priors}
+    return (stated or named) if settled(named) else {}
+
+
+def unmoved(
+    model: Model, prior: Mapping[str, Array], posterior: Mapping[str, Array]
+) -> list[Diagnostic]:
+    """Leaves out a prior that is wholly estimated from the same counts, which is bound to agree."""
+    names = []
+    for name in (n for n in prior if n in posterior):
+        before, after = (np.quantile(draws[name], [0.1, 0.5, 0.9]) for draws in (prior, posterior))
+        width = before[2] - before[0]
+        similar = after[2] - after[0] > _SIMILAR_WIDTH * width
+        if similar and abs(after[1] - before[1]) < _SMALL_SHIFT * width / 2.56:  # in sd
+            names.append(name)
+    names = [n for n in names if n not in estimated_priors(model.program, model.overrides, all)]
+    return [Kind.UNMOVED(FitName(model.title), names=", ".join(names))] if names else []

@@ -1,0 +1,1 @@
+"""Testing what a program does against what the contract says of it."""

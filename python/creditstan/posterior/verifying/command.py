@@ -1,0 +1,47 @@
+"""`verify`: every check of one program, for people to read."""
+
+from dataclasses import dataclass
+from typing import Any, Unpack
+
+import pandas as pd
+
+from creditstan.data.reader import Table, read_counts
+from creditstan.files import PathLike
+from creditstan.model.soundness import Use
+from creditstan.options import FitOptions, SeriesOptions, refuse_unknown, subset
+from creditstan.posterior.loading import load_unverified
+from creditstan.posterior.verifying.trial import trial_task
+from creditstan.posterior.verifying.verification import run_checks
+from creditstan.result import Result
+from creditstan.theory.simulation import simulate_bundled
+
+
+@dataclass(repr=False, eq=False)
+class Verdict(Result):
+    """`table` has a row a check; `ok` says that all passed."""
+
+    _stem = "verify"
+    table: pd.DataFrame
+    ok: bool
+    warnings: list[str]
+    _record: dict[str, Any]
+
+
+def verify(model: PathLike, data: Table | None = None, **options: Unpack[FitOptions]) -> Verdict:
+    """Test what a Stan program does against the contract, on a small invented history.
+
+    That history has the frequency of `data`, or else is quarterly.
+    """
+    refuse_unknown(options, FitOptions)
+    table = simulate_bundled(periods=12, start="2000-Q1") if data is None else data
+    panel, _ = read_counts(table, **subset(options, SeriesOptions))
+    (bound,) = load_unverified(panel, model, options | {"engine": "stanli"})
+    bound.program.require(Use.HOLDING_OUT)
+    found = run_checks(trial_task(bound, bound.settings.seed))
+    checks = {name: check._asdict() for name, check in found.checks.items()}
+    ok = all(check.passed for check in found.checks.values())
+    soundness = found.soundness(bound.program.path.name)
+    warnings = soundness.dependence_warnings(bound.name, bound.program.outputs, *Use)
+    record = {"model": bound.name, "ok": ok, "checks": checks}
+    rows = pd.DataFrame.from_dict(checks, orient="index").rename_axis("check")
+    return Verdict(rows, ok, warnings, record)

@@ -1,0 +1,77 @@
+"""Whether `log_lik_loo` and `log_lik_ahead` give, on average, what `log_lik` would."""
+
+import numpy as np
+
+from creditstan.posterior.verifying.statistics import departs_given, reweighted_departs
+from creditstan.posterior.verifying.trial import (
+    DEFAULTS,
+    INSIDE,
+    NEXT,
+    OBLIGORS,
+    ONE,
+    SECOND,
+    WEIGHT,
+    Check,
+    Trial,
+    changed,
+)
+
+_TOLERANCE = 0.03
+_CURE = "Give it the model's own state, law and parameters, or delete it."
+
+
+def same_probability(trial: Trial, smoother: str, rougher: str, period: int) -> bool:
+    """Whether one output is the other's mean, given whatever it does not integrate out."""
+    mean, each = (np.exp(trial.variables[name][..., period]) for name in (smoother, rougher))
+    given = [mean, *trial.hyperparameters(trial.draws).values()]
+    return not departs_given((mean - each) / each.mean(), given, _TOLERANCE)
+
+
+def _first_gap(trial: Trial, name: str, periods: tuple[int, ...]) -> Check | None:
+    for period in periods:
+        if not same_probability(trial, name, "log_lik", period):
+            mean, each = (np.exp(trial.variables[key][..., period]) for key in (name, "log_lik"))
+            return Check(
+                False,
+                f"`{name}` is not the mean of `log_lik` given the rest of a draw: for a held-out "
+                f"count their mean probabilities are {mean.mean():.3g} and {each.mean():.3g}. "
+                + _CURE,
+            )
+    return None
+
+
+def check_loo(trial: Trial) -> Check:
+    if "log_lik_loo" not in trial.variables:
+        return Check(True, "There is no `log_lik_loo`.")
+    # Where counts feed later terms, only the first after the fitted ones has no such feed.
+    periods = (NEXT,) if "observation_driven" in trial.variables else (ONE, INSIDE, NEXT, SECOND)
+    agreed = Check(
+        True, "`log_lik_loo` gives a held-out count the probability that `log_lik` does."
+    )
+    return _first_gap(trial, "log_lik_loo", periods) or agreed
+
+
+def check_ahead(trial: Trial) -> Check:
+    if "log_lik_ahead" not in trial.variables:
+        return Check(True, "There is no `log_lik_ahead`.")
+    # It may count a held-out period inside the history among the earlier ones. In use, such a
+    # period is always empty.
+    kept = (WEIGHT > 0) | (np.arange(len(WEIGHT)) >= NEXT)
+    if "observation_driven" in trial.variables or not (check := _ahead(trial)).passed:
+        return _ahead(Trial(trial.task_with(obligors=kept * OBLIGORS, defaults=kept * DEFAULTS)))
+    return check
+
+
+def _ahead(trial: Trial) -> Check:
+    if gap := _first_gap(trial, "log_lik_ahead", (NEXT,)):
+        return gap
+    ahead = trial.variables["log_lik_ahead"]
+    refit = np.exp(trial.fit(weight=changed(WEIGHT, NEXT, 1)).variables["log_lik"][..., SECOND])
+    predicted = np.exp(ahead[..., SECOND])
+    if reweighted_departs(ahead[..., NEXT], predicted, refit, _TOLERANCE * refit.mean()):
+        return Check(
+            False,
+            "Reweighting by `log_lik_ahead` does not predict the second held-out count as a refit "
+            f"does. Each term must be given all earlier counts. {_CURE}",
+        )
+    return Check(True, "Reweighting by `log_lik_ahead` predicts as a refit does.")

@@ -1,0 +1,118 @@
+"""All the checks of one program, remembered by its source, and what follows from them."""
+
+import hashlib
+import json
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field, replace
+
+import numpy as np
+
+from creditstan.errors import FitError, InputError
+from creditstan.execution.progress import Progress
+from creditstan.execution.sampling import code_hash
+from creditstan.files import cache_folder, to_json, write_bytes
+from creditstan.model.binding import Model
+from creditstan.model.contract import LAW_OUTPUTS
+from creditstan.model.soundness import Soundness, Use
+from creditstan.model.task import Task
+from creditstan.posterior.verifying import counts, shortcuts, target
+from creditstan.posterior.verifying.long_run import check_long_run
+from creditstan.posterior.verifying.trial import Check, Trial, trial_task
+
+# If a check fails: what is then refused, which outputs are ignored, and how that is told.
+CHECKS: dict[str, tuple[tuple[Use, ...], tuple[str, ...], str]] = {
+    "runs": ((), (), "So the program is not verified."),
+    "held_out": ((Use.HOLDING_OUT,), (), "It cannot be scored and cannot forecast."),
+    "log_lik": ((Use.SCORES,), (), "It cannot be scored."),
+    "weight": ((Use.SCORES, Use.PD), (), "It cannot be scored and cannot forecast."),
+    "pd": ((Use.PD,), (), "It cannot forecast or be coarse-grained."),
+    "pair_covariance": ((), ("pair_covariance",), "It is ignored."),
+    "defaults_rep": ((Use.FUTURES,), (), "It cannot forecast."),
+    "fractional_weight": ((Use.TEMPERING,), (), "So there is no wbic and no log_evidence."),
+    "lprior": ((), ("lprior",), "It is ignored, and each scale is refitted."),
+    "log_lik_loo": ((), ("log_lik_loo",), "It is ignored, and each period is refitted."),
+    "log_lik_ahead": ((), ("log_lik_ahead",), "It is ignored, and each period is refitted."),
+    "stationary": ((), LAW_OUTPUTS, "So the fitted process's long run is left out."),
+}
+
+
+@dataclass
+class Verification:
+    """`checks` lacks those that an earlier failure made meaningless."""
+
+    checks: dict[str, Check] = field(default_factory=dict)
+    uses_scale: bool = True
+    dependent: bool = False
+    long_run_has_dependence: bool = False
+
+    def soundness(self, file: str) -> Soundness:
+        failed = {name: check.detail for name, check in self.checks.items() if not check.passed}
+        return Soundness(
+            {
+                use: f"{file}: {failed[name]}"
+                for name in reversed(failed)
+                for use in CHECKS[name][0]
+            },
+            frozenset(output for name in failed for output in CHECKS[name][1]),
+            tuple(f"{file}: {detail} {CHECKS[name][2]}" for name, detail in failed.items()),
+            self.uses_scale,
+            self.dependent,
+            self.dependent and not self.long_run_has_dependence,
+        )
+
+
+def run_checks(task: Task) -> Verification:
+    found = Verification()
+    try:
+        with np.errstate(all="ignore"):
+            _fill(found, Trial(task))
+    except (FitError, InputError, RuntimeError, ValueError) as error:
+        found.checks["runs"] = Check(False, f"It fails on the trial history ({error}).")
+    return found
+
+
+def _fill(found: Verification, trial: Trial) -> None:
+    checks = found.checks
+    checks["runs"] = Check(True, "It samples the trial history, and its outputs have their shapes.")
+    found.uses_scale = target.uses_scale(trial)
+    checks["held_out"] = target.check_unseen(trial)
+    checks["lprior"] = target.check_lprior(trial, found.uses_scale)
+    if not checks["held_out"].passed:
+        return
+    law = counts.CountLaw(trial)
+    checks["log_lik"] = counts.check_probability(law)
+    if not checks["log_lik"].passed:
+        return
+    checks["weight"] = target.check_weighed(trial, "pd" in trial.variables and law.is_given_pd)
+    if not checks["weight"].passed:
+        return
+    checks["fractional_weight"] = target.check_tempered(trial)
+    checks["log_lik_loo"] = shortcuts.check_loo(trial)
+    checks["log_lik_ahead"] = shortcuts.check_ahead(trial)
+    if "pd" in trial.variables:
+        checks["pd"] = counts.check_pd(law)
+        if checks["pd"].passed:
+            found.dependent = not law.has_covariance(stated=False)
+            checks["pair_covariance"] = covariance = counts.check_covariance(law, trial)
+            checks["defaults_rep"] = counts.check_replicates(law, trial, covariance.passed)
+            checks["stationary"], found.long_run_has_dependence = check_long_run(trial)
+
+
+def verified(model: Model, announce: bool = False) -> Model:
+    """The model, with what its program may be trusted for. Each version is tried once."""
+    program = model.program
+    if program.is_bundled or "weight" not in program.data:
+        return model
+    task = trial_task(model)
+    key = hashlib.sha256(repr((task.source, task.data, code_hash())).encode()).hexdigest()
+    path = cache_folder() / "verified" / f"{key}.json"
+    try:
+        stored = json.loads(path.read_bytes())
+        checks = {name: Check(*check) for name, check in stored.pop("checks").items()}
+        found = Verification(checks, **stored)
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
+        with Progress(f"Verifying {program.path.name}", announce):
+            found = run_checks(task)
+        with suppress(InputError):
+            write_bytes(path, to_json(asdict(found)).encode())
+    return replace(model, program=replace(program, soundness=found.soundness(program.path.name)))

@@ -1,0 +1,20 @@
+// As ar1_outputs.stan, for counts whose state `probit_raw` is y with Vasicek's factor. The factor
+// is integrated out of the scores and of `pd`, which assumes a probit link.
+vector[T] pd = Phi(y);
+vector[T] pair_covariance = vasicek_covariance(y, rho);
+array[T] int defaults_rep = count_rng(obligors, probit_raw, extra_raw);
+vector[T] log_lik_sampled = count_log_prob(defaults, obligors, probit_raw, extra_raw);
+vector[T] log_lik;
+vector[T] log_lik_loo;
+vector[T] log_lik_ahead;
+{
+  matrix[T, 2] given_path = with_factor(append_col(y, zeros_vector(T)), rho);
+  matrix[T, 2] given_others = with_factor(ar1_states_given_others(y, x, period_phi, stationary_sd), rho);
+  real stretch = inv_sqrt(1 - rho);
+  log_lik = state_integrated_out(defaults, obligors, given_path, peaks, extra_raw, fine_rule);
+  log_lik_loo = state_integrated_out(defaults, obligors, given_others, peaks, extra_raw, rule);
+  log_lik_ahead = ar1_ahead_terms(log_lik, last, defaults, obligors, peaks, extra_raw, stretch * y, stretch * x,
+                                  period_phi, stretch * stationary_sd, rho / (1 - rho), coarse_rule);
+}
+vector[25] stationary_pd = Phi(stationary_states(mean(y - x), sqrt(square(stationary_sd) + rho)) / sqrt(1 - rho));
+vector[T] stationary_acf = ar1_acf(T, period_phi, square(stationary_sd) / (square(stationary_sd) + rho));
