@@ -1,9 +1,11 @@
 """The manual's examples run, and its links lead somewhere."""
 
+import os
 import re
 import shlex
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 from helpers import ROOT, cli, edited
@@ -31,12 +33,14 @@ def commands():
 @pytest.mark.slow
 @pytest.mark.parametrize(("arguments", "diff"), list(commands()))
 def test_commands(arguments, diff, tmp_path):
-    hunks = re.findall(r"^-(.*\n)((?:\+.*\n)+)", diff, re.M)
-    changes = [(old, re.sub(r"(?m)^\+", "", new)) for old, new in hunks]
+    hunks = re.findall(r"^([- ].*\n)((?:\+.*\n)+)", diff, re.M)
+    changes = [
+        (old[1:], old[1:] * (old[0] == " ") + re.sub(r"(?m)^\+", "", new)) for old, new in hunks
+    ]
     edited(STAN_FOLDER / "ou_binomial.stan", tmp_path / "mine.stan", *changes)
     run = cli(*arguments, cwd=tmp_path)
     assert run.returncode == 0, run.stderr
-    assert not re.search("diverged|R-hat is|interpreter|`pd` gives", run.stderr)
+    assert not re.search("diverged|R-hat is|interpreter|`pd` gives|mine.stan: ", run.stderr)
     if arguments[0] == "simulate":
         assert run.stdout in [path.read_text() for path in EXAMPLES.values()]
 
@@ -51,3 +55,15 @@ def test_python(code, tmp_path):
 def test_links(page):
     targets = re.findall(r"\]\(([^)#:]+)[)#]", page.read_text())
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.slow
+def test_the_notebook(tmp_path, monkeypatch):
+    nbclient = pytest.importorskip("nbclient")
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    notebook = pytest.importorskip("nbformat").read(ROOT / "examples/own-model.ipynb", 4)
+    nbclient.execute(notebook, cwd=tmp_path)
+    shown = [
+        kind for c in notebook.cells for o in c.get("outputs", []) for kind in o.get("data", {})
+    ]
+    assert shown.count("text/html") >= 4 and shown.count("image/png") >= 4

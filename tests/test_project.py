@@ -62,4 +62,5 @@ def test_an_install_fits_outside_the_checkout(route, tmp_path):
 
     assert run("models")["models"]["ou_binomial"]["path"].startswith(str(target))
     assert "phi" in run("fit", "example-annual", *QUICK_FLAGS)["parameters"]
+    assert run("verify", run("new", "mine.stan", "--plain")["file"])["ok"]
     assert sorted(target.rglob("*")) == installed

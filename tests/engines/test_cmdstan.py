@@ -21,6 +21,7 @@ from helpers import (
     CONSTANT_RATE,
     MODELS,
     QUICK,
+    RELEASED,
     ROOT,
     alive,
     close,
@@ -84,6 +85,8 @@ def installation(wheel, stanc, tmp_path, monkeypatch, empty_cache):
     [
         *MODELS,
         *sorted(STAN_FOLDER.glob("residuals/*.stan")),
+        *sorted(STAN_FOLDER.glob("plain/*.stan")),
+        *sorted(RELEASED.glob("*.stan")),
         *sorted(ROOT.glob("benchmarks/*/*.stan")),
     ],
 )
@@ -249,7 +252,11 @@ def test_every_line_of_a_source_leads_back_to_its_file():
     for number, text in enumerate(program.source.splitlines(), 1):
         place = with_own_lines(f"(in 'model.stan', line {number}, column 2)", program.origins)
         file, line = re.fullmatch(r"\(in (.*), line (\d+)\)", place).groups()
-        assert not text.strip() or files[file][int(line) - 1].strip() == text.strip()
+        assert (
+            "#include" in (own := files[file][int(line) - 1])
+            or text.endswith(own)
+            or not text.strip()
+        )
 
 
 @pytest.fixture

@@ -113,16 +113,11 @@ def test_print_in_a_program_cannot_corrupt_the_json(annual_file, tmp_path):
     assert set(swept["models"]["noisy"]["scales"]) == {"1", "2"}
 
 
-def test_a_likelihood_edited_without_pd_is_flagged(annual, tmp_path):
-    change = (
-        "binomial_probit(defaults, obligors, y)",
-        "binomial_probit(defaults, obligors, y + 0.2)",
-    )
-    forgot = edited(STAN_FOLDER / "ou_binomial.stan", tmp_path / "forgot.stan", change)
-    mended = edited(forgot, tmp_path / "mended.stan", ("pd = Phi(y)", "pd = Phi(y + 0.2)"))
+def test_a_pd_that_misses_the_counts_is_flagged(annual):
     flagged = f"where there were {annual['defaults'].sum():,}, so forecasts are off"
-    assert flagged in " ".join(creditstan.forecast(annual, forgot, **QUICK).warnings)
-    assert flagged not in " ".join(creditstan.forecast(annual, mended, **QUICK).warnings)
+    for mu, expected in ((-1.5, True), (-2.5, False)):
+        found = creditstan.forecast(annual, priors={"mu": (mu, 1e-3), "sigma": 1e-5}, **QUICK)
+        assert (flagged in " ".join(found.warnings)) == expected
 
 
 def test_a_file_named_without_its_suffix_is_pointed_out(annual, tmp_path):

@@ -82,8 +82,8 @@ def test_past_a_limit_the_fit_is_refused(model, periods, message):
 
 LOADED_MEGABYTES = """
 import sys, psutil, creditstan
-from creditstan.sampling.model import read_and_bind
-from creditstan.sampling.stanli_engine import build_model
+from creditstan.posterior.loading import read_and_bind
+from creditstan.engines.stanli_engine import build_model
 (bound,), _ = read_and_bind(creditstan.simulate(periods=2000), sys.argv[1], {"engine": "stanli"})
 task, before = bound.task(), psutil.Process().memory_info().rss
 loaded = build_model(task.source, task.data, 1)

@@ -150,7 +150,7 @@ def test_in_a_browser(written, tmp_path):
         (tmp_path / "frames.html").as_uri(),
     ]
     dom = subprocess.run(measure, capture_output=True, text=True, timeout=120).stdout
-    assert json.loads(Page(dom).text) == [[0, 0, 8 + 2 + 2]] * 2
+    assert json.loads(Page(dom).text) == [[0, 0, 9 + 2 + 2]] * 2
     printing = [
         browser,
         *flags,

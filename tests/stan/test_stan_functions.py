@@ -66,7 +66,9 @@ def vasicek(k, n, y, rho):
     data, model = counts(k, n), "ou_vasicek"
     moments = stan(model, "with_factor", moments=[[y, 0.0]], rho=rho)
     peaks, rule = stan(model, "probit_peaks", **data), stan(model, "gauss_hermite", K=15)
-    return stan(model, "integrate_state", **data, moments=moments, peaks=peaks, extra=0, rule=rule)
+    return stan(
+        model, "state_integrated_out", **data, moments=moments, peaks=peaks, extra=[0.0], rule=rule
+    )
 
 
 @pytest.mark.parametrize(

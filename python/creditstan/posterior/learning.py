@@ -21,7 +21,8 @@ def prior_draws(model: Model, scale: float = 1.0) -> dict[str, Array]:
     """Of the hyperparameters, by chain. Empty if the prior cannot be sampled, as when improper."""
     try:
         task = model.prior_task(scale, _PERIODS)
-        task = replace(task, name=replace(task.name, serves=Serves.CALLER))
+        brief = replace(task.settings, chains=2, warmup=150, draws=700, thin=1)
+        task = replace(task, name=replace(task.name, serves=Serves.CALLER), settings=brief)
         found = sample(task, threads=1).reported()
     except (FitError, InputError):
         return {}

@@ -28,7 +28,7 @@ from creditstan.scoring.importance import log_mean_exp
 
 _FULL_COVARIANCE_UP_TO = 30
 NOISY_EVIDENCE = 0.3
-_NUDGE, _ROUNDING, _SURELY = 1e-5, 0.02, 4.5
+_NUDGE, _ROUNDING, _SURELY, _EXACT_DRAWS = 1e-5, 0.02, 4.5, 50
 _POORLY_SAMPLED = (
     "its prior or its posterior could not be sampled well; check that every parameter has a "
     "proper prior"
@@ -83,10 +83,17 @@ def _log_normaliser(task: Task, draws: Draws) -> tuple[float, float]:
     weight = np.array(task.data["weight"])
     if weight.max() < 1:
         return estimate, error
+    terms = draws.variables.get("log_lik_sampled", draws.variables["log_lik"])[:, half:] @ weight
+    # With no rescaling the whole likelihood is a difference of densities, also for a filter.
+    bare = Density(replace(task, data={**task.data, "weight": NO_WEIGHT * weight}))
+    dropped = (
+        at_posterior[:_EXACT_DRAWS] - bare.at(posterior[:_EXACT_DRAWS]) - terms.flat[:_EXACT_DRAWS]
+    )
+    if dropped.std() < _ROUNDING:
+        return estimate - float(dropped.mean()), error
     lighter = Density(replace(task, data={**task.data, "weight": (1 - _NUDGE) * weight}))
     weighed = (at_posterior - lighter.at(posterior)).reshape(chains, -1) / _NUDGE
-    terms = draws.variables.get("log_lik_sampled", draws.variables["log_lik"])[:, half:]
-    return estimate - _dropped_constant(weighed - terms @ weight), error
+    return estimate - _dropped_constant(weighed - terms), error
 
 
 def _dropped_constant(excess: Array) -> float:
