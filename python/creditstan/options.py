@@ -4,6 +4,18 @@ from collections.abc import Mapping, Sequence
 from typing import Any, TypedDict
 
 
+class Unset:
+    """Marks a default, so that it can be told from the same value given on purpose."""
+
+
+class UnsetText(str, Unset):
+    pass
+
+
+class UnsetNumber(float, Unset):
+    pass
+
+
 class ReadOptions(TypedDict, total=False):
     sheet: str | None
     columns: Mapping[str, str] | None

@@ -56,3 +56,10 @@ def test_a_plain_copy_has_the_same_posterior(model, tmp_path):
             fit.draws["posterior"][name].quantile([0.25, 0.5, 0.75]) for fit in (plain, bundled)
         )
         assert (abs(ours - theirs) < 0.2 * (theirs[2] - theirs[0])).all(), name
+
+
+def test_a_deleted_copys_priors_do_not_pass_to_another_model(tmp_path):
+    for _ in range(2):
+        creditstan.new(tmp_path / "mine.stan", "urn_power")[0].unlink()
+    with pytest.raises(InputError, match="other priors for mine"):
+        creditstan.new(tmp_path / "mine.stan", "merton_binomial_power")

@@ -129,3 +129,32 @@ def test_each_version_of_a_source_is_verified_once(annual, tmp_path, empty_cache
     for path in empty_cache.glob("verified/*"):
         path.write_text("[damaged")
     assert not creditstan.export(annual, other).warnings[1:] and len(tried) == 3
+
+
+@pytest.mark.parametrize(
+    "obstacle",
+    [
+        "vector[T] crisis = zeros_vector(T); crisis[19] = 1;",
+        'if (obligors[1] < 1000) reject("few");',
+    ],
+)
+def test_a_leak_is_refused_where_the_trial_cannot_run(annual, tmp_path, obstacle):
+    fussy = ("parameters {\n  real mu", f"transformed data {{ {obstacle} }} parameters {{ real mu")
+    sound = creditstan.forecast(annual, edits.written(tmp_path, "own/textbook", fussy), **QUICK)
+    assert any("not verified" in warning for warning in sound.warnings) == ("reject" in obstacle)
+    tilde = (edits.TEXTBOOK, "defaults[t] ~ binomial_logit(obligors[t], x[t]);")
+    with pytest.raises(InputError, match="Held-out counts"):
+        creditstan.forecast(annual, edits.written(tmp_path, "own/textbook", fussy, tilde), **QUICK)
+
+
+def test_a_prior_of_another_family_is_verified_with_the_numbers_given(annual, tmp_path):
+    changes = [("vector[1] prior_sigma", "vector[2] prior_sigma")]
+    changes += [("positive_normal_lpdf(sigma | 0,", "lognormal_lpdf(sigma | prior_sigma[2],")]
+    model = edits.written(tmp_path, "old/ou_binomial", *changes)
+    fit = creditstan.fit(annual, model, priors={"sigma": (0.5, -2)}, **QUICK)
+    assert not any("mine.stan" in warning for warning in creditstan.coarse_grain(fit).warnings)
+
+
+def test_a_program_without_weight_is_fitted_and_said_to_be_unverified(annual, tmp_path):
+    model = edits.written(tmp_path, "own/textbook", ("vector[T] weight;", ""), ("weight[t] * ", ""))
+    assert any("not verified" in w for w in creditstan.fit(annual, model, **QUICK).warnings)

@@ -119,13 +119,17 @@ def test_a_fit_stands_for_its_table(fit, annual, tmp_path):
             assert command(source, **options).to_dict() | {"warnings": 0} == expected | {
                 "warnings": 0
             }
-    for options in ({"end": 2000}, {"model": "ou_davis_lo"}, {"priors": {"mu": (0, 1)}}):
-        with pytest.raises(InputError, match="its own model, priors and counts"):
+    for options in ({"end": 2000}, {"model": "ou_binomial"}, {"priors": {"mu": (0, 1)}}):
+        with pytest.raises(InputError, match="its own model, priors"):
             creditstan.forecast(fit, **options)
+    with pytest.raises(InputError, match="`draws` cannot be set"):
+        creditstan.coarse_grain(fit, draws=5000)
+    assert set(fit.warnings) <= set(creditstan.forecast(fit).warnings)
 
 
 @pytest.mark.slow
 def test_a_stored_fit_needs_no_stan_file_and_its_backtest_sees_no_future(annual, tmp_path):
+    (tmp_path / "defaults.toml").write_text('[priors]\nmu = ["probit_rate", 0.1]')
     model = edited(STAN_FOLDER / "static_vasicek.stan", tmp_path / "mine.stan", ("Vasicek's", "My"))
     expected = creditstan.forecast(annual[:8], model, backtest=True, **QUICK).to_dict()
     (path,) = creditstan.fit(annual[:8], model, **QUICK).save(tmp_path)
@@ -133,6 +137,11 @@ def test_a_stored_fit_needs_no_stan_file_and_its_backtest_sees_no_future(annual,
     found = cli_json("forecast", path, "--backtest")
     assert (found["defaults"], found["backtest"]) == (expected["defaults"], expected["backtest"])
     assert cli_json("forecast", ROOT / "tests/fixtures/format-1.nc")["model"] == "ou_vasicek"
+
+
+def test_counts_that_cannot_be_simulated_are_refused():
+    with pytest.raises(InputError, match="add `defaults_rep`"):
+        creditstan.simulate(ROOT / "tests/programs/regimes.stan", periods=9)
 
 
 def test_exported_files_run_by_themselves(annual_file, tmp_path):

@@ -155,10 +155,12 @@ def simulate(out: str | None, as_json: bool, parameters: Any, **options: Any) ->
         path = Path(out) if Path(out).suffix == ".csv" else Path(out) / "simulated.csv"
         write_csv(path, table)
         click.echo(f"Stored {path}", err=True)
+    for warning in table.attrs.get("warnings", []):
+        click.echo(f"Warning: {warning}", err=True)
     if drawn := table.attrs.get("parameters"):
         click.echo(f"Parameters: {', '.join(f'{k}={v:.4g}' for k, v in drawn.items())}", err=True)
     if as_json:
-        click.echo(to_json({"rows": table.to_dict("records"), **table.attrs, "warnings": []}))
+        click.echo(to_json({"rows": table.to_dict("records"), "warnings": [], **table.attrs}))
     elif out is None:
         click.echo(table.to_csv(index=False, lineterminator="\n"), nl=False)
 

@@ -73,12 +73,11 @@ def coarse_grain(
     A `Fit`, or the path of a stored one, is used as it is.
     """
     refuse_unknown(options, FitOptions)
-    bound, warnings, earlier = bind_or_reuse(data, model, options)
+    bound, warnings, earlier = bind_or_reuse(data, model, options, resamples=False)
     bound.program.require(Use.PD)
     blocks, block_warnings = blocks_by_horizon(bound.panel, scales)
     if earlier:
         draws = from_tree(earlier.draws)[0]
-        warnings += earlier.warnings
     else:
         task = bound.task()
         draws = sample_here(task, options.get("jobs"), options.get("progress", False))

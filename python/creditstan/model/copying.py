@@ -31,7 +31,13 @@ def new(file: PathLike, model: str = "ou_binomial", *, plain: bool = False) -> l
         path.parent / "defaults.toml",
     )
     priors = replace(load_program(original), path=STAN_FOLDER / original.name)
-    if path.stem not in read_defaults(path.parent).get("priors", {}):
+    stated = read_defaults(path.parent).get("priors", {}).get(path.stem)
+    if stated not in (None, default_priors(priors)):
+        raise InputError(
+            f"{beside} has other priors for {path.stem}; delete its table there, or choose "
+            "another name"
+        )
+    if stated is None:
         earlier = beside.read_bytes().rstrip() + b"\n\n" if beside.is_file() else b""
         lines = [f"[priors.{json.dumps(path.stem, ensure_ascii=False)}]"]
         lines += [f"{name} = {json.dumps(value)}" for name, value in default_priors(priors).items()]

@@ -31,7 +31,7 @@ def resolve_priors(
     program: Program, overrides: Overrides, training: Panel
 ) -> tuple[dict[str, list[float]], list[Diagnostic]]:
     """Each prior's numbers, and warnings. Estimates see `training` and nothing else."""
-    stated, estimates = _stated(program, overrides), NamedEstimates(training)
+    stated, estimates = stated_priors(program, overrides), NamedEstimates(training)
     priors = {}
     for name, size in program.priors.items():
         given = stated[name]
@@ -62,11 +62,12 @@ def estimated_priors(
     program: Program, overrides: Overrides, which: Callable[..., bool] = any
 ) -> list[str]:
     """The priors that take `any` or `all` of their numbers from the data."""
-    stated = _stated(program, overrides).items()
+    stated = stated_priors(program, overrides).items()
     return [name for name, given in stated if which(isinstance(e, str) for e in _listed(given))]
 
 
-def _stated(program: Program, overrides: Overrides) -> dict[str, Any]:
+def stated_priors(program: Program, overrides: Overrides) -> dict[str, Any]:
+    """As they are written, with an estimate by its name."""
     defaults = default_priors(program)
     return {
         name: overrides.get(f"{program.name}.{name}", overrides.get(name, defaults.get(name)))

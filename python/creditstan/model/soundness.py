@@ -34,7 +34,7 @@ class Soundness:
             Use.PD: self.correlation_lacks_dependence
             and "is left out of its default and asset correlations, which are therefore too low",
             Use.FUTURES: "defaults_rep" not in outputs
-            and "is missing from the forecast, and the tail is too thin; add `defaults_rep`",
+            and "is missing from its simulated counts, so the tail is too thin; add `defaults_rep`",
             Use.BLOCK_SCORES: "pair_covariance" not in outputs
             and "is missing from its predictions of blocks; add `pair_covariance`",
         }

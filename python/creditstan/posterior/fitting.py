@@ -21,8 +21,10 @@ from creditstan.execution.progress import Progress
 from creditstan.execution.sampling import sample
 from creditstan.files import PathLike, plain
 from creditstan.model.binding import Model
+from creditstan.model.priors import stated_priors
+from creditstan.model.soundness import Use
 from creditstan.model.task import Task
-from creditstan.options import FitOptions, refuse_unknown
+from creditstan.options import FitOptions, UnsetNumber, UnsetText, refuse_unknown
 from creditstan.posterior import stored_fit
 from creditstan.posterior.alternative import alternative, alternative_warnings
 from creditstan.posterior.health import troubles
@@ -33,7 +35,7 @@ from creditstan.posterior.provenance import provenance
 from creditstan.posterior.summary import interval, summarise
 from creditstan.result import Result
 
-DEFAULT_MODEL = "ou_binomial"
+DEFAULT_MODEL, DEFAULT_SCALE = UnsetText("ou_binomial"), UnsetNumber(1)
 
 
 @dataclass(repr=False, eq=False)
@@ -95,6 +97,8 @@ def fit(
     draws = sample_here(task, options.get("jobs"), options.get("progress", False))
     table = summarise(draws.reported())
     prior = {} if prior_only else prior_draws(bound, prior_scale)
+    program = bound.program
+    notices += program.soundness.dependence_warnings(bound.name, program.outputs, Use.FUTURES)
     notices += [*task.warnings, *troubles(task, draws, table)]
     warnings = sentences([*notices, *unmoved(bound, prior, draws.reported())])
     if not prior_only and (other := alternative(bound)):
@@ -106,6 +110,7 @@ def fit(
         "model": bound.name,
         **provenance(bound),
         "priors": task.priors,
+        "stated_priors": plain(stated_priors(bound.program, bound.overrides)),
         "prior_scale": prior_scale,
     }
     if prior_only:

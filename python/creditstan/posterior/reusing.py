@@ -3,29 +3,28 @@
 import os
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from creditstan.data.panel import Panel
 from creditstan.data.reader import Table
-from creditstan.data.strength import strength_warnings
 from creditstan.diagnostics import Notice
 from creditstan.errors import InputError
 from creditstan.files import PathLike
 from creditstan.model.binding import Model
 from creditstan.model.defaults import default_priors, thinning
-from creditstan.model.priors import resolve_priors
+from creditstan.model.priors import Overrides, resolve_priors
 from creditstan.model.program import STAN_FOLDER, Program
 from creditstan.model.task import Settings
-from creditstan.options import SeriesOptions, subset
-from creditstan.posterior.fitting import DEFAULT_MODEL, Fit, load_fit
+from creditstan.options import SeriesOptions, Unset, subset
+from creditstan.posterior.fitting import Fit, load_fit
 from creditstan.posterior.loading import read_and_bind, soundness_warnings
 from creditstan.posterior.stored_fit import stored_panel
 from creditstan.posterior.verifying.verification import verified
 
 
 def bind_or_reuse(
-    data: Table | Fit, model: PathLike, options: Mapping[str, Any]
+    data: Table | Fit, model: PathLike, options: Mapping[str, Any], resamples: bool
 ) -> tuple[Model, list[Notice], Fit | None]:
     """The one model of a command, warnings, and the fit that it comes from, if it does."""
     if isinstance(data, str | os.PathLike) and Path(data).suffix == ".nc":
@@ -36,29 +35,32 @@ def bind_or_reuse(
     record, panel = data.to_dict(), stored_panel(data.draws)
     if record.get("prior_only"):
         raise InputError("this fit is of the prior alone; fit the model without --prior-only")
+    stored = {"engine": record["engine"], "seed": record["seed"], **record["settings"]}
     fixed = [*subset(options, SeriesOptions), *["priors"] * bool(options.get("priors"))]
-    if Path(model).stem not in (DEFAULT_MODEL, record["model"]):
+    fixed += (
+        []
+        if resamples
+        else [n for n in subset(options, Settings) if options[n] not in (stored[n], "auto")]
+    )
+    if not isinstance(model, Unset) and Path(model).stem != record["model"]:
         fixed.append("model")
     if fixed:
         raise InputError(
-            f"a fit has its own model, priors and counts, so `{fixed[0]}` cannot be set; give the "
+            f"a fit has its own model, priors, counts and draws, so `{fixed[0]}` cannot be set; give the "
             "table instead"
         )
-    stored = {"engine": record["engine"], "seed": record["seed"], **record["settings"]}
     program = Program(STAN_FOLDER / f"{record['model']}.stan", data.draws.attrs["stan_source"])
-    settings = Settings(**stored | subset(options, Settings), thin=thinning(program))
-    bound = Model(program, panel, record["priors"], settings)
-    # A prior that came from the data stays an estimate, so that a backtest cannot see ahead.
-    usual = {
-        name: value
-        for name, value in record["priors"].items()
-        if name not in default_priors(program)
-    }
+    chosen = {name: value for name, value in subset(options, Settings).items() if value != "auto"}
+    settings = Settings(**stored | chosen, thin=thinning(program))
+    priors = record.get("stated_priors") or _as_stated(program, record["priors"], panel)
+    bound = verified(Model(program, panel, priors, settings), options.get("progress", False))
+    return bound, [*data.warnings, *soundness_warnings([bound])], data
+
+
+def _as_stated(program: Program, used: Overrides, panel: Panel) -> Overrides:
+    """For format 1: a bundled estimate stays one, so that a backtest cannot see ahead."""
+    own = {name: value for name, value in used.items() if name not in default_priors(program)}
     with suppress(InputError):
-        estimated = resolve_priors(program, usual, panel)[0]
-        own = {
-            name: v for name, v in record["priors"].items() if name in usual or v != estimated[name]
-        }
-        bound = replace(bound, overrides=own)
-    bound = verified(bound, options.get("progress", False))
-    return bound, [*strength_warnings(panel), *soundness_warnings([bound])], data
+        usual = resolve_priors(program, own, panel)[0]
+        return {name: value for name, value in used.items() if name in own or value != usual[name]}
+    return used

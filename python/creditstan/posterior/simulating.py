@@ -41,6 +41,9 @@ def simulate(
     options = {"seed": seed, "chains": 1, "draws": 50, "warmup": 300, "engine": "stanli"}
     (bound,) = bind(read_counts(table)[0], model, options)
     bound.program.require(Use.HOLDING_OUT, Use.PD, Use.FUTURES)
+    soundness, outputs = bound.program.soundness, bound.program.outputs
+    for reason in soundness.dependence_warnings(bound.name, outputs, Use.FUTURES):
+        raise InputError(reason)
     task = bound.prior_task()
     draws = sample(task, threads=1)
     if parameters:
@@ -48,6 +51,7 @@ def simulate(
     at_risk = table["obligors"].to_numpy()
     table["defaults"] = replicated_defaults(draws, at_risk, np.random.default_rng(seed))[0, -1]
     table.attrs["parameters"] = {name: float(v[0, -1]) for name, v in draws.reported().items()}
+    table.attrs["warnings"] = list(soundness.warnings)
     return table
 
 
@@ -59,7 +63,7 @@ def _given(task: Task, draws: Draws, parameters: Parameters) -> Draws:
     for name in parameters.keys() - settable:
         raise InputError(
             f"{task.name.title} has no scalar {name!r} in its parameters block; it has "
-            f"{', '.join(settable) or 'none'}"
+            f"{', '.join(settable) or 'none, but a copy from `new --plain` has'}"
         )
     last = {name: values[:1, -1:] for name, values in draws.variables.items()}
     last |= {name: np.full((1, 1), value) for name, value in parameters.items()}

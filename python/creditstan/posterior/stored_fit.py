@@ -29,6 +29,7 @@ _JSON_ATTRIBUTES = (
     "mode",
     "prior_only",
     "predicted_defaults",
+    "stated_priors",
 )
 # Stan does not reserve these names, but xarray cannot hold a variable named like a dimension.
 _DIMENSIONS = ("chain", "draw", "period")

@@ -14,9 +14,9 @@ from creditstan.errors import InputError
 from creditstan.files import PathLike
 from creditstan.horizon.forecasting import last_obligors, predict_cohort
 from creditstan.model.soundness import Use
-from creditstan.options import ManyFitOptions, refuse_unknown
+from creditstan.options import ManyFitOptions, Unset, refuse_unknown
 from creditstan.posterior.fitter import Fitter
-from creditstan.posterior.fitting import DEFAULT_MODEL, Fit, require_scale
+from creditstan.posterior.fitting import DEFAULT_MODEL, DEFAULT_SCALE, Fit, require_scale
 from creditstan.posterior.provenance import provenance
 from creditstan.posterior.reusing import bind_or_reuse
 from creditstan.result import Result
@@ -50,7 +50,7 @@ def forecast(
     months: int = 12,
     obligors: int | None = None,
     backtest: bool = False,
-    prior_scale: float = 1.0,
+    prior_scale: float = DEFAULT_SCALE,
     **options: Unpack[ManyFitOptions],
 ) -> Forecast:
     """Defaults within `months` among `obligors`, by default those of the last period.
@@ -62,9 +62,10 @@ def forecast(
     own program, counts, priors and settings.
     """
     refuse_unknown(options, ManyFitOptions)
-    bound, warnings, earlier = bind_or_reuse(data, model, options)
-    if earlier and prior_scale == 1:
+    bound, warnings, earlier = bind_or_reuse(data, model, options, resamples=True)
+    if earlier and isinstance(prior_scale, Unset):
         prior_scale = earlier.to_dict()["prior_scale"]
+    prior_scale = float(prior_scale)
     bound.program.require(Use.HOLDING_OUT, Use.PD, Use.FUTURES)
     require_scale(bound, prior_scale)
     periods_per_block(bound.panel, months)

@@ -10,8 +10,7 @@ from creditstan.files import PathLike
 from creditstan.model.soundness import Use
 from creditstan.options import FitOptions, SeriesOptions, refuse_unknown, subset
 from creditstan.posterior.loading import load_unverified
-from creditstan.posterior.verifying.trial import trial_task
-from creditstan.posterior.verifying.verification import run_checks
+from creditstan.posterior.verifying.verification import run_checks, verify_model
 from creditstan.result import Result
 from creditstan.theory.simulation import simulate_bundled
 
@@ -36,8 +35,8 @@ def verify(model: PathLike, data: Table | None = None, **options: Unpack[FitOpti
     table = simulate_bundled(periods=12, start="2000-Q1") if data is None else data
     panel, _ = read_counts(table, **subset(options, SeriesOptions))
     (bound,) = load_unverified(panel, model, options | {"engine": "stanli"})
-    bound.program.require(Use.HOLDING_OUT)
-    found = run_checks(trial_task(bound, bound.settings.seed))
+    bound.task()  # so that a prior with no numbers is named
+    found = verify_model(bound, run_checks, bound.settings.seed)
     checks = {name: check._asdict() for name, check in found.checks.items()}
     ok = all(check.passed for check in found.checks.values())
     soundness = found.soundness(bound.program.path.name)

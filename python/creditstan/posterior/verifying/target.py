@@ -5,12 +5,16 @@ But the density's slope in either has the right mean over the posterior, whateve
 Dropped constants spoil that test, and a refit then decides.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from creditstan.arrays import Array
+from creditstan.diagnostics import Serves
 from creditstan.engines.draws import Draws
+from creditstan.execution.sampling import sample
+from creditstan.model.binding import Model
 from creditstan.posterior.verifying.shortcuts import same_probability
 from creditstan.posterior.verifying.statistics import departs, moved_by_reweighting
 from creditstan.posterior.verifying.trial import (
@@ -40,6 +44,22 @@ def check_unseen(trial: Trial) -> Check:
             density.outputs(trial.points[at]).pooled(name) for density in (trial.density, other)
         ]
         moved = moved if np.allclose(pair[0], pair[1]) else f"`{name}` changes"
+    return _unseen_unless(moved)
+
+
+def check_unseen_by_sampling(model: Model) -> Check:
+    """For a program that cannot be tried: a chain's first steps on its own data and engine."""
+    last = int(np.flatnonzero(model.panel.informative)[-1])
+    brief = replace(model, settings=replace(model.settings, chains=1, warmup=5, draws=50, thin=1))
+    task = brief.task("", np.arange(len(model.panel)) != last, serves=Serves.CALLER)
+    obligors, defaults = model.panel.counts()
+    defaults[last] = 0 if defaults[last] else obligors[last]
+    other = replace(task, data=task.data | {"defaults": defaults.tolist()})
+    one, two = (sample(each, threads=1).statistics["lp"][0, :3] for each in (task, other))
+    return _unseen_unless(None if np.allclose(one, two, rtol=0, atol=1e-3) else "the draws change")
+
+
+def _unseen_unless(moved: str | None) -> Check:
     if not moved:
         return Check(True, "The count of a period of weight 0 changes nothing.")
     return Check(
@@ -80,18 +100,23 @@ def _weighed_terms(trial: Trial) -> str:
     return "log_lik_sampled" if "log_lik_sampled" in trial.variables else "log_lik"
 
 
-def _exact_gap(trial: Trial, name: str, share: float, **changes: Any) -> float | None:
-    """How far a change of data is from adding `share` of an output to the log density.
+def _exact_change(trial: Trial, name: str, **changes: Any) -> tuple[Array, Array] | None:
+    """What a change of data adds to the log density at some draws, and an output there.
 
     None if the change also moves what a point stands for, as under a rescaling.
     """
-    at, other = trial.spread(24), trial.density_with(**changes)
+    at, other = trial.spread(40), trial.density_with(**changes)
     then, now = (density.outputs(trial.points[at]) for density in (trial.density, other))
     terms = [each.pooled("log_lik")[:, NEXT] for each in (then, now)]
     if not np.allclose(terms[0], terms[1], rtol=1e-9):
         return None
     stated = terms[0] if name == "log_lik" else then.pooled(name)
-    return float(np.std(other.at(trial.points[at]) - trial.log_density[at] - share * stated))
+    return other.at(trial.points[at]) - trial.log_density[at], stated
+
+
+def _exact_gap(trial: Trial, name: str, share: float, **changes: Any) -> float | None:
+    found = _exact_change(trial, name, **changes)
+    return found and float(np.std(found[0] - share * found[1]))
 
 
 def _how_log_lik_differs(trial: Trial, with_pd: bool) -> str | None:
@@ -120,9 +145,18 @@ def check_weighed(trial: Trial, with_pd: bool) -> Check:
     return Check(True, "`log_lik` is the likelihood that `weight` brings into the target.")
 
 
+def _roughly_tempers(trial: Trial, terms: str) -> bool:
+    """A filter tempers each regime's likelihood, which is near enough to tempering their mean."""
+    fractional = changed(WEIGHT, NEXT, FRACTION)
+    if terms == "log_lik" and (found := _exact_change(trial, terms, weight=fractional)):
+        added, stated = found
+        return bool(np.ptp(stated) < 1e-9 or 0.5 < added.std() / stated.std() / FRACTION < 2)
+    return not _moved_by_weight(trial, terms, FRACTION, False)
+
+
 def check_tempered(trial: Trial) -> Check:
     terms = _weighed_terms(trial)
-    if _weighs(trial, terms, FRACTION) or not _moved_by_weight(trial, terms, FRACTION, False):
+    if _weighs(trial, terms, FRACTION) or _roughly_tempers(trial, terms):
         return Check(True, f"A fractional `weight` raises `{terms}` to that power.")
     return Check(
         False,

@@ -1,5 +1,6 @@
 """The small invented history on which a program is tried."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -8,13 +9,15 @@ import numpy as np
 
 from creditstan.arrays import Array
 from creditstan.data.panel import Panel
+from creditstan.data.scenario import Scenario
 from creditstan.diagnostics import Serves
 from creditstan.engines.density import Density
 from creditstan.engines.draws import Draws
+from creditstan.errors import InputError
 from creditstan.execution.sampling import sample
 from creditstan.model.binding import Model
-from creditstan.model.contract import check_outputs
-from creditstan.model.defaults import default_priors, thinning
+from creditstan.model.contract import OUTPUTS, check_outputs
+from creditstan.model.defaults import thinning
 from creditstan.model.task import Settings, Task
 
 FRACTION = 0.35
@@ -39,17 +42,29 @@ class Check(NamedTuple):
     detail: str
 
 
-def trial_task(model: Model, seed: int = 1) -> Task:
-    """It has the model's own default priors where there are any, and the frequency of its data."""
-    months, program = model.panel.period_months, model.program
+def trial_tasks(model: Model, seed: int = 1) -> Iterator[Task]:
+    """The forms of the trial to attempt, at the frequency of the model's data.
+
+    First at the program's default priors, so that one result serves any `--prior`; then at those
+    given; then with empty periods up to the data's length, for a program that names a period.
+    """
+    program, months = model.program, model.panel.period_months
+    settings = Settings("stanli", seed, 4, 150, 500, 0.9, min(thinning(program), 2))
     panel = Panel.of_rates("trial", 2000 * 12, months, np.zeros(len(WEIGHT)))
     panel = panel.with_counts(1.0 * OBLIGORS[:, None], 1.0 * DEFAULTS[:, None])
-    known = default_priors(program)
-    overrides = {k: v for k, v in model.overrides.items() if k.split(".")[-1] not in known}
-    settings = Settings("stanli", seed, 4, 150, 500, 0.9, min(thinning(program), 2))
-    return Model(program, panel, overrides, settings).task(
-        "verifying", WEIGHT, serves=Serves.CALLER
-    )
+    longer = Scenario.steady(max(len(model.panel) - len(panel), 0), 0).after(panel)
+    tried = []
+    for priors, history in (({}, panel), (model.overrides, panel), (model.overrides, longer)):
+        weight = np.pad(WEIGHT, (0, len(history) - len(WEIGHT)))
+        try:
+            task = Model(program, history, priors, settings).task("", weight, serves=Serves.CALLER)
+        except InputError:
+            if history is longer:
+                raise
+            continue
+        if task.data not in tried:
+            tried.append(task.data)
+            yield task
 
 
 class Trial:
@@ -58,21 +73,28 @@ class Trial:
     def __init__(self, task: Task) -> None:
         self.task, self._fits = task, dict[str, Draws]()
         self.draws = self.fit()
-        check_outputs(self.draws.variables, task.periods)
         self.variables = self.draws.variables
         self.density = Density(task)
 
     def task_with(self, **changes: Any) -> Task:
-        data = {name: np.asarray(value).tolist() for name, value in changes.items()}
-        declared = {name: data[name] for name in data if name in self.task.data}
-        return replace(self.task, data=self.task.data | declared)
+        data = dict(self.task.data)
+        for name in changes.keys() & data.keys():
+            value = np.asarray(changes[name]).tolist()
+            data[name] = value + data[name][len(value) :] if isinstance(value, list) else value
+        return replace(self.task, data=data)
 
     def fit(self, **changes: Any) -> Draws:
         if repr(changes) not in self._fits:
             task = self.task_with(**changes)
             # Another stream for each, since the tests take two fits' errors as independent.
             settings = replace(task.settings, seed=task.settings.seed + 1000 * len(self._fits))
-            self._fits[repr(changes)] = sample(replace(task, settings=settings), threads=2)
+            draws = sample(replace(task, settings=settings), threads=2)
+            if not changes:
+                check_outputs(draws.variables, task.periods)
+            for name in draws.variables.keys() & OUTPUTS.keys():
+                if "[T]" in OUTPUTS[name].type:  # without any empty periods at the end
+                    draws.variables[name] = draws.variables[name][..., : len(WEIGHT)]
+            self._fits[repr(changes)] = draws
         return self._fits[repr(changes)]
 
     def density_with(self, **changes: Any) -> Density:
@@ -93,7 +115,10 @@ class Trial:
     def hyperparameters(self, draws: Draws) -> dict[str, Array]:
         """Those that are sampled or have a prior: any other scalar may depend on a latent state."""
         known = {*(self.density.names or []), *self.task.priors}
-        return {name: values for name, values in draws.reported().items() if name in known}
+        scalars = {name: values for name, values in draws.variables.items() if name in known}
+        reported = {name: values for name, values in draws.reported().items() if name in known}
+        padded = self.task.periods > len(WEIGHT)
+        return {k: v for k, v in scalars.items() if v.ndim == 2} if padded else reported
 
 
 def changed(values: Array, period: int, value: float) -> Array:

@@ -2,8 +2,10 @@
 
 import hashlib
 import json
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -17,13 +19,14 @@ from creditstan.model.soundness import Soundness, Use
 from creditstan.model.task import Task
 from creditstan.posterior.verifying import counts, shortcuts, target
 from creditstan.posterior.verifying.long_run import check_long_run
-from creditstan.posterior.verifying.trial import Check, Trial, trial_task
+from creditstan.posterior.verifying.trial import Check, Trial, trial_tasks
 
+_UNCHECKED = "Nor could its other outputs be checked, so what follows from `pd` may be wrong."
 # If a check fails: what is then refused, which outputs are ignored, and how that is told.
 CHECKS: dict[str, tuple[tuple[Use, ...], tuple[str, ...], str]] = {
     "runs": ((), (), "So the program is not verified."),
-    "held_out": ((Use.HOLDING_OUT,), (), "It cannot be scored and cannot forecast."),
-    "log_lik": ((Use.SCORES,), (), "It cannot be scored."),
+    "held_out": ((Use.HOLDING_OUT,), (), f"It cannot be scored or forecast. {_UNCHECKED}"),
+    "log_lik": ((Use.SCORES,), (), f"It cannot be scored. {_UNCHECKED}"),
     "weight": ((Use.SCORES, Use.PD), (), "It cannot be scored and cannot forecast."),
     "pd": ((Use.PD,), (), "It cannot forecast or be coarse-grained."),
     "pair_covariance": ((), ("pair_covariance",), "It is ignored."),
@@ -98,21 +101,41 @@ def _fill(found: Verification, trial: Trial) -> None:
             checks["stationary"], found.long_run_has_dependence = check_long_run(trial)
 
 
+def verify_model(model: Model, run: Callable[[Task], Verification], seed: int = 1) -> Verification:
+    """By the first form of the trial on which the program runs."""
+    if "weight" not in model.program.data:
+        return Verification(
+            {"runs": Check(False, "It declares no `weight`, which the checks need.")}
+        )
+    found = Verification({"runs": Check(False, "It cannot be given the trial history.")})
+    with suppress(InputError):
+        for task in trial_tasks(model, seed):
+            if (found := run(task)).checks["runs"].passed:
+                return found
+    with suppress(FitError, InputError):  # the fit itself will then fail, and say why
+        if "defaults" in model.program.data and model.panel.informative.sum() > 1:
+            found.checks["held_out"] = target.check_unseen_by_sampling(model)
+    return found
+
+
 def verified(model: Model, announce: bool = False) -> Model:
     """The model, with what its program may be trusted for. Each version is tried once."""
     program = model.program
-    if program.is_bundled or "weight" not in program.data:
+    if program.is_bundled:
         return model
-    task = trial_task(model)
+    found = verify_model(model, partial(_remembered, program.path.name, announce))
+    return replace(model, program=replace(program, soundness=found.soundness(program.path.name)))
+
+
+def _remembered(file: str, announce: bool, task: Task) -> Verification:
     key = hashlib.sha256(repr((task.source, task.data, code_hash())).encode()).hexdigest()
     path = cache_folder() / "verified" / f"{key}.json"
-    try:
+    with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
         stored = json.loads(path.read_bytes())
         checks = {name: Check(*check) for name, check in stored.pop("checks").items()}
-        found = Verification(checks, **stored)
-    except (OSError, ValueError, KeyError, TypeError, AttributeError):
-        with Progress(f"Verifying {program.path.name}", announce):
-            found = run_checks(task)
-        with suppress(InputError):
-            write_bytes(path, to_json(asdict(found)).encode())
-    return replace(model, program=replace(program, soundness=found.soundness(program.path.name)))
+        return Verification(checks, **stored)
+    with Progress(f"Verifying {file}", announce):
+        found = run_checks(task)
+    with suppress(InputError):
+        write_bytes(path, to_json(asdict(found)).encode())
+    return found
