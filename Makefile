@@ -29,6 +29,7 @@ study = "$(BIN)/creditstan" study $@ $(call option,segment,SEGMENT) --out=$(call
 
 .DEFAULT_GOAL := report
 .PHONY: report compare check fit sweep coarse-grain forecast memory coarse-graining urn creditriskplus
+.PHONY: bench-peers bench-scaling bench-release bench-glmmtmb
 .PHONY: verify doctor cmdstan test test-quick lint bench coverage mutations sbc results clean help
 
 report: $(READY) ## Write out/report.html (the default)
@@ -86,10 +87,20 @@ lint: $(DEV_READY) ## Run ruff on all code; check the source's types and order o
 	"$(BIN)/mypy"
 	"$(BIN)/lint-imports" --no-cache
 
-bench: $(READY) ## Time the models beside PyMC and plain Stan; needs an idle machine for an hour
+bench: bench-peers bench-scaling bench-release bench-glmmtmb ## All timings; needs an idle machine for 90 minutes
+
+bench-peers: $(READY) ## Beside PyMC and plain Stan. ARGS="--only NAME" renews one group of rows
 	@$(INSTALL) --editable '.[peers]'
 	"$(BIN)/python" benchmarks/efficiency.py $(ARGS)
+
+bench-scaling: $(READY) ## Where a fit's time goes, and how it grows with the length
 	"$(BIN)/python" benchmarks/scaling.py
+
+bench-release: $(READY) ## Whole commands beside the first release. ARGS="--only NAME" renews a row
+	"$(BIN)/python" benchmarks/beside_the_release.py $(ARGS)
+
+bench-glmmtmb: $(READY) ## One fit beside R's glmmTMB, which must be installed
+	"$(BIN)/python" benchmarks/beside_glmmtmb.py
 
 coverage: $(READY) ## Do our intervals hold the true correlation, and our verdicts?
 	@$(INSTALL) --editable '.[bench]'

@@ -12,7 +12,7 @@ import loky
 import numpy as np
 import pandas as pd
 import pyassetcorr
-from recording import markdown, quick_draws
+from recording import markdown, quick_draws, renewed_rows
 from scipy import linalg, special
 
 from creditstan.theory.long_run import block_statistics
@@ -85,13 +85,8 @@ def main():
     parser.add_argument("--methods", nargs="+", default=METHODS, help="others keep their rows")
     count, chosen = parser.parse_args().series, parser.parse_args().methods
     workers = loky.get_reusable_executor(env={"OPENBLAS_NUM_THREADS": "1"})
-    table = [line[2:-2].split(" | ") for line in PAGE.read_text().splitlines() if line[:1] == "|"]
-    earlier = {(r[0], r[2], r[3]): dict(zip(table[0], r, strict=True)) for r in table[2:]}
     rows = []
-    for process, years, method in itertools.product(PROCESSES, (10, 20), METHODS):
-        if method not in chosen:
-            rows.append(earlier[process, str(years), METHODS[method]])
-            continue
+    for process, years, method in itertools.product(PROCESSES, (10, 20), chosen):
         truth, cases = (
             true_correlation(process),
             [(method, process, years, s) for s in range(count)],
@@ -111,6 +106,7 @@ def main():
             }
         )
         print(*rows[-1].values(), sep=" | ", flush=True)
+    rows = renewed_rows(PAGE, rows, lambda row: (row["Process"], str(row["Years"]), row["Method"]))
     text = (
         "# Coverage of the annual asset correlation\n\nWritten by `make coverage`. Each row is "
         f"{count} simulated series of {OBLIGORS:,} obligors, so a coverage near 90% has a "

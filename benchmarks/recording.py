@@ -26,14 +26,15 @@ class Finished(NamedTuple):
     messages: str
 
 
-def run_command(command, folder):
-    """Run creditstan on stanli, with its store in `folder`, and watch all its processes."""
+def run_command(command, folder, **environment):
+    """Run creditstan, with its store in `folder`, and watch all its processes."""
     with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as log:
         started, peak, cpu_seconds = time.perf_counter(), 0, {}
         process = psutil.Popen(
             [sys.executable, "-m", "creditstan", *command.split()],
             cwd=folder,
-            env={**os.environ, "CREDITSTAN_CACHE": str(folder / "cache"), "CMDSTAN": "none"},
+            env={**os.environ, "CREDITSTAN_CACHE": str(folder / "cache"), "CMDSTAN": "none"}
+            | environment,
             stdout=output,
             stderr=log,
         )
@@ -95,3 +96,11 @@ def machine():
 def markdown(rows):
     lines = [list(rows[0]), ["---"] * len(rows[0]), *(row.values() for row in rows)]
     return "".join(f"| {' | '.join(map(str, line))} |\n" for line in lines)
+
+
+def renewed_rows(page, rows, key=lambda row: next(iter(row.values()))):
+    """The rows of the one table on `page`, with these in place of any that have the same key."""
+    lines = page.read_text().splitlines() if page.exists() else []
+    table = [line[2:-2].split(" | ") for line in lines if line.startswith("|")]
+    earlier = [dict(zip(table[0], cells, strict=True)) for cells in table[2:]]
+    return list({key(row): row for row in [*earlier, *rows]}.values())

@@ -135,6 +135,7 @@ WRONG = {
     "sigma for the stationary sd": ("stationary", "old/ou_binomial", ("stationary_states(mu, stationary_sd)", "stationary_states(mu, sigma)")),
     "a long run with the wrong level": ("stationary", "plain/merton_poisson_exp", ("fmin(lambda0 * exp", "fmin(1.3 * lambda0 * exp")),
     "a long run with no memory": ("stationary", "plain/merton_binomial_power", ("(1 + lag_raw) ^ -gamma;", "one_hot_vector(T, 1);")),
+    "more futures, without the factor": ("defaults_futures", "plain/static_vasicek", ("real<lower=0> prior_scale;", "real<lower=0> prior_scale; int futures; int horizon;"), adding("vector[T] stationary_acf", "matrix[futures, horizon] defaults_futures; for (i in 1 : futures) defaults_futures[i] = to_row_vector(binomial_rng(tail(obligors, horizon), Phi(mu)));")),
     "a squared-exponential kernel": ("runs", "merton_poisson_power", (KERNEL, "return exp(-gamma * square(lag));")),
 }  # fmt: skip
 

@@ -2,6 +2,7 @@ import json
 import re
 
 import numpy as np
+import pytest
 from helpers import QUICK, RELEASED, edited
 
 import creditstan
@@ -28,6 +29,7 @@ def test_a_recurring_trouble_is_told_once_by_its_worst_case():
     assert "(2002)" in told and "is 9 for" in told and "2 more" in told
 
 
+@pytest.mark.slow
 def test_a_report_advises_only_its_own_options(annual, tmp_path):
     bare = edited(RELEASED / "ou_binomial.stan", tmp_path / "bare.stan", ("log_lik_loo", "unused"))
     options = {**QUICK, "draws": 100, "end": 2004, "lfo_from": 2004}

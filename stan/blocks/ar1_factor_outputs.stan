@@ -5,16 +5,25 @@ vector[T] pair_covariance = vasicek_covariance(y, rho);
 array[T] int defaults_rep = count_rng(obligors, probit_raw, extra_raw);
 vector[T] log_lik_sampled = count_log_prob(defaults, obligors, probit_raw, extra_raw);
 vector[T] log_lik;
-vector[T] log_lik_loo;
-vector[T] log_lik_ahead;
-{
+vector[T * want_log_lik_loo] log_lik_loo;
+vector[T * want_log_lik_ahead] log_lik_ahead;
+if (want_log_lik) {
   matrix[T, 2] given_path = with_factor(append_col(y, zeros_vector(T)), rho);
-  matrix[T, 2] given_others = with_factor(ar1_states_given_others(y, x, period_phi, stationary_sd), rho);
-  real stretch = inv_sqrt(1 - rho);
   log_lik = state_integrated_out(defaults, obligors, given_path, peaks, extra_raw, fine_rule);
-  log_lik_loo = state_integrated_out(defaults, obligors, given_others, peaks, extra_raw, rule);
-  log_lik_ahead = ar1_ahead_terms(log_lik, last, defaults, obligors, peaks, extra_raw, stretch * y, stretch * x,
-                                  period_phi, stretch * stationary_sd, rho / (1 - rho), coarse_rule);
 }
-vector[25] stationary_pd = Phi(stationary_states(mean(y - x), sqrt(square(stationary_sd) + rho)) / sqrt(1 - rho));
+if (want_log_lik_loo) {
+  matrix[T, 2] given_others = with_factor(ar1_states_given_others(y, x, period_phi, stationary_sd), rho);
+  log_lik_loo = state_integrated_out(defaults, obligors, given_others, peaks, extra_raw, rule);
+}
+if (want_log_lik_ahead) {
+  real stretch = inv_sqrt(1 - rho);
+  log_lik_ahead = ar1_ahead_terms(log_lik, last, defaults, obligors, peaks, extra_raw, stretch * y,
+                                  stretch * x, period_phi, stretch * stationary_sd, rho / (1 - rho),
+                                  coarse_rule);
+}
+vector[25] stationary_pd = Phi(stationary_states(y[1] - x[1], sqrt(square(stationary_sd) + rho)) / sqrt(1 - rho));
 vector[T] stationary_acf = ar1_acf(T, period_phi, square(stationary_sd) / (square(stationary_sd) + rho));
+matrix[futures, horizon] defaults_futures;
+if (futures > 0) {
+  defaults_futures = ar1_futures_rng(futures, horizon, obligors, y, x, period_phi, stationary_sd, rho, extra_raw);
+}

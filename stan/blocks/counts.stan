@@ -5,3 +5,9 @@ array[T] int<lower=0> defaults;
 vector<lower=0>[T] weight;  // 0 for a period that is missing, held out or still to come
 real<lower=0> prior_scale;
 real<lower=0> period_months;
+// Which costly outputs this fit uses, and how many futures a draw over its last periods.
+int<lower=0, upper=1> want_log_lik;
+int<lower=0, upper=1> want_log_lik_loo;
+int<lower=0, upper=1> want_log_lik_ahead;
+int<lower=0> futures;
+int<lower=0> horizon;

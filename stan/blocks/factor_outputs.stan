@@ -12,3 +12,7 @@ vector[T] log_lik_ahead = log_lik;
 vector[25] stationary_pd = count_pd(rep_array(obligors[last], 25),
                                     stationary_states(mean(y), sqrt(rho)) / sqrt(1 - rho), extra_raw);
 vector[T] stationary_acf = one_hot_vector(T, 1);
+matrix[futures, horizon] defaults_futures;
+if (futures > 0) {
+  defaults_futures = ar1_futures_rng(futures, horizon, obligors, y, 0 * y, 0, 0, rho, extra_raw);
+}

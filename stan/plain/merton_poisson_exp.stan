@@ -34,7 +34,7 @@ transformed parameters {
   vector[T] y = log(lambda0) + x;
   vector[T] log_lik;
   for (t in 1 : T) {
-    log_lik[t] = poisson_lpmf(defaults[t] | exp(y[t]) * obligors[t] / 3000);
+    log_lik[t] = poisson_lpmf(defaults[t] | exp(y[t]) * obligors[t] / 3000 + 1e-300);
   }
 }
 model {

@@ -36,7 +36,7 @@ transformed parameters {
   }
   vector[T] log_lik;
   for (t in 1 : T) {
-    log_lik[t] = poisson_lpmf(defaults[t] | exp(y[t]) * obligors[t] / 3000);
+    log_lik[t] = poisson_lpmf(defaults[t] | exp(y[t]) * obligors[t] / 3000 + 1e-300);
   }
 }
 model {

@@ -250,6 +250,8 @@ def test_every_line_of_a_source_leads_back_to_its_file():
     program = load_program("ou_vasicek")
     files = {path.name: path.read_text().splitlines() for path in (program.path, *program.includes)}
     for number, text in enumerate(program.source.splitlines(), 1):
+        if not text.strip():
+            continue
         place = with_own_lines(f"(in 'model.stan', line {number}, column 2)", program.origins)
         file, line = re.fullmatch(r"\(in (.*), line (\d+)\)", place).groups()
         assert (

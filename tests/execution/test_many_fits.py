@@ -1,6 +1,7 @@
 """The executor: its store, failing fits, and being stopped."""
 
 import json
+import re
 import signal
 import subprocess
 import sys
@@ -35,7 +36,7 @@ def compare(table, models=CONSTANT_RATE, **options):
 @pytest.fixture
 def sweep_command(annual_file):
     flags = ["--models=merton_poisson_exp", "--scales=1,2", "--lfo-from=2011", "--exact", "--json"]
-    return [*COMMAND, "sweep", annual_file, *flags, *QUICK_FLAGS, "--jobs=2"]
+    return [*COMMAND, "sweep", annual_file, *flags, *QUICK_FLAGS, "--jobs=2", "--normalise=100"]
 
 
 def test_jobs_do_not_change_the_result(annual, tmp_path, monkeypatch):
@@ -132,3 +133,19 @@ def test_a_program_that_cannot_start_spares_the_other_models(annual, tmp_path):
     assert (found["failed"], found["ranking"]) == (["stuck"], ["constant_rate"])
     with pytest.raises(creditstan.InputError, match="stuck"):
         compare(annual, stuck)
+
+
+def test_a_report_after_a_comparison_repeats_no_fit(tmp_path, empty_cache):
+    table = tmp_path / "months.csv"
+    creditstan.simulate(periods=100, obligors=3000).to_csv(table, index=False)
+    fits = [
+        re.search(
+            r"(\d+) fits? run, (\d+) from", cli(*command, "--lfo-from=1989-01", cwd=tmp_path).stderr
+        )
+        for command in (
+            ["compare", table, "--models=ou_binomial"],
+            ["report", table, "--models=ou_binomial"],
+        )
+    ]
+    # All but the prior's fit, which only the evidence needs.
+    assert int(fits[1][2]) == int(fits[0][1]) - 1

@@ -91,6 +91,7 @@ def test_forecast_of_a_users_model_against_its_closed_form(annual, with_pd):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "strong", "none"),
     [

@@ -31,4 +31,4 @@ def test_the_catalogue_lists_the_outputs_that_a_fit_has(annual, model):
     program = load_program(model)
     fit = creditstan.fit(annual, program.path, chains=1, warmup=50, draws=50)
     stored = {*fit.draws["posterior"].data_vars, "log_lik"} & contract.OUTPUTS.keys()
-    assert set(creditstan.models().table.loc[model, "outputs"]) == stored
+    assert set(creditstan.models().table.loc[model, "outputs"]) - {"defaults_futures"} == stored

@@ -46,7 +46,8 @@ def test_a_plain_copy_has_the_same_posterior(model, tmp_path):
     options = {
         "chains": 2,
         "draws": 1500,
-        "priors": {"rho_d": (1e-3, 0.03)} if "urn" in model else {},
+        "adapt_delta": 0.95 if "urn" in model else 0.8,
+        "priors": {"rho_d": (1e-3, 0.03), "theta": (0.005, 0.05)} if "urn" in model else {},
     }
     plain, bundled = (creditstan.fit(table, m, **options) for m in (file, model))
     assert plain.draws.attrs["stan_source"] == file.read_text()

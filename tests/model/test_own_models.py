@@ -113,11 +113,12 @@ def test_print_in_a_program_cannot_corrupt_the_json(annual_file, tmp_path):
     assert set(swept["models"]["noisy"]["scales"]) == {"1", "2"}
 
 
-def test_a_pd_that_misses_the_counts_is_flagged(annual):
+@pytest.mark.parametrize(("prior", "expected"), [("3e4, 1e6", True), ("30, 2000", False)])
+def test_a_pd_that_misses_the_counts_is_flagged(annual, tmp_path, prior, expected):
+    outputs = ("vector[T] log_lik;", "vector[T] log_lik; vector[T] pd = rep_vector(rate, T);")
+    model = edited(CONSTANT_RATE, tmp_path / "own.stan", outputs, ("30, 2000", prior))
     flagged = f"where there were {annual['defaults'].sum():,}, so forecasts are off"
-    for mu, expected in ((-1.5, True), (-2.5, False)):
-        found = creditstan.forecast(annual, priors={"mu": (mu, 1e-3), "sigma": 1e-5}, **QUICK)
-        assert (flagged in " ".join(found.warnings)) == expected
+    assert (flagged in " ".join(creditstan.forecast(annual, model, **QUICK).warnings)) == expected
 
 
 def test_a_file_named_without_its_suffix_is_pointed_out(annual, tmp_path):
@@ -126,6 +127,7 @@ def test_a_file_named_without_its_suffix_is_pointed_out(annual, tmp_path):
         creditstan.fit(annual, tmp_path / "mine")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("folder", "keeps_header"), [(STAN_FOLDER, True), (RELEASED, True), (RELEASED, False)]
 )

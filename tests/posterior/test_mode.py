@@ -46,6 +46,7 @@ def test_a_latent_path_is_integrated_out(annual):
     assert np.isnan(log_lik)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", MODELS)
 def test_each_mode_stands_under_its_own_name(annual, model, tmp_path):
     # The urns' flat priors put their mode far outside the posterior's bulk.
@@ -53,7 +54,7 @@ def test_each_mode_stands_under_its_own_name(annual, model, tmp_path):
     fit = creditstan.fit(annual, model, map=True, priors=priors, **QUICK)
     table = fit.table
     assert (abs(table["map"] - table["median"]) < 2.5 * table["sd"]).all(), table
-    if "period_phi" in table.index:
+    if "phi" in table.index:
         close(table.loc["period_phi", "map"], table.loc["phi", "map"] ** 12, rtol=1e-9)
     assert creditstan.load_fit(*fit.save(tmp_path)).to_dict() == fit.to_dict()
 

@@ -67,6 +67,7 @@ def test_a_parameter_that_the_counts_hardly_move_is_named(annual):
     assert not warned(creditstan.simulate(periods=120, obligors=20_000, parameters={"phi": 0.6}))
 
 
+@pytest.mark.slow
 def test_simulating_from_a_program(tmp_path):
     model = edits.written(tmp_path, *edits.SOUND["Student-t steps"])
     given = {"mu": -2.0, "phi": 0.5, "sigma": 0.05}
@@ -144,6 +145,7 @@ def test_counts_that_cannot_be_simulated_are_refused():
         creditstan.simulate(ROOT / "tests/programs/regimes.stan", periods=9)
 
 
+@pytest.mark.slow
 def test_exported_files_run_by_themselves(annual_file, tmp_path):
     assert cli("export", annual_file, "--prior=phi=9,2", "--out", tmp_path).returncode == 0
     data = json.loads((tmp_path / "ou_binomial.data.json").read_text())

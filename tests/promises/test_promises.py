@@ -56,6 +56,7 @@ def test_json_keys_files_and_columns_remain(release, command, inputs):
     assert not lost(recorded(release, "outputs")[command], surface.outputs(command, inputs))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("release", "model"), cases("posteriors"))
 @pytest.mark.parametrize("file", ["copy", "bundled"])
 def test_a_model_keeps_its_priors_and_posterior(release, model, file, inputs, tmp_path):

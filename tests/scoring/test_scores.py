@@ -136,7 +136,7 @@ def test_evidence_restores_the_likelihoods_constants_or_gives_none(tmp_path):
     close(found["dropped"], exact_scores()["log_evidence"], 0.1)
     for name in ("switched", "rescaled"):
         assert np.isnan(found[name])
-        assert any(w.startswith(name) and "differs from `log_lik`" in w for w in result.warnings)
+        assert any(w.startswith(name) and "no log_evidence" in w for w in result.warnings)
 
 
 def test_exact_trusts_no_shortcut(tmp_path):

@@ -71,7 +71,8 @@ class Probe:
         self.name, program = name, load_program(name)
         self.priors = {parameter: PRIORS[parameter] for parameter in program.priors}
         data = {"T": T, "obligors": OBLIGORS, "defaults": DEFAULTS, "weight": WEIGHT}
-        data |= {"prior_scale": 2, "period_months": 3}
+        data |= {"prior_scale": 2, "period_months": 3, "futures": 0, "horizon": 0}
+        data |= {f"want_log_lik{kind}": 1 for kind in ("", "_loo", "_ahead")}
         data |= {f"prior_{parameter}": entry[0] for parameter, entry in self.priors.items()}
         self.model = stanli.Model(stan_code=program.source, data=data)
 
@@ -178,6 +179,7 @@ def joint_of_tail(m):
     return [special.logsumexp(log_mass + total) for total in accumulate(np.ix_(*terms))]
 
 
+@pytest.mark.slow
 def test_log_lik_ahead_multiplies_to_the_joint_probability_of_the_tail(probe):
     point = probe.point(2)
     d = probe.at(point)

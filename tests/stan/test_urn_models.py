@@ -42,6 +42,7 @@ def test_which_counts_feed_which_terms(annual, name, monkeypatch):
     close(draw["log_lik_ahead"][18:], log_lik(draw, annual, np.ones(24))[18:], 1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "logit_flat", "seed"),
     [("urn_exp", 0, 1), ("urn_power", 1, 1), *(("urn_power", 0, seed) for seed in range(1, 5))],
@@ -120,6 +121,7 @@ def test_a_forecast_feeds_on_its_own_counts():
     close(np.cov(found.T), np.cov(counts[:, 3:].T), rtol=0.08)
 
 
+@pytest.mark.slow
 def test_an_urn_stands_beside_a_latent_model_with_no_loo(annual, tmp_path):
     copy = edited(STAN_FOLDER / "urn_exp.stan", tmp_path / "mine.stan")
     result = creditstan.compare(annual, [copy, "static_vasicek"], lfo_from=2011, **QUICK)
@@ -135,6 +137,7 @@ def test_an_urn_stands_beside_a_latent_model_with_no_loo(annual, tmp_path):
     close(refitted.table["elpd_lfo"], urn["elpd_lfo"], 0.3)
 
 
+@pytest.mark.slow
 def test_map_says_what_it_means_for_a_latent_path(annual_file, tmp_path):
     found = cli_json(
         "fit", annual_file, "--model=ou_davis_lo", "--map", "--out", tmp_path, *QUICK_FLAGS

@@ -26,6 +26,7 @@ class Draws:
     variables: dict[str, Array]
     statistics: dict[str, Array]
     notes: list[str] = field(default_factory=list)
+    periods: int = 0  # needed only where `log_lik` was skipped
 
     def pooled(self, name: str) -> Array:
         values = self.variables[name]
@@ -33,7 +34,7 @@ class Draws:
 
     def reported(self) -> dict[str, Array]:
         """The hyperparameters: scalars, and elements of short arrays that are not paths."""
-        periods = self.variables["log_lik"].shape[-1]
+        periods = self.periods or self.variables["log_lik"].shape[-1]
         found = {}
         for name, values in self.variables.items():
             shape = values.shape[2:]
@@ -55,8 +56,11 @@ def sampler_statistics(columns: dict[str, Array]) -> dict[str, Array]:
 
 
 def replicated_defaults(draws: Draws, obligors: Array, rng: np.random.Generator) -> Array:
-    """Simulated counts in the last periods, which have these obligors, as (chain, draw, period)."""
+    """Simulated counts in the last periods, among these obligors, as (chain, future, period)."""
     ahead = slice(-len(obligors), None)
+    if "defaults_futures" in draws.variables:
+        many = draws.variables["defaults_futures"][..., ahead]
+        return np.clip(many.reshape(len(many), -1, len(obligors)), 0, obligors).astype(int)
     if "defaults_rep" not in draws.variables:
         return rng.binomial(obligors, draws.variables["pd"][..., ahead])
     return np.clip(draws.variables["defaults_rep"][..., ahead], 0, obligors).astype(int)

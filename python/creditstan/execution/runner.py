@@ -75,6 +75,9 @@ class Runner:
                     del self._under_way[key]
         return outcome.result()
 
+    def stored(self, task: Task, reducer: Reducer) -> dict[str, Array] | None:
+        return self._stored(task, result_key(task, reducer))
+
     def gather(self, jobs: Mapping[K, Callable[[], R]]) -> dict[K, R]:
         """Every job's result. A failed fit is raised only once the other jobs have finished."""
         outcomes = self._outcomes(jobs)

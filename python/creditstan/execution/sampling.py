@@ -16,7 +16,7 @@ from creditstan.engines.choice import get_engine
 from creditstan.engines.draws import Draws
 from creditstan.engines.engine import OnProgress
 from creditstan.errors import FitError, InputError
-from creditstan.model.contract import check_outputs
+from creditstan.model.contract import check_outputs, unasked
 from creditstan.model.program import with_own_lines
 from creditstan.model.task import Task
 
@@ -29,7 +29,9 @@ def sample(task: Task, threads: int, on_progress: OnProgress | None = None) -> D
     engine = get_engine(task.settings.engine)
     try:
         draws = engine.sample(task.source, task.data, task.settings, threads, on_progress)
-        draws.variables = {k: v for k, v in draws.variables.items() if k not in task.ignored}
+        dropped = task.ignored | unasked(task.data)
+        draws.variables = {k: v for k, v in draws.variables.items() if k not in dropped}
+        draws.periods = task.periods
         if task.name.serves != Serves.CALLER:
             check_outputs(draws.variables, task.periods)
     except (FitError, InputError) as error:

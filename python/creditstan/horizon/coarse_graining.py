@@ -79,7 +79,7 @@ def coarse_grain(
     if earlier:
         draws = from_tree(earlier.draws)[0]
     else:
-        task = bound.task()
+        task = bound.asking().task()
         draws = sample_here(task, options.get("jobs"), options.get("progress", False))
         warnings += [*task.warnings, *troubles(task, draws)]
     program = bound.program

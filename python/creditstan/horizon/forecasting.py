@@ -22,7 +22,7 @@ from creditstan.posterior.fitter import Fitter
 from creditstan.posterior.reducers import Keep, Together
 from creditstan.posterior.summary import Interval, interval
 
-# Each draw gives one future, and a tail needs many.
+# Without `defaults_futures` each draw gives one future, and a tail needs many.
 MORE_DRAWS = 2.5
 _FEWEST_FAN_PERIODS = 4
 
@@ -68,7 +68,9 @@ def predict_cohort(
     """Also gives some draws of the fitted path and of its law."""
     panel, size = model.panel, periods_per_block(model.panel, months)
     ahead = Scenario.steady(max(size, _FEWEST_FAN_PERIODS), cohort)
-    task = model.with_draws_times(MORE_DRAWS).forecast_task(ahead, "", scale, serves)
+    if "defaults_futures" not in model.program.outputs:
+        model = model.with_draws_times(MORE_DRAWS)
+    task = model.forecast_task(ahead, "", scale, serves)
     kept = Keep(("pd", *LAW_OUTPUTS), MOST_DRAWS)
     found = runner.run(task, Together((Outlook(len(ahead), size, cohort), kept)))
     counts = found["cumulative"][..., size - 1]

@@ -1,6 +1,6 @@
 """A program bound to a panel: the one place where contract data are made."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from creditstan.arrays import Array
 from creditstan.data.panel import Panel
 from creditstan.data.scenario import Scenario
 from creditstan.diagnostics import Diagnostic, FitName, Serves
-from creditstan.model.contract import DATA, PRIOR_PREFIX, Given
+from creditstan.model.contract import DATA, PRIOR_PREFIX, Asked, Given
 from creditstan.model.defaults import check_limits, range_warnings
 from creditstan.model.priors import Overrides, resolve_priors
 from creditstan.model.program import Program
@@ -16,6 +16,7 @@ from creditstan.model.soundness import Use
 from creditstan.model.task import Settings, Task
 
 MIN_PERIODS = 3
+_FUTURES, _MOST_FUTURE_COUNTS = 40, 600  # of each draw
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,7 @@ class Model:
     overrides: Overrides
     settings: Settings
     context: str = ""
+    asked: Asked = field(default_factory=Asked)
 
     @property
     def name(self) -> str:
@@ -46,6 +48,15 @@ class Model:
         draws = max(int(factor * self.settings.draws), 50)
         return replace(self, settings=replace(self.settings, draws=draws))
 
+    def asking(self, *choices: str) -> "Model":
+        """For a fit that uses, of the costly outputs, only the first of these that it has."""
+        return replace(
+            self, asked=Asked(frozenset([n for n in choices if n in self.program.outputs][:1]))
+        )
+
+    def at_full_size(self) -> "Model":
+        return replace(self, settings=replace(self.settings, sized=False))
+
     def prior_task(self, scale: float = 1.0, periods: int | None = None) -> Task:
         """A fit in which no count has any weight, with the priors of the whole panel."""
         self.program.require(Use.HOLDING_OUT)
@@ -64,7 +75,12 @@ class Model:
     ) -> Task:
         """A fit to the whole panel that runs on through `ahead`."""
         weight = np.arange(len(self.panel) + len(ahead)) < len(self.panel)
-        return replace(self, panel=ahead.after(self.panel)).task(purpose, weight, scale, serves)
+        futures = min(_FUTURES, _MOST_FUTURE_COUNTS // len(ahead))
+        asked = Asked(
+            frozenset(), futures * ("defaults_futures" in self.program.outputs), len(ahead)
+        )
+        longer = replace(self, panel=ahead.after(self.panel), asked=asked)
+        return longer.task(purpose, weight, scale, serves)
 
     def task(
         self,
@@ -85,7 +101,7 @@ class Model:
         training = panel.masked(weight > 0).part(0, int(np.flatnonzero(weight)[-1]) + 1)
         priors, warnings = resolve_priors(program, self.overrides, training)
         warnings += range_warnings(program, training)
-        given = Given(panel, weight, scale)
+        given = Given(panel, weight, scale, self.asked)
         data = {name: datum.value(given) for name, datum in DATA.items() if name in program.data}
         for name, size in program.priors.items():
             data[PRIOR_PREFIX + name] = priors[name] if size else priors[name][0]

@@ -15,12 +15,21 @@ LAW_OUTPUTS = ("stationary_pd", "stationary_acf")
 NO_WEIGHT = 1e-100
 
 
+class Asked(NamedTuple):
+    """Which of the costly outputs a fit uses, and how many `futures` over its last `horizon`."""
+
+    outputs: frozenset[str] = frozenset({"log_lik", "log_lik_loo", "log_lik_ahead"})
+    futures: int = 0
+    horizon: int = 0
+
+
 class Given(NamedTuple):
     """What one fit's data are made from."""
 
     panel: Panel
     weight: Array
     scale: float
+    asked: Asked
 
 
 class Datum(NamedTuple):
@@ -41,6 +50,11 @@ DATA = {
     "weight": Datum("vector[T]", lambda given: given.weight.tolist()),
     "prior_scale": Datum("real", lambda given: float(given.scale)),
     "period_months": Datum("real", lambda given: given.panel.period_months),
+    "want_log_lik": Datum("int", lambda given: int("log_lik" in given.asked.outputs)),
+    "want_log_lik_loo": Datum("int", lambda given: int("log_lik_loo" in given.asked.outputs)),
+    "want_log_lik_ahead": Datum("int", lambda given: int("log_lik_ahead" in given.asked.outputs)),
+    "futures": Datum("int", lambda given: given.asked.futures),
+    "horizon": Datum("int", lambda given: given.asked.horizon),
 }
 OUTPUTS = {
     "log_lik": Output("vector[T]", "every command"),
@@ -54,7 +68,14 @@ OUTPUTS = {
     "lprior": Output("real"),
     "stationary_pd": Output("vector"),
     "observation_driven": Output("int"),
+    "defaults_futures": Output("matrix[futures, horizon]"),
 }
+
+
+def unasked(data: Mapping[str, Any]) -> set[str]:
+    """The outputs that a program was told it could skip."""
+    skipped = {name for name in OUTPUTS if data.get(f"want_{name}") == 0}
+    return skipped | ({"defaults_futures"} if not data.get("futures") else set())
 
 
 def check_outputs(variables: Mapping[str, Array], periods: int) -> None:

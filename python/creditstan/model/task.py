@@ -23,10 +23,13 @@ class Settings:
     draws: int = 1000
     adapt_delta: float = 0.8
     thin: int = 1  # set by a model's defaults, not by the user
+    sized: bool = False  # the user set no size, so one of many fits may be smaller
 
     def chosen(self) -> dict[str, Any]:
         """Those that a user can set."""
-        return {name: value for name, value in asdict(self).items() if name != "thin"}
+        return {
+            name: value for name, value in asdict(self).items() if name not in ("thin", "sized")
+        }
 
     def __post_init__(self) -> None:
         for name, least in (("seed", 0), ("chains", 1), ("warmup", 1), ("draws", 50)):

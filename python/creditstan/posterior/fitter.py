@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from creditstan.arrays import Array
-from creditstan.diagnostics import Diagnostic, FitName, Notice, Serves
+from creditstan.diagnostics import Diagnostic, FitName, Kind, Notice, Serves
 from creditstan.errors import InputError
 from creditstan.execution.runner import Runner
 from creditstan.execution.sampling import Reducer
@@ -14,6 +14,7 @@ from creditstan.model.defaults import check_limits
 from creditstan.model.task import Task
 from creditstan.posterior.health import Health
 from creditstan.posterior.reducers import Together
+from creditstan.posterior.sizing import sizes_to_try
 
 
 class Fitter(Runner):
@@ -21,12 +22,17 @@ class Fitter(Runner):
         super().__init__(title, options, expected)
         self._troubles: dict[FitName, list[Diagnostic]] = {}
 
-    def run(self, task: Task, reducer: Reducer) -> dict[str, Array]:
-        if task.name.serves == Serves.CALLER:
-            return super().run(task, reducer)
-        result = super().run(task, Together((reducer, Health())))
-        known = [replace(warning, fit=task.name) for warning in task.warnings]
-        self._troubles[task.name] = known + Health.of(result, task.name)
+    def run(self, task: Task, reducer: Reducer, among: Reducer | None = None) -> dict[str, Array]:
+        """`among` is a reducer whose stored result, if there is one, holds all that is wanted."""
+        for attempt in sizes_to_try(task):
+            if task.name.serves == Serves.CALLER:
+                return super().run(attempt, reducer)
+            shared = among and self.stored(attempt, Together((among, Health())))
+            result = shared or super().run(attempt, Together((reducer, Health())))
+            found = Health.of(result, task.name)
+            if not any(trouble.kind in (Kind.R_HAT, Kind.LOW_ESS) for trouble in found):
+                break
+        self._troubles[task.name] = [replace(w, fit=task.name) for w in task.warnings] + found
         return result
 
     def within_limits(self, model: Model) -> bool:

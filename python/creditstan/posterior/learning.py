@@ -14,7 +14,7 @@ from creditstan.model.priors import estimated_priors
 from creditstan.posterior.health import settled
 
 _PERIODS = 3  # a hyperparameter's prior does not depend on the length of the history
-_SIMILAR_WIDTH, _SMALL_SHIFT = 0.8, 0.4
+_SIMILAR_WIDTH, _SMALL_SHIFT = 0.9, 0.4
 
 
 def prior_draws(model: Model, scale: float = 1.0) -> dict[str, Array]:

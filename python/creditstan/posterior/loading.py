@@ -44,7 +44,8 @@ def load_checked(panel: Panel, models: Models, options: Mapping[str, Any]) -> li
 
 
 def load_unverified(panel: Panel, models: Models, options: Mapping[str, Any]) -> list[Model]:
-    settings = Settings(**subset(options, Settings))
+    given = subset(options, Settings)
+    settings = Settings(**given, sized=not given.keys() & {"chains", "warmup", "draws"})
     engine = get_engine(settings.engine)
     if models is None:
         models = default_models(panel.period_months)

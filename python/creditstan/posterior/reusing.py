@@ -46,8 +46,8 @@ def bind_or_reuse(
         fixed.append("model")
     if fixed:
         raise InputError(
-            f"a fit has its own model, priors, counts and draws, so `{fixed[0]}` cannot be set; give the "
-            "table instead"
+            f"a fit has its own model, priors, counts and draws, so `{fixed[0]}` cannot be set; "
+            "give the table instead"
         )
     program = Program(STAN_FOLDER / f"{record['model']}.stan", data.draws.attrs["stan_source"])
     chosen = {name: value for name, value in subset(options, Settings).items() if value != "auto"}

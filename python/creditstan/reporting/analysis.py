@@ -17,10 +17,9 @@ from creditstan.posterior.fitter import Fitter
 from creditstan.posterior.learning import prior_draws
 from creditstan.posterior.summary import Interval, interval
 from creditstan.scoring.backtest import Backtest, backtest
-from creditstan.scoring.future import predicted_periods
+from creditstan.scoring.future import REPORT_SCALES, predicted_periods
 from creditstan.scoring.ranking import Ranking, score_model
 
-SCALES = (1.0, 2.0, 5.0)
 MONTHS = 12
 
 
@@ -55,7 +54,7 @@ class Analysis:
 def analyse(runner: Fitter, models: Sequence[Model], lfo_from: str | int | None) -> Analysis:
     panel = models[0].panel
     periods = predicted_periods(panel, lfo_from)
-    score = partial(score_model, runner, periods=periods, scales=SCALES, with_evidence=False)
+    score = partial(score_model, runner, periods=periods, scales=REPORT_SCALES, with_evidence=False)
     ranking = Ranking(runner.gather_survivors({m.name: partial(score, m) for m in models}))
     fitted = {model.name: model for model in models if model.name in ranking.scored}
     # Models are listed simplest first, and a more complex one has to earn its place.
@@ -74,7 +73,7 @@ def _outcome(runner: Fitter, model: Model) -> Outcome:
     forecast = partial(predict_cohort, runner, model, MONTHS, last_obligors(model.panel))
 
     def under_wider_priors() -> dict[float, Prediction]:
-        scales = SCALES[1:] if model.program.uses_scale else ()
+        scales = REPORT_SCALES[1:] if model.program.uses_scale else ()
         jobs = {scale: partial(forecast, scale, Serves.SENSITIVITY) for scale in scales}
         try:
             return {scale: found for scale, (found, _) in runner.gather_survivors(jobs).items()}

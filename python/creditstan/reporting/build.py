@@ -84,6 +84,8 @@ def report(
     parts = {name: Part(analysis, runner) for name, analysis in analyses.items()}
     notes = history.warnings + soundness_warnings(templates) + skipped + runner.notices()
     settings = templates[0].settings.chosen()
+    if templates[0].settings.sized:  # naming a size would fix it
+        settings |= dict.fromkeys(("chains", "warmup", "draws"))
     if len({model.settings.engine for model in templates}) > 1:
         settings["engine"] = "auto"
     source = history.name if not isinstance(data, str) or data not in EXAMPLES else data

@@ -5,6 +5,7 @@ cell exactly. It answers others by importance weights: `lprior` moves it to anot
 `log_lik_ahead` to a later period.
 """
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -25,8 +26,11 @@ from creditstan.scoring.importance import MAX_PARETO_K, smoothed_weights
 from creditstan.scoring.score import Score
 
 Cell = tuple[float, int]
+Answers = dict[Cell, tuple[float, float]]  # elpd, and its Monte Carlo error
 DEFAULT_SHARE, DEFAULT_MOST = 0.3, 120
 MIN_EFFECTIVE_DRAWS = 200
+# A comparison's fits answer these scales too where they can, so that a report can share them.
+REPORT_SCALES = (1.0, 2.0, 5.0)
 
 
 @dataclass
@@ -105,41 +109,56 @@ def leave_future_out(
         single.warnings.append(Kind.IGNORES_SCALE(model=model.name))
         return replace(single, by_scale=dict.fromkeys(scales, single.by_scale[1.0]))
     model, warnings = model.with_priors_from(model.panel.part(0, periods[0]))
+    model = model.with_draws_times(0.5)
+    shortcuts = () if exact else ("log_lik_ahead", "log_lik_loo")
+    model = (model.at_full_size() if exact else model).asking(*shortcuts, "log_lik")
     moves_in_time = not exact and "log_lik_ahead" in model.program.outputs
     moves_in_scale = not exact and "lprior" in model.program.outputs
-    # Earliest first, so that no prediction depends on a later count, even through the order of
-    # fits; then widest first, because weights towards a narrower prior are bounded.
-    groups: dict[tuple[float | None, int | None], list[Cell]] = {}
-    for period in periods:
-        for scale in sorted(scales, reverse=True):
+    answers: Answers = {}
+    fits = 0
+
+    def answer(chosen: Sequence[float], also: Sequence[float] = ()) -> int:
+        # Earliest first, so that no prediction depends on a later count, even through the order
+        # of fits; then widest first, because weights towards a narrower prior are bounded.
+        groups: dict[tuple[float | None, int | None], list[Cell]] = {}
+        for period, scale in itertools.product(periods, sorted(chosen, reverse=True)):
             reach = (None if moves_in_scale else scale, None if moves_in_time else period)
-            groups.setdefault(reach, []).append((scale, period))
-    solved = runner.gather({k: partial(_solve, runner, model, g, exact) for k, g in groups.items()})
-    answers = {cell: answer for found, _ in solved.values() for cell, answer in found.items()}
+            if (scale, period) not in answers:
+                groups.setdefault(reach, []).append((scale, period))
+        solve = partial(_solve, runner, model, exact=exact, also=also)
+        solved = runner.gather({key: partial(solve, cells) for key, cells in groups.items()})
+        answers.update(item for found, _ in solved.values() for item in found.items())
+        return sum(count for _, count in solved.values())
+
+    if moves_in_scale and tuple(scales) in ((1.0,), REPORT_SCALES):
+        fits += answer([1.0], REPORT_SCALES[1:] if model.program.uses_scale else ())
+    fits += answer(scales)
 
     labels = model.panel.labels
-    errors = [(labels[t], error) for (_, t), (_, error) in answers.items()]
+    errors = [(labels[t], error) for (s, t), (_, error) in answers.items() if s in scales]
     notices = [*warnings, *noise_warnings(model, "elpd_lfo", errors)]
     names = tuple(labels[t] for t in periods)
     by_scale = {s: Score(names, np.array([answers[s, t][0] for t in periods])) for s in scales}
-    return FutureScores(by_scale, sum(fits for _, fits in solved.values()), notices)
+    return FutureScores(by_scale, fits, notices)
 
 
 def _solve(
-    runner: Fitter, model: Model, cells: list[Cell], exact: bool
-) -> tuple[dict[Cell, tuple[float, float]], int]:
-    """Fit at the first open cell and close all that it reaches, until none is open."""
-    answers: dict[Cell, tuple[float, float]] = {}
+    runner: Fitter, model: Model, cells: list[Cell], exact: bool, also: Sequence[float]
+) -> tuple[Answers, int]:
+    """Fit at the first open cell and close all that it reaches, until none is open.
+
+    The same periods at the scales `also` are closed where they are reached, but get no fit.
+    """
+    answers: Answers = {}
     fits = 0
     while open_cells := tuple(cell for cell in cells if cell not in answers):
         (scale, origin), last = open_cells[0], cells[-1][1]
         purpose = f"before {model.panel.labels[origin]}"
-        task = model.with_draws_times(0.5).task(
-            purpose, np.arange(last + 1) < origin, scale, Serves.LFO
-        )
-        found, runs = predict(runner, model, task, _Predictions(open_cells, exact), exact)
+        task = model.task(purpose, np.arange(last + 1) < origin, scale, Serves.LFO)
+        tried = open_cells + tuple((other, t) for _, t in open_cells for other in also)
+        found, runs = predict(runner, model, task, _Predictions(tried, exact), exact)
         fits += runs
-        for cell, elpd, error in zip(open_cells, found["elpd"], found["error"], strict=True):
+        for cell, elpd, error in zip(tried, found["elpd"], found["error"], strict=True):
             if cell == open_cells[0] or not np.isnan(elpd):
-                answers[cell] = float(elpd), float(error)
+                answers.setdefault(cell, (float(elpd), float(error)))
     return answers, fits

@@ -12,6 +12,7 @@ from creditstan.execution.sampling import Reducer
 from creditstan.model.binding import Model
 from creditstan.model.task import Task
 from creditstan.posterior.fitter import Fitter
+from creditstan.posterior.sizing import sizes_to_try
 
 MAX_ERROR = 0.1
 NOISY_PREDICTION = 0.3
@@ -35,7 +36,13 @@ def predict(
     worth_it = exact or "log_lik_loo" in model.program.outputs
     if not (np.ravel(found["error"])[0] > MAX_ERROR and worth_it and more > 1):
         return found, 1
-    longer = replace(task, settings=replace(settings, draws=more * settings.draws))
+    if len(sizes_to_try(task)) > 1:
+        full = replace(task, settings=replace(settings, sized=False))
+        found, fits = predict(runner, model, full, reducer, exact)
+        return found, fits + 1
+    # Twice what the error asks for, since it is itself noisy.
+    more = int(min(more, np.ceil(2 * (np.ravel(found["error"])[0] / MAX_ERROR) ** 2)))
+    longer = replace(task, settings=replace(settings, draws=more * settings.draws, sized=False))
     return runner.run(longer, reducer), 2
 
 

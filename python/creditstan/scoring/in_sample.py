@@ -77,11 +77,12 @@ def leave_one_out(
         else doubtful[:MAX_LOO_REFITS]
     )
 
+    side = model.with_draws_times(0.5)
+    side = side.at_full_size().asking("log_lik") if exact else side.asking("log_lik_loo", "log_lik")
+
     def without(period: int) -> dict[str, Array]:
         weight = np.arange(len(elpd)) != period
-        task = model.with_draws_times(0.5).task(
-            f"without {labels[period]}", weight, serves=Serves.LOO
-        )
+        task = side.task(f"without {labels[period]}", weight, serves=Serves.LOO)
         return predict(runner, model, task, _LeftOut(period, exact), exact)[0]
 
     found = runner.gather({t: partial(without, t) for t in refitted})
@@ -98,5 +99,9 @@ def leave_one_out(
 def wbic(runner: Fitter, model: Model, scale: float = 1.0) -> Score:
     """The mean deviance under the likelihood raised to 1 / log(periods)."""
     weight = np.full(len(model.panel), 1 / np.log(model.panel.informative.sum()))
-    task = model.with_draws_times(0.5).task("tempered for WBIC", weight, scale, Serves.WBIC)
+    task = (
+        model.with_draws_times(0.5)
+        .asking("log_lik_sampled", "log_lik")
+        .task("tempered for WBIC", weight, scale, Serves.WBIC)
+    )
     return over_periods(model, runner.run(task, _TemperedDeviance())["wbic"])

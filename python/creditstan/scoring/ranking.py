@@ -1,7 +1,7 @@
 """One model's scores, and several models in their order."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -12,8 +12,8 @@ from creditstan.arrays import Array
 from creditstan.data.panel import Panel
 from creditstan.diagnostics import Notice
 from creditstan.errors import InputError
-from creditstan.execution.sampling import Reducer
 from creditstan.model.binding import Model
+from creditstan.model.contract import Asked
 from creditstan.model.soundness import Use
 from creditstan.posterior.fitter import Fitter
 from creditstan.posterior.reducers import Divergences, Hyperparameters, Together
@@ -62,9 +62,12 @@ def score_model(
     with_evidence &= tempers
 
     def whole_panel() -> tuple[dict[str, Array], Score, list[Notice]]:
-        reducers: tuple[Reducer, ...] = (Criteria(), Hyperparameters(), Divergences())
-        reducers += (LogNormaliser(),) * with_evidence
-        fitted = runner.run(model.task(), Together(reducers))
+        task = replace(model, asked=Asked(frozenset({"log_lik", "log_lik_loo"}))).task()
+        scores = Together((Criteria(), Hyperparameters(), Divergences()))
+        everything = Together((scores, LogNormaliser()))
+        fitted = (
+            runner.run(task, everything) if with_evidence else runner.run(task, scores, everything)
+        )
         return fitted, *leave_one_out(runner, model, fitted, exact)
 
     future, (fitted, loo, warnings), tempered, prior = runner.together(

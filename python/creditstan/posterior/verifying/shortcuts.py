@@ -2,7 +2,12 @@
 
 import numpy as np
 
-from creditstan.posterior.verifying.statistics import departs_given, reweighted_departs
+from creditstan.arrays import Array
+from creditstan.posterior.verifying.statistics import (
+    departs_given,
+    moved_by_reweighting,
+    reweighted_departs,
+)
 from creditstan.posterior.verifying.trial import (
     DEFAULTS,
     INSIDE,
@@ -55,10 +60,12 @@ def check_ahead(trial: Trial) -> Check:
     if "log_lik_ahead" not in trial.variables:
         return Check(True, "There is no `log_lik_ahead`.")
     # It may count a held-out period inside the history among the earlier ones. In use, such a
-    # period is always empty.
+    # period is always empty. One obligor stands in, as some programs cannot take none.
     kept = (WEIGHT > 0) | (np.arange(len(WEIGHT)) >= NEXT)
     if "observation_driven" in trial.variables or not (check := _ahead(trial)).passed:
-        return _ahead(Trial(trial.task_with(obligors=kept * OBLIGORS, defaults=kept * DEFAULTS)))
+        return _ahead(
+            Trial(trial.task_with(obligors=np.where(kept, OBLIGORS, 1), defaults=kept * DEFAULTS))
+        )
     return check
 
 
@@ -75,3 +82,18 @@ def _ahead(trial: Trial) -> Check:
             f"does. Each term must be given all earlier counts. {_CURE}",
         )
     return Check(True, "Reweighting by `log_lik_ahead` predicts as a refit does.")
+
+
+def check_futures(trial: Trial) -> Check:
+    if not {"defaults_futures", "defaults_rep"} <= trial.variables.keys():
+        return Check(True, "There is no `defaults_futures`, or no `defaults_rep` to set it beside.")
+    own = trial.variables["defaults_rep"][..., NEXT:]
+    more = trial.variables["defaults_futures"][..., 0, : own.shape[-1]]
+
+    def summaries(counts: Array) -> dict[str, Array]:
+        rates = counts / OBLIGORS[NEXT:]
+        return {"first": rates[..., 0], "last": rates[..., -1], "change": np.ptp(rates, axis=-1)}
+
+    if moved_by_reweighting(np.zeros(own.shape[:2]), summaries(more), summaries(own)):
+        return Check(False, f"`defaults_futures` is not distributed as `defaults_rep` is. {_CURE}")
+    return Check(True, "`defaults_futures` is distributed as `defaults_rep` is.")

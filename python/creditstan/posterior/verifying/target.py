@@ -5,6 +5,7 @@ But the density's slope in either has the right mean over the posterior, whateve
 Dropped constants spoil that test, and a refit then decides.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -100,23 +101,19 @@ def _weighed_terms(trial: Trial) -> str:
     return "log_lik_sampled" if "log_lik_sampled" in trial.variables else "log_lik"
 
 
-def _exact_change(trial: Trial, name: str, **changes: Any) -> tuple[Array, Array] | None:
-    """What a change of data adds to the log density at some draws, and an output there.
+def _exact_gap(
+    trial: Trial, added: Callable[[Draws], Array], fixed: int | slice, **changes: Any
+) -> float | None:
+    """How far a change of data is from adding this to the log density, as a standard deviation.
 
-    None if the change also moves what a point stands for, as under a rescaling.
+    None if the change moves `log_lik` in the periods `fixed`, as a rescaling or a filter does.
     """
-    at, other = trial.spread(40), trial.density_with(**changes)
+    at, other = trial.spread(24), trial.density_with(**changes)
     then, now = (density.outputs(trial.points[at]) for density in (trial.density, other))
-    terms = [each.pooled("log_lik")[:, NEXT] for each in (then, now)]
+    terms = [each.pooled("log_lik")[:, fixed] for each in (then, now)]
     if not np.allclose(terms[0], terms[1], rtol=1e-9):
         return None
-    stated = terms[0] if name == "log_lik" else then.pooled(name)
-    return other.at(trial.points[at]) - trial.log_density[at], stated
-
-
-def _exact_gap(trial: Trial, name: str, share: float, **changes: Any) -> float | None:
-    found = _exact_change(trial, name, **changes)
-    return found and float(np.std(found[0] - share * found[1]))
+    return float(np.std(other.at(trial.points[at]) - trial.log_density[at] - added(then)))
 
 
 def _how_log_lik_differs(trial: Trial, with_pd: bool) -> str | None:
@@ -127,7 +124,9 @@ def _how_log_lik_differs(trial: Trial, with_pd: bool) -> str | None:
     if _weighs(trial, terms, 1):
         return None if agree else "its probability is not the mean of `log_lik_sampled`'s"
     if terms == "log_lik":
-        gap = _exact_gap(trial, terms, 1, weight=changed(WEIGHT, NEXT, 1))
+        gap = _exact_gap(
+            trial, lambda d: d.pooled(terms)[:, NEXT], NEXT, weight=changed(WEIGHT, NEXT, 1)
+        )
         if gap is not None:
             return f"for one count the two differ by about {gap:.2g}" if gap > 0.05 else None
     moved = _moved_by_weight(trial, terms if agree else "log_lik", 1, with_pd)
@@ -146,12 +145,14 @@ def check_weighed(trial: Trial, with_pd: bool) -> Check:
 
 
 def _roughly_tempers(trial: Trial, terms: str) -> bool:
-    """A filter tempers each regime's likelihood, which is near enough to tempering their mean."""
-    fractional = changed(WEIGHT, NEXT, FRACTION)
-    if terms == "log_lik" and (found := _exact_change(trial, terms, weight=fractional)):
-        added, stated = found
-        return bool(np.ptp(stated) < 1e-9 or 0.5 < added.std() / stated.std() / FRACTION < 2)
-    return not _moved_by_weight(trial, terms, FRACTION, False)
+    period = int(np.argmax(WEIGHT == FRACTION))
+
+    def rest(draws: Draws) -> Array:
+        return (1 - FRACTION) * draws.pooled(terms)[:, period]
+
+    gap = _exact_gap(trial, rest, slice(None), weight=changed(WEIGHT, period, 1))
+    # A filter tempers each regime's likelihood, which is near enough to tempering their mean.
+    return not _moved_by_weight(trial, terms, FRACTION, False) if gap is None else gap < 0.05
 
 
 def check_tempered(trial: Trial) -> Check:
@@ -174,7 +175,8 @@ def uses_scale(trial: Trial) -> bool:
 def check_lprior(trial: Trial, scaled: bool) -> Check:
     if not (scaled and "lprior" in trial.variables):
         return Check(True, "There is no `lprior`, or `prior_scale` has no effect.")
-    gap, nudged = _exact_gap(trial, "lprior", -0.75, prior_scale=2), (1 - _NUDGE) ** -0.5
+    gap = _exact_gap(trial, lambda draws: -0.75 * draws.pooled("lprior"), NEXT, prior_scale=2)
+    nudged = (1 - _NUDGE) ** -0.5
     how = f"at a scale of 2 the two differ by about {gap:.2g}" if gap and gap > 0.01 else None
     if gap is None and not _is_slope(_slope(trial, prior_scale=nudged), trial.variables["lprior"]):
         wide = trial.fit(prior_scale=2)

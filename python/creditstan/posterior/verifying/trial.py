@@ -16,7 +16,7 @@ from creditstan.engines.draws import Draws
 from creditstan.errors import InputError
 from creditstan.execution.sampling import sample
 from creditstan.model.binding import Model
-from creditstan.model.contract import OUTPUTS, check_outputs
+from creditstan.model.contract import OUTPUTS, Asked, check_outputs
 from creditstan.model.defaults import thinning
 from creditstan.model.task import Settings, Task
 
@@ -57,7 +57,9 @@ def trial_tasks(model: Model, seed: int = 1) -> Iterator[Task]:
     for priors, history in (({}, panel), (model.overrides, panel), (model.overrides, longer)):
         weight = np.pad(WEIGHT, (0, len(history) - len(WEIGHT)))
         try:
-            task = Model(program, history, priors, settings).task("", weight, serves=Serves.CALLER)
+            asked = Asked(futures=2, horizon=len(history) - NEXT)
+            bound = Model(program, history, priors, settings, asked=asked)
+            task = bound.task("", weight, serves=Serves.CALLER)
         except InputError:
             if history is longer:
                 raise

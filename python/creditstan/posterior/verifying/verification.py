@@ -22,6 +22,8 @@ from creditstan.posterior.verifying.long_run import check_long_run
 from creditstan.posterior.verifying.trial import Check, Trial, trial_tasks
 
 _UNCHECKED = "Nor could its other outputs be checked, so what follows from `pd` may be wrong."
+# It assumes the same law of the path as the other shortcuts, so it falls with any of them.
+_FUTURES = "defaults_futures"
 # If a check fails: what is then refused, which outputs are ignored, and how that is told.
 CHECKS: dict[str, tuple[tuple[Use, ...], tuple[str, ...], str]] = {
     "runs": ((), (), "So the program is not verified."),
@@ -33,9 +35,14 @@ CHECKS: dict[str, tuple[tuple[Use, ...], tuple[str, ...], str]] = {
     "defaults_rep": ((Use.FUTURES,), (), "It cannot forecast."),
     "fractional_weight": ((Use.TEMPERING,), (), "So there is no wbic and no log_evidence."),
     "lprior": ((), ("lprior",), "It is ignored, and each scale is refitted."),
-    "log_lik_loo": ((), ("log_lik_loo",), "It is ignored, and each period is refitted."),
-    "log_lik_ahead": ((), ("log_lik_ahead",), "It is ignored, and each period is refitted."),
-    "stationary": ((), LAW_OUTPUTS, "So the fitted process's long run is left out."),
+    "log_lik_loo": ((), ("log_lik_loo", _FUTURES), "It is ignored, and each period is refitted."),
+    "log_lik_ahead": (
+        (),
+        ("log_lik_ahead", _FUTURES),
+        "It is ignored, and each period is refitted.",
+    ),
+    "defaults_futures": ((), (_FUTURES,), "It is ignored, and each draw gives one future."),
+    "stationary": ((), (*LAW_OUTPUTS, _FUTURES), "So the fitted process's long run is left out."),
 }
 
 
@@ -70,6 +77,8 @@ def run_checks(task: Task) -> Verification:
         with np.errstate(all="ignore"):
             _fill(found, Trial(task))
     except (FitError, InputError, RuntimeError, ValueError) as error:
+        for name in ("lprior", "log_lik_loo", "log_lik_ahead") if found.checks else ():
+            found.checks.setdefault(name, Check(False, f"`{name}` could not be checked."))
         found.checks["runs"] = Check(False, f"It fails on the trial history ({error}).")
     return found
 
@@ -98,6 +107,7 @@ def _fill(found: Verification, trial: Trial) -> None:
             found.dependent = not law.has_covariance(stated=False)
             checks["pair_covariance"] = covariance = counts.check_covariance(law, trial)
             checks["defaults_rep"] = counts.check_replicates(law, trial, covariance.passed)
+            checks["defaults_futures"] = shortcuts.check_futures(trial)
             checks["stationary"], found.long_run_has_dependence = check_long_run(trial)
 
 

@@ -1,0 +1,65 @@
+"""One AR(1) fit of the FDIC series, beside glmmTMB's. Writes beside_glmmtmb.md."""
+
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+from recording import machine, markdown, real_data
+
+from creditstan.execution.sampling import sample
+from creditstan.posterior.loading import read_and_bind
+from creditstan.posterior.summary import summarise
+
+HERE = Path(__file__).resolve().parent
+NAMES, RUNS = ["mu", "phi", "stationary_sd"], 3
+
+
+def laplace(file, seed):
+    printed = subprocess.check_output(["Rscript", HERE / "baselines" / "ar1.R", file], text=True)
+    seconds, *estimates = map(float, printed.split())
+    return seconds, np.nan, np.reshape(estimates, (3, 3))
+
+
+def ours(file, seed, every_output=True, **size):
+    (model,), _ = read_and_bind(file, "ou_binomial", {"seed": seed, **size})
+    started = time.process_time()
+    table = summarise(sample((model if every_output else model.asking()).task(), 1).reported())
+    seconds = time.process_time() - started
+    return seconds, table["ess_bulk"].min(), table.loc[NAMES, ["median", "low", "high"]].to_numpy()
+
+
+def main():
+    if real_data() is None:
+        sys.exit("Set CREDITSTAN_DATA to the folder of real default histories.")
+    file, small = real_data() / "fdic-monthly.csv", {"chains": 1, "warmup": 150, "draws": 1200}
+    methods = {
+        "glmmTMB": laplace,
+        "`fit`": ours,
+        "`fit --chains 1 --warmup 150 --draws 1200`": lambda *a: ours(*a, **small),
+        "The same without `log_lik_loo`": lambda *a: ours(*a, every_output=False, **small),
+    }
+    runs = [[method(file, seed) for method in methods.values()] for seed in range(1, RUNS + 1)]
+    rows = []
+    for name, own in zip(methods, zip(*runs, strict=True), strict=True):
+        seconds, ess, estimates = (np.median(part, axis=0) for part in zip(*own, strict=True))
+        rows.append(
+            {"Method": name, "CPU seconds": f"{seconds:.2f}"}
+            | {"Smallest ESS": "" if np.isnan(ess) else f"{ess:,.0f}"}
+            | {
+                n: "{:.3f} ({:.3f} to {:.3f})".format(*e)
+                for n, e in zip(NAMES, estimates, strict=True)
+            }
+        )
+    (HERE / "beside_glmmtmb.md").write_text(
+        f"# One fit beside glmmTMB\n\nWritten by `make bench` on {machine()}. Each figure is the "
+        f"median of {RUNS} runs on the FDIC's 423 months, without the start-up of R or Python. "
+        "glmmTMB gives the maximum likelihood with Wald intervals, by Laplace's approximation. "
+        "Ours are posterior medians with 95% intervals, and come with draws of the whole path. "
+        f"The goal is an ESS of 1,000 in three times glmmTMB's time.\n\n{markdown(rows)}"
+    )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,36 @@
+import numpy as np
+import pytest
+from helpers import ROOT, close
+
+import creditstan
+from creditstan.execution.sampling import sample
+from creditstan.posterior.fitter import Fitter
+from creditstan.posterior.loading import read_and_bind
+from creditstan.posterior.reducers import Hyperparameters
+
+MONTHS = creditstan.simulate(periods=100, obligors=300, parameters={"mu": -2.2})
+
+
+def shape_of_draws(model, **options):
+    (bound,), _ = read_and_bind(MONTHS, model, options)
+    with Fitter("", {}) as runner:
+        return Hyperparameters.of(runner.run(bound.asking().task(), Hyperparameters()))["mu"].shape
+
+
+@pytest.mark.slow
+def test_a_size_that_is_set_is_obeyed_and_slow_chains_get_the_full_one():
+    assert shape_of_draws("static_vasicek") == (2, 1000)
+    assert shape_of_draws("static_vasicek", draws=300) == (4, 300)
+    assert shape_of_draws("static_vasicek", warmup=100) == (4, 1000)
+    assert shape_of_draws(ROOT / "tests/programs/textbook.stan") == (4, 1000)
+
+
+@pytest.mark.parametrize("model", ["ou_vasicek", "merton_poisson_power"])
+def test_skipping_an_output_leaves_the_draws_and_the_others_alone(annual, model):
+    (bound,), _ = read_and_bind(annual, model, {"chains": 1, "warmup": 50, "draws": 50})
+    weight = np.arange(24) < 20
+    every, one = (
+        sample(m.task("", weight), 1).variables for m in (bound, bound.asking("log_lik_ahead"))
+    )
+    assert every.keys() - one.keys() == {"log_lik", "log_lik_loo"}
+    close(one["log_lik_ahead"][..., 20:], every["log_lik_ahead"][..., 20:], 1e-9)
