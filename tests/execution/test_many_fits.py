@@ -135,17 +135,10 @@ def test_a_program_that_cannot_start_spares_the_other_models(annual, tmp_path):
         compare(annual, stuck)
 
 
-def test_a_report_after_a_comparison_repeats_no_fit(tmp_path, empty_cache):
-    table = tmp_path / "months.csv"
-    creditstan.simulate(periods=100, obligors=3000).to_csv(table, index=False)
-    fits = [
-        re.search(
-            r"(\d+) fits? run, (\d+) from", cli(*command, "--lfo-from=1989-01", cwd=tmp_path).stderr
-        )
-        for command in (
-            ["compare", table, "--models=ou_binomial"],
-            ["report", table, "--models=ou_binomial"],
-        )
-    ]
+def test_a_report_after_a_comparison_repeats_no_fit(annual, capsys):
+    fits = []
+    for command in (creditstan.compare, creditstan.report):
+        command(annual[:8], "static_vasicek", progress=True, **QUICK)
+        fits.append(re.search(r"(\d+) fits? run, (\d+) from", capsys.readouterr().err))
     # All but the prior's fit, which only the evidence needs.
     assert int(fits[1][2]) == int(fits[0][1]) - 1

@@ -1,28 +1,32 @@
 import numpy as np
 import pytest
-from helpers import ROOT, close
+from helpers import CONSTANT_RATE, close, edited
 
 import creditstan
+from creditstan.diagnostics import Serves
 from creditstan.execution.sampling import sample
 from creditstan.posterior.fitter import Fitter
 from creditstan.posterior.loading import read_and_bind
 from creditstan.posterior.reducers import Hyperparameters
 
-MONTHS = creditstan.simulate(periods=100, obligors=300, parameters={"mu": -2.2})
+MONTHS = creditstan.simulate(periods=100, obligors=30, parameters={"mu": -2.2})
 
 
 def shape_of_draws(model, **options):
     (bound,), _ = read_and_bind(MONTHS, model, options)
     with Fitter("", {}) as runner:
-        return Hyperparameters.of(runner.run(bound.asking().task(), Hyperparameters()))["mu"].shape
+        found = runner.run(bound.asking().task(serves=Serves.WBIC), Hyperparameters())
+    return Hyperparameters.of(found)["mu"].shape
 
 
 @pytest.mark.slow
-def test_a_size_that_is_set_is_obeyed_and_slow_chains_get_the_full_one():
-    assert shape_of_draws("static_vasicek") == (2, 1000)
+def test_a_size_that_is_set_is_obeyed_and_slow_chains_get_the_full_one(tmp_path):
+    assert shape_of_draws("static_vasicek") == (2, 200)
     assert shape_of_draws("static_vasicek", draws=300) == (4, 300)
     assert shape_of_draws("static_vasicek", warmup=100) == (4, 1000)
-    assert shape_of_draws(ROOT / "tests/programs/textbook.stan") == (4, 1000)
+    changes = [("real<lower=0> rate;", "real<lower=0> rate; real mu; vector[8] side;")]
+    changes += [("model {", "model { mu ~ std_normal(); abs(side) ~ normal(0.3, 0.03);")]
+    assert shape_of_draws(edited(CONSTANT_RATE, tmp_path / "split.stan", *changes)) == (4, 1000)
 
 
 @pytest.mark.parametrize("model", ["ou_vasicek", "merton_poisson_power"])

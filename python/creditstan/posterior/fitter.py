@@ -24,9 +24,9 @@ class Fitter(Runner):
 
     def run(self, task: Task, reducer: Reducer, among: Reducer | None = None) -> dict[str, Array]:
         """`among` is a reducer whose stored result, if there is one, holds all that is wanted."""
+        if task.name.serves == Serves.CALLER:
+            return super().run(task, reducer)
         for attempt in sizes_to_try(task):
-            if task.name.serves == Serves.CALLER:
-                return super().run(attempt, reducer)
             shared = among and self.stored(attempt, Together((among, Health())))
             result = shared or super().run(attempt, Together((reducer, Health())))
             found = Health.of(result, task.name)

@@ -8,14 +8,9 @@ from creditstan.model.task import Task
 # A shorter series is cheap at any size.
 _LONG = 100
 _WARMUP = 150  # the least in which Stan adapts its metric
-# Chains, and draws of each.
-_SIZES = {
-    Serves.POSTERIOR: (2, 1000),
-    Serves.CALLER: (2, 600),
-    Serves.LFO: (2, 500),
-    Serves.LOO: (2, 300),
-    Serves.WBIC: (2, 200),
-}
+# Chains, and draws of each. The evidence and leave-future-out need the full size: with fewer draws
+# the first is noisier, and the second refits more often.
+_SIZES = {Serves.LOO: (2, 300), Serves.WBIC: (2, 200)}
 # Where each draw has many futures.
 _SIZES_WITH_FUTURES = {
     Serves.FORECAST: (2, 900),

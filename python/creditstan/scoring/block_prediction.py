@@ -94,7 +94,7 @@ def block_forecasts(
 def _coarse_grained_scores(
     runner: Fitter, model: Model, blocks: Panel, predicted: Sequence[int]
 ) -> FutureScores:
-    found, warnings = block_forecasts(runner, model.at_full_size(), blocks, predicted, Serves.LFO)
+    found, warnings = block_forecasts(runner, model, blocks, predicted, Serves.LFO)
     score = Score(tuple(found), np.array([result["elpd"] for result in found.values()]))
     errors = [(label, float(result["error"])) for label, result in found.items()]
     warnings += noise_warnings(model, "elpd_lfo", errors)

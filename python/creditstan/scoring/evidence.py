@@ -69,24 +69,21 @@ class LogNormaliser:
 def _log_normaliser(task: Task, draws: Draws) -> tuple[float, float]:
     density = Density(task)
     points = density.points(draws)
-    chains, rng = len(points), np.random.default_rng(task.settings.seed)
-    posterior = points.reshape(-1, density.size)
-    at_posterior = density.at(posterior)
+    chains, half = len(points), points.shape[1] // 2
+    # The draws that shape the proposal would flatter it, so the other half is used to estimate.
+    shaping, posterior = (p.reshape(-1, density.size) for p in np.split(points, [half], axis=1))
     leading = density.hyperparameters(draws) | (density.size <= _FULL_COVARIANCE_UP_TO)
-    # The draws that shape a proposal would flatter it, so each half is judged by the other's.
-    early, halves = np.arange(points.shape[1]) < points.shape[1] // 2, []
-    for judged in (early, ~early):
-        proposal = _Proposal(points[:, ~judged].reshape(-1, density.size), leading)
-        own = points[:, judged].reshape(-1, density.size)
-        ratios = at_posterior.reshape(chains, -1)[:, judged].ravel() - proposal.log_density(own)
-        proposed = proposal.sample(len(own), rng)
-        from_proposal = density.at(proposed) - proposal.log_density(proposed)
-        halves.append(_bridge(ratios.reshape(chains, -1), from_proposal))
-    estimate, error = np.mean(halves, axis=0) / [1, np.sqrt(2)]
+    proposal = _Proposal(shaping, leading)
+    proposed = proposal.sample(len(posterior), np.random.default_rng(task.settings.seed))
+    at_posterior = density.at(posterior)
+    estimate, error = _bridge(
+        (at_posterior - proposal.log_density(posterior)).reshape(chains, -1),
+        density.at(proposed) - proposal.log_density(proposed),
+    )
     weight = np.array(task.data["weight"])
     if weight.max() < 1:
         return estimate, error
-    terms = draws.variables.get("log_lik_sampled", draws.variables["log_lik"]) @ weight
+    terms = draws.variables.get("log_lik_sampled", draws.variables["log_lik"])[:, half:] @ weight
     # With no rescaling the whole likelihood is a difference of densities, also for a filter.
     bare = Density(replace(task, data={**task.data, "weight": NO_WEIGHT * weight}))
     dropped = (

@@ -111,7 +111,7 @@ def leave_future_out(
     model, warnings = model.with_priors_from(model.panel.part(0, periods[0]))
     model = model.with_draws_times(0.5)
     shortcuts = () if exact else ("log_lik_ahead", "log_lik_loo")
-    model = (model.at_full_size() if exact else model).asking(*shortcuts, "log_lik")
+    model = model.asking(*shortcuts, "log_lik")
     moves_in_time = not exact and "log_lik_ahead" in model.program.outputs
     moves_in_scale = not exact and "lprior" in model.program.outputs
     answers: Answers = {}
