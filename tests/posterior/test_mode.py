@@ -68,3 +68,24 @@ def test_a_stored_mode_under_the_wrong_names_is_corrected_and_says_so(tmp_path):
     assert json.loads(fit.draws.attrs["mode"])["parameters"] == mode.to_dict()
     assert sum("mu, phi, sigma under each other's names" in w for w in fit.warnings) == 1
     assert creditstan.load_fit(*fit.save(tmp_path)).to_dict() == fit.to_dict()
+
+
+@pytest.mark.slow
+def test_a_mode_far_from_the_draws_is_reached(real_data):
+    window = {"segment": "IG", "start": 1981, "end": 2017}
+    fit = creditstan.fit(real_data / "moodys-annual.csv", "urn_power", map=True, **window)
+    counts = fit.draws["observed_data"]["defaults"], fit.draws["constant_data"]["obligors"]
+    k, n = (np.array(values) for values in counts)
+
+    def loss(x):
+        discount = np.r_[0, (1 + np.arange(1.0, len(k))) ** -x[2]]
+        a, b = (
+            np.exp(u) + np.convolve(c, discount)[: len(k)] for u, c in ((x[0], k), (x[1], n - k))
+        )
+        return -stats.betabinom.logpmf(k, n, a, b).sum()
+
+    close(
+        fit.to_dict()["log_lik"],
+        -optimize.minimize(loss, [-1, 6, 5], method="Nelder-Mead").fun,
+        0.002,
+    )

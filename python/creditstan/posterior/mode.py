@@ -72,13 +72,15 @@ class _Search:
             return np.array([loss(u + h) - loss(u - h) for h in 1e-4 * np.eye(len(u))]) / 2e-4
 
         options = {"gtol": 1e-5} if exact else {"gtol": 0.01, "eps": 2e-3}
-        found = optimize.minimize(
-            loss,
-            np.zeros(len(centre)),
-            jac=slope if exact else None,
-            method="BFGS",
-            options=options,
-        )
+        start = np.zeros(len(centre))
+        # On a bent ridge BFGS can stall with a stale curvature, and a fresh start frees it.
+        for _ in range(5 if exact else 1):
+            found = optimize.minimize(
+                loss, start, jac=slope if exact else None, method="BFGS", options=options
+            )
+            start = found.x
+            if np.abs(found.jac).max() < 1e-3:
+                break
         failed = loss(found.x) >= _FAILED
         return None if failed or np.abs(found.jac).max() > 0.2 else self._point
 
