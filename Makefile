@@ -12,6 +12,8 @@ BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 DEV_READY := $(VENV)/.dev-ready
 INSTALL := "$(BIN)/python" -m pip install --quiet --disable-pip-version-check -c constraints.txt
+# Two test processes fill two cores, and the many that they start should not compile their imports.
+PYTEST := OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= "$(BIN)/python" -m pytest -n 2 --dist worksteal
 
 # Names reach the shell as single-quoted text, whatever they hold, and make does not expand them.
 unexport DATA SEGMENT MODEL MODELS OUT
@@ -76,10 +78,10 @@ cmdstan: $(READY) ## Install CmdStan in ~/.cmdstan (optional; needs a C++ compil
 	@"$(BIN)/creditstan" doctor
 
 test: $(DEV_READY) ## Run all tests. CREDITSTAN_DATA=folder adds those on real data
-	"$(BIN)/python" -m pytest -n 2 --dist worksteal $(ARGS)
+	$(PYTEST) $(ARGS)
 
 test-quick: $(DEV_READY) ## Run the tests that need no full-size fit
-	"$(BIN)/python" -m pytest -n 2 --dist worksteal -m "not slow" $(ARGS)
+	$(PYTEST) -m "not slow" $(ARGS)
 
 lint: $(DEV_READY) ## Run ruff on all code; check the source's types and order of imports
 	"$(BIN)/ruff" check .

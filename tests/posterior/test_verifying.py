@@ -1,6 +1,7 @@
 """`verify` on wrong and sound edits, and what the other commands make of its result."""
 
 import json
+from itertools import groupby
 
 import edits
 import numpy as np
@@ -13,6 +14,8 @@ from creditstan.model.program import STAN_FOLDER, load_program
 from creditstan.posterior.verifying import verification
 
 pytestmark = pytest.mark.slow
+BY_CHECK = [list(names) for _, names in groupby(edits.WRONG, lambda name: edits.WRONG[name][0])]
+SAMPLE = dict.fromkeys(name for names in BY_CHECK for name in (names[0], names[-1]))
 
 
 def failed(model):
@@ -36,7 +39,8 @@ def test_a_sound_edit_passes(name, tmp_path):
     assert failed(edits.written(tmp_path, *edits.SOUND[name])) == []
 
 
-@pytest.mark.parametrize("name", edits.WRONG)
+# The first and the last edit for each check; `make mutations` runs them all.
+@pytest.mark.parametrize("name", SAMPLE)
 def test_a_wrong_edit_fails_its_check(name, tmp_path):
     assert edits.WRONG[name][0] in failed(wrong(name, tmp_path))
 
