@@ -60,6 +60,10 @@ class Fit(Result):
     def to_arviz(self) -> Any:
         """The draws in the form that the installed ArviZ takes, whether 0.x or 1.x."""
         tree = stored_fit.for_arviz(self.draws)
+        # A missing period is no observation, and its constant term would stop ArviZ 1's `loo`.
+        observed = np.flatnonzero(tree["constant_data"]["obligors"])
+        for group in {"log_likelihood", "observed_data", "posterior_predictive"} & {*tree.children}:
+            tree[group] = tree[group].to_dataset().isel(period=observed)
         with suppress(PackageNotFoundError):
             if version("arviz").startswith("0."):
                 return import_module("arviz").InferenceData.from_datatree(tree)
