@@ -86,7 +86,8 @@ def _compare(document: Document) -> None:
             continue
         for i, (name, scores) in enumerate(document["models"].items()):
             error = scores.get(f"{score}_diff_se", scores.get(f"{score}_diff_mcse"))
-            paired = [number(scores[f"{score}_diff"], ".1f"), number(error, ".2g")]
+            form = ".2g" if (error or 0) < 99 else ".0f"
+            paired = [number(scores[f"{score}_diff"], ".1f"), number(error, form)]
             rows.append(
                 [
                     "" if i else f"{score} ({direction} is better)",
