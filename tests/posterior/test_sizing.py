@@ -21,7 +21,7 @@ def shape_of_draws(model, **options):
 
 @pytest.mark.slow
 def test_a_size_that_is_set_is_obeyed_and_slow_chains_get_the_full_one(tmp_path):
-    assert shape_of_draws("static_vasicek") == (2, 200)
+    assert shape_of_draws("static_vasicek") == (2, 500)
     assert shape_of_draws("static_vasicek", draws=300) == (4, 300)
     assert shape_of_draws("static_vasicek", warmup=100) == (4, 1000)
     changes = [("real<lower=0> rate;", "real<lower=0> rate; real mu; vector[8] side;")]

@@ -7,7 +7,7 @@ import numpy as np
 
 from creditstan.arrays import Array
 from creditstan.engines.draws import Draws
-from creditstan.engines.stanli_engine import build_model, variables_of
+from creditstan.engines.stanli_engine import build_model, unconstrained, variables_of
 from creditstan.model.task import Task
 
 _CHAINS_AT_ONCE = 8  # each holds a copy of the loaded program
@@ -19,19 +19,13 @@ class Density:
     def __init__(self, task: Task) -> None:
         self._model, _ = build_model(task.source, task.data, task.settings.seed)
         names = self._model.constrained_names
-        self._parameters = list(dict.fromkeys(name.split("[")[0] for name in names))
         self.size: int = self._model.n_unconstrained
         # A simplex or a matrix constraint has fewer coordinates than elements.
         self.names: list[str] | None = names if len(names) == self.size else None
 
     def points(self, draws: Draws) -> Array:
         """The draws as an array of (chain, draw, coordinate)."""
-        shape = draws.statistics["lp"].shape
-        found = [
-            self._model.unconstrain({name: draws.variables[name][at] for name in self._parameters})
-            for at in np.ndindex(shape)
-        ]
-        return np.reshape(found, (*shape, self.size))
+        return unconstrained(self._model, draws.variables)
 
     def with_gradient(self, point: Array) -> tuple[float, Array]:
         try:
@@ -64,7 +58,7 @@ class Density:
                 chains=1, seed=(seed := seed + 1), warmup=19, samples=10, inits=point, refresh=0,
                 inv_metric=np.where(held, 1e-200, 1.0),
             )  # fmt: skip
-            draws = Draws(variables_of(fit), {"lp": np.zeros((1, 10))})
+            draws = Draws(variables_of(fit), {})
             point = self.points(draws)[0, -1]
         return draws
 

@@ -1,4 +1,4 @@
-"""A first guess at each parameter's scale, for the sampler to start from and then adapt.
+"""Each parameter's scale, found from gradients in far fewer steps than Stan's warm-up needs.
 
 Stan starts with every scale at 1. The hyperparameters are ten times narrower than the rescaled
 path, so until its first adaptation it would take five times the steps.
@@ -35,3 +35,12 @@ def starting_metric(with_gradient: Callable[[Array], tuple[float, Array]], size:
             lengths = scale * np.sqrt(np.mean(np.square(changes), axis=0)) / _STEP
             scale = np.where(np.isfinite(lengths), np.clip(scale / np.sqrt(lengths), 1e-4, 1), 1)
     return np.square(scale)
+
+
+def matched_variance(deviations: Array, gradient_deviations: Array) -> Array:
+    """The variances of independent normals that best match draws and their gradients, by row.
+
+    It is exact for such normals from any two draws, where the draws' own variance needs hundreds.
+    This minimises the Fisher divergence, as nutpie's adaptation does.
+    """
+    return np.sqrt((deviations**2).sum(axis=0) / (gradient_deviations**2).sum(axis=0))

@@ -2,8 +2,9 @@
 
 import re
 import warnings
+from collections.abc import Callable, Mapping
 from contextlib import suppress
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,14 @@ import stanli
 from creditstan.arrays import Array
 from creditstan.engines.draws import Draws, sampler_statistics
 from creditstan.engines.engine import INIT_RADIUS, MAX_TREE_DEPTH, OnProgress, console_as_progress
-from creditstan.engines.metric import starting_metric
+from creditstan.engines.metric import matched_variance, starting_metric
 from creditstan.errors import FitError, InputError
 from creditstan.model.program import Program, read_stan
 from creditstan.model.task import Settings, StanData
+
+# Iterations: to reach the posterior, to measure its scales, and to tune the step to those.
+_SETTLING, _MEASURING, _TUNING = 19, 24, 30
+_PILOT_DEPTH = 5
 
 
 class BeyondStanli(InputError):
@@ -46,19 +51,23 @@ class StanliEngine:
         on_progress: OnProgress | None = None,
     ) -> Draws:
         model, notes = build_model(source, data, settings.seed)
+        run = partial(
+            model.sample,
+            chains=settings.chains,
+            seed=settings.seed,
+            delta=settings.adapt_delta,
+            init_radius=INIT_RADIUS,
+            inv_metric=starting_metric(model.log_prob_grad, model.n_unconstrained),
+            parallel_chains=threads,
+        )
         try:
+            start = _from_pilot(model, run, settings.seed) if settings.piloted else {}
             with console_as_progress(settings.chains, on_progress):
-                fit = model.sample(
-                    chains=settings.chains,
-                    seed=settings.seed,
-                    warmup=settings.warmup,
+                fit = run(
+                    **{"warmup": settings.warmup} | start,
                     samples=settings.draws * settings.thin,
                     thin=settings.thin,
-                    delta=settings.adapt_delta,
                     max_depth=MAX_TREE_DEPTH,
-                    init_radius=INIT_RADIUS,
-                    inv_metric=starting_metric(model.log_prob_grad, model.n_unconstrained),
-                    parallel_chains=threads,
                     refresh=25 if on_progress else 0,
                 )
         except RuntimeError as error:
@@ -69,6 +78,34 @@ class StanliEngine:
             sampler_statistics(dict(zip(stanli.SAMPLER_COLUMNS, columns, strict=True))),
             notes,
         )
+
+
+def _from_pilot(model: Any, run: Callable[..., Any], seed: int) -> dict[str, Any]:
+    """Where a short run left each chain, and the metric it found; nothing if it went wrong."""
+    pilot = run(warmup=_SETTLING, samples=_MEASURING, max_depth=_PILOT_DEPTH, refresh=0)
+    try:
+        points = unconstrained(model, variables_of(pilot))
+        gradients = np.apply_along_axis(lambda point: model.log_prob_grad(point)[1], -1, points)
+    except (RuntimeError, ValueError):  # a draw on a bound
+        return {}
+    # Within each chain, so that chains in different modes are still seen to disagree.
+    moves = (np.concatenate(v - v.mean(axis=1, keepdims=True)) for v in (points, gradients))
+    with np.errstate(all="ignore"):
+        metric = matched_variance(*moves)
+    if not (np.isfinite(metric) & (metric > 0)).all():
+        return {}
+    # Another seed, or the chains would repeat the pilot's random numbers.
+    return {"inits": points[:, -1], "inv_metric": metric, "warmup": _TUNING, "seed": seed ^ 2**30}
+
+
+def unconstrained(model: Any, variables: Mapping[str, Array]) -> Array:
+    """Draws on the sampler's scale, as (chain, draw, coordinate)."""
+    names = dict.fromkeys(name.split("[")[0] for name in model.constrained_names)
+    shape = next(iter(variables.values())).shape[:2]
+    found = [
+        model.unconstrain({name: variables[name][at] for name in names}) for at in np.ndindex(shape)
+    ]
+    return np.reshape(found, (*shape, -1))
 
 
 def variables_of(fit: Any) -> dict[str, Array]:

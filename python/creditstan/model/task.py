@@ -24,12 +24,12 @@ class Settings:
     adapt_delta: float = 0.8
     thin: int = 1  # set by a model's defaults, not by the user
     sized: bool = False  # the user set no size, so one of many fits may be smaller
+    piloted: bool = False  # an engine may put a short pilot run in the warm-up's place
 
     def chosen(self) -> dict[str, Any]:
         """Those that a user can set."""
-        return {
-            name: value for name, value in asdict(self).items() if name not in ("thin", "sized")
-        }
+        ours = ("thin", "sized", "piloted")
+        return {name: value for name, value in asdict(self).items() if name not in ours}
 
     def __post_init__(self) -> None:
         for name, least in (("seed", 0), ("chains", 1), ("warmup", 1), ("draws", 50)):

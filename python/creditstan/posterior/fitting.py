@@ -107,9 +107,11 @@ def fit(
     warnings = sentences([*notices, *unmoved(bound, prior, draws.reported())])
     if not prior_only and (other := alternative(bound)):
         side = other[0].with_draws_times(0.5).task(other[1], serves=Serves.CALLER)
-        with suppress(FitError, InputError):
+        try:
             found = summarise(sample_here(side, options.get("jobs"), False).reported())
             warnings += alternative_warnings(table, found, other[1])
+        except (FitError, InputError) as error:
+            warnings.append(f"Whether the prior sets this answer could not be checked. {error}")
     record = {
         "model": bound.name,
         **provenance(bound),

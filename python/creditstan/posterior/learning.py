@@ -8,27 +8,34 @@ import numpy as np
 from creditstan.arrays import Array
 from creditstan.diagnostics import Diagnostic, FitName, Kind, Serves
 from creditstan.errors import FitError, InputError
-from creditstan.execution.sampling import sample
+from creditstan.execution.runner import Runner
+from creditstan.execution.sampling import Reducer, execute
 from creditstan.model.binding import Model
 from creditstan.model.priors import estimated_priors
+from creditstan.model.task import Task
 from creditstan.posterior.health import settled
+from creditstan.posterior.reducers import Hyperparameters
 
 _PERIODS = 3  # a hyperparameter's prior does not depend on the length of the history
 _SIMILAR_WIDTH, _SMALL_SHIFT = 0.9, 0.4
 
 
-def prior_draws(model: Model, scale: float = 1.0) -> dict[str, Array]:
+def prior_draws(model: Model, scale: float = 1.0, runner: Runner | None = None) -> dict[str, Array]:
     """Of the hyperparameters, by chain. Empty if the prior cannot be sampled, as when improper."""
     try:
         task = model.prior_task(scale, _PERIODS)
         brief = replace(task.settings, chains=2, warmup=150, draws=700, thin=1)
         task = replace(task, name=replace(task.name, serves=Serves.CALLER), settings=brief)
-        found = sample(task, threads=1).reported()
+        found = Hyperparameters.of((runner.run if runner else _here)(task, Hyperparameters()))
     except (FitError, InputError):
         return {}
     named = {name: values for name, values in found.items() if "[" not in name}
     stated = {name: values for name, values in named.items() if name in task.priors}
     return (stated or named) if settled(named) else {}
+
+
+def _here(task: Task, reducer: Reducer) -> dict[str, Array]:
+    return execute(task, reducer, threads=1)
 
 
 def unmoved(

@@ -15,14 +15,19 @@ from creditstan.files import PathLike
 from creditstan.model.soundness import Use
 from creditstan.model.task import Task
 from creditstan.posterior.loading import bind
-from creditstan.theory.simulation import SIMULATED_MODELS, Parameters, simulate_bundled
+from creditstan.theory.simulation import (
+    DEFAULT_OBLIGORS,
+    SIMULATED_MODELS,
+    Parameters,
+    simulate_bundled,
+)
 
 
 def simulate(
     model: PathLike = "ou_binomial",
     *,
     periods: int | None = None,
-    obligors: int | Sequence[int] = (1350, 6250),
+    obligors: int | Sequence[int] = DEFAULT_OBLIGORS,
     parameters: Parameters | None = None,
     start: str | int | None = None,
     seed: int = 1,
@@ -68,7 +73,7 @@ def _given(task: Task, draws: Draws, parameters: Parameters) -> Draws:
     last = {name: values[:1, -1:] for name, values in draws.variables.items()}
     last |= {name: np.full((1, 1), value) for name, value in parameters.items()}
     try:
-        point = density.points(Draws(last, {"lp": np.zeros((1, 1))}))[0, 0]
+        point = density.points(Draws(last, {}))[0, 0]
         return density.sample_holding(point, held, task.settings.seed)
     except (RuntimeError, ValueError) as error:
         raise InputError(f"--set: {error}") from error

@@ -7,23 +7,29 @@ from creditstan.model.task import Task
 
 # A shorter series is cheap at any size.
 _LONG = 100
-_WARMUP = 150  # the least in which Stan adapts its metric
-# Chains, and draws of each. The evidence and leave-future-out need the full size: with fewer draws
-# the first is noisier, and the second refits more often.
-_SIZES = {Serves.LOO: (2, 300), Serves.WBIC: (2, 200)}
+_WARMUP = 150  # for an engine with no pilot: the least in which Stan adapts its metric
+# Chains, and draws of each.
+_SIZES = {
+    Serves.POSTERIOR: (2, 800),
+    Serves.LFO: (2, 600),
+    Serves.WIDER_LFO: (2, 300),
+    Serves.LOO: (1, 400),
+    Serves.WBIC: (2, 500),
+    Serves.EVIDENCE: (2, 200),
+}
 # Where each draw has many futures.
 _SIZES_WITH_FUTURES = {
     Serves.FORECAST: (2, 900),
-    Serves.SENSITIVITY: (2, 900),
+    Serves.SENSITIVITY: (2, 700),
     Serves.BACKTEST: (1, 400),
 }
 
 
-def sizes_to_try(task: Task) -> list[Task]:
+def sizes_to_try(task: Task, serves: Serves | None = None) -> list[Task]:
     """A small fit, where that may do, and then the task as it is, in case its chains mix slowly."""
     sizes = _SIZES_WITH_FUTURES if task.data.get("futures") else _SIZES
-    if not task.settings.sized or task.periods < _LONG or task.name.serves not in sizes:
+    size = sizes.get(serves or task.name.serves)
+    if not task.settings.sized or task.periods < _LONG or size is None:
         return [task]
-    chains, draws = sizes[task.name.serves]
-    small = replace(task.settings, chains=chains, warmup=_WARMUP, draws=draws)
+    small = replace(task.settings, chains=size[0], warmup=_WARMUP, draws=size[1], piloted=True)
     return [replace(task, settings=small), task]

@@ -80,11 +80,12 @@ def _outcome(runner: Fitter, model: Model) -> Outcome:
         except FitError:  # the runner names it, and the forecast itself still stands
             return {}
 
-    (prediction, draws), tested, widened = runner.together(
-        forecast, partial(backtest, runner, model, MONTHS), under_wider_priors
+    (prediction, draws), tested, widened, prior = runner.together(
+        forecast,
+        partial(backtest, runner, model, MONTHS),
+        under_wider_priors,
+        partial(prior_draws, model, runner=runner),
     )
     blocks, warnings = blocks_by_horizon(model.panel, None)
     horizons, path = horizon_summaries(draws, model.panel, blocks), interval(draws["pd"])
-    return Outcome(
-        model, path, horizons, {1.0: prediction, **widened}, tested, warnings, prior_draws(model)
-    )
+    return Outcome(model, path, horizons, {1.0: prediction, **widened}, tested, warnings, prior)

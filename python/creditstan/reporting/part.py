@@ -28,7 +28,7 @@ class Part:
         # Each trouble stands in the section that shows the figure that it affects.
         scores = beside(Serves.LFO, Serves.LOO, Serves.WBIC)
         self.score_warnings = sentences([*analysis.ranking.warnings, *scores])
-        self.sensitivity_warnings = sentences(beside(Serves.SENSITIVITY))
+        self.sensitivity_warnings = sentences(beside(Serves.WIDER_LFO, Serves.SENSITIVITY))
         tested = analysis.outcome and analysis.outcome.backtest
         self.backtest_warnings = sentences(
             [*(tested.warnings if tested else []), *beside(Serves.BACKTEST)]

@@ -5,17 +5,19 @@ weight on the data. So constants that a prior drops, or that a scale has left un
 Those that the likelihood drops do not, and are measured against `log_lik`.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 from arviz_stats.base import array_stats
-from scipy import linalg, special
+from scipy import linalg
 
 from creditstan.arrays import Array
 from creditstan.diagnostics import FitName, Kind, Notice, Serves
 from creditstan.engines.density import Density
 from creditstan.engines.draws import Draws
+from creditstan.engines.metric import matched_variance
 from creditstan.errors import FitError, InputError
 from creditstan.execution.sampling import Reducer
 from creditstan.model.binding import Model
@@ -24,9 +26,12 @@ from creditstan.model.task import Task
 from creditstan.posterior.fitter import Fitter
 from creditstan.posterior.health import settled
 from creditstan.posterior.reducers import Together
-from creditstan.scoring.importance import log_mean_exp
+from creditstan.posterior.sizing import sizes_to_try
+from creditstan.scoring.held_out import MAX_ERROR
+from creditstan.scoring.importance import bridge
 
 _FULL_COVARIANCE_UP_TO = 30
+_ENOUGH_DRAWS = 400  # of each chain of a small fit; stanli is slow to take them back
 NOISY_EVIDENCE = 0.3
 _NUDGE, _ROUNDING, _SURELY, _EXACT_DRAWS = 1e-5, 0.02, 4.5, 50
 _POORLY_SAMPLED = (
@@ -68,22 +73,25 @@ class LogNormaliser:
 
 def _log_normaliser(task: Task, draws: Draws) -> tuple[float, float]:
     density = Density(task)
+    if task.settings.piloted and task.settings.draws >= 2 * _ENOUGH_DRAWS:
+        draws = Draws({k: v[:, ::2] for k, v in draws.variables.items()}, {}, periods=task.periods)
     points = density.points(draws)
-    chains, half = len(points), points.shape[1] // 2
-    # The draws that shape the proposal would flatter it, so the other half is used to estimate.
-    shaping, posterior = (p.reshape(-1, density.size) for p in np.split(points, [half], axis=1))
+    chains, spent = len(points), points.shape[1] // 4
+    # The draws that shape the proposal would flatter it, so only the others are used to estimate.
+    shaping, posterior = (p.reshape(-1, density.size) for p in np.split(points, [spent], axis=1))
     leading = density.hyperparameters(draws) | (density.size <= _FULL_COVARIANCE_UP_TO)
-    proposal = _Proposal(shaping, leading)
+    gradients = np.array([density.with_gradient(point)[1] for point in shaping])
+    proposal = _Proposal(shaping, gradients, leading)
     proposed = proposal.sample(len(posterior), np.random.default_rng(task.settings.seed))
     at_posterior = density.at(posterior)
-    estimate, error = _bridge(
+    estimate, error = bridge(
         (at_posterior - proposal.log_density(posterior)).reshape(chains, -1),
         density.at(proposed) - proposal.log_density(proposed),
     )
     weight = np.array(task.data["weight"])
     if weight.max() < 1:
         return estimate, error
-    terms = draws.variables.get("log_lik_sampled", draws.variables["log_lik"])[:, half:] @ weight
+    terms = draws.variables.get("log_lik_sampled", draws.variables["log_lik"])[:, spent:] @ weight
     # With no rescaling the whole likelihood is a difference of densities, also for a filter.
     bare = Density(replace(task, data={**task.data, "weight": NO_WEIGHT * weight}))
     dropped = (
@@ -116,15 +124,23 @@ def _dropped_constant(excess: Array) -> float:
 class _Proposal:
     """A Gaussian: the leading coordinates jointly, and each other one given them."""
 
-    def __init__(self, points: Array, leading: Array) -> None:
+    def __init__(self, points: Array, gradients: Array, leading: Array) -> None:
         self._mean = points.mean(axis=0)
         centred = points - self._mean
         own = centred[:, leading]
         root = np.linalg.cholesky(own.T @ own / len(points))
         standard = linalg.solve_triangular(root, own.T, lower=True).T
         self._leading, self._root = leading, root
-        self._slopes = standard.T @ centred[:, ~leading] / len(points)
-        self._sd = (centred[:, ~leading] - standard @ self._slopes).std(axis=0)
+        # Moments alone would leave noise in each of a path's hundreds of coordinates. A normal
+        # draw plus its variance times its gradient is its mean, with no noise.
+        rest, pull = centred[:, ~leading], gradients[:, ~leading]
+        unexplained = (
+            v - standard @ (standard.T @ v) / len(v) for v in (rest, pull - pull.mean(0))
+        )
+        variance = matched_variance(*unexplained)
+        self._mean[~leading] += variance * pull.mean(axis=0)
+        self._slopes = standard.T @ (rest + variance * pull) / len(points)
+        self._sd = np.sqrt(variance)
 
     def sample(self, count: int, rng: np.random.Generator) -> Array:
         noise = rng.standard_normal((count, len(self._mean)))
@@ -142,31 +158,17 @@ class _Proposal:
         return -0.5 * (squares + len(self._mean) * np.log(2 * np.pi)) - log_scale
 
 
-def _bridge(by_chain: Array, from_proposal: Array) -> tuple[float, float]:
-    """From the log of density over proposal, at the posterior's draws and at the proposal's."""
-    chains, from_posterior = len(by_chain), by_chain.ravel()
-    estimate = float(np.median(from_posterior))
-    for _ in range(1000):
-        numerator = special.log_expit(from_proposal - estimate)
-        denominator = special.log_expit(estimate - from_posterior)
-        change = float(log_mean_exp(numerator) - log_mean_exp(denominator))
-        estimate += change
-        if not abs(change) > 1e-9:
-            break
-    # Fruehwirth-Schnatter's relative error, with the chains' autocorrelation.
-    top, bottom = (np.exp(terms - log_mean_exp(terms)) for terms in (numerator, denominator))
-    effective = float(array_stats.ess(bottom.reshape(chains, -1), method="mean"))
-    return estimate, float(np.sqrt(top.var() / len(top) + bottom.var() / effective))
-
-
 def prior_fit(runner: Fitter, model: Model, scale: float, *extra: Reducer) -> dict[str, Array]:
     """The program with no weight on the data. An improper prior may leave no normaliser."""
     weight = np.full(len(model.panel), NO_WEIGHT)
     task = model.with_draws_times(0.5).asking().task("prior alone", weight, scale, Serves.CALLER)
-    try:
-        return runner.run(task, Together((LogNormaliser(), *extra)))
-    except FitError:
-        return {"log_normaliser": np.full(2, np.nan), "no_evidence": np.array(_POORLY_SAMPLED)}
+    found = {"log_normaliser": np.full(2, np.nan), "no_evidence": np.array(_POORLY_SAMPLED)}
+    for attempt in [task] if extra else sizes_to_try(task, Serves.EVIDENCE):
+        with suppress(FitError):
+            found = runner.run(attempt, Together((LogNormaliser(), *extra)))
+        if found["log_normaliser"][1] < MAX_ERROR:
+            break
+    return found
 
 
 def evidence(

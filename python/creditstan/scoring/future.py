@@ -109,7 +109,7 @@ def leave_future_out(
         single.warnings.append(Kind.IGNORES_SCALE(model=model.name))
         return replace(single, by_scale=dict.fromkeys(scales, single.by_scale[1.0]))
     model, warnings = model.with_priors_from(model.panel.part(0, periods[0]))
-    model = model.with_draws_times(0.5)
+    model = (model.at_full_size() if exact else model).with_draws_times(0.5)
     shortcuts = () if exact else ("log_lik_ahead", "log_lik_loo")
     model = model.asking(*shortcuts, "log_lik")
     moves_in_time = not exact and "log_lik_ahead" in model.program.outputs
@@ -117,7 +117,7 @@ def leave_future_out(
     answers: Answers = {}
     fits = 0
 
-    def answer(chosen: Sequence[float], also: Sequence[float] = ()) -> int:
+    def answer(chosen: Sequence[float], serves: Serves, also: Sequence[float] = ()) -> int:
         # Earliest first, so that no prediction depends on a later count, even through the order
         # of fits; then widest first, because weights towards a narrower prior are bounded.
         groups: dict[tuple[float | None, int | None], list[Cell]] = {}
@@ -125,14 +125,16 @@ def leave_future_out(
             reach = (None if moves_in_scale else scale, None if moves_in_time else period)
             if (scale, period) not in answers:
                 groups.setdefault(reach, []).append((scale, period))
-        solve = partial(_solve, runner, model, exact=exact, also=also)
+        solve = partial(_solve, runner, model, exact=exact, serves=serves, also=also)
         solved = runner.gather({key: partial(solve, cells) for key, cells in groups.items()})
         answers.update(item for found, _ in solved.values() for item in found.items())
         return sum(count for _, count in solved.values())
 
     if moves_in_scale and tuple(scales) in ((1.0,), REPORT_SCALES):
-        fits += answer([1.0], REPORT_SCALES[1:] if model.program.uses_scale else ())
-    fits += answer(scales)
+        fits += answer([1.0], Serves.LFO, REPORT_SCALES[1:] if model.program.uses_scale else ())
+        fits += answer(scales, Serves.WIDER_LFO)
+    else:
+        fits += answer(scales, Serves.LFO)
 
     labels = model.panel.labels
     errors = [(labels[t], error) for (s, t), (_, error) in answers.items() if s in scales]
@@ -143,7 +145,12 @@ def leave_future_out(
 
 
 def _solve(
-    runner: Fitter, model: Model, cells: list[Cell], exact: bool, also: Sequence[float]
+    runner: Fitter,
+    model: Model,
+    cells: list[Cell],
+    exact: bool,
+    serves: Serves,
+    also: Sequence[float],
 ) -> tuple[Answers, int]:
     """Fit at the first open cell and close all that it reaches, until none is open.
 
@@ -154,7 +161,7 @@ def _solve(
     while open_cells := tuple(cell for cell in cells if cell not in answers):
         (scale, origin), last = open_cells[0], cells[-1][1]
         purpose = f"before {model.panel.labels[origin]}"
-        task = model.task(purpose, np.arange(last + 1) < origin, scale, Serves.LFO)
+        task = model.task(purpose, np.arange(last + 1) < origin, scale, serves)
         tried = open_cells + tuple((other, t) for _, t in open_cells for other in also)
         found, runs = predict(runner, model, task, _Predictions(tried, exact), exact)
         fits += runs

@@ -1,10 +1,10 @@
-"""Pareto-smoothed importance sampling, and the pointwise criteria. Draws run along axis 0."""
+"""Importance and bridge sampling, and the pointwise criteria. Draws run along axis 0."""
 
 from typing import NamedTuple
 
 import numpy as np
 from arviz_stats.base import array_stats
-from scipy.special import logsumexp
+from scipy.special import log_expit, logsumexp
 
 from creditstan.arrays import Array
 
@@ -53,6 +53,30 @@ def mean_probability(log_terms: Array) -> dict[str, Array]:
     """`elpd`, the log of the draws' mean probability, and its Monte Carlo `error`."""
     elpd = log_mean_exp(log_terms)
     return {"elpd": elpd, "error": np.exp(log_terms - elpd).std() / np.sqrt(len(log_terms))}
+
+
+def bridge(under_top: Array, under_bottom: Array) -> tuple[float, float]:
+    """The log ratio of two densities' integrals, and its Monte Carlo error (Meng & Wong 1996).
+
+    The arguments hold the log of top over bottom, at each one's draws: as (chain, draw), or in a
+    flat array if the draws are independent.
+    """
+    odds = np.log(under_top.size / under_bottom.size)
+    estimate = float(np.median(under_top))
+    for _ in range(1000):
+        rising = log_expit(under_bottom - estimate + odds)
+        falling = log_expit(estimate - odds - under_top)
+        change = float(log_mean_exp(rising.ravel()) - log_mean_exp(falling.ravel()) - odds)
+        estimate += change
+        if not abs(change) > 1e-9:
+            break
+    # Fruehwirth-Schnatter's relative error, with the chains' autocorrelation.
+    variance = 0.0
+    for terms in (rising, falling):
+        shares = np.exp(terms - log_mean_exp(terms.ravel()))
+        effective = array_stats.ess(shares, method="mean") if shares.ndim > 1 else shares.size
+        variance += shares.var() / float(effective)
+    return estimate, float(np.sqrt(variance))
 
 
 def pointwise_waic(log_lik: Array) -> Array:

@@ -11,9 +11,10 @@ from creditstan.engines.draws import Draws
 from creditstan.model.binding import Model
 from creditstan.model.task import Task
 from creditstan.posterior.fitter import Fitter
-from creditstan.scoring.held_out import first_of, noise_warnings, predict
+from creditstan.scoring.held_out import NOISY_PREDICTION, first_of, noise_warnings, predict
 from creditstan.scoring.importance import (
     MAX_PARETO_K,
+    bridge,
     log_mean_exp,
     mean_probability,
     pointwise_loo,
@@ -21,20 +22,28 @@ from creditstan.scoring.importance import (
 )
 from creditstan.scoring.score import Score
 
-MAX_LOO_REFITS = 3
+MAX_LOO_REFITS = 5
 
 
 @dataclass(frozen=True)
 class Criteria:
     def __call__(self, task: Task, draws: Draws) -> dict[str, Array]:
-        elpd, pareto_k = pointwise_loo(first_of(draws, "log_lik_loo", "log_lik"))
-        log_lik = draws.pooled("log_lik")
+        terms = first_of(draws, "log_lik_loo", "log_lik")
+        elpd, pareto_k = pointwise_loo(terms)
+        log_lik, chains = draws.pooled("log_lik"), len(draws.variables["log_lik"])
+        worst = _doubtful(pareto_k)[:MAX_LOO_REFITS]
         return {
+            **{f"terms.{t}": terms[:, t].reshape(chains, -1) for t in worst},
             "waic": pointwise_waic(log_lik),
             "lppd": log_mean_exp(log_lik),
             "elpd": elpd,
             "k": pareto_k,
         }
+
+
+def _doubtful(pareto_k: Array) -> list[int]:
+    """Worst first."""
+    return [int(t) for t in np.argsort(-pareto_k, kind="stable") if pareto_k[t] > MAX_PARETO_K]
 
 
 @dataclass(frozen=True)
@@ -44,7 +53,8 @@ class _LeftOut:
 
     def __call__(self, task: Task, draws: Draws) -> dict[str, Array]:
         shortcuts = () if self.exact else ("log_lik_loo",)
-        return mean_probability(first_of(draws, *shortcuts, "log_lik")[:, self.period])
+        terms = first_of(draws, *shortcuts, "log_lik")[:, self.period]
+        return mean_probability(terms) | {"terms": terms.reshape(task.settings.chains, -1)}
 
 
 @dataclass(frozen=True)
@@ -68,8 +78,7 @@ def leave_one_out(
     elpd, outputs, labels = fitted["elpd"].copy(), model.program.outputs, model.panel.labels
     if "observation_driven" in outputs and (exact or "log_lik_loo" not in outputs):
         return over_periods(model, elpd * np.nan), [Kind.NO_LOO(model=model.title)]
-    pareto_k = np.where(model.panel.informative, fitted["k"], 0)
-    doubtful = [int(t) for t in np.argsort(-pareto_k, kind="stable") if pareto_k[t] > MAX_PARETO_K]
+    doubtful = _doubtful(np.where(model.panel.informative, fitted["k"], 0))
     everything = np.flatnonzero(model.panel.informative).tolist()
     refitted = (
         everything
@@ -83,7 +92,13 @@ def leave_one_out(
     def without(period: int) -> dict[str, Array]:
         weight = np.arange(len(elpd)) != period
         task = side.task(f"without {labels[period]}", weight, serves=Serves.LOO)
-        return predict(runner, model, task, _LeftOut(period, exact), exact)[0]
+        reducer = _LeftOut(period, exact)
+        if not exact and f"terms.{period}" in fitted:
+            # A surprising count is rare among these draws, but the whole fit's lie on its far side.
+            estimate, error = bridge(fitted[f"terms.{period}"], runner.run(task, reducer)["terms"])
+            if error <= NOISY_PREDICTION:
+                return {"elpd": np.array(estimate), "error": np.array(error)}
+        return predict(runner, model, task, reducer, exact)[0]
 
     found = runner.gather({t: partial(without, t) for t in refitted})
     elpd[refitted] = [found[t]["elpd"] for t in refitted]

@@ -34,6 +34,7 @@ _RANGES: dict[str, tuple[str, Callable[[float], bool]]] = {
     "rho_d": ("between 0 and 1", lambda x: 0 < x < 1),
     "mu": ("finite", np.isfinite),
 }
+DEFAULT_OBLIGORS = (1350, 6250)
 _MAX_PERIODS = 12_000
 
 
@@ -41,7 +42,7 @@ def simulate_bundled(
     model: str = "ou_binomial",
     *,
     periods: int | None = None,
-    obligors: int | Sequence[int] = (1350, 6250),
+    obligors: int | Sequence[int] = DEFAULT_OBLIGORS,
     parameters: Parameters | None = None,
     start: str | int | None = None,
     seed: int = 1,
