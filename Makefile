@@ -29,9 +29,11 @@ models = $(call chosen,models,MODELS,MODEL)
 study = "$(BIN)/creditstan" study $@ $(call option,segment,SEGMENT) --out=$(call quoted,OUT)/$@ \
 	$(ARGS) -- $(if $(value DATA),$(call quoted,DATA),$(1))
 
+EXAMPLE_STRESS := --use gdp_growth,unemployment --scenario example-scenarios --scenario-weights 0.6,0.3,0.1
+
 .DEFAULT_GOAL := report
 .PHONY: report compare check fit sweep coarse-grain forecast memory coarse-graining urn creditriskplus
-.PHONY: bench-peers bench-scaling bench-release bench-glmmtmb
+.PHONY: stress bench-peers bench-scaling bench-release bench-glmmtmb
 .PHONY: verify doctor cmdstan test test-quick lint bench coverage mutations sbc results clean help
 
 report: $(READY) ## Write out/report.html (the default)
@@ -54,6 +56,9 @@ coarse-grain: $(READY) ## Correlations at horizons of 1 to 12 months
 
 forecast: $(READY) ## Next year's defaults. MODEL= chooses the model
 	@$(call run,forecast $(model),example-monthly)
+
+stress: $(READY) ## Write a report with scenarios. With DATA=, give --use and --scenario in ARGS
+	@$(call run,report $(models) $(if $(value DATA),,$(EXAMPLE_STRESS)),example-macro)
 
 memory: $(READY) ## Study: short or long memory? (Hisakado & Mori 2025)
 	@$(call study,example-annual)

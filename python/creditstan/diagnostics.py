@@ -17,6 +17,7 @@ class Serves(Enum):
     LOO = "elpd_loo"
     EVIDENCE = "log_evidence"
     WBIC = "wbic"
+    TERM_STRUCTURE = "the term structure"
     BACKTEST = "the backtest"
     CALLER = "nothing that its caller does not judge"
 
@@ -67,6 +68,13 @@ class Kind(Enum):
     GUESSED_PRIORS = (
         "The bundled models differ in their defaults, and {file} does not say whose it takes, so "
         "it got {priors}; add the line `// Defaults of: {original}`, or set them with --prior."
+    )
+    CONSTANT_COVARIATE = (
+        "{names} did not vary in the periods fitted, so no effect is learnt or applied there."
+    )
+    GIVEN_COVARIATES = (
+        "{what} is given the realised values of {names}, which nobody would have known. That "
+        "flatters it against a model with none; for a true forecast, lag them by {months} month(s)."
     )
     UNMOVED = (
         "The counts hardly moved {names} from the prior, so what depends on that is assumed, not "
@@ -121,7 +129,7 @@ def sentences(notices: Iterable[Notice], has_exact: bool = False) -> list[str]:
             key = notice.kind, notice.fit and notice.fit.title, repr(notice.figures)
             if notice.fit and notice.kind in _OF_THE_SAMPLER:
                 key = notice.kind, notice.fit.title, notice.fit.serves
-            elif notice.kind in (Kind.MISFIT, Kind.COMMON_DEFAULTS):
+            elif notice.kind in (Kind.MISFIT, Kind.COMMON_DEFAULTS, Kind.CONSTANT_COVARIATE):
                 key = key[:2]
         if notice not in alike.setdefault(key, []):
             alike[key].append(notice)

@@ -32,7 +32,12 @@ class SeriesOptions(ReadOptions, total=False):
     normalise: int | None
 
 
-class FitOptions(SeriesOptions, total=False):
+class CovariateOptions(SeriesOptions, total=False):
+    covariates: Any  # a table, or several
+    use: Sequence[str] | str | None
+
+
+class SamplingOptions(SeriesOptions, total=False):
     priors: Mapping[str, Sequence[float] | float] | None
     seed: int
     engine: str
@@ -44,8 +49,16 @@ class FitOptions(SeriesOptions, total=False):
     progress: bool
 
 
-class ManyFitOptions(FitOptions, total=False):
+class StudyOptions(SamplingOptions, total=False):
     scheduler: str | None
+
+
+class FitOptions(SamplingOptions, CovariateOptions, total=False):
+    constants: Mapping[str, Sequence[float] | float] | None
+
+
+class ManyFitOptions(FitOptions, StudyOptions, total=False):
+    pass
 
 
 def refuse_unknown(options: Mapping[str, Any], known: type) -> None:

@@ -21,8 +21,16 @@ if (want_log_lik_ahead) {
                                   stretch * x, period_phi, stretch * stationary_sd, rho / (1 - rho),
                                   coarse_rule);
 }
-vector[25] stationary_pd = Phi(stationary_states(y[1] - x[1], sqrt(square(stationary_sd) + rho)) / sqrt(1 - rho));
-vector[T] stationary_acf = ar1_acf(T, period_phi, square(stationary_sd) / (square(stationary_sd) + rho));
+vector[25] stationary_pd;
+vector[T] stationary_acf;
+{
+  vector[T] level_ = y - x;
+  vector[T] covariance_ = long_run_autocovariance(level_, weight, period_phi, stationary_sd)
+                          + rho * one_hot_vector(T, 1);
+  vector[25] states_ = stationary_states(dot_product(shares_when_weighted(weight), level_), sqrt(covariance_[1]));
+  stationary_pd = Phi(states_ / sqrt(1 - rho));
+  stationary_acf = covariance_ / covariance_[1];
+}
 matrix[futures, horizon] defaults_futures;
 if (futures > 0) {
   defaults_futures = ar1_futures_rng(futures, horizon, obligors, y, x, period_phi, stationary_sd, rho, extra_raw);

@@ -10,9 +10,15 @@ if (want_log_lik_ahead) {
   log_lik_ahead = ar1_ahead_terms(log_lik, last, defaults, obligors, peaks, extra_raw, y, x,
                                   period_phi, stationary_sd, 0, rep_matrix(0, 2, 1));
 }
-vector[25] stationary_pd = count_pd(rep_array(obligors[last], 25),
-                                    stationary_states(y[1] - x[1], stationary_sd), extra_raw);
-vector[T] stationary_acf = ar1_acf(T, period_phi, 1);
+vector[25] stationary_pd;
+vector[T] stationary_acf;
+{
+  vector[T] level_ = y - x;
+  vector[T] covariance_ = long_run_autocovariance(level_, weight, period_phi, stationary_sd);
+  vector[25] states_ = stationary_states(dot_product(shares_when_weighted(weight), level_), sqrt(covariance_[1]));
+  stationary_pd = count_pd(rep_array(obligors[last], 25), states_, extra_raw);
+  stationary_acf = covariance_ / covariance_[1];
+}
 matrix[futures, horizon] defaults_futures;
 if (futures > 0) {
   defaults_futures = ar1_futures_rng(futures, horizon, obligors, y, x, period_phi, stationary_sd, 0, extra_raw);

@@ -70,3 +70,8 @@ array[] int weighted_only(array[] int counts, vector weight) {
   }
   return kept;
 }
+
+/** Turns pseudo-observations of a state into ones of that state less `effect`. */
+matrix less_effect(matrix pseudo, vector effect) {
+  return append_col(pseudo[ : , 1] - effect, pseudo[ : , 2]);
+}

@@ -1,5 +1,6 @@
 """The options that commands share, and their translation to keyword arguments."""
 
+import os
 from collections.abc import Callable
 from typing import Any
 
@@ -36,6 +37,12 @@ def assignments(ctx: click.Context, param: click.Parameter, values: tuple[str, .
             raise click.BadParameter(f"{value!r} is not like {param.metavar}")
         found[name.strip()] = NUMBERS.convert(numbers, param, ctx)
     return found or None
+
+
+def named_files(ctx: click.Context, param: click.Parameter, values: tuple[str, ...]) -> Any:
+    """NAME=FILE or FILE, repeated."""
+    parts = [("", "", v) if os.path.isfile(v) or "=" not in v else v.partition("=") for v in values]
+    return [{name.strip(): file} if name else file for name, _, file in parts] or None
 
 
 def combined(*decorators: Decorator) -> Decorator:
@@ -101,11 +108,40 @@ sampling = combined(
     click.option("--draws", type=int, help="Draws per chain.  [default: 1000]"),
     click.option("--adapt-delta", type=float, help="Target acceptance rate.  [default: 0.8]"),
 )
-fitting = combined(series, sampling, output, reading)
-many_fits = combined(
-    click.option("--scheduler", metavar="ADDRESS", help="Run the fits on this Dask cluster."),
-    fitting,
+covariates = combined(
+    click.option("--covariates", multiple=True, metavar="FILE", help="Dated columns; repeatable."),
+    click.option(
+        "--use", type=NAMES, help="Columns, like gdp,house:growth1y:lag1.  [default: the files']"
+    ),
 )
+own_data = combined(
+    covariates,
+    click.option(
+        "--data",
+        "constants",
+        multiple=True,
+        metavar="[MODEL.]NAME=VALUE",
+        callback=assignments,
+        help="A constant that your program declares; repeatable.",
+    ),
+)
+scenarios = combined(
+    click.option(
+        "--scenario",
+        "scenarios",
+        multiple=True,
+        metavar="[NAME=]FILE",
+        callback=named_files,
+        help="The covariates' path ahead; repeatable.",
+    ),
+    click.option("--scenario-weights", type=NUMBERS, help="In their order.  [default: equal]"),
+)
+scheduler = click.option(
+    "--scheduler", metavar="ADDRESS", help="Run the fits on this Dask cluster."
+)
+studying = combined(scheduler, series, sampling, output, reading)
+fitting = combined(series, own_data, sampling, output, reading)
+many_fits = combined(scheduler, fitting)
 horizons = click.option(
     "--scales", type=INTEGERS, help="Horizons in months.  [default: 1,2,3,4,6,12]"
 )
@@ -116,6 +152,6 @@ prior_scales = click.option(
 
 def keywords(given: dict[str, Any]) -> dict[str, Any]:
     """What the user set, so that the defaults live in the library alone."""
-    options = {name: value for name, value in given.items() if value is not None}
+    options = {name: value for name, value in given.items() if value not in (None, ())}
     columns = {r: options.pop(f"{r}_column") for r in _ROLES if f"{r}_column" in options}
     return {**options, "columns": columns} if columns else options

@@ -20,7 +20,7 @@ def group() -> None:
     """Stan models of default counts over time.
 
     DATA is a table like period,obligors,defaults in CSV, xlsx or Parquet. The names
-    example-monthly and example-annual stand for bundled, simulated ones.
+    example-monthly, example-annual and example-macro stand for bundled, simulated ones.
     """
 
 
@@ -30,7 +30,7 @@ group.add_command(study)
 
 @group.command()
 @data
-@shared.combined(shared.series, shared.output, shared.reading)
+@shared.combined(shared.series, shared.covariates, shared.output, shared.reading)
 def check(**options: Any) -> int:
     """Show what is read from DATA, and each decision taken."""
     return run(creditstan.check, options)
@@ -65,7 +65,8 @@ def new(as_json: bool, **options: Any) -> None:
 @group.command()
 @click.argument("model")
 @click.argument("data", required=False)
-@shared.combined(shared.series, shared.priors, shared.seed, shared.as_json, shared.reading)
+@shared.combined(shared.series, shared.own_data, shared.priors, shared.seed)
+@shared.combined(shared.as_json, shared.reading)
 def verify(**options: Any) -> int:
     """Test what a Stan program does against the contract. Exits with 2 if a check fails."""
     return run(creditstan.verify, options)
@@ -73,7 +74,7 @@ def verify(**options: Any) -> int:
 
 @group.command()
 @data
-@shared.combined(shared.model, shared.prior_scale, shared.series, shared.priors)
+@shared.combined(shared.model, shared.prior_scale, shared.series, shared.own_data, shared.priors)
 @shared.combined(shared.output, shared.reading)
 def export(**options: Any) -> int:
     """Write a model's expanded source and its Stan data, to out/ or to --out."""
@@ -113,7 +114,8 @@ def coarse_grain(**options: Any) -> int:
 @click.option("--months", type=int, help="The horizon.  [default: 12]")
 @click.option("--obligors", type=int, help="The cohort's size.  [default: the last period's]")
 @click.option("--backtest", is_flag=True, help="Also forecast from past origins, and check.")
-@shared.combined(shared.model, shared.prior_scale, shared.many_fits)
+@click.option("--years", type=int, help="Of the term structure.  [default: 10, or the scenarios']")
+@shared.combined(shared.model, shared.scenarios, shared.prior_scale, shared.many_fits)
 def forecast(**options: Any) -> int:
     """Predict the defaults of the coming months. DATA may be a stored fit."""
     return run(creditstan.forecast, options, progress=True)
@@ -121,7 +123,7 @@ def forecast(**options: Any) -> int:
 
 @group.command()
 @data
-@shared.combined(shared.models, shared.lfo_from, shared.many_fits)
+@shared.combined(shared.models, shared.lfo_from, shared.scenarios, shared.many_fits)
 def report(**options: Any) -> int:
     """Write one HTML report on DATA, with its tables, to out/ or to --out."""
     return run(creditstan.report, options | {"out": options["out"] or "out"}, progress=True)

@@ -5,23 +5,14 @@ from typing import Any
 
 import click
 
-from creditstan.cli import creditriskplus_display
-from creditstan.cli.text import Document, number, say, table, with_interval
+from creditstan.cli import creditriskplus_display, forecast_display
+from creditstan.cli.text import Document, heading, number, say, table, with_interval
 from creditstan.data.periods import PERIOD_NAMES
 from creditstan.result import Result
 
 
 def show(result: Result) -> None:
     _VIEWS[type(result).__name__](result.to_dict())
-
-
-def _heading(what: str, document: Document) -> None:
-    data = document["data"]
-    counts = f", counts per {data['normalised_to']}" if data["normalised_to"] else ""
-    say(
-        f"{what} on segment {data['segment']!r}, {data['first']} to {data['last']}{counts} "
-        f"({document['versions']['engine']}, seed {document['seed']})"
-    )
 
 
 def _priors(priors: Document) -> str:
@@ -45,12 +36,15 @@ def _check(document: Document) -> None:
             for name, s in document["segments"].items()
         ),
     )
+    if joined := document.get("covariates"):
+        keys = ["mean", "min", "max"]
+        table(["covariate", *keys], ([n, *(number(c[k]) for k in keys)] for n, c in joined.items()))
     for decision in document["decisions"]:
         say(decision)
 
 
 def _fit(document: Document) -> None:
-    _heading("The prior of " * document.get("prior_only", False) + document["model"], document)
+    heading("The prior of " * document.get("prior_only", False) + document["model"], document)
     mode = ["map"] * ("log_lik" in document)
     table(
         ["parameter", *mode, "mean", "sd", "2.5%", "97.5%", "bulk ESS", "R-hat"],
@@ -64,6 +58,13 @@ def _fit(document: Document) -> None:
             for name, p in document["parameters"].items()
         ),
     )
+    if "effects" in document:
+        rows = (
+            [name, number(e["covariate_sd"])]
+            + [with_interval(e, prefix=f"per_{unit}_") for unit in ("sd", "unit")]
+            for name, e in document["effects"].items()
+        )
+        table(["covariate", "its sd", "effect of one sd on the probit", "of one unit"], rows)
     settings = document["settings"]
     say(f"{document['divergences']} divergences in {settings['chains'] * settings['draws']} draws.")
     if document.get("log_lik") is not None:
@@ -79,7 +80,7 @@ def _fit(document: Document) -> None:
 
 
 def _compare(document: Document) -> None:
-    _heading("Comparison", document)
+    heading("Comparison", document)
     rows = []
     for score, direction in document["better"].items():
         if all(scores[score] is None for scores in document["models"].values()):
@@ -113,7 +114,7 @@ def _compare(document: Document) -> None:
 
 
 def _sweep(document: Document) -> None:
-    _heading(f"Leave-future-out from {document['lfo_from']}", document)
+    heading(f"Leave-future-out from {document['lfo_from']}", document)
     keys = ("", "_diff", "_diff_se")
     table(
         ["model", "prior scale", "elpd_lfo (higher is better)", "from the best", "its SE"],
@@ -127,7 +128,7 @@ def _sweep(document: Document) -> None:
 
 
 def _coarse_grain(document: Document) -> None:
-    _heading(f"{document['model']}, coarse-grained", document)
+    heading(f"{document['model']}, coarse-grained", document)
     table(
         [
             "months",
@@ -161,49 +162,6 @@ def _coarse_grain(document: Document) -> None:
             ["months", *header], ([k, *map(with_interval, s.values())] for k, s in long_run.items())
         )
         say("These are the fitted process's in the long run: what a capital model needs.")
-
-
-def _forecast(document: Document) -> None:
-    _heading(f"Forecast by {document['model']}", document)
-    found = document["defaults"]
-    first, last = document["first"], document["last"]
-    span = f"in {first}" if first == last else f"from {first} to {last}"
-    say(f"Defaults among {document['obligors']:,} obligors {span}: mean {found['mean']:.1f}.")
-    columns = ("quantiles", "quantile_mcse", "expected_shortfall", "expected_shortfall_mcse")
-    table(
-        ["level", "quantile", "its MC error", "expected shortfall", "its MC error"],
-        (
-            [
-                f"{100 * float(p):g}%",
-                *(number(found[c][p], ",.0f" if c == "quantiles" else ",.1f") for c in columns),
-            ]
-            for p in found["quantiles"]
-        ),
-    )
-    probability = document["default_probability"]
-    table(
-        [f"over {document['months']} months", "median (95% interval)"],
-        [
-            ["default probability at today's risk", with_interval(probability["today"])],
-            ["default probability in the long run", with_interval(probability["long_run"])],
-            ["asset correlation", with_interval(document["asset_correlation"])],
-            ["Basel corporate formula (one year)", with_interval(document["basel_correlation"])],
-        ],
-    )
-    if "backtest" in document:
-        table(
-            ["backtest", "misses", "origins", "expected", "chance of so many"],
-            (
-                [
-                    f"{c['level']:.0%} {c['kind']}",
-                    c["misses"],
-                    c["origins"],
-                    number(c["expected"], ".2g"),
-                    number(c["p_value"], ".2f"),
-                ]
-                for c in document["backtest"]["checks"]
-            ),
-        )
 
 
 def _report(document: Document) -> None:
@@ -261,7 +219,7 @@ _VIEWS: dict[str, Callable[[Document], None]] = {
     "Comparison": _compare,
     "Sweep": _sweep,
     "CoarseGraining": _coarse_grain,
-    "Forecast": _forecast,
+    "Forecast": forecast_display.forecast,
     "Calibration": creditriskplus_display.calibration,
     "Loss": creditriskplus_display.loss,
     "Report": _report,

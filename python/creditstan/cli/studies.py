@@ -30,7 +30,7 @@ def _run(function: Callable[..., Any], options: dict[str, Any]) -> int:
 
 @study.command()
 @click.argument("data", nargs=-1)
-@shared.combined(also_from, protocol, shared.prior_scales, shared.exact, shared.many_fits)
+@shared.combined(also_from, protocol, shared.prior_scales, shared.exact, shared.studying)
 def memory(**options: Any) -> int:
     """Short or long memory? (Hisakado & Mori 2025)"""
     return _run(creditstan.study_memory, options)
@@ -43,7 +43,7 @@ def memory(**options: Any) -> int:
 )
 @click.option("--benchmark-segment", help="The benchmarks' segment.")
 @click.option("--paper-only", is_flag=True, help="Skip the year-ahead test and the control.")
-@shared.combined(protocol, shared.horizons, shared.many_fits)
+@shared.combined(protocol, shared.horizons, shared.studying)
 def coarse_graining(**options: Any) -> int:
     """How much long-horizon correlation is only persistence? (Mori 2026)"""
     return _run(creditstan.study_coarse_graining, options)
@@ -51,7 +51,7 @@ def coarse_graining(**options: Any) -> int:
 
 @study.command()
 @click.argument("data", nargs=-1)
-@shared.combined(also_from, shared.many_fits)
+@shared.combined(also_from, shared.studying)
 def urn(**options: Any) -> int:
     """Can the long-run default probability be estimated? (Hisakado & Mori 2020)"""
     return _run(creditstan.study_urn, options)

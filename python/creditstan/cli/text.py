@@ -15,8 +15,8 @@ def number(value: Any, form: str = ".4g") -> str:
     return "-" if value is None or pd.isna(value) else format(value, form)
 
 
-def with_interval(found: Document, form: str = ".3g") -> str:
-    median, low, high = (number(found[key], form) for key in ("median", "low", "high"))
+def with_interval(found: Document, form: str = ".3g", prefix: str = "") -> str:
+    median, low, high = (number(found[prefix + key], form) for key in ("median", "low", "high"))
     return f"{median} ({low} to {high})"
 
 
@@ -27,6 +27,15 @@ def say(text: str, indent: str = "") -> None:
         break_on_hyphens=False,
     )  # fmt: skip
     click.echo("\n".join(lines))
+
+
+def heading(what: str, document: Document) -> None:
+    data = document["data"]
+    counts = f", counts per {data['normalised_to']}" if data["normalised_to"] else ""
+    say(
+        f"{what} on segment {data['segment']!r}, {data['first']} to {data['last']}{counts} "
+        f"({document['versions']['engine']}, seed {document['seed']})"
+    )
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

@@ -2,11 +2,12 @@
 
 import itertools
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from creditstan.data.cells import Grid
+from creditstan.data.covariates import key
 from creditstan.data.header import ROWS_TO_LOOK_AT, find_header
 from creditstan.data.names import CLEAN_TABLE, USUAL_NAMES, simplified
 from creditstan.data.numbers import is_missing, is_number
@@ -26,13 +27,15 @@ class Layout:
     segment: int | None = None
     counts: dict[str, tuple[int, int]] = field(default_factory=dict)
     rates: dict[str, int] = field(default_factory=dict)
+    numeric: list[int] = field(default_factory=list)
 
     @property
     def value_columns(self) -> list[int]:
         return [*itertools.chain(*self.counts.values()), *self.rates.values()]
 
 
-def find_layout(grid: Grid, named: Mapping[str, str]) -> Layout:
+def find_layout(grid: Grid, named: Mapping[str, str], covariates: Collection[str] = ()) -> Layout:
+    """The columns called as `covariates` are never taken for default rates."""
     for role in named:
         if role not in NAMEABLE:
             raise grid.error(f"{role!r} is not a role of a column; these are {', '.join(NAMEABLE)}")
@@ -40,20 +43,35 @@ def find_layout(grid: Grid, named: Mapping[str, str]) -> Layout:
     columns = _Columns(grid, header_row, named)
     layout = Layout(header_row, columns.headers, *columns.period())
     layout.segment = columns.segment(layout)
-    layout.counts = columns.counts(layout)
+    layout.counts, layout.numeric = columns.counts(layout), columns.numeric(layout)
+    wanted = set(map(key, covariates))
+    apart = [i for i, h in enumerate(layout.headers) if wanted & {key(h), key(simplified(h))}]
     if not layout.counts:
-        layout.rates = columns.rates(layout)
+        layout.rates = columns.rates(layout, [i for i in layout.numeric if i not in apart])
     roles = [("periods", [layout.period, layout.part]), ("segments", [layout.segment])]
     roles += [("obligors", [n for n, _ in layout.counts.values()])]
     roles += [("defaults", [k for _, k in layout.counts.values()])]
     roles += [("rates", list(layout.rates.values()))]
-    taken = {column for _, found in roles for column in found}
+    taken = {*apart, *(column for _, found in roles for column in found)}
     roles += [("nothing", [i for i, name in enumerate(layout.headers) if name and i not in taken])]
     grid.decisions.append(f"The header is {grid.line} {header_row}.")
     for role, found in roles:
         if listed := columns.listed([column for column in found if column is not None]):
             verb = "Not used" if role == "nothing" else f"Read as {role}"
             grid.decisions.append(f"{verb}: {listed}.")
+    return layout
+
+
+def find_dated_layout(grid: Grid) -> Layout:
+    """Of a table of covariates or scenarios. Its `segment` is the column of scenarios' names."""
+    header_row = find_header(grid, {})
+    columns = _Columns(grid, header_row, {})
+    layout = Layout(header_row, columns.headers, *columns.period())
+    layout.segment = columns.find("scenario")
+    layout.numeric = columns.numeric(layout)
+    layout.rates = {str(column): column for column in layout.numeric}
+    if not layout.numeric:
+        raise grid.error("found no column of numbers", header_row)
     return layout
 
 
@@ -142,27 +160,34 @@ class _Columns:
             if self._named or layout.segment is not None:
                 return pairs
         bare = {header.casefold(): i for i, header in enumerate(self.headers)}
-        at_risk = {key.casefold(): i for i, key in self._affixed("obligors")}
-        for column, key in self._affixed("defaults"):
+        at_risk = {segment.casefold(): i for i, segment in self._affixed("obligors")}
+        for column, segment in self._affixed("defaults"):
             partner = at_risk.get(
-                key.casefold(), None if "all" in pairs else bare.get(key.casefold())
+                segment.casefold(), None if "all" in pairs else bare.get(segment.casefold())
             )
             # 'Number of defaults' is the whole table's column, not the segment 'Number of'.
             whole = pairs.get("all") == (partner, column)
-            if partner is not None and partner != column and key.casefold() != "rate" and not whole:
-                if key in pairs:
-                    raise self._error(f"two columns hold the defaults of {key!r}")
-                pairs[key] = (partner, column)
+            if (
+                partner is not None
+                and partner != column
+                and segment.casefold() != "rate"
+                and not whole
+            ):
+                if segment in pairs:
+                    raise self._error(f"two columns hold the defaults of {segment!r}")
+                pairs[segment] = (partner, column)
         return pairs
 
-    def rates(self, layout: Layout) -> dict[str, int]:
-        rate = self.find("rate") if "rate" in self._named or layout.segment is not None else None
+    def numeric(self, layout: Layout) -> list[int]:
         taken = (layout.period, layout.part, layout.segment, self.find("year"), self.find("part"))
-        numeric = [
+        return [
             i
             for i, header in enumerate(self.headers)
             if i not in taken and header and self._mostly(i, is_number)
         ]
+
+    def rates(self, layout: Layout, numeric: list[int]) -> dict[str, int]:
+        rate = self.find("rate") if "rate" in self._named or layout.segment is not None else None
         called_rates = [
             i
             for i in numeric

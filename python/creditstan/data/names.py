@@ -10,6 +10,7 @@ _USUAL = {
     "year": "year|yr|fiscal year|jahr|annee|ano",
     "part": "month|quarter|qtr|half|half year|monat|mois|mes",
     "segment": "segment|sector|rating|grade|industry|portfolio|region|state|class|category|group",
+    "scenario": "scenario|scenario name|scenarios",
     "obligors": "obligors|obligor|n|bonds|issuers|firms|companies|borrowers|accounts|loans|banks|"
     "at risk|number at risk|n at risk",
     "defaults": "defaults|default|defaulted|d|k|failures|failed",

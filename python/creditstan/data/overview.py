@@ -1,6 +1,7 @@
 """What was read from a table, before anything is fitted."""
 
-from dataclasses import dataclass
+import hashlib
+from dataclasses import dataclass, field
 from typing import Any, Unpack
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 
 from creditstan.data.panel import Panel
 from creditstan.data.reader import Table, read
-from creditstan.options import SeriesOptions, refuse_unknown
+from creditstan.options import CovariateOptions, refuse_unknown
 from creditstan.result import Result
 
 
@@ -22,26 +23,44 @@ class Overview(Result):
     period_months: int
     decisions: list[str]
     warnings: list[str]
+    _covariates: dict[str, Any] = field(default_factory=dict)
 
     def _document(self) -> dict[str, Any]:
         return {
             "period_months": self.period_months,
             "segments": self.table.to_dict("index"),
             "decisions": self.decisions,
-        }
+        } | ({"covariates": self._covariates} if self._covariates else {})
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         return {"check": self.table, "check-clean": self.clean}
 
 
-def check(data: Table, **options: Unpack[SeriesOptions]) -> Overview:
+def check(data: Table, **options: Unpack[CovariateOptions]) -> Overview:
     """Read and validate a default history, and say how it was read."""
-    refuse_unknown(options, SeriesOptions)
+    refuse_unknown(options, CovariateOptions)
     history = read(data, **options)
     everything = list(history.panel.each().values())
     table = pd.DataFrame([totals(panel) for panel in everything]).set_index("segment")
     clean = pd.concat(map(clean_table, everything), ignore_index=True)
-    return Overview(table, clean, everything[0].period_months, history.decisions, history.warnings)
+    months, joined = history.panel.period_months, described_covariates(history.panel)
+    return Overview(table, clean, months, history.decisions, history.warnings, joined)
+
+
+def described_covariates(panel: Panel) -> dict[str, Any]:
+    return {
+        term.name: {
+            "column": term.series.column,
+            "source": term.series.source,
+            "period_months": term.series.period_months,
+            "lag_months": term.lag,
+            "mean": values.mean(),
+            "min": values.min(),
+            "max": values.max(),
+            "sha256": hashlib.sha256(values.round(10).astype("<f8").tobytes()).hexdigest(),
+        }
+        for term, values in zip(panel.terms, panel.covariates.T, strict=True)
+    }
 
 
 def totals(panel: Panel) -> dict[str, Any]:
@@ -61,7 +80,10 @@ def totals(panel: Panel) -> dict[str, Any]:
 
 def clean_table(panel: Panel) -> pd.DataFrame:
     table = pd.DataFrame({"period": panel.labels, "segment": panel.name})
-    if not panel.has_counts:
-        return table.assign(rate=panel.rate)
-    counts = table.assign(obligors=panel.obligors, defaults=panel.defaults)
-    return counts.astype({"obligors": "Int64", "defaults": "Int64"})
+    if panel.has_counts:
+        table = table.assign(obligors=panel.obligors, defaults=panel.defaults)
+        table = table.astype({"obligors": "Int64", "defaults": "Int64"})
+    else:
+        table = table.assign(rate=panel.rate)
+    joined = zip((term.name for term in panel.terms), panel.covariates.T, strict=True)
+    return table.assign(**{name: values for name, values in joined if name not in table})

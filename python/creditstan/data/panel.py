@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from creditstan.arrays import Array
+from creditstan.data.covariates import Covariate
 from creditstan.data.periods import label, parse_bound
 from creditstan.errors import InputError
 
@@ -32,6 +33,7 @@ class Panel:
     segment_rates: Array
     covariates: Array
     normalised_to: int | None = None
+    terms: tuple[Covariate, ...] = ()  # what each column of `covariates` is
 
     @classmethod
     def of_rates(cls, segment: str, first_month: int, period_months: int, rate: Array) -> "Panel":
@@ -67,6 +69,15 @@ class Panel:
     @property
     def name(self) -> str:
         return "+".join(self.segments)
+
+    @property
+    def chosen(self) -> list[str]:
+        """The covariates of the contract's matrix."""
+        return [term.name for term in self.terms if term.chosen]
+
+    @property
+    def chosen_covariates(self) -> Array:
+        return self.covariates[:, [i for i, term in enumerate(self.terms) if term.chosen]]
 
     @property
     def mask(self) -> Array:

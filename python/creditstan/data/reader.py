@@ -3,28 +3,31 @@
 import os
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeAlias, Unpack
 
 import numpy as np
 import pandas as pd
 
+from creditstan.data import joining
 from creditstan.data.cells import Grid, file_cells, frame_cells
+from creditstan.data.covariates import split_term
+from creditstan.data.dated_columns import DatedColumns, dated_columns
 from creditstan.data.layout import Layout, find_layout
 from creditstan.data.numbers import Numbers, read_count_cells, read_rate_cells, refuse_other_units
 from creditstan.data.panel import Panel
 from creditstan.data.timeline import dated_rows, place_rows
 from creditstan.errors import InputError
 from creditstan.files import PathLike
-from creditstan.options import ReadOptions, SeriesOptions
+from creditstan.options import CovariateOptions, ReadOptions, SeriesOptions
 
 Table: TypeAlias = PathLike | pd.DataFrame
 MAX_SEGMENTS = 1000
 EXAMPLES = {
     f"example-{kind}": Path(__file__).parent / "examples" / f"simulated-{kind}.csv"
-    for kind in ("monthly", "annual")
+    for kind in ("monthly", "annual", "macro", "scenarios")
 }
 _CHOICES = {
     "decimal": ("point", "comma"),
@@ -54,10 +57,16 @@ class History:
         return self.panel
 
 
-def read(data: Table, **options: Unpack[SeriesOptions]) -> History:
-    """Every segment, or the one chosen, cut to the dates and normalised as asked."""
-    grid = table_cells(data, options)
-    segments = _chosen(grid, _all_series(grid, options), options)
+def read(data: Table, named: Sequence[str] = (), **options: Unpack[CovariateOptions]) -> History:
+    """Every segment, or the one chosen, cut to the dates and normalised as asked.
+
+    The covariates of `use` are joined to it, and any columns that programs have `named`.
+    """
+    grid, use = table_cells(data, options), options.get("use")
+    use = [term.strip() for term in use.split(",")] if isinstance(use, str) else use
+    wanted = [*named, *(split_term(term)[0] for term in use or ())]
+    everything, columns, rows = _all_series(grid, options, wanted)
+    segments = _chosen(grid, everything, options)
     for panel in segments.values():
         missing = np.array(panel.labels)[~panel.observed]
         if len(missing):
@@ -67,6 +76,11 @@ def read(data: Table, **options: Unpack[SeriesOptions]) -> History:
             )
     # Empty rows kept ready for the future would otherwise push a forecast that far ahead.
     joined = Panel.joined(list(segments.values())).trimmed()
+    own = columns.of_rows(row for name in segments for row in rows[name])
+    if terms := joining.choose(use, named, own, _covariate_tables(options)):
+        joined, doubts = joining.joined(joined, terms)
+        grid.warnings += doubts
+        grid.decisions += [joining.how_joined(term, joined.period_months) for term in terms]
     if grid.guessed_encoding and not "".join(segments).isascii():
         grid.warnings.append(
             "The file is not UTF-8, so it is read as cp1252; if names look wrong, use --encoding."
@@ -76,9 +90,11 @@ def read(data: Table, **options: Unpack[SeriesOptions]) -> History:
     return History(grid.name, joined, list(dict.fromkeys(grid.decisions)), grid.warnings)
 
 
-def read_counts(data: Table, **options: Unpack[SeriesOptions]) -> tuple[Panel, list[str]]:
+def read_counts(
+    data: Table, named: Sequence[str] = (), **options: Unpack[CovariateOptions]
+) -> tuple[Panel, list[str]]:
     """The one series of counts that a fit needs, and the reader's warnings."""
-    history = read(data, **options)
+    history = read(data, named, **options)
     return counted(history.name, history.only()), history.warnings
 
 
@@ -111,8 +127,34 @@ def table_cells(data: Table, options: ReadOptions) -> Grid:
     return file_cells(path, options.get("sheet"), options.get("encoding"))
 
 
-def _all_series(grid: Grid, options: SeriesOptions) -> dict[str, Panel]:
-    layout = find_layout(grid, options.get("columns") or {})
+def side_table(data: Table, options: ReadOptions) -> dict[str, DatedColumns]:
+    """Covariates or scenarios. They often come from another publisher than the history, so its
+    options for reading apply only to a table that cannot be read without them.
+    """
+    try:
+        found = dated_columns(table_cells(data, {}), None)
+    except InputError:
+        own: ReadOptions = {"encoding": options.get("encoding")}
+        found = dated_columns(table_cells(data, own), options.get("date_order"))
+    return {name: replace(table, fallback=decimal_mark(options)) for name, table in found.items()}
+
+
+def _covariate_tables(options: CovariateOptions) -> list[DatedColumns]:
+    given = options.get("covariates")
+    tables = []
+    for data in given if isinstance(given, list | tuple) else [given] * (given is not None):
+        first, *others = side_table(data, options).values()
+        if others:
+            raise first.grid.error("this holds several scenarios, so it belongs to --scenario")
+        tables.append(first)
+    return tables
+
+
+def _all_series(
+    grid: Grid, options: SeriesOptions, covariates: Sequence[str]
+) -> tuple[dict[str, Panel], DatedColumns, dict[str, list[int]]]:
+    """Also the table's columns, and each segment's rows."""
+    layout = find_layout(grid, options.get("columns") or {}, covariates)
     periods = dated_rows(grid, layout)
     segment_of = {row: _segment(grid, layout, row) for row in periods}
     rows_of = defaultdict(list)
@@ -124,7 +166,7 @@ def _all_series(grid: Grid, options: SeriesOptions) -> dict[str, Panel]:
         raise grid.error(f"there are more than {MAX_SEGMENTS:,} segments, the limit")
     months, length = place_rows(grid, periods, segment_of, options.get("date_order"))
     values = _values(grid, layout, list(periods), options)
-    found = {}
+    found, own_rows = {}, {}
     for segment, rows in rows_of.items():
         first = min(months[row] for row in rows)
         places = [(months[row] - first) // length for row in rows]
@@ -137,7 +179,8 @@ def _all_series(grid: Grid, options: SeriesOptions) -> dict[str, Panel]:
                 panel = panel.with_counts(*table[..., None])
             # A wide table pads a shorter segment with empty cells, which are not missing periods.
             found[name] = panel.trimmed() if len(columns) > 1 else panel
-    return found
+            own_rows[name] = rows
+    return found, DatedColumns(grid, layout, months, length, decimal_mark(options)), own_rows
 
 
 def _segment(grid: Grid, layout: Layout, row: int) -> str:

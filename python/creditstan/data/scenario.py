@@ -16,8 +16,10 @@ class Scenario:
     covariates: Array
 
     @classmethod
-    def steady(cls, periods: int, obligors: int) -> "Scenario":
-        return cls(np.full((periods, 1), obligors), np.empty((periods, 0)))
+    def steady(cls, periods: int, obligors: int, covariates: Array | None = None) -> "Scenario":
+        """Without `covariates`, they are unknown."""
+        given = np.empty((periods, 0)) if covariates is None else covariates[:periods]
+        return cls(np.full((periods, 1), obligors), given)
 
     @classmethod
     def realised(cls, later: Panel) -> "Scenario":
@@ -28,7 +30,9 @@ class Scenario:
 
     def after(self, history: Panel) -> Panel:
         """The history run on. Its new counts of 0 are placeholders, to be given no weight."""
-        longer = replace(history, covariates=np.vstack([history.covariates, self.covariates]))
+        unknown = np.full((len(self), len(history.terms)), np.nan)
+        coming = self.covariates if self.covariates.size else unknown
+        longer = replace(history, covariates=np.vstack([history.covariates, coming]))
         return longer.with_counts(
             np.vstack([history.segment_obligors, self.obligors]),
             np.vstack([history.segment_defaults, 0 * self.obligors]),

@@ -18,7 +18,13 @@ class Density:
 
     def __init__(self, task: Task) -> None:
         self._model, _ = build_model(task.source, task.data, task.settings.seed)
-        names = self._model.constrained_names
+        self._labels = task.labels
+        labelled = {
+            f"{name}[{i}]": f"{name}[{label}]"
+            for name, labels in task.labels.items()
+            for i, label in enumerate(labels, 1)
+        }
+        names = [labelled.get(name, name) for name in self._model.constrained_names]
         self.size: int = self._model.n_unconstrained
         # A simplex or a matrix constraint has fewer coordinates than elements.
         self.names: list[str] | None = names if len(names) == self.size else None
@@ -46,7 +52,8 @@ class Density:
             variables_of(self._model.sample(chains=len(batch), inits=batch, **still))
             for batch in np.array_split(points, -(-len(points) // _CHAINS_AT_ONCE))
         ]
-        return Draws({name: np.concatenate([fit[name] for fit in fits]) for name in fits[0]}, {})
+        variables = {name: np.concatenate([fit[name] for fit in fits]) for name in fits[0]}
+        return Draws(variables, {}, labels=self._labels)
 
     def sample_holding(self, point: Array, held: Array, seed: int) -> Draws:
         """A short chain from `point`, in which the `held` coordinates are too heavy to move."""
@@ -58,7 +65,7 @@ class Density:
                 chains=1, seed=(seed := seed + 1), warmup=19, samples=10, inits=point, refresh=0,
                 inv_metric=np.where(held, 1e-200, 1.0),
             )  # fmt: skip
-            draws = Draws(variables_of(fit), {})
+            draws = Draws(variables_of(fit), {}, labels=self._labels)
             point = self.points(draws)[0, -1]
         return draws
 

@@ -1,6 +1,6 @@
 """What every engine gives back."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -27,21 +27,31 @@ class Draws:
     statistics: dict[str, Array]
     notes: list[str] = field(default_factory=list)
     periods: int = 0  # needed only where `log_lik` was skipped
+    labels: dict[str, list[str]] = field(default_factory=dict)  # of some variables' elements
 
     def pooled(self, name: str) -> Array:
         values = self.variables[name]
         return values.reshape(-1, *values.shape[2:])
 
+    def thinned(self, step: int) -> "Draws":
+        variables, statistics = (
+            {name: values[:, ::step] for name, values in group.items()}
+            for group in (self.variables, self.statistics)
+        )
+        return replace(self, variables=variables, statistics=statistics)
+
     def reported(self) -> dict[str, Array]:
         """The hyperparameters: scalars, and elements of short arrays that are not paths."""
         periods = self.periods or self.variables["log_lik"].shape[-1]
-        found = {}
+        found: dict[str, Array] = {}
         for name, values in self.variables.items():
             shape = values.shape[2:]
             is_path = any(abs(length - periods) <= 1 for length in shape)
-            if name in OUTPUTS or name.endswith("_raw") or is_path:
+            if name in OUTPUTS or name.endswith("_raw"):
                 continue
-            if np.prod(shape) <= _LARGEST_REPORTED:
+            if name in self.labels:
+                found |= {f"{name}[{n}]": values[..., i] for i, n in enumerate(self.labels[name])}
+            elif not is_path and np.prod(shape) <= _LARGEST_REPORTED:
                 for index in np.ndindex(shape):
                     suffix = f"[{','.join(str(i + 1) for i in index)}]" if index else ""
                     found[name + suffix] = values[(..., *index)]

@@ -31,7 +31,7 @@ def sample(task: Task, threads: int, on_progress: OnProgress | None = None) -> D
         draws = engine.sample(task.source, task.data, task.settings, threads, on_progress)
         dropped = task.ignored | unasked(task.data)
         draws.variables = {k: v for k, v in draws.variables.items() if k not in dropped}
-        draws.periods = task.periods
+        draws.periods, draws.labels = task.periods, task.labels
         if task.name.serves != Serves.CALLER:
             check_outputs(draws.variables, task.periods)
     except (FitError, InputError) as error:
@@ -59,7 +59,7 @@ def execute(task: Task, reducer: Reducer, threads: int) -> dict[str, Array]:
 def result_key(task: Task, reducer: Reducer) -> str:
     engine = get_engine(task.settings.engine).version()
     parts = [task.source, task.data, asdict(task.settings), engine, repr(reducer), code_hash()]
-    parts += sorted(task.ignored)
+    parts += [sorted(task.ignored), task.labels]
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
 
 

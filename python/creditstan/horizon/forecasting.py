@@ -32,6 +32,7 @@ class Prediction:
     """`cumulative` holds the futures, as (chain, draw, period); `tail` is of the horizon's."""
 
     months: int
+    size: int  # the horizon in periods
     obligors: int
     span: tuple[str, str]
     cumulative: Array
@@ -64,13 +65,16 @@ def predict_cohort(
     cohort: int,
     scale: float = 1.0,
     serves: Serves = Serves.FORECAST,
+    covariates: Array | None = None,
+    purpose: str = "",
 ) -> tuple[Prediction, dict[str, Array]]:
     """Also gives some draws of the fitted path and of its law."""
     panel, size = model.panel, periods_per_block(model.panel, months)
-    ahead = Scenario.steady(max(size, _FEWEST_FAN_PERIODS), cohort)
+    fan = _FEWEST_FAN_PERIODS if covariates is None else min(_FEWEST_FAN_PERIODS, len(covariates))
+    ahead = Scenario.steady(max(size, fan), cohort, covariates)
     if "defaults_futures" not in model.program.outputs:
         model = model.with_draws_times(MORE_DRAWS)
-    task = model.forecast_task(ahead, "", scale, serves)
+    task = model.forecast_task(ahead, purpose, scale, serves)
     kept = Keep(("pd", *LAW_OUTPUTS), MOST_DRAWS)
     found = runner.run(task, Together((Outlook(len(ahead), size, cohort), kept)))
     counts = found["cumulative"][..., size - 1]
@@ -78,6 +82,7 @@ def predict_cohort(
     annual_pd = 1 - (1 - found["long_run"]) ** (12 / months)
     prediction = Prediction(
         months,
+        size,
         cohort,
         (label(first, panel.period_months), label(last, panel.period_months)),
         found["cumulative"],

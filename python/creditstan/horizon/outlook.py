@@ -6,8 +6,8 @@ import numpy as np
 
 from creditstan.arrays import Array
 from creditstan.engines.draws import Draws
-from creditstan.horizon import stationary
 from creditstan.horizon.futures import cohort_defaults
+from creditstan.horizon.stationary import long_run_draws
 from creditstan.model.contract import LAW_OUTPUTS
 from creditstan.model.task import Task
 from creditstan.theory import paths
@@ -33,24 +33,12 @@ class Outlook:
         rng = np.random.default_rng(task.settings.seed)
         past = draws.pooled("pd")[:, : -self.future]
         law = {name: draws.pooled(name) for name in LAW_OUTPUTS if name in draws.variables}
-        long_run = stationary.stationary_draws(law, self.size)
-        found = {
+        long_run, from_history = long_run_draws(law, past, self.size)
+        held = np.repeat(past[:, -1:], self.size, axis=1)
+        return {
             "cumulative": cohort_defaults(draws, self.future, self.cohort, rng),
-            "today": paths.survival_blocks(np.repeat(past[:, -1:], self.size, axis=1), self.size)[
-                :, 0
-            ],
-            "from_history": np.array(not long_run),
-        }
-        if not long_run:
-            blocks = paths.survival_blocks(past, self.size)
-            missing = np.full(len(past), np.nan)
-            long_run = {
-                "default_probability": blocks.mean(axis=1) if blocks.shape[1] else missing,
-                "asset_correlation": paths.asset_correlation(blocks)
-                if blocks.shape[1] > 1
-                else missing,
-            }
-        return found | {
+            "today": paths.survival_blocks(held, self.size)[:, 0],
+            "from_history": np.array(from_history),
             "long_run": long_run["default_probability"],
             "asset_correlation": long_run["asset_correlation"],
         }

@@ -6,6 +6,7 @@ import numpy as np
 
 from creditstan.arrays import Array
 from creditstan.model.contract import LAW_OUTPUTS
+from creditstan.theory import paths
 from creditstan.theory.long_run import STATISTICS, block_statistics
 
 MOST_DRAWS = 1000
@@ -19,3 +20,16 @@ def stationary_draws(pooled: Mapping[str, Array], size: int) -> dict[str, Array]
     pairs = zip(*(pooled[name][::step] for name in LAW_OUTPUTS), strict=True)
     found = np.array([block_statistics(curve, acf, size) for curve, acf in pairs])
     return dict(zip(STATISTICS, found.T, strict=True))
+
+
+def long_run_draws(
+    pooled: Mapping[str, Array], past: Array, size: int
+) -> tuple[dict[str, Array], bool]:
+    """Of the law; failing that, of the `past` path of `pd`, which the second result then says."""
+    if found := stationary_draws(pooled, size):
+        return found, False
+    blocks, missing = paths.survival_blocks(past, size), np.full(len(past), np.nan)
+    return {
+        "default_probability": blocks.mean(axis=1) if blocks.shape[1] else missing,
+        "asset_correlation": paths.asset_correlation(blocks) if blocks.shape[1] > 1 else missing,
+    }, True

@@ -5,18 +5,20 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from creditstan.arrays import Array
+from creditstan.data.covariates import Covariate
 from creditstan.data.panel import Panel
 from creditstan.data.scenario import Scenario
-from creditstan.diagnostics import Diagnostic, FitName, Serves
-from creditstan.model.contract import DATA, PRIOR_PREFIX, Asked, Given
+from creditstan.diagnostics import Diagnostic, FitName, Kind, Serves
+from creditstan.model.contract import DATA, PRIOR_PREFIX, Asked, Given, standardising
 from creditstan.model.defaults import check_limits, range_warnings
+from creditstan.model.own_data import Constants, named_columns, stated_constants
 from creditstan.model.priors import Overrides, resolve_priors
 from creditstan.model.program import Program
 from creditstan.model.soundness import Use
 from creditstan.model.task import Settings, Task
 
 MIN_PERIODS = 3
-_FUTURES, _MOST_FUTURE_COUNTS = 40, 600  # of each draw
+_FUTURES, _MOST_FUTURE_COUNTS = 40, 1200  # of each draw
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,7 @@ class Model:
     settings: Settings
     context: str = ""
     asked: Asked = field(default_factory=Asked)
+    constants: Constants = field(default_factory=dict)
 
     @property
     def name(self) -> str:
@@ -36,6 +39,23 @@ class Model:
     def title(self) -> str:
         """The name in messages, where a study fits the same model to many series."""
         return f"{self.name} on {self.context}" if self.context else self.name
+
+    @property
+    def needs(self) -> list[Covariate]:
+        """The covariates and named columns that the program takes."""
+        takes = "covariates" in self.program.data
+        terms = self.panel.terms
+        return [t for t in terms if (takes if t.chosen else t.name in self.program.columns)]
+
+    def hindsight(self, what: str, months: int) -> list[Diagnostic]:
+        """A warning if predictions over `months` are given covariates that lie ahead of them."""
+        period = self.panel.period_months
+        unknown = [term for term in self.needs if term.known_ahead(period) < months]
+        if not unknown:
+            return []
+        names = ", ".join(repr(term.name) for term in unknown)
+        lag = max(months + term.lag - term.known_ahead(period) for term in unknown)
+        return [Kind.GIVEN_COVARIATES(FitName(self.title), what=what, names=names, months=lag)]
 
     def with_priors_from(self, training: Panel) -> tuple["Model", list[Diagnostic]]:
         """This model with its priors fixed at those that `training` gives, and warnings."""
@@ -103,9 +123,18 @@ class Model:
         warnings += range_warnings(program, training)
         given = Given(panel, weight, scale, self.asked)
         data = {name: datum.value(given) for name, datum in DATA.items() if name in program.data}
+        data |= named_columns(program, panel) | stated_constants(program, self.constants)
+        if "covariates" in data:
+            flat = np.isinf(standardising(panel, weight > 0)[1])
+            names = ", ".join(map(repr, np.compress(flat, panel.chosen).tolist()))
+            warnings += [Kind.CONSTANT_COVARIATE(names=names)] * bool(names)
         for name, size in program.priors.items():
             data[PRIOR_PREFIX + name] = priors[name] if size else priors[name][0]
         details = ", ".join(filter(None, [purpose, f"scale {scale:g}" * (scale != 1)]))
         fit, source = FitName(self.title, details, serves), program.source
         task = Task(fit, source, data, self.settings, len(panel), priors, (*warnings,))
-        return replace(task, origins=program.origins, ignored=program.soundness.ignored)
+        labels, ignored = (
+            dict.fromkeys(program.by_covariate, panel.chosen),
+            program.soundness.ignored,
+        )
+        return replace(task, origins=program.origins, ignored=ignored, labels=labels)

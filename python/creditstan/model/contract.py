@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from creditstan.arrays import Array
+from creditstan.data.joining import is_constant
 from creditstan.data.panel import Panel
 from creditstan.errors import InputError
 
@@ -43,6 +44,17 @@ class Output(NamedTuple):
     may_be_nan: bool = False
 
 
+def standardising(panel: Panel, training: Array) -> tuple[Array, Array]:
+    """Each chosen covariate's mean and sd in those periods. A constant's sd is infinite."""
+    seen = panel.chosen_covariates[training]
+    return seen.mean(axis=0), np.where(is_constant(seen), np.inf, seen.std(axis=0))
+
+
+def _standardised(given: Given) -> list[list[float]]:
+    mean, sd = standardising(given.panel, given.weight > 0)
+    return ((given.panel.chosen_covariates - mean) / sd).tolist()
+
+
 DATA = {
     "T": Datum("int", lambda given: len(given.panel)),
     "obligors": Datum("array[T] int", lambda given: given.panel.counts()[0].tolist()),
@@ -50,6 +62,8 @@ DATA = {
     "weight": Datum("vector[T]", lambda given: given.weight.tolist()),
     "prior_scale": Datum("real", lambda given: float(given.scale)),
     "period_months": Datum("real", lambda given: given.panel.period_months),
+    "P": Datum("int", lambda given: len(given.panel.chosen)),
+    "covariates": Datum("matrix[T, P]", _standardised),
     "want_log_lik": Datum("int", lambda given: int("log_lik" in given.asked.outputs)),
     "want_log_lik_loo": Datum("int", lambda given: int("log_lik_loo" in given.asked.outputs)),
     "want_log_lik_ahead": Datum("int", lambda given: int("log_lik_ahead" in given.asked.outputs)),

@@ -23,8 +23,13 @@ def model_list(name: str) -> list[str]:
     return read_defaults(STAN_FOLDER)["models"][name]
 
 
-def default_models(period_months: int) -> list[str]:
-    return model_list("annual" if period_months >= 12 else "shorter")
+def default_models(panel: Panel, annual: str = "annual") -> list[str]:
+    by_frequency = annual if panel.period_months >= 12 else "shorter"
+    return model_list("with_covariates" if panel.chosen else by_frequency)
+
+
+def default_constants(program: Program) -> dict[str, Any]:
+    return _entries(program, "data")
 
 
 def default_priors(program: Program, section: str = "priors") -> dict[str, Any]:

@@ -76,9 +76,7 @@ class Program:
     @property
     def outputs(self) -> KeysView[str]:
         """In the order of their declaration, without those that are ignored as wrong."""
-        blocks = ("parameters", "transformed parameters", "generated quantities")
-        declared = [name for block in blocks for name in _declarations(self.source, block)]
-        return dict.fromkeys(n for n in declared if n not in self.soundness.ignored).keys()
+        return dict.fromkeys(n for n in self._declared() if n not in self.soundness.ignored).keys()
 
     @property
     def priors(self) -> dict[str, int | None]:
@@ -89,6 +87,31 @@ class Program:
             if name.startswith(PRIOR_PREFIX) and name not in DATA
         }
         return {name: int(size[1]) if size else None for name, size in sizes.items()}
+
+    @property
+    def columns(self) -> list[str]:
+        """The data outside the contract that have a value a period."""
+        return [name for name, size in self._own_data().items() if size == "T"]
+
+    @property
+    def constants(self) -> dict[str, str]:
+        """The other data outside the contract, each with its length as written; '' if scalar."""
+        return {name: size for name, size in self._own_data().items() if size != "T"}
+
+    @property
+    def by_covariate(self) -> list[str]:
+        """The outputs that have an element for each covariate."""
+        declared = self._declared().items() if "P" in self.data else ()
+        return [name for name, text in declared if _length(text) == "P"]
+
+    def _own_data(self) -> dict[str, str]:
+        own = (n for n in self.data if n not in DATA and not n.startswith(PRIOR_PREFIX))
+        sizes = {name: _length(self.data[name]) for name in own}
+        return {name: size for name, size in sizes.items() if size is not None}
+
+    def _declared(self) -> dict[str, str]:
+        blocks = ("parameters", "transformed parameters", "generated quantities")
+        return {k: v for block in blocks for k, v in _declarations(self.source, block).items()}
 
     @property
     def uses_scale(self) -> bool:
@@ -110,13 +133,16 @@ class Program:
             raise InputError(self.soundness.refusals[use])
 
     def check_contract(self) -> None:
-        for name in self.data:
-            if name not in DATA and not name.startswith(PRIOR_PREFIX):
-                raise InputError(
-                    f"{self.path.name}: the data variable `{name}` is not in the contract, which "
-                    f"offers {', '.join(DATA)} and prior_<parameter>"
-                )
+        for name in self.data.keys() - {*DATA, *self.columns, *self.constants}:
+            if not name.startswith(PRIOR_PREFIX):
+                raise self.not_offered(name, "it is neither a `vector[T]` column nor a constant")
         self.require_output("log_lik")
+
+    def not_offered(self, name: str, cause: str) -> InputError:
+        return InputError(
+            f"{self.path.name}: the data variable `{name}` is not in the contract, and {cause}. "
+            f"The contract offers {', '.join(DATA)} and prior_<parameter>"
+        )
 
     def require_output(self, name: str) -> None:
         if name not in self.outputs:
@@ -211,6 +237,14 @@ def _without(pattern: str, filler: str, text: str) -> str:
     while count:
         text, count = re.subn(pattern, filler, text)
     return text
+
+
+def _length(declaration: str) -> str | None:
+    """Of a vector or a flat array, as written; '' for a scalar, and None for anything else."""
+    bare = re.sub(r"<[^<>]*=[^<>]*>", " ", declaration, count=1)
+    shape = r"(?:real|int)\b()|\w*vector\s*\[([^,\]]+)\]|array\s*\[([^,\]]+)\]\s*(?:real|int)\b"
+    match = re.match(shape, bare)
+    return match and (match[match.lastindex or 1]).strip()
 
 
 def _declarations(source: str, block: str) -> dict[str, str]:

@@ -56,3 +56,4 @@ class Task:
     warnings: tuple[Diagnostic, ...] = ()
     origins: tuple[Origin, ...] = ()
     ignored: frozenset[str] = frozenset()
+    labels: dict[str, list[str]] = field(default_factory=dict)  # of some outputs' elements

@@ -27,6 +27,7 @@ from creditstan.model.task import Task
 from creditstan.options import FitOptions, UnsetNumber, UnsetText, refuse_unknown
 from creditstan.posterior import stored_fit
 from creditstan.posterior.alternative import alternative, alternative_warnings
+from creditstan.posterior.effects import effects
 from creditstan.posterior.health import troubles
 from creditstan.posterior.learning import prior_draws, unmoved
 from creditstan.posterior.loading import read_and_bind
@@ -119,6 +120,8 @@ def fit(
         "stated_priors": plain(stated_priors(bound.program, bound.overrides)),
         "prior_scale": prior_scale,
     }
+    if len(found_effects := effects(bound.panel, draws.reported())):
+        record["effects"] = plain(found_effects.to_dict("index"))
     if prior_only:
         record["prior_only"] = True
         if {"pd", "defaults_rep"} & draws.variables.keys():

@@ -18,7 +18,14 @@ MAX_R_HAT = 1.01
 MIN_ESS = 400
 _UNCONVERGED_R_HAT = 1.1
 # A fit that serves only a mean probability can bear much more before that figure suffers.
-_FOR_A_MEAN = (Serves.LFO, Serves.WIDER_LFO, Serves.LOO, Serves.WBIC, Serves.BACKTEST)
+_FOR_A_MEAN = (
+    Serves.LFO,
+    Serves.WIDER_LFO,
+    Serves.LOO,
+    Serves.WBIC,
+    Serves.BACKTEST,
+    Serves.TERM_STRUCTURE,
+)
 _BEARABLE = {Kind.DIVERGED: 0.01, Kind.R_HAT: 1.05, Kind.LOW_ESS: -100, Kind.DEEP_TREES: np.inf}
 
 

@@ -15,10 +15,11 @@ from creditstan.errors import InputError
 from creditstan.files import PathLike
 from creditstan.model.binding import MIN_PERIODS, Model
 from creditstan.model.defaults import default_models, thinning
+from creditstan.model.own_data import check_constants
 from creditstan.model.priors import check_overrides
-from creditstan.model.program import load_program
+from creditstan.model.program import Program, load_program
 from creditstan.model.task import Settings
-from creditstan.options import SeriesOptions, subset
+from creditstan.options import CovariateOptions, Unset, subset
 from creditstan.posterior.verifying.verification import verified
 
 Models = PathLike | Sequence[PathLike] | None
@@ -47,10 +48,7 @@ def load_unverified(panel: Panel, models: Models, options: Mapping[str, Any]) ->
     given = subset(options, Settings)
     settings = Settings(**given, sized=not given.keys() & {"chains", "warmup", "draws"})
     engine = get_engine(settings.engine)
-    if models is None:
-        models = default_models(panel.period_months)
-    chosen = [models] if isinstance(models, str | os.PathLike) else list(models)
-    programs = [load_program(model) for model in chosen]
+    programs = load_programs(default_models(panel) if models is None else models)
     names = [program.name for program in programs]
     if not names:
         raise InputError("no model was named")
@@ -62,10 +60,22 @@ def load_unverified(panel: Panel, models: Models, options: Mapping[str, Any]) ->
         program.check_contract()
     overrides = options.get("priors") or {}
     check_overrides(overrides, programs)
-    return [
-        _on_its_engine(Model(program, panel, overrides, replace(settings, thin=thinning(program))))
-        for program in programs
-    ]
+    constants = options.get("constants") or {}
+    check_constants(constants, programs)
+    bound = (
+        Model(p, panel, overrides, replace(settings, thin=thinning(p)), constants=constants)
+        for p in programs
+    )
+    return list(map(_on_its_engine, bound))
+
+
+def load_programs(models: Models) -> list[Program]:
+    chosen = [models] if isinstance(models, str | os.PathLike) else list(models or [])
+    return [load_program(model) for model in chosen]
+
+
+def columns_named_by(models: Models) -> list[str]:
+    return list(dict.fromkeys(name for p in load_programs(models) for name in p.columns))
 
 
 def _on_its_engine(model: Model) -> Model:
@@ -86,10 +96,18 @@ def read_and_bind(
     data: Table, models: Models, options: Mapping[str, Any]
 ) -> tuple[list[Model], list[Notice]]:
     """The models bound to the chosen series of `data`, and the reader's warnings."""
-    panel, warnings = read_counts(data, **subset(options, SeriesOptions))
+    panel, warnings = read_counts(
+        data, columns_named_by(models), **subset(options, CovariateOptions)
+    )
+    if isinstance(models, Unset) and panel.chosen:
+        models = default_models(panel)[-1]
     bound = bind(panel, models, options)
     return bound, [*warnings, *strength_warnings(panel), *soundness_warnings(bound)]
 
 
 def soundness_warnings(models: Sequence[Model]) -> list[str]:
-    return [warning for model in models for warning in model.program.soundness.warnings]
+    warnings = [warning for model in models for warning in model.program.soundness.warnings]
+    if models[0].panel.chosen and not any("covariates" in m.program.data for m in models):
+        names = ", ".join(model.name for model in models)
+        warnings.append(f"The covariates are not used, since {names} takes none; ou_macro does.")
+    return warnings

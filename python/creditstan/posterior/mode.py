@@ -50,11 +50,7 @@ class _Search:
         self.hyper = density.hyperparameters(draws)
         self._natural = _natural_names(density, self.hyper, task, draws)
         step = draws.statistics["lp"].shape[1] // 100 + 1
-        thinned = Draws(
-            {name: values[:, ::step] for name, values in draws.variables.items()},
-            {"lp": draws.statistics["lp"][:, ::step]},
-        )
-        points = density.points(thinned).reshape(-1, density.size)
+        points = density.points(draws.thinned(step)).reshape(-1, density.size)
         self._point = np.median(points, axis=0)
         self._trials = points[:: len(points) // 50 + 1, self.hyper]
         self._whitening = linalg.sqrtm(np.atleast_2d(np.cov(points[:, self.hyper].T))).real

@@ -5,13 +5,15 @@ from importlib.metadata import version
 from typing import Any
 
 from creditstan import __version__
+from creditstan.data.overview import described_covariates
 from creditstan.data.panel import Panel
 from creditstan.engines.choice import get_engine
 from creditstan.model.binding import Model
+from creditstan.model.own_data import stated_constants
 
 
 def provenance(model: Model) -> dict[str, Any]:
-    settings = model.settings.chosen()
+    settings, constants = model.settings.chosen(), stated_constants(model.program, model.constants)
     return {
         "engine": settings.pop("engine"),
         "seed": settings.pop("seed"),
@@ -22,7 +24,7 @@ def provenance(model: Model) -> dict[str, Any]:
             **{name: version(name) for name in ("arviz-stats", "numpy", "scipy")},
         },
         "data": described(model.panel),
-    }
+    } | ({"constants": constants} if constants else {})
 
 
 def study_provenance(model: Model, named: Mapping[str, Panel]) -> dict[str, Any]:
@@ -38,4 +40,4 @@ def described(panel: Panel) -> dict[str, Any]:
         "period_months": panel.period_months,
         "normalised_to": panel.normalised_to,
         "sha256": panel.fingerprint(),
-    }
+    } | ({"covariates": described_covariates(panel)} if panel.terms else {})

@@ -16,7 +16,7 @@ from creditstan.model.defaults import default_priors, thinning
 from creditstan.model.priors import Overrides, resolve_priors
 from creditstan.model.program import STAN_FOLDER, Program
 from creditstan.model.task import Settings
-from creditstan.options import SeriesOptions, Unset, subset
+from creditstan.options import CovariateOptions, Unset, subset
 from creditstan.posterior.fitting import Fit, load_fit
 from creditstan.posterior.loading import read_and_bind, soundness_warnings
 from creditstan.posterior.stored_fit import stored_panel
@@ -36,7 +36,7 @@ def bind_or_reuse(
     if record.get("prior_only"):
         raise InputError("this fit is of the prior alone; fit the model without --prior-only")
     stored = {"engine": record["engine"], "seed": record["seed"], **record["settings"]}
-    fixed = [*subset(options, SeriesOptions), *["priors"] * bool(options.get("priors"))]
+    fixed = [*subset(options, CovariateOptions), *filter(options.get, ("priors", "constants"))]
     fixed += (
         []
         if resamples
@@ -53,7 +53,8 @@ def bind_or_reuse(
     chosen = {name: value for name, value in subset(options, Settings).items() if value != "auto"}
     settings = Settings(**stored | chosen, thin=thinning(program))
     priors = record.get("stated_priors") or _as_stated(program, record["priors"], panel)
-    bound = verified(Model(program, panel, priors, settings), options.get("progress", False))
+    bound = Model(program, panel, priors, settings, constants=record.get("constants", {}))
+    bound = verified(bound, options.get("progress", False))
     return bound, [*data.warnings, *soundness_warnings([bound])], data
 
 

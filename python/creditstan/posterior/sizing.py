@@ -20,7 +20,8 @@ _SIZES = {
 # Where each draw has many futures.
 _SIZES_WITH_FUTURES = {
     Serves.FORECAST: (2, 900),
-    Serves.SENSITIVITY: (2, 700),
+    Serves.SENSITIVITY: (2, 900),
+    Serves.TERM_STRUCTURE: (2, 400),
     Serves.BACKTEST: (1, 400),
 }
 

@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from creditstan.arrays import Array
+from creditstan.data.covariates import Covariate
 from creditstan.data.panel import Panel
 from creditstan.data.periods import parse_bound
 from creditstan.engines.draws import Draws, replicated_defaults
@@ -30,9 +31,11 @@ _JSON_ATTRIBUTES = (
     "prior_only",
     "predicted_defaults",
     "stated_priors",
+    "constants",
+    "effects",
 )
 # Stan does not reserve these names, but xarray cannot hold a variable named like a dimension.
-_DIMENSIONS = ("chain", "draw", "period")
+_DIMENSIONS = ("chain", "draw", "period", "covariate")
 
 
 def to_tree(
@@ -46,7 +49,7 @@ def to_tree(
         if not name.endswith("_raw")
     }
     by_period = [name for name, values in posterior.items() if values.shape[2:] == (len(panel),)]
-    by_period = [name for name in by_period if not name.startswith("stationary_")]
+    by_period = [n for n in by_period if not n.startswith("stationary_") and n not in draws.labels]
     inputs = {
         "obligors": obligors,
         "weight": panel.informative * float(not record.get("prior_only")),
@@ -65,8 +68,9 @@ def to_tree(
         python_warnings.filterwarnings("ignore", message=".*chain dimension.*")
         tree = arviz_base.from_dict(
             groups,
-            coords={"period": panel.labels},
-            dims={name: ["period"] for name in (*by_period, *inputs, "defaults")},
+            coords={"period": panel.labels, "covariate": panel.chosen},
+            dims={name: ["period"] for name in (*by_period, *inputs, "defaults")}
+            | {name: ["covariate"] for name in draws.labels},
         )
     tree.attrs = {
         "format_version": FORMAT_VERSION,
@@ -75,6 +79,8 @@ def to_tree(
         "warnings": json.dumps(warnings),
         "stan_source": model.program.source,
     }
+    if panel.terms:
+        tree.attrs["covariates"] = json.dumps(plain([term.stored() for term in panel.terms]))
     return for_arviz(tree)
 
 
@@ -103,7 +109,10 @@ def stored_panel(tree: xr.DataTree) -> Panel:
     first = parse_bound(about["first"], "the fit's first period")[0]
     panel = Panel.of_rates(about["segment"], first, about["period_months"], np.zeros(len(obligors)))
     panel = panel.with_counts(np.where(obligors > 0, obligors, np.nan), defaults)
-    return replace(panel, normalised_to=about["normalised_to"])
+    terms = tuple(map(Covariate.restored, json.loads(tree.attrs.get("covariates", "[]"))))
+    columns = [term.over(panel.months, panel.period_months) for term in terms]
+    joined = np.column_stack([panel.covariates, *columns])
+    return replace(panel, normalised_to=about["normalised_to"], covariates=joined, terms=terms)
 
 
 def from_tree(tree: xr.DataTree) -> tuple[Draws, dict[str, Any], list[str]]:
@@ -115,7 +124,12 @@ def from_tree(tree: xr.DataTree) -> tuple[Draws, dict[str, Any], list[str]]:
         name: json.loads(tree.attrs[name]) for name in _JSON_ATTRIBUTES if name in tree.attrs
     }
     log_lik = {"log_lik": tree["log_likelihood"]["log_lik"].to_numpy()}
-    draws = Draws(arrays("posterior") | log_lik, arrays("sample_stats"))
+    labels = {
+        str(name): values["covariate"].to_numpy().tolist()
+        for name, values in tree["posterior"].data_vars.items()
+        if "covariate" in values.dims
+    }
+    draws = Draws(arrays("posterior") | log_lik, arrays("sample_stats"), labels=labels)
     return draws, record, json.loads(tree.attrs["warnings"])
 
 

@@ -1,5 +1,7 @@
 """From a default history to one report."""
 
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -8,20 +10,23 @@ from typing import Any, Unpack
 import pandas as pd
 from matplotlib.figure import Figure
 
+from creditstan.data.dated_columns import DatedColumns
 from creditstan.data.panel import Panel
 from creditstan.data.reader import EXAMPLES, Table, counted, read
+from creditstan.data.scenario_files import Paths, Scenarios, read_scenarios
 from creditstan.errors import InputError
 from creditstan.files import PathLike, write_bytes
+from creditstan.horizon.projection import paths_for
 from creditstan.model.binding import Model
-from creditstan.model.defaults import check_limits, model_list
+from creditstan.model.defaults import check_limits, default_models
 from creditstan.model.program import read_stan
 from creditstan.model.soundness import Use
-from creditstan.options import ManyFitOptions, SeriesOptions, refuse_unknown, subset
+from creditstan.options import CovariateOptions, ManyFitOptions, refuse_unknown, subset
 from creditstan.posterior.fitter import Fitter
-from creditstan.posterior.loading import Models, load_checked, soundness_warnings
+from creditstan.posterior.loading import Models, columns_named_by, load_checked, soundness_warnings
 from creditstan.posterior.provenance import study_provenance
 from creditstan.reporting import page, sections
-from creditstan.reporting.analysis import analyse
+from creditstan.reporting.analysis import MONTHS, analyse
 from creditstan.reporting.part import Part
 from creditstan.reporting.reproduction import command_line
 from creditstan.result import Result
@@ -59,6 +64,8 @@ def report(
     models: Models = None,
     *,
     lfo_from: str | int | None = None,
+    scenarios: Scenarios = None,
+    scenario_weights: Sequence[float] | None = None,
     **options: Unpack[ManyFitOptions],
 ) -> Report:
     """Compare the models that suit the data, then forecast with one, for every segment.
@@ -66,19 +73,24 @@ def report(
     List `models` simplest first: of those too close to call, the first gives the figures.
     """
     refuse_unknown(options, ManyFitOptions)
-    history = read(data, **subset(options, SeriesOptions))
+    history = read(data, columns_named_by(models), **subset(options, CovariateOptions))
     everything = [counted(history.name, panel) for panel in history.panel.each().values()]
-    suited = model_list("report_annual" if everything[0].period_months == 12 else "shorter")
+    suited = default_models(everything[0], "report_annual")
     templates = load_checked(everything[0], suited if models is None else models, options)
     for model in templates:
         model.program.require(Use.HOLDING_OUT, Use.SCORES)
     bound, skipped = _bind_segments(everything, templates, lfo_from)
+    futures = read_scenarios(scenarios, options)
+    ahead = {name: _ahead(found, futures, scenario_weights) for name, found in bound.items()}
     expected = _USUAL_FITS * sum(map(len, bound.values()))
     with Fitter(
         f"Fitting for the report on {templates[0].settings.engine}", options, expected
     ) as runner:
         analyses = runner.gather_survivors(
-            {name: partial(analyse, runner, found, lfo_from) for name, found in bound.items()}
+            {
+                name: partial(analyse, runner, found, lfo_from, ahead[name])
+                for name, found in bound.items()
+            }
         )
 
     parts = {name: Part(analysis, runner) for name, analysis in analyses.items()}
@@ -89,8 +101,9 @@ def report(
     if len({model.settings.engine for model in templates}) > 1:
         settings["engine"] = "auto"
     source = history.name if not isinstance(data, str) or data not in EXAMPLES else data
+    own = {"models": models, "lfo_from": lfo_from, "scenarios": scenarios}
     command = command_line(
-        "report", source, {**options, **settings, "models": models, "lfo_from": lfo_from}
+        "report", source, {**options, **settings, **own, "scenario_weights": scenario_weights}
     )
     record = study_provenance(templates[0], history.panel.each()) | {
         "command": command,
@@ -118,6 +131,20 @@ def report(
     return Report(
         overview.set_index("segment"), html, list(dict.fromkeys(warnings)), details, picture, record
     )
+
+
+def _ahead(
+    models: list[Model], scenarios: dict[str, DatedColumns], weights: Sequence[float] | None
+) -> dict[str, Paths]:
+    """Leaves out a model that needs a scenario and has none. Scenarios must reach some model."""
+    found = {}
+    for model in models:
+        if (scenarios or weights) and (model.needs or not any(m.needs for m in models)):
+            found[model.name] = paths_for(model, scenarios, weights, MONTHS)
+        else:
+            with suppress(InputError):
+                found[model.name] = paths_for(model, {}, None, MONTHS)
+    return found
 
 
 def _bind_segments(

@@ -14,7 +14,7 @@ from creditstan.posterior.fitter import Fitter
 from creditstan.posterior.learning import unmoved
 from creditstan.posterior.reducers import Hyperparameters
 from creditstan.posterior.summary import Interval
-from creditstan.reporting.analysis import Analysis, Outcome
+from creditstan.reporting.analysis import Analysis, Outcome, Stress
 from creditstan.scoring.backtest import NO_BACKTEST
 from creditstan.scoring.score import is_clear
 
@@ -50,14 +50,45 @@ def findings(analysis: Analysis, runner: Fitter) -> list[Finding]:
         )
     ]
     ranking = Finding(_ranking(analysis), sentences(doubts))
+    stress = _covariates(analysis, analysis.stress, runner) if analysis.stress else []
     if analysis.outcome is None:
-        return [
-            ranking,
-            Finding(
-                "No model supplies a sound `pd` and `defaults_rep`, so there is no forecast.", []
-            ),
+        cause = "No model supplies a sound `pd` and `defaults_rep`"
+        if all(model.needs for model in analysis.models.values()):
+            cause = "Each model needs a --scenario, or lacks a sound `pd` and `defaults_rep`"
+        return [ranking, Finding(f"{cause}, so there is no forecast.", []), *stress]
+    return [ranking, *_figures(analysis, analysis.outcome, runner), *stress]
+
+
+def _covariates(analysis: Analysis, stress: Stress, runner: Fitter) -> list[Finding]:
+    found, title = [], stress.model.title
+    shared: list[Notice] = [
+        *strength_warnings(analysis.panel),
+        *runner.troubles(title, Serves.POSTERIOR),
+    ]
+    if stress.explained and len(stress.effects):
+        effects = stress.effects
+        clear = effects[effects["per_sd_low"] * effects["per_sd_high"] > 0]["per_sd_median"]
+        signs = [f"{'rises' if size > 0 else 'falls'} with {name}" for name, size in clear.items()]
+        text = f"Risk {' and '.join(signs)}." if signs else "No covariate has a clear effect alone."
+        text += (
+            f" Under {stress.model.name}, the covariates explain {percent(stress.explained)} of "
+            "its long-run variance. The rest is frailty, which they do not measure."
+        )
+        found.append(Finding(text, sentences(shared)))
+    if projection := stress.projection:
+        cases = [
+            f"{case.prediction.mean:,.0f} under {name} (1% chance of more than "
+            f"{case.prediction.tail.loc[0.99, 'quantile']:,.0f})"
+            for name, case in projection.scenarios.items()
         ]
-    return [ranking, *_figures(analysis, analysis.outcome, runner)]
+        doubts: list[Notice] = [
+            *shared,
+            *projection.warnings,
+            *runner.troubles(title, Serves.FORECAST),
+        ]
+        text = f"Expected defaults in the next 12 months are {', and '.join(cases)}."
+        found.append(Finding(text, sentences(doubts)))
+    return found
 
 
 def _ranking(analysis: Analysis) -> str:
@@ -67,6 +98,8 @@ def _ranking(analysis: Analysis) -> str:
         text = f"The data cannot tell which of {listed} and {close[-1]} predicts best."
     if analysis.outcome and len(analysis.models) > 1:
         why = ", the simplest of them" if close else ""
+        if analysis.models[best].needs and not analysis.outcome.model.needs:
+            why = ", which needs no scenario"
         text += f" The figures below come from {analysis.outcome.model.name}{why}."
     return text
 
@@ -83,6 +116,11 @@ def _figures(analysis: Analysis, outcome: Outcome, runner: Fitter) -> list[Findi
     if any(is_clear(score - swept[1.0]) for score in swept.values()):
         shared.append("The width of the priors clearly changes this model's score; see section 4.")
     tested = outcome.backtest.warnings if outcome.backtest else [NO_BACKTEST]
+    if outcome.projection.scenarios:
+        tested = [
+            "This is the scenarios' mixture, so it holds only if one of them comes true.",
+            *tested,
+        ]
 
     def long_run(text: str, figure: Callable[[Prediction], Interval]) -> Finding:
         own = _if_wide(figure(forecast)) + _if_moved(outcome, lambda found: figure(found).median)

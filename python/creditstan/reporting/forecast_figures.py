@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 from scipy import stats
 
-from creditstan.arrays import Array
 from creditstan.data.panel import Panel
+from creditstan.horizon.projection import Projection
 from creditstan.posterior.summary import Interval
 from creditstan.reporting import style
 from creditstan.reporting.style import HORIZON, with_band
@@ -54,16 +55,53 @@ def correlation_by_horizon(table: pd.DataFrame) -> Figure:
     return style.shared_legend(figure)
 
 
-def fan(cumulative: Array, period_months: int, cohort: int) -> Figure:
-    title = f"Forecast for a cohort of {cohort:,} obligors"
-    figure, (ax,) = style.panels([title], "Months ahead", "Defaults so far")
-    futures = np.pad(cumulative.reshape(-1, cumulative.shape[-1]), ((0, 0), (1, 0)))
-    months = period_months * np.arange(futures.shape[1])
-    for share, shade in ((0.98, "0.9"), (0.9, "0.78"), (0.5, "0.62")):
-        low, high = np.quantile(futures, [0.5 - share / 2, 0.5 + share / 2], axis=0)
-        ax.fill_between(months, low, high, color=shade, label=f"Central {share:.0%}")
-    ax.plot(months, np.median(futures, axis=0), **style.line(0), label="Median")
-    ax.set_xticks(months)
+def fans(projection: Projection) -> Figure:
+    """A panel for each scenario, on one scale."""
+    cases = projection.scenarios or {"": projection.mixture}
+    cohort = f"a cohort of {projection.mixture.prediction.obligors:,} obligors"
+    titles = [
+        f"{n} (weight {c.weight:.0%})" if n else f"Forecast for {cohort}" for n, c in cases.items()
+    ]
+    y = "Defaults so far" + f"\nin {cohort}" * bool(projection.scenarios)
+    figure, axes = style.panels(titles, "Months ahead", y)
+    for ax, case in zip(axes, cases.values(), strict=True):
+        found = case.prediction
+        futures = np.pad(found.cumulative.reshape(-1, found.cumulative.shape[-1]), ((0, 0), (1, 0)))
+        months = found.months // found.size * np.arange(futures.shape[1])
+        for share, shade in ((0.98, "0.9"), (0.9, "0.78"), (0.5, "0.62")):
+            low, high = np.quantile(futures, [0.5 - share / 2, 0.5 + share / 2], axis=0)
+            ax.fill_between(months, low, high, color=shade, label=f"Central {share:.0%}")
+        ax.plot(months, np.median(futures, axis=0), **style.line(0), label="Median")
+        ax.set_xticks(months[:: -(-len(months) // 13)])
+    top = max(ax.get_ylim()[1] for ax in axes)
+    for ax in axes:
+        ax.set_ylim(0, top)
+    return style.shared_legend(figure)
+
+
+def term_structure(projection: Projection) -> Figure:
+    y = "Percent of the year's survivors"
+    figure, (ax,) = style.panels(["Default probability, year by year"], "Years ahead", y)
+    for i, (name, case) in enumerate((projection.scenarios or {"": projection.mixture}).items()):
+        term = 100 * case.term.filter(like="conditional")
+        if len(term):
+            ax.fill_between(
+                term.index, term["conditional_low"], term["conditional_high"], **style.band(i)
+            )
+            label = style.literal(name) or "Mean, and 95% of outcomes"
+            ax.plot(term["conditional_mean"], **style.line(i, marked=True), label=label)
+    ax.set_ylim(bottom=0)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    return style.shared_legend(figure)
+
+
+def systematic_factor(panel: Panel, index: pd.DataFrame) -> Figure:
+    y = "Standard deviations (low is bad)"
+    figure, (ax,) = style.panels(["The systematic factor"], "Year", y)
+    ax.fill_between(panel.months / 12, index["low"], index["high"], **style.band())
+    ax.plot(panel.months / 12, index["median"], **style.line(0), label="Median and 95% band")
+    ax.axhline(0, **style.GUIDE)
+    ax.locator_params(axis="x", integer=True)
     return style.shared_legend(figure)
 
 

@@ -34,25 +34,33 @@ class Part:
             [*(tested.warnings if tested else []), *beside(Serves.BACKTEST)]
         )
         self.estimate_warnings = sentences(beside(Serves.POSTERIOR))
+        self.term_warnings = sentences(beside(Serves.TERM_STRUCTURE))
         self.warnings = sentences(
             [
                 *strength_warnings(analysis.panel),
                 *self.score_warnings,
                 *self.sensitivity_warnings,
                 *self.estimate_warnings,
+                *self.term_warnings,
                 *(warning for finding in self.findings for warning in finding.warnings),
             ]
         )
 
     def document(self) -> dict[str, Any]:
-        outcome = self.analysis.outcome
+        outcome, stress = self.analysis.outcome, self.analysis.stress
+        covariates = stress and {
+            "model": stress.model.name,
+            "effects": stress.effects.to_dict("index"),
+            "explained_share": stress.explained,
+            "forecast": stress.projection and stress.projection.document(),
+        }
         return {
             "findings": [finding._asdict() for finding in self.findings],
             "identified": not self.analysis.unidentified,
             "model": outcome and outcome.model.name,
             "comparison": self.analysis.ranking.document(),
-            "forecast": outcome and outcome.forecast.document(),
-        }
+            "forecast": outcome and outcome.projection.document(),
+        } | ({"covariates": covariates} if covariates else {})
 
     def overview(self) -> dict[str, Any]:
         outcome, identified = self.analysis.outcome, not self.analysis.unidentified

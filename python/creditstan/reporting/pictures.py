@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from creditstan.arrays import Array
 from creditstan.data.reader import read
-from creditstan.posterior.stored_fit import stored_panel
+from creditstan.posterior.stored_fit import from_tree, stored_panel
 from creditstan.posterior.summary import interval
 from creditstan.reporting import diagnostic_figures, forecast_figures, style
 
@@ -39,11 +39,17 @@ def prior_and_posterior(prior: Mapping[str, Array], posterior: Mapping[str, Arra
 
 def _fit(fit: Any) -> Figure:
     def draws(group: str) -> dict[str, Array]:
+        if group == "posterior":
+            return from_tree(fit.draws)[0].reported()
         found = fit.draws[group].data_vars if group in fit.draws.children else {}
         return {name: found[name].to_numpy() for name in fit.table.index if name in found}
 
     if not fit.draws.attrs.get("prior_only"):
-        stated = {name: v for name, v in draws("posterior").items() if name in draws("prior")}
+        stated = {
+            name: v
+            for name, v in draws("posterior").items()
+            if name in draws("prior") or name.startswith("beta[")
+        }
         return prior_and_posterior(draws("prior"), stated or draws("posterior"))
     if "posterior_predictive" not in fit.draws.children:
         return prior_and_posterior(draws("posterior"), {})
@@ -85,8 +91,9 @@ def _loss(result: Any) -> Figure:
 
 
 def _rates(table: pd.DataFrame) -> Figure:
+    own = table.iloc[:, : 3 if table.columns[2] == "rate" else 4]  # without any covariates
     return diagnostic_figures.rates(
-        dict([*read(table, rate_unit="fraction").panel.each().items()][:_MOST_PANELS])
+        dict([*read(own, rate_unit="fraction").panel.each().items()][:_MOST_PANELS])
     )
 
 
@@ -107,7 +114,7 @@ STORED: dict[str, Callable[[Any], Figure]] = {
     "Comparison": _comparison,
     "Sweep": lambda result: forecast_figures.prior_sensitivity(result.table.reset_index()),
     "CoarseGraining": lambda r: forecast_figures.correlation_by_horizon(r.table.reset_index()),
-    "Forecast": lambda result: forecast_figures.fan(*result._fan),
+    "Forecast": lambda result: forecast_figures.fans(result._projection),
     "Calibration": _calibration,
     "Loss": _loss,
 }

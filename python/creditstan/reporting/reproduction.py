@@ -8,7 +8,13 @@ from typing import Any
 
 import numpy as np
 
-_FLAGS = {"start": "from", "end": "to"}
+_FLAGS = {
+    "start": "from",
+    "end": "to",
+    "priors": "prior",
+    "constants": "data",
+    "scenarios": "scenario",
+}
 _WITHOUT_EFFECT = ("jobs", "progress", "scheduler")
 
 
@@ -17,14 +23,24 @@ def command_line(command: str, data: str, options: Mapping[str, Any]) -> str:
     for name, value in options.items():
         if value is None or name in _WITHOUT_EFFECT:
             continue
-        if name == "priors":
-            words += [f"--prior={key}={_listed(numbers)}" for key, numbers in value.items()]
+        if name in ("priors", "constants"):
+            words += [f"--{_FLAGS[name]}={key}={_listed(v)}" for key, v in value.items()]
+        elif name in ("covariates", "scenarios"):
+            words += [f"--{_FLAGS.get(name, name)}={table}" for table in _tables(value)]
         elif name == "columns":
             words += [f"--{role}-column={header}" for role, header in value.items()]
         else:
             words.append(f"--{_FLAGS.get(name, name).replace('_', '-')}={_listed(value)}")
     quoted = subprocess.list2cmdline if os.name == "nt" else shlex.join
     return quoted([*words, *["--"] * data.startswith("-"), data])
+
+
+def _tables(value: Any) -> list[str]:
+    if isinstance(value, Mapping):
+        return [f"{name}={_tables(table)[0]}" for name, table in value.items()]
+    if isinstance(value, list | tuple):
+        return [text for entry in value for text in _tables(entry)]
+    return [str(value) if isinstance(value, str | os.PathLike) else "DataFrame"]
 
 
 def _listed(value: Any) -> str:

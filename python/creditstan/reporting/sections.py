@@ -17,7 +17,18 @@ from creditstan.reporting.pictures import prior_and_posterior
 from creditstan.scoring.prior_sweep import sweep_table
 from creditstan.theory.spectrum import power_spectrum
 
-OPTIONAL_TABLES = ("horizons", "forecast", "forecast-sensitivity", "backtest", "backtest-checks")
+OPTIONAL_TABLES = (
+    "horizons",
+    "forecast",
+    "forecast-sensitivity",
+    "backtest",
+    "backtest-checks",
+    "term-structure",
+    "systematic-factor",
+    "effects",
+    "scenarios",
+    "scenarios-term-structure",
+)
 
 
 def tables(analysis: Analysis) -> dict[str, pd.DataFrame]:
@@ -53,6 +64,11 @@ def tables(analysis: Analysis) -> dict[str, pd.DataFrame]:
         found["forecast-sensitivity"] = pd.json_normalize(
             [{"scale": s, **headlines(f)} for s, f in outcome.by_scale.items()], sep="_"
         )
+        found |= {name: table.reset_index() for name, table in outcome.projection.tables().items()}
+    if stress := analysis.stress:
+        found["effects"] = stress.effects.reset_index()
+        stressed = stress.projection.tables() if stress.projection else {}
+        found |= {n: table.reset_index() for n, table in stressed.items() if "scenarios" in n}
     if outcome and outcome.backtest:
         found["backtest"] = outcome.backtest.origins
         found["backtest-checks"] = outcome.backtest.checks()
@@ -74,13 +90,19 @@ def figures(analysis: Analysis, found: dict[str, pd.DataFrame]) -> dict[str, Fig
         "sensitivity": forecast_figures.prior_sensitivity(found["prior-sensitivity"]),
     }
     if outcome:
-        cohort = outcome.forecast.obligors
         drawn |= {
             "horizons": forecast_figures.correlation_by_horizon(found["horizons"]),
             "autocorrelation": diagnostic_figures.autocorrelations({"Autocorrelation": panel}),
             "spectrum": diagnostic_figures.spectra({"Power spectrum": panel}),
-            "fan": forecast_figures.fan(outcome.forecast.cumulative, panel.period_months, cohort),
+            "fan": forecast_figures.fans(outcome.projection),
+            "factor": forecast_figures.systematic_factor(panel, outcome.projection.factor.index),
         }
+    if outcome and len(outcome.projection.mixture.term):
+        drawn["term"] = forecast_figures.term_structure(outcome.projection)
+    if stressed := analysis.stress and analysis.stress.projection:
+        drawn["scenario_fans"] = forecast_figures.fans(stressed)
+        if len(stressed.mixture.term):
+            drawn["scenario_terms"] = forecast_figures.term_structure(stressed)
     if outcome and outcome.prior:
         posterior = Hyperparameters.of(analysis.ranking.scored[outcome.model.name].fitted)
         drawn["priors"] = prior_and_posterior(

@@ -12,6 +12,7 @@ from creditstan.errors import FitError
 from creditstan.model.binding import MIN_PERIODS, Model
 from creditstan.posterior.fitter import Fitter
 from creditstan.scoring.block_prediction import aligned_blocks, block_forecasts
+from creditstan.scoring.future import HINDSIGHT
 
 MOST_ORIGINS = 15
 NO_BACKTEST = "There is no backtest: the history is too short for one, or one of its fits failed."
@@ -71,6 +72,9 @@ def backtest(runner: Fitter, model: Model, months: int, scale: float = 1.0) -> B
         rows.append((period, int(opening), count, pit, *quantiles))
     columns = ["period", "obligors", "defaults", "pit", *(f"q{q}" for q in _QUANTILES)]
     tested = Backtest(pd.DataFrame(rows, columns=columns), warnings)
+    if hindsight := model.hindsight("The backtest", months):
+        tested.origins[HINDSIGHT] = True
+        tested.warnings += hindsight
     worst = tested.checks().sort_values("p_value").iloc[0]
     if worst["p_value"] < _ALARM:
         side = "outside" if worst["kind"] == "interval" else "above"

@@ -98,6 +98,7 @@ def _coarse_grained_scores(
     score = Score(tuple(found), np.array([result["elpd"] for result in found.values()]))
     errors = [(label, float(result["error"])) for label, result in found.items()]
     warnings += noise_warnings(model, "elpd_lfo", errors)
+    warnings += model.hindsight("Leave-future-out", blocks.period_months)
     program = model.program
     warnings += program.soundness.dependence_warnings(model.name, program.outputs, Use.BLOCK_SCORES)
     return FutureScores({1.0: score}, len(found), warnings)

@@ -74,7 +74,7 @@ class LogNormaliser:
 def _log_normaliser(task: Task, draws: Draws) -> tuple[float, float]:
     density = Density(task)
     if task.settings.piloted and task.settings.draws >= 2 * _ENOUGH_DRAWS:
-        draws = Draws({k: v[:, ::2] for k, v in draws.variables.items()}, {}, periods=task.periods)
+        draws = draws.thinned(2)
     points = density.points(draws)
     chains, spent = len(points), points.shape[1] // 4
     # The draws that shape the proposal would flatter it, so only the others are used to estimate.

@@ -27,6 +27,7 @@ from creditstan.scoring.score import Score
 
 Cell = tuple[float, int]
 Answers = dict[Cell, tuple[float, float]]  # elpd, and its Monte Carlo error
+HINDSIGHT = "given_realised_covariates"  # the column that says so, in a table where any is
 DEFAULT_SHARE, DEFAULT_MOST = 0.3, 120
 MIN_EFFECTIVE_DRAWS = 200
 # A comparison's fits answer these scales too where they can, so that a report can share them.
@@ -38,6 +39,10 @@ class FutureScores:
     by_scale: dict[float, Score]
     fits: int
     warnings: list[Notice]
+
+    @property
+    def has_hindsight(self) -> bool:
+        return any(getattr(w, "kind", None) is Kind.GIVEN_COVARIATES for w in self.warnings)
 
 
 @dataclass(frozen=True)
@@ -139,6 +144,7 @@ def leave_future_out(
     labels = model.panel.labels
     errors = [(labels[t], error) for (s, t), (_, error) in answers.items() if s in scales]
     notices = [*warnings, *noise_warnings(model, "elpd_lfo", errors)]
+    notices += model.hindsight("Leave-future-out", model.panel.period_months)
     names = tuple(labels[t] for t in periods)
     by_scale = {s: Score(names, np.array([answers[s, t][0] for t in periods])) for s in scales}
     return FutureScores(by_scale, fits, notices)

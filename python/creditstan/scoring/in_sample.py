@@ -11,6 +11,7 @@ from creditstan.engines.draws import Draws
 from creditstan.model.binding import Model
 from creditstan.model.task import Task
 from creditstan.posterior.fitter import Fitter
+from creditstan.posterior.sizing import sizes_to_try
 from creditstan.scoring.held_out import NOISY_PREDICTION, first_of, noise_warnings, predict
 from creditstan.scoring.importance import (
     MAX_PARETO_K,
@@ -22,7 +23,7 @@ from creditstan.scoring.importance import (
 )
 from creditstan.scoring.score import Score
 
-MAX_LOO_REFITS = 5
+MAX_LOO_REFITS, _MAX_SMALL_REFITS = 3, 5
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class Criteria:
         terms = first_of(draws, "log_lik_loo", "log_lik")
         elpd, pareto_k = pointwise_loo(terms)
         log_lik, chains = draws.pooled("log_lik"), len(draws.variables["log_lik"])
-        worst = _doubtful(pareto_k)[:MAX_LOO_REFITS]
+        worst = _doubtful(pareto_k)[:_MAX_SMALL_REFITS]
         return {
             **{f"terms.{t}": terms[:, t].reshape(chains, -1) for t in worst},
             "waic": pointwise_waic(log_lik),
@@ -83,7 +84,9 @@ def leave_one_out(
     refitted = (
         everything
         if exact or "log_lik_loo" in model.program.soundness.ignored
-        else doubtful[:MAX_LOO_REFITS]
+        else doubtful[
+            : _MAX_SMALL_REFITS if len(sizes_to_try(model.task())) > 1 else MAX_LOO_REFITS
+        ]
     )
 
     side = model.with_draws_times(0.5)

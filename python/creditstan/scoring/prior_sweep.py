@@ -17,7 +17,7 @@ from creditstan.posterior.fitting import check_scale
 from creditstan.posterior.loading import Models, read_and_bind
 from creditstan.posterior.provenance import provenance
 from creditstan.result import Result
-from creditstan.scoring.future import FutureScores, leave_future_out, predicted_periods
+from creditstan.scoring.future import HINDSIGHT, FutureScores, leave_future_out, predicted_periods
 from creditstan.scoring.score import is_clear
 
 PAPER_SCALES = (1, 2, 3, 4, 5, 10, 20)
@@ -98,7 +98,11 @@ def sweep_table(swept: dict[str, FutureScores]) -> pd.DataFrame:
         for scale, score in found.by_scale.items():
             rows.append((name, scale, score.total, (score - best).total, (score - best).se))
     columns = ["model", "scale", "elpd_lfo", "elpd_lfo_diff", "elpd_lfo_diff_se"]
-    return pd.DataFrame(rows, columns=columns).set_index(["model", "scale"])
+    table = pd.DataFrame(rows, columns=columns)
+    given = [swept[name].has_hindsight for name in table["model"]]
+    return (table.assign(**{HINDSIGHT: given}) if any(given) else table).set_index(
+        ["model", "scale"]
+    )
 
 
 def _verdict(name: str, swept: FutureScores) -> str:

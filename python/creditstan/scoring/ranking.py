@@ -18,7 +18,7 @@ from creditstan.model.soundness import Use
 from creditstan.posterior.fitter import Fitter
 from creditstan.posterior.reducers import Divergences, Hyperparameters, Together
 from creditstan.scoring.evidence import Evidence, LogNormaliser, evidence, prior_fit
-from creditstan.scoring.future import FutureScores, leave_future_out
+from creditstan.scoring.future import HINDSIGHT, FutureScores, leave_future_out
 from creditstan.scoring.in_sample import Criteria, leave_one_out, over_periods, wbic
 from creditstan.scoring.score import Score, is_clear
 
@@ -110,7 +110,9 @@ class Ranking:
     def table(self) -> pd.DataFrame:
         best, ranked = self.scored[self.best], enumerate(self.scored.items(), 1)
         rows = {name: _row(rank, model, best) for rank, (name, model) in ranked}
-        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("model")
+        table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("model")
+        given = [model.future.has_hindsight for model in self.scored.values()]
+        return table.assign(**{HINDSIGHT: given}) if any(given) else table
 
     @property
     def pointwise(self) -> pd.DataFrame:
@@ -126,6 +128,12 @@ class Ranking:
 
     @property
     def verdict(self) -> str:
+        given = " and ".join(name for name, m in self.scored.items() if m.future.has_hindsight)
+        return self._lead() + f" {given} had the advantage of the realised covariates." * bool(
+            given
+        )
+
+    def _lead(self) -> str:
         best, *others = self.scored
         if not others:
             return f"Only {best} was scored, so there is nothing to rank."

@@ -1,18 +1,20 @@
 """A forecast, with the backtest that says how far to trust it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Unpack
 
 import pandas as pd
 
-from creditstan.arrays import Array
 from creditstan.data.blocks import periods_per_block
 from creditstan.data.reader import Table
+from creditstan.data.scenario_files import MOST_MONTHS, Scenarios, read_scenarios
 from creditstan.diagnostics import sentences
 from creditstan.errors import InputError
 from creditstan.files import PathLike
-from creditstan.horizon.forecasting import last_obligors, predict_cohort
+from creditstan.horizon.forecasting import last_obligors
+from creditstan.horizon.projection import Projection, paths_for, project
 from creditstan.model.soundness import Use
 from creditstan.options import ManyFitOptions, Unset, refuse_unknown
 from creditstan.posterior.fitter import Fitter
@@ -23,24 +25,32 @@ from creditstan.result import Result
 from creditstan.scoring.backtest import NO_BACKTEST, Backtest
 from creditstan.scoring.backtest import backtest as run_backtest
 
-MAX_MONTHS = 600
 MAX_OBLIGORS = 10**9 - 1  # NumPy's hypergeometric sampler
 
 
 @dataclass(repr=False, eq=False)
 class Forecast(Result):
-    """`table` has a row for each probability level."""
+    """`table` has a row for each probability level; with scenarios, of their mixture."""
 
     _stem = "forecast"
     table: pd.DataFrame
     warnings: list[str]
     _backtest: Backtest | None
-    _fan: tuple[Array, int, int]
+    _projection: Projection
     _record: dict[str, Any]
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         tested = {"forecast-backtest": self._backtest.origins} if self._backtest else {}
-        return {"forecast": self.table, **tested}
+        more = {f"forecast-{name}": table for name, table in self._projection.tables().items()}
+        return {"forecast": self.table, **tested, **more}
+
+    @property
+    def term_structure(self) -> pd.DataFrame:
+        return self._projection.mixture.term
+
+    @property
+    def systematic_factor(self) -> pd.DataFrame:
+        return self._projection.factor.index
 
 
 def forecast(
@@ -51,12 +61,16 @@ def forecast(
     obligors: int | None = None,
     backtest: bool = False,
     prior_scale: float = DEFAULT_SCALE,
+    scenarios: Scenarios = None,
+    scenario_weights: Sequence[float] | None = None,
+    years: int | None = None,
     **options: Unpack[ManyFitOptions],
 ) -> Forecast:
     """Defaults within `months` among `obligors`, by default those of the last period.
 
     The uncertainty of the parameters and of the path is included. With `backtest`, the same
-    forecast is also made from past origins and set against what happened.
+    forecast is also made from past origins and set against what happened. A model with
+    covariates needs `scenarios` of them, by name. `years` is the length of the term structure.
 
     A `Fit`, or the path of a stored one, is sampled again with the coming periods added, from its
     own program, counts, priors and settings.
@@ -70,18 +84,20 @@ def forecast(
     require_scale(bound, prior_scale)
     periods_per_block(bound.panel, months)
     cohort = last_obligors(bound.panel) if obligors is None else obligors
-    if months > MAX_MONTHS:
-        raise InputError(f"--months must be at most {MAX_MONTHS}, not {months}")
+    if months > MOST_MONTHS:
+        raise InputError(f"--months must be at most {MOST_MONTHS}, not {months}")
+    if years is not None and not 0 <= years <= MOST_MONTHS // 12:
+        raise InputError(f"--years must be from 0 to {MOST_MONTHS // 12}, not {years}")
     if not 1 <= cohort <= MAX_OBLIGORS:
         raise InputError(f"--obligors must be from 1 to {MAX_OBLIGORS:,}, not {cohort}")
+    paths = paths_for(bound, read_scenarios(scenarios, options), scenario_weights, months)
     with Fitter(f"Forecasting on {bound.settings.engine}", options) as runner:
-        (found, _), tested = runner.together(
-            partial(predict_cohort, runner, bound, months, cohort, prior_scale),
+        found, tested = runner.together(
+            partial(project, runner, bound, paths, months, cohort, prior_scale, years),
             lambda: run_backtest(runner, bound, months, prior_scale) if backtest else None,
         )
     warnings += runner.warnings() + found.warnings
     warnings += tested.warnings if tested else [NO_BACKTEST] * backtest
     record = {"model": bound.name, **provenance(bound), "prior_scale": prior_scale}
     record |= found.document() | ({"backtest": tested.document()} if tested else {})
-    fan = found.cumulative, bound.panel.period_months, cohort
-    return Forecast(found.tail, sentences(warnings), tested, fan, record)
+    return Forecast(found.mixture.prediction.tail, sentences(warnings), tested, found, record)

@@ -1,6 +1,7 @@
 """Simulated default histories: the examples, and known truths to test the Stan models against."""
 
 from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ _OU = {"mu": -3.113, "phi": 0.942, "sigma": 0.074}  # Mori (2026), Table 2
 _MERTON = {"lambda0": 18.0, "alpha": 1.4}
 SIMULATED_MODELS: dict[str, Parameters] = {
     "ou_binomial": _OU,
+    "ou_macro": {**_OU, "beta_gdp_growth": -0.12, "beta_unemployment": 0.1},
     "ou_vasicek": {**_OU, "rho": 0.02},
     "ou_davis_lo": {**_OU, "q": 1e-4},
     "merton_poisson_exp": {**_MERTON, "theta": 0.85},
@@ -32,8 +34,10 @@ _RANGES: dict[str, tuple[str, Callable[[float], bool]]] = {
     **dict.fromkeys(("sigma", "alpha"), ("at least 0", lambda x: 0 <= x < np.inf)),
     **dict.fromkeys(("lambda0", "gamma"), ("positive", lambda x: 0 < x < np.inf)),
     "rho_d": ("between 0 and 1", lambda x: 0 < x < 1),
-    "mu": ("finite", np.isfinite),
+    **dict.fromkeys(("mu", "beta_gdp_growth", "beta_unemployment"), ("finite", np.isfinite)),
 }
+# Each simulated covariate is an AR(1) with this mean, sd and monthly correlation.
+_ECONOMY = {"gdp_growth": (2.0, 2.5, 0.85), "unemployment": (6.0, 1.5, 0.97)}
 DEFAULT_OBLIGORS = (1350, 6250)
 _MAX_PERIODS = 12_000
 
@@ -66,12 +70,20 @@ def simulate_bundled(
         raise InputError(f"--seed must not be negative, not {seed}")
     at_risk = np.rint(np.linspace(ends[0], ends[-1], count)).astype(int)
     draw = {"merton": _merton_counts, "urn": _urn_counts}.get(model.split("_")[0], _ou_counts)
+    rng, economy, effect = np.random.default_rng(seed), {}, np.zeros(count)
+    for name, (mean, sd, phi) in _ECONOMY.items() if model == "ou_macro" else ():
+        economy[name] = (mean + sd * _standard_ar1(phi**months, rng.standard_normal(count))).round(
+            2
+        )
+        effect += values[f"beta_{name}"] * (economy[name] - mean) / sd
+    moved: Any = {**values, "mu": values["mu"] + effect} if economy else values
     return pd.DataFrame(
         {
             "period": [label(first + months * t, months) for t in range(count)],
             "segment": "simulated",
             "obligors": at_risk,
-            "defaults": draw(values, at_risk, months, np.random.default_rng(seed)),
+            "defaults": draw(moved, at_risk, months, rng),
+            **economy,
         }
     )
 

@@ -1,6 +1,6 @@
 """`verify`: every check of one program, for people to read."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Unpack
 
 import pandas as pd
@@ -8,8 +8,9 @@ import pandas as pd
 from creditstan.data.reader import Table, read_counts
 from creditstan.files import PathLike
 from creditstan.model.soundness import Use
-from creditstan.options import FitOptions, SeriesOptions, refuse_unknown, subset
-from creditstan.posterior.loading import load_unverified
+from creditstan.options import CovariateOptions, FitOptions, refuse_unknown, subset
+from creditstan.posterior.loading import columns_named_by, load_unverified
+from creditstan.posterior.verifying.trial import with_trial_covariates
 from creditstan.posterior.verifying.verification import run_checks, verify_model
 from creditstan.result import Result
 from creditstan.theory.simulation import simulate_bundled
@@ -33,8 +34,10 @@ def verify(model: PathLike, data: Table | None = None, **options: Unpack[FitOpti
     """
     refuse_unknown(options, FitOptions)
     table = simulate_bundled(periods=12, start="2000-Q1") if data is None else data
-    panel, _ = read_counts(table, **subset(options, SeriesOptions))
+    panel, _ = read_counts(table, columns_named_by(model), **subset(options, CovariateOptions))
     (bound,) = load_unverified(panel, model, options | {"engine": "stanli"})
+    if data is None:
+        bound = replace(bound, panel=with_trial_covariates(panel, bound))
     bound.task()  # so that a prior with no numbers is named
     found = verify_model(bound, run_checks, bound.settings.seed)
     checks = {name: check._asdict() for name, check in found.checks.items()}

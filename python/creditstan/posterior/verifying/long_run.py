@@ -19,11 +19,28 @@ def check_long_run(trial: Trial) -> tuple[Check, bool]:
     if not {"pd", *LAW_OUTPUTS} <= trial.variables.keys():
         return Check(True, "The program does not describe its long run."), False
     flat = {"weight": NO_WEIGHT, "obligors": 30, "defaults": 1}
+    steady = trial.steadied()
+    if steady and _omits_covariates(trial, steady):
+        return Check(
+            False,
+            "`pd` moves with the covariates, but the spread of `stationary_pd` does not, so its "
+            "correlations would be too low. Make it as blocks/ar1_outputs.stan does, or delete it.",
+        ), False
     with suppress(FitError, InputError):
-        found = trial.fit(**{name: np.full(_PERIODS, value) for name, value in flat.items()})
+        found = trial.fit(**{n: np.full(_PERIODS, value) for n, value in flat.items()}, **steady)
         if np.isfinite(found.variables["stationary_pd"]).all():
             return _compared(found.variables)
     return Check(True, "The long run was not checked, as the prior could not be sampled."), False
+
+
+def _omits_covariates(trial: Trial, steady: dict[str, Array]) -> bool:
+    points = trial.points[trial.spread(8)]
+    own, held = (each.outputs(points) for each in (trial.density, trial.density_with(**steady)))
+    middle = own.pooled("stationary_pd").shape[-1] // 2
+    slopes = [np.diff(probit(d.pooled("stationary_pd")))[:, middle] for d in (own, held)]
+    return np.allclose(slopes[0], slopes[1], rtol=0.001, atol=0) and not np.allclose(
+        own.pooled("pd"), held.pooled("pd")
+    )
 
 
 def _compared(variables: dict[str, Array]) -> tuple[Check, bool]:

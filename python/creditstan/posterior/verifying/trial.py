@@ -3,11 +3,13 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from creditstan.arrays import Array
+from creditstan.data.covariates import Covariate, Series
 from creditstan.data.panel import Panel
 from creditstan.data.scenario import Scenario
 from creditstan.diagnostics import Serves
@@ -18,6 +20,7 @@ from creditstan.execution.sampling import sample
 from creditstan.model.binding import Model
 from creditstan.model.contract import OUTPUTS, Asked, check_outputs
 from creditstan.model.defaults import thinning
+from creditstan.model.program import Program
 from creditstan.model.task import Settings, Task
 
 FRACTION = 0.35
@@ -53,12 +56,15 @@ def trial_tasks(model: Model, seed: int = 1) -> Iterator[Task]:
     panel = Panel.of_rates("trial", 2000 * 12, months, np.zeros(len(WEIGHT)))
     panel = panel.with_counts(1.0 * OBLIGORS[:, None], 1.0 * DEFAULTS[:, None])
     longer = Scenario.steady(max(len(model.panel) - len(panel), 0), 0).after(panel)
+    panel, longer = (with_trial_covariates(history, model) for history in (panel, longer))
     tried = []
     for priors, history in (({}, panel), (model.overrides, panel), (model.overrides, longer)):
         weight = np.pad(WEIGHT, (0, len(history) - len(WEIGHT)))
         try:
             asked = Asked(futures=2, horizon=len(history) - NEXT)
-            bound = Model(program, history, priors, settings, asked=asked)
+            bound = Model(
+                program, history, priors, settings, asked=asked, constants=model.constants
+            )
             task = bound.task("", weight, serves=Serves.CALLER)
         except InputError:
             if history is longer:
@@ -69,6 +75,25 @@ def trial_tasks(model: Model, seed: int = 1) -> Iterator[Task]:
             yield task
 
 
+def with_trial_covariates(panel: Panel, model: Model) -> Panel:
+    """Invented covariates, as many as the model's or else two. A named column has its own values,
+    taken evenly from the model's data, since the program may expect their range.
+    """
+    own = dict(zip(model.panel.terms, model.panel.covariates.T, strict=True))
+    named = {term.name: values for term, values in own.items() if not term.chosen}
+    count = (len(model.panel.chosen) or 2) * ("covariates" in model.program.data)
+    names = [*(f"covariate {i + 1}" for i in range(count)), *model.program.columns]
+    values = np.random.default_rng(0).normal(size=(len(panel), len(names)))
+    for i, name in enumerate(names[count:], count):
+        known = named.get(name, np.arange(len(panel)) // 2 % 2)
+        values[:, i] = known[np.arange(len(panel)) * len(known) // len(panel)]
+    terms = [
+        Covariate(name, Series(name, "trial", 0, 1, np.empty(0)), chosen=i < count)
+        for i, name in enumerate(names)
+    ]
+    return replace(panel, covariates=values, terms=tuple(terms))
+
+
 class Trial:
     """A program's fits and densities on that history, each made once."""
 
@@ -77,6 +102,12 @@ class Trial:
         self.draws = self.fit()
         self.variables = self.draws.variables
         self.density = Density(task)
+
+    def steadied(self) -> dict[str, Array]:
+        """The changes of data that hold every covariate and named column at one of its values."""
+        program, data = Program(Path(), self.task.source), self.task.data
+        moving = [name for name in ("covariates", *program.columns) if np.size(data.get(name, []))]
+        return {name: np.repeat([data[name][0]], self.task.periods, axis=0) for name in moving}
 
     def task_with(self, **changes: Any) -> Task:
         data = dict(self.task.data)

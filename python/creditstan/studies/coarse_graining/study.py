@@ -18,7 +18,7 @@ from creditstan.errors import FitError, InputError
 from creditstan.horizon.coarse_graining import blocks_by_horizon, refill_warnings
 from creditstan.model.binding import MIN_PERIODS, Model
 from creditstan.model.defaults import model_list
-from creditstan.options import ManyFitOptions, SeriesOptions, refuse_unknown, subset
+from creditstan.options import SeriesOptions, StudyOptions, refuse_unknown, subset
 from creditstan.posterior.fitter import Fitter
 from creditstan.posterior.loading import bind, load_checked
 from creditstan.posterior.provenance import provenance
@@ -51,14 +51,14 @@ def study_coarse_graining(
     benchmark_segment: str | None = None,
     protocol: str = "both",
     paper_only: bool = False,
-    **options: Unpack[ManyFitOptions],
+    **options: Unpack[StudyOptions],
 ) -> Study:
     """Every figure and table of the paper on one monthly or quarterly series.
 
     Unless `paper_only`, it adds a year-ahead prediction test and a control on simulated series.
     The `paper` protocol gives the direct fits Beta(30, 2) on phi at every scale.
     """
-    refuse_unknown(options, ManyFitOptions)
+    refuse_unknown(options, StudyOptions)
     chosen = protocols(protocol)
     series, remarks = read_counts(data, **subset(options, SeriesOptions))
     models = load_checked(series, MODELS, options)

@@ -8,7 +8,7 @@ from typing import Any, Unpack
 import pandas as pd
 
 from creditstan.errors import InputError
-from creditstan.options import ManyFitOptions, refuse_unknown
+from creditstan.options import StudyOptions, refuse_unknown
 from creditstan.posterior.fitter import Fitter
 from creditstan.posterior.loading import bind
 from creditstan.posterior.provenance import study_provenance
@@ -34,14 +34,14 @@ def study_memory(
     protocol: str = "both",
     scales: Sequence[float] = PAPER_SCALES,
     exact: bool = False,
-    **options: Unpack[ManyFitOptions],
+    **options: Unpack[StudyOptions],
 ) -> Study:
     """Fit both kernels to every segment of one or more tables.
 
     `also_from` adds each series again from a later start. The `paper` protocol rounds rates to
     3,000 obligors and takes its priors from the whole series; the `default` one does neither.
     """
-    refuse_unknown(options, ManyFitOptions)
+    refuse_unknown(options, StudyOptions)
     ordered, chosen = checked_scales(scales), protocols(protocol)
     named, warnings = read_collection(data, also_from, options)
     series = {

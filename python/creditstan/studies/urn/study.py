@@ -13,7 +13,7 @@ from creditstan.data.panel import Panel
 from creditstan.diagnostics import Notice
 from creditstan.model.binding import MIN_PERIODS
 from creditstan.model.task import Settings
-from creditstan.options import ManyFitOptions, refuse_unknown, subset
+from creditstan.options import StudyOptions, refuse_unknown, subset
 from creditstan.posterior.alternative import alternative, moved
 from creditstan.posterior.fitter import Fitter
 from creditstan.posterior.loading import bind
@@ -43,13 +43,13 @@ def study_urn(
     data: Tables = "example-annual",
     *,
     also_from: Sequence[str | int] = (),
-    **options: Unpack[ManyFitOptions],
+    **options: Unpack[StudyOptions],
 ) -> Study:
     """Fit both urns to every segment, and set them against the latent-path models.
 
     A series of rates alone gets its autocorrelation and spectrum, and no fit.
     """
-    refuse_unknown(options, ManyFitOptions)
+    refuse_unknown(options, StudyOptions)
     named, warnings = read_collection(data, also_from, options)
     counted = {k: s for k, s in named.items() if s.has_counts and s.informative.sum() > MIN_PERIODS}
     if len(counted) < len(named):

@@ -1,0 +1,76 @@
+"""A forecast as text for people."""
+
+from creditstan.cli.text import Document, heading, number, say, table, with_interval
+
+
+def forecast(document: Document) -> None:
+    heading(f"Forecast by {document['model']}", document)
+    found = document["defaults"]
+    first, last = document["first"], document["last"]
+    span = f"in {first}" if first == last else f"from {first} to {last}"
+    say(f"Defaults among {document['obligors']:,} obligors {span}: mean {found['mean']:.1f}.")
+    columns = ("quantiles", "quantile_mcse", "expected_shortfall", "expected_shortfall_mcse")
+    table(
+        ["level", "quantile", "its MC error", "expected shortfall", "its MC error"],
+        (
+            [
+                f"{100 * float(p):g}%",
+                *(number(found[c][p], ",.0f" if c == "quantiles" else ",.1f") for c in columns),
+            ]
+            for p in found["quantiles"]
+        ),
+    )
+    if "scenarios" in document:
+        _scenarios(document["scenarios"])
+    probability = document["default_probability"]
+    table(
+        [f"over {document['months']} months", "median (95% interval)"],
+        [
+            ["default probability at today's risk", with_interval(probability["today"])],
+            ["default probability in the long run", with_interval(probability["long_run"])],
+            ["asset correlation", with_interval(document["asset_correlation"])],
+            ["Basel corporate formula (one year)", with_interval(document["basel_correlation"])],
+        ],
+    )
+    if document["term_structure"]:
+        _term_structure(document["term_structure"])
+    if "backtest" in document:
+        table(
+            ["backtest", "misses", "origins", "expected", "chance of so many"],
+            (
+                [
+                    f"{c['level']:.0%} {c['kind']}",
+                    c["misses"],
+                    c["origins"],
+                    number(c["expected"], ".2g"),
+                    number(c["p_value"], ".2f"),
+                ]
+                for c in document["backtest"]["checks"]
+            ),
+        )
+
+
+def _scenarios(scenarios: Document) -> None:
+    levels = list(next(iter(scenarios.values()))["defaults"]["quantiles"])
+    table(
+        ["scenario", "weight", "mean defaults", *(f"{100 * float(p):g}%" for p in levels)],
+        (
+            [name, number(s["weight"], ".3g"), number(s["defaults"]["mean"], ",.1f")]
+            + [number(s["defaults"]["quantiles"][p], ",.0f") for p in levels]
+            for name, s in scenarios.items()
+        ),
+    )
+    if len(scenarios) > 1:
+        say("The other figures are of the scenarios' mixture.")
+
+
+def _term_structure(rows: list[Document]) -> None:
+    def cell(found: Document) -> str:
+        return "{} ({} to {})".format(*(number(found[k], ".3g") for k in ("mean", "low", "high")))
+
+    kinds = ("marginal", "cumulative")
+    table(
+        ["year", "to", *(f"{kind} default probability" for kind in kinds)],
+        ([row["year"], row["last"], *(cell(row[kind]) for kind in kinds)] for row in rows),
+    )
+    say("Each is a mean, with the range of 95% of outcomes.")

@@ -1,0 +1,183 @@
+"""The covariates ahead of a history: from scenarios as published, or from their own lags."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from creditstan.arrays import Array
+from creditstan.data.covariates import Covariate, key
+from creditstan.data.dated_columns import DatedColumns, find_series
+from creditstan.data.panel import Panel
+from creditstan.data.periods import label
+from creditstan.data.reader import Table, side_table
+from creditstan.errors import InputError
+from creditstan.options import ReadOptions
+
+Scenarios: TypeAlias = Table | Mapping[str, Table] | Sequence[Table | Mapping[str, Table]] | None
+MOST_MONTHS = 600
+_FAR = 1.0  # standard deviations past the history's range
+
+
+@dataclass
+class Paths:
+    """Each scenario's covariates, as (period, covariate) for as long as it lasts.
+
+    With no scenario there is one path, named ''. A covariate that is not needed is NaN.
+    """
+
+    covariates: dict[str, Array]
+    weights: dict[str, float]
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def periods(self) -> int:
+        return min(map(len, self.covariates.values()))
+
+
+def read_scenarios(scenarios: Scenarios, options: ReadOptions) -> dict[str, DatedColumns]:
+    """By the names given; a file with none, or with several scenarios, supplies its own."""
+    single = isinstance(scenarios, str | os.PathLike | pd.DataFrame | Mapping)
+    listed: list = [scenarios] if single else list(scenarios or [])  # type: ignore[arg-type]
+    found: dict[str, DatedColumns] = {}
+    for entry in listed:
+        for name, table in entry.items() if isinstance(entry, Mapping) else [("", entry)]:
+            groups = side_table(table, options)
+            picked = [own for own in groups if name and key(own) == key(name)]
+            for own in picked or groups:
+                given = name if picked or len(groups) == 1 else ""
+                title = str(given or own or Path(groups[own].grid.name).stem)
+                if title in found:
+                    raise InputError(f"two scenarios are called {title!r}; name them as NAME=FILE")
+                found[title] = groups[own]
+    return found
+
+
+def paths_ahead(
+    panel: Panel,
+    needed: Sequence[Covariate],
+    scenarios: Mapping[str, DatedColumns],
+    weights: Sequence[float] | None,
+    periods: int,
+) -> Paths:
+    """Refuses unless every path has each `needed` covariate for at least `periods`."""
+    paths = Paths({}, _weights(list(scenarios), weights))
+    for name in paths.weights:
+        table = scenarios.get(name)
+        shift = _shift(panel, name, table) if table else 0
+        values = np.full((MOST_MONTHS // panel.period_months, len(panel.terms)), np.nan)
+        for term in needed:
+            column = _continued(panel, term, name, table, shift, len(values))
+            values[:, panel.terms.index(term)] = column
+            values = values[: int(np.argmax(np.isnan(np.append(column, np.nan))))]
+            if len(values) < periods:
+                raise _too_short(panel, term, name, table, len(values), periods)
+        paths.covariates[name] = values
+        paths.warnings += _far_outside(panel, needed, name, values)
+        if shift:
+            start = panel.months[-1] + panel.period_months
+            paths.warnings.append(
+                f"The scenario {name!r} starts {shift} months after the history ends. Its path is "
+                f"moved back to start in {label(start, panel.period_months)}, from the risk of "
+                "that time; the months between are skipped."
+            )
+    if len(scenarios) > 1 and weights is None:
+        paths.warnings.append(
+            "The scenarios are mixed with equal weights, which is seldom their probability; set "
+            "them with --scenario-weights."
+        )
+    return paths
+
+
+def _weights(names: list[str], weights: Sequence[float] | None) -> dict[str, float]:
+    if weights is None:
+        return dict.fromkeys(names or [""], 1 / max(len(names), 1))
+    if len(weights) != len(names):
+        raise InputError(
+            f"--scenario-weights has {len(weights)} number(s) for {len(names)} scenario(s)"
+            + f": {', '.join(map(repr, names))}" * bool(names)
+        )
+    if not (min(weights, default=-1) >= 0 and abs(sum(weights) - 1) < 0.011):
+        raise InputError(f"--scenario-weights must sum to 1 with none negative, not {[*weights]}")
+    return {name: weight / sum(weights) for name, weight in zip(names, weights, strict=True)}
+
+
+def _shift(panel: Panel, name: str, table: DatedColumns) -> int:
+    """The whole periods, in months, by which a scenario starts later than the forecast."""
+    start, months = panel.months[-1] + panel.period_months, table.months.values()
+    if max(months) + table.period_months <= start:
+        raise table.grid.error(
+            f"the scenario {name!r} ends in {label(max(months), table.period_months)}, before the "
+            f"forecast starts in {label(start, panel.period_months)}; end the history earlier "
+            "with --to, or give the scenario later dates"
+        )
+    step = max(panel.period_months, table.period_months)
+    return int(max(min(months) - start, 0) // step * step)
+
+
+def _continued(
+    panel: Panel, term: Covariate, name: str, table: DatedColumns | None, shift: int, periods: int
+) -> Array:
+    """Values that a covariate's own file holds past the history are never taken as its future."""
+    start = panel.months[-1] + panel.period_months
+    later = find_series(term.series.column, [table]) if table else None
+    if table and later is None:
+        raise table.grid.error(
+            f"the scenario {name!r} has no column {term.series.column!r}; it has "
+            f"{', '.join(map(repr, table.numeric))}"
+        )
+    coming = replace(term.series, values=np.empty(0))
+    if later:
+        # Changes are taken on the scenario's own calendar, so that a shift makes no jump.
+        whole = term.series.followed_by(later, max(start + shift, later.first_month))
+        coming = replace(term.transformed(whole), first_month=whole.first_month - shift)
+    unlagged = term.transformed(term.series).followed_by(coming, start)
+    starts = start + panel.period_months * np.arange(periods)
+    return term.over(starts, panel.period_months, unlagged)
+
+
+def _too_short(
+    panel: Panel, term: Covariate, name: str, table: DatedColumns | None, has: int, needs: int
+) -> InputError:
+    first = label(panel.months[-1] + (has + 1) * panel.period_months, panel.period_months)
+    months = needs * panel.period_months
+    if table is None:
+        return InputError(
+            f"a forecast of {months} months needs {term.name!r} from {first} on; give its path "
+            "with --scenario NAME=FILE" + f", or lag it by {months} months" * term.chosen
+        )
+    earlier = ", and a change needs the values just before the scenario" * bool(term.steps)
+    return table.grid.error(
+        f"the scenario {name!r} is too short: it gives {term.name!r} for "
+        f"{has * panel.period_months} of the {months} months ahead, with none for {first}"
+        + earlier
+        * (not has)
+    )
+
+
+def _far_outside(panel: Panel, needed: Sequence[Covariate], name: str, values: Array) -> list[str]:
+    warnings = []
+    for i in map(panel.terms.index, needed):
+        past = panel.covariates[panel.informative, i]
+        beyond = np.maximum(past.min() - values[:, i], values[:, i] - past.max())
+        if beyond.max() > _FAR * past.std() + 1e-9 * abs(past.mean()):
+            warnings.append(
+                f"{f'In the scenario {name!r},' if name else 'In the coming periods,'} "
+                f"{panel.terms[i].name!r} reaches {values[beyond.argmax(), i]:.4g}, far outside "
+                f"the history's range of {past.min():.4g} to {past.max():.4g}. The forecast "
+                "extrapolates its effect; check that the units are the same."
+            )
+    return warnings
+
+
+def reverting(panel: Panel, path: Array, periods: int) -> Array:
+    """`path` cut or run on to `periods`. Each covariate fades to its mean at its own past pace."""
+    mean = panel.covariates.mean(axis=0)
+    past = panel.covariates - mean
+    pace = ((past[1:] * past[:-1]).sum(axis=0) / ((past**2).sum(axis=0) + 1e-300)).clip(0, 1)
+    fading = pace ** np.arange(1, periods - len(path) + 1)[:, None]
+    return np.vstack([path[:periods], mean + (path[-1] - mean) * fading])
