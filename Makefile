@@ -33,7 +33,7 @@ EXAMPLE_STRESS := --use gdp_growth,unemployment --scenario example-scenarios --s
 
 .DEFAULT_GOAL := report
 .PHONY: report compare check fit sweep coarse-grain forecast memory coarse-graining urn creditriskplus
-.PHONY: stress bench-peers bench-scaling bench-release bench-glmmtmb
+.PHONY: bench-seeds bench-covariates stress bench-peers bench-scaling bench-release bench-glmmtmb
 .PHONY: verify doctor cmdstan test test-quick lint bench coverage mutations sbc results clean help
 
 report: $(READY) ## Write out/report.html (the default)
@@ -109,6 +109,12 @@ bench-release: $(READY) ## Whole commands beside the first release. ARGS="--only
 bench-glmmtmb: $(READY) ## One fit beside R's glmmTMB, which must be installed
 	"$(BIN)/python" benchmarks/beside_glmmtmb.py
 
+bench-seeds: $(READY) ## How much the figures vary between seeds; about 30 minutes
+	"$(BIN)/python" benchmarks/seeds.py $(ARGS)
+
+bench-covariates: $(READY) ## Are the covariates' effects recovered, and no false ones found?
+	"$(BIN)/python" benchmarks/covariate_effects.py
+
 coverage: $(READY) ## Do our intervals hold the true correlation, and our verdicts?
 	@$(INSTALL) --editable '.[bench]'
 	"$(BIN)/python" benchmarks/false_calls.py
@@ -123,6 +129,7 @@ sbc: $(READY) ## Simulation-based calibration of every model, into results/sbc
 results: $(READY) ## Recompute and time results/; needs CREDITSTAN_DATA=folder and an idle machine
 	"$(BIN)/python" benchmarks/commands.py $(ARGS)
 	"$(BIN)/python" benchmarks/beside_the_papers.py
+	"$(BIN)/python" benchmarks/macro_results.py
 
 clean: ## Remove the environment; results in out/ stay
 	rm -rf .venv .mypy_cache .pytest_cache .ruff_cache

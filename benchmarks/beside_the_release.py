@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from contextlib import contextmanager
 from pathlib import Path
 
 from recording import machine, markdown, real_data, renewed_rows, run_command
@@ -19,6 +20,14 @@ CASES = {
 }
 
 
+@contextmanager
+def released_source():
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=HERE.parent)
+        subprocess.run(["tar", "x"], input=archive, cwd=folder, check=True)
+        yield Path(folder)
+
+
 def timed(command, source):
     with tempfile.TemporaryDirectory() as folder:
         shutil.copy(real_data() / "fdic-monthly.csv", folder)
@@ -31,11 +40,9 @@ def main():
     chosen, page = parser.parse_args().only, HERE / "beside_the_release.md"
     if real_data() is None:
         sys.exit("Set CREDITSTAN_DATA to the folder of real default histories.")
-    with tempfile.TemporaryDirectory() as release:
-        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=HERE.parent)
-        subprocess.run(["tar", "x"], input=archive, cwd=release, check=True)
+    with released_source() as release:
         for command, goal in map(CASES.get, chosen):
-            runs = [timed(command, source) for source in (HERE.parent, Path(release))]
+            runs = [timed(command, source) for source in (HERE.parent, release)]
             cpu = [run.seconds * run.cores for run in runs]
             row = {
                 "creditstan ...": f"`{command}`",

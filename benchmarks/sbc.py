@@ -49,7 +49,17 @@ PRIORS = {
     "static_vasicek": {"mu": OU["mu"], "rho": beta(2, 20)},
     "urn_exp": URN | {"r": flat(0, 0.5)},
     "urn_power": URN | {"gamma": flat(1, 6)},
+    "ou_macro": OU | {"beta[gdp_growth]": normal(0, 0.15), "beta[unemployment]": normal(0, 0.15)},
 }
+
+
+def _with_standardised(covariates, truth, rng):
+    """Counts whose `beta` is for one sd of these very covariates, as the prior's is."""
+    beta = [truth[f"beta[{name}]"] for name in covariates]
+    lags = np.abs(np.subtract.outer(np.arange(PERIODS), np.arange(PERIODS)))
+    covariance = truth["sigma"] ** 2 / (1 - truth["phi"] ** 2) * truth["phi"] ** lags
+    level = truth["mu"] + stats.zscore(covariates.to_numpy()) @ beta
+    return rng.binomial(OBLIGORS, stats.norm.cdf(rng.multivariate_normal(level, covariance)))
 
 
 def one_run(case):
@@ -57,12 +67,18 @@ def one_run(case):
     model, seed = case
     rng = np.random.default_rng([seed, list(PRIORS).index(model)])
     truth = {name: law.rvs(random_state=rng) for name, (_, law) in PRIORS[model].items()}
+    scalars = {name: value for name, value in truth.items() if "[" not in name}
     table = creditstan.simulate(
-        model, periods=PERIODS, obligors=OBLIGORS, parameters=truth, seed=int(rng.integers(2**31))
+        model, periods=PERIODS, obligors=OBLIGORS, parameters=scalars, seed=int(rng.integers(2**31))
     )
     priors = {name: numbers for name, (numbers, _) in PRIORS[model].items()}
-    draws = quick_draws(table, model, seed=seed, draws=4 * (RANKS - 1), priors=priors)
-    ranks = [(draws.pooled(name)[::4] < value).sum() for name, value in truth.items()]
+    use = list(table)[4:]
+    if use:
+        priors = {name.split("[")[0]: numbers for name, numbers in priors.items()}
+        table["defaults"] = _with_standardised(table[use], truth, rng)
+    draws = quick_draws(table, model, seed=seed, draws=4 * (RANKS - 1), priors=priors, use=use)
+    found = draws.reported()
+    ranks = [(found[name][0, ::4] < value).sum() for name, value in truth.items()]
     return *ranks, draws.statistics["diverging"].sum()
 
 

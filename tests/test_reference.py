@@ -59,7 +59,9 @@ def assert_healthy(fit):
     assert not fit.warnings
 
 
-@pytest.mark.parametrize("model", [m for m in LATENT_MODELS if m != "merton_binomial_power"])
+@pytest.mark.parametrize(
+    "model", [m for m in LATENT_MODELS if m not in ("merton_binomial_power", "ou_macro")]
+)
 def test_monthly_fits(real_data, model):
     fit = creditstan.fit(real_data / "fdic-monthly.csv", model)
     assert_healthy(fit)
@@ -106,6 +108,50 @@ def test_annual_scores(real_data):
     assert "too small to call" in result.verdict
 
 
+MACRO = {
+    "moodys": (
+        {"use": "ip_growth"},
+        {"mu": (-2.069, 0.155), "phi": (0.9824, 0.0063), "sigma": (0.0826, 0.0092)}
+        | {"beta[ip_growth]": (-0.0455, 0.0261)},
+        (1999, -104.99),
+    ),
+    "sp": (
+        {"use": "real_gdp_growth,unemployment", "end": 2008},
+        {"mu": (-1.850, 0.196), "phi": (0.9721, 0.0169), "sigma": (0.0720, 0.0159)}
+        | {"beta[real_gdp_growth]": (-0.1134, 0.0482), "beta[unemployment]": (0.046, 0.082)},
+        (2000, -43.82),
+    ),
+}
+
+
+@pytest.mark.parametrize("agency", MACRO)
+def test_covariates(real_data, agency):
+    (options, posterior, (origin, elpd)), macro = MACRO[agency], real_data / "us-macro-annual.csv"
+    file, options = real_data / f"{agency}-annual.csv", options | {"covariates": macro}
+    fit = creditstan.fit(file, segment="SG", **options)
+    assert_posterior(fit, posterior)
+    scores = creditstan.sweep(
+        file, "ou_macro", scales=[1], segment="SG", lfo_from=origin, **options
+    )
+    close(scores.table["elpd_lfo"], elpd, 0.5)
+    if agency == "sp":
+        found = creditstan.forecast(fit, scenarios={"realised": macro}).to_dict()["defaults"]
+        quantiles = [found["quantiles"][level] for level in ("0.5", "0.95", "0.99")]
+        close([found["mean"], *quantiles], [162.5, 145, 332, 454], rtol=0.08)
+
+
+def test_a_shortened_backtest_matches_full_size_fits_through_2008(real_data):
+    small, full = (
+        creditstan.forecast(
+            real_data / "fdic-monthly.csv", start=2000, end=2011, backtest=True, years=0, **size
+        ).to_dict()["backtest"]["origins"]
+        for size in ({}, {"chains": 2})
+    )
+    for year in ("2008", "2009", "2010", "2011"):
+        close(small[year]["pit"], full[year]["pit"], 0.03)
+        close(small[year]["q0.95"], full[year]["q0.95"], 1, rtol=0.1)
+
+
 def test_coarse_graining(real_data):
     table = creditstan.coarse_grain(real_data / "fdic-monthly.csv", scales=[1, 3, 12]).table
     assert list(table["blocks"]) == [423, 141, 35]
@@ -128,7 +174,7 @@ def test_a_reweighted_sweep_matches_refitting(real_data, segment):
     file = "moodys" if segment == "ALL" else "sp"
     options = {"segment": segment, "lfo_from": 2008, "end": 2011}
     fast, slow = (
-        creditstan.sweep(real_data / f"{file}-annual.csv", exact=exact, **options).table
-        for exact in (False, True)
+        creditstan.sweep(real_data / f"{file}-annual.csv", **options, **how).table
+        for how in ({}, {"exact": True, "chains": 2, "warmup": 150, "draws": 800})
     )
     close(fast["elpd_lfo"], slow["elpd_lfo"], 0.5)

@@ -38,7 +38,8 @@ def conditional(covariance, level, path, t, given):
     """Mean and sd of a Gaussian path's state t, given the states `given`."""
     slope = np.linalg.solve(covariance[np.ix_(given, given)], covariance[given, t])
     variance = covariance[t, t] - slope @ covariance[given, t]
-    return level + slope @ (path[given] - level), np.sqrt(variance)
+    level = np.broadcast_to(level, len(path))
+    return level[t] + slope @ (path - level)[given], np.sqrt(variance)
 
 
 def urn_posterior(k, n, memory, logit_flat=False):

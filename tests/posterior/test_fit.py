@@ -96,6 +96,7 @@ TRUTHS = {
     "merton_poisson_power": {"lambda0": 20, "alpha": 0.8, "gamma": 0.7},
     "merton_binomial_power": {"mu": -2.5, "alpha": 0.3, "gamma": 0.7},
     "static_vasicek": {"mu": -2.2, "rho": 0.1},
+    "ou_macro": {"mu": -2.5, "phi": 0.8, "sigma": 0.12},
     "urn_exp": {"theta": 0.03, "rho_d": 0.003, "r": 0.1},
     "urn_power": {"theta": 0.03, "rho_d": 0.003, "gamma": 3.5},
 }
@@ -107,7 +108,8 @@ def test_known_parameters_are_recovered(model):
     truth = TRUTHS[model]
     table = creditstan.simulate(model, periods=200, obligors=2000, parameters=truth, seed=11)
     wide = {name: (2 * value, 3 * value) for name, value in truth.items() if "poisson" in model}
-    found = creditstan.fit(table, model, priors=wide, **QUICK).table.loc[list(truth)]
+    found = creditstan.fit(table, model, priors=wide, use=list(table)[4:], **QUICK).table
+    found = found.loc[list(truth)]
     assert (abs(found["mean"] - list(truth.values())) < 3 * found["sd"]).all()
     if "urn" in model:  # only the first period tells theta and rho_d apart
         found = found.iloc[2:]

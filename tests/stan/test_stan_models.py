@@ -23,6 +23,7 @@ PRIORS = {
     "mu": ([-2.5, 0.8], stats.norm(-2.5, 0.8), -2.4),
     "phi": ([20, 2], stats.beta(20, 2), 0.93),
     "sigma": ([0.2], stats.halfnorm(scale=0.2), 0.12),
+    "beta": ([0, 0.25], stats.norm(0, 0.25), np.array([0.1, -0.2])),
     "rho": ([2, 8], stats.beta(2, 8), 0.04),
     "q": ([2, 50], stats.beta(2, 50), 4e-4),
     "lambda0": ([17, 7.5], stats.truncnorm(-17 / 7.5, np.inf, 17, 7.5), 20.0),
@@ -31,6 +32,7 @@ PRIORS = {
     "gamma": ([0.6, 0.3], stats.truncnorm(-2, np.inf, 0.6, 0.3), 0.45),
 }
 LAGS = np.arange(T)
+COVARIATES = np.random.default_rng(0).normal(size=(T, 2))
 
 
 @dataclass
@@ -38,7 +40,7 @@ class Paper:
     """A model at one draw: a Gaussian path, and each count's law given its state."""
 
     path: np.ndarray
-    level: float
+    level: np.ndarray
     covariance: np.ndarray
     count: object
     pd: np.ndarray
@@ -48,7 +50,10 @@ def paper(name, d):
     if name.startswith("merton_poisson"):
         kernel = d["theta"] ** LAGS if "theta" in d else (1.0 + LAGS) ** -d["gamma"]
         covariance, x = d["alpha"] ** 2 * linalg.toeplitz(kernel), d["log_intensity"]
-        return Paper(x, np.log(d["lambda0"]), covariance, truth.poisson, np.exp(x) / 3000)
+        return Paper(
+            x, np.full(T, np.log(d["lambda0"])), covariance, truth.poisson, np.exp(x) / 3000
+        )
+    level = d["mu"] + COVARIATES @ d.get("beta", np.zeros(2))
     y, count, pd = d["y"], truth.binomial_probit, stats.norm.cdf(d["y"])
     if "rho" in d:
         count = partial(truth.vasicek, rho=d["rho"], points=241)
@@ -57,11 +62,11 @@ def paper(name, d):
         pd = 1 - (1 - pd) * (1 - pd * d["q"]) ** np.maximum(OBLIGORS - 1, 0)
     if "gamma" in d:
         return Paper(
-            y, d["mu"], d["alpha"] ** 2 * linalg.toeplitz((1.0 + LAGS) ** -d["gamma"]), count, pd
+            y, level, d["alpha"] ** 2 * linalg.toeplitz((1.0 + LAGS) ** -d["gamma"]), count, pd
         )
     # Every third month of the monthly process.
     covariance = d["sigma"] ** 2 / (1 - d["phi"] ** 2) * linalg.toeplitz(d["phi"] ** (3 * LAGS))
-    return Paper(y, d["mu"], covariance, count, pd)
+    return Paper(y, level, covariance, count, pd)
 
 
 class Probe:
@@ -72,6 +77,7 @@ class Probe:
         self.priors = {parameter: PRIORS[parameter] for parameter in program.priors}
         data = {"T": T, "obligors": OBLIGORS, "defaults": DEFAULTS, "weight": WEIGHT}
         data |= {"prior_scale": 2, "period_months": 3, "futures": 0, "horizon": 0}
+        data |= {"P": 2, "covariates": COVARIATES}
         data |= {f"want_log_lik{kind}": 1 for kind in ("", "_loo", "_ahead")}
         data |= {f"prior_{parameter}": entry[0] for parameter, entry in self.priors.items()}
         self.model = stanli.Model(stan_code=program.source, data=data)
@@ -108,8 +114,8 @@ def test_target_is_the_papers_posterior_times_the_jacobian(probe):
         point = probe.point(seed)
         d = probe.at(point)
         m = paper(probe.name, d)
-        lprior = sum(law.logpdf(d[name]) for name, (_, law, _) in probe.priors.items())
-        latent = stats.multivariate_normal(np.full(T, m.level), m.covariance).logpdf(m.path)
+        lprior = sum(law.logpdf(d[name]).sum() for name, (_, law, _) in probe.priors.items())
+        latent = stats.multivariate_normal(m.level, m.covariance).logpdf(m.path)
         if "f" in d:
             probit = (d["y"] - np.sqrt(d["rho"]) * d["f"]) / np.sqrt(1 - d["rho"])
             terms = truth.binomial_probit(DEFAULTS, OBLIGORS, probit)
@@ -146,9 +152,12 @@ def test_log_lik_pd_and_leave_one_out_terms(probe):
 def test_stationary_outputs_describe_the_path(probe):
     d = probe.at(probe.point(1))
     m, rho = paper(probe.name, d), d.get("rho", 0)
-    covariance = m.covariance + rho * np.eye(T)
+    level = m.level[WEIGHT > 0].mean()
+    moves = (m.level - level) * (WEIGHT > 0)
+    of_level = np.correlate(moves, moves, "full")[T - 1 :] / (WEIGHT > 0).sum()
+    covariance = m.covariance + rho * np.eye(T) + linalg.toeplitz(of_level)
     close(d["stationary_acf"], covariance[0] / covariance[0, 0], 1e-10)
-    states = (m.level + np.sqrt(covariance[0, 0]) * np.linspace(-6, 6, 25)) / np.sqrt(1 - rho)
+    states = (level + np.sqrt(covariance[0, 0]) * np.linspace(-6, 6, 25)) / np.sqrt(1 - rho)
     pd = np.minimum(np.exp(states) / 3000, 1) if "lambda0" in d else stats.norm.cdf(states)
     if "q" in d:
         pd = -np.expm1(np.log1p(-pd) + (OBLIGORS[LAST] - 1) * np.log1p(-pd * d["q"]))
@@ -170,7 +179,7 @@ def joint_of_tail(m):
     """log P(first j held-out counts | earlier states) by summing over a grid of the whole tail."""
     seen, tail = LAGS[: LAST + 1], LAGS[LAST + 1 :]
     slope = np.linalg.solve(m.covariance[np.ix_(seen, seen)], m.covariance[np.ix_(seen, tail)]).T
-    mean = m.level + slope @ (m.path[seen] - m.level)
+    mean = m.level[tail] + slope @ (m.path - m.level)[seen]
     covariance = m.covariance[np.ix_(tail, tail)] - slope @ m.covariance[np.ix_(seen, tail)]
     grids = mean[:, None] + np.sqrt(np.diag(covariance))[:, None] * np.linspace(-14, 14, 181)
     states = np.stack(np.meshgrid(*grids, indexing="ij"), axis=-1)

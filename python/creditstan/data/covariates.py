@@ -93,7 +93,9 @@ class Covariate:
     def over(self, starts: Array, period_months: int, unlagged: Series | None = None) -> Array:
         """The mean in each period that opens at `starts`; NaN if any of its months is missing."""
         months = starts[:, None] + np.arange(period_months) - self.lag
-        return (unlagged or self.transformed(self.series)).at(months).mean(axis=1)
+        values = (unlagged or self.transformed(self.series)).at(months)
+        # Measured from the first month, so that a value held through a period stays exact.
+        return values[:, 0] + (values - values[:, :1]).mean(axis=1)
 
     def known_ahead(self, period_months: int) -> int:
         """How many months past a history's end the lag alone supplies."""

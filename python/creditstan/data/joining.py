@@ -122,8 +122,8 @@ def _doubts(panel: Panel) -> list[str]:
     if alike:
         warnings.append(
             f"The covariates {', '.join(alike)} are nearly collinear: each has a correlation above "
-            f"{_COLLINEAR} with a mix of the others. Their separate effects are poorly known, and a "
-            "scenario that moves them apart rests on the prior."
+            f"{_COLLINEAR} with a mix of the others. Their separate effects are poorly known, and "
+            "a scenario that moves them apart rests on the prior."
         )
     return warnings
 
