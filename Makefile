@@ -33,7 +33,7 @@ EXAMPLE_STRESS := --use gdp_growth,unemployment --scenario example-scenarios --s
 
 .DEFAULT_GOAL := report
 .PHONY: report compare check fit sweep coarse-grain forecast memory coarse-graining urn creditriskplus
-.PHONY: bench-seeds bench-covariates stress bench-peers bench-scaling bench-release bench-glmmtmb
+.PHONY: bench-seeds bench-covariates bench-joint stress joint bench-peers bench-scaling bench-release bench-glmmtmb
 .PHONY: verify doctor cmdstan test test-quick lint bench coverage mutations sbc results clean help
 
 report: $(READY) ## Write out/report.html (the default)
@@ -59,6 +59,9 @@ forecast: $(READY) ## Next year's defaults. MODEL= chooses the model
 
 stress: $(READY) ## Write a report with scenarios. With DATA=, give --use and --scenario in ARGS
 	@$(call run,report $(models) $(if $(value DATA),,$(EXAMPLE_STRESS)),example-macro)
+
+joint: $(READY) ## Write a report on several segments together. ARGS="--portfolio FILE" adds its loss
+	@$(call run,report $(models) $(if $(value DATA),,--portfolio example-portfolio),example-segments)
 
 memory: $(READY) ## Study: short or long memory? (Hisakado & Mori 2025)
 	@$(call study,example-annual)

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from creditstan.model.copying import new
     from creditstan.portfolio.creditriskplus.calibration import creditriskplus_calibrate
     from creditstan.portfolio.creditriskplus.loss import creditriskplus_loss
+    from creditstan.portfolio.loss import loss
     from creditstan.posterior.exporting import export
     from creditstan.posterior.fitting import fit, load_fit
     from creditstan.posterior.simulating import simulate
@@ -41,6 +42,7 @@ __all__ = [
     "fit",
     "forecast",
     "load_fit",
+    "loss",
     "models",
     "new",
     "rank",
@@ -67,6 +69,7 @@ _HOMES = {
     "fit": "posterior.fitting",
     "forecast": "scoring.tested_forecast",
     "load_fit": "posterior.fitting",
+    "loss": "portfolio.loss",
     "models": "model.catalogue",
     "new": "model.copying",
     "rank": "scoring.comparison",

@@ -19,6 +19,9 @@ class Serves(Enum):
     WBIC = "wbic"
     TERM_STRUCTURE = "the term structure"
     BACKTEST = "the backtest"
+    LOSS = "the loss"
+    FIXED_LOSS = "the loss at fixed parameters"
+    BORROWING = "how much is borrowed"
     CALLER = "nothing that its caller does not judge"
 
 

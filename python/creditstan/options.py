@@ -33,6 +33,7 @@ class SeriesOptions(ReadOptions, total=False):
 
 
 class CovariateOptions(SeriesOptions, total=False):
+    segments: Sequence[str] | str | None
     covariates: Any  # a table, or several
     use: Sequence[str] | str | None
 

@@ -109,6 +109,7 @@ sampling = combined(
     click.option("--adapt-delta", type=float, help="Target acceptance rate.  [default: 0.8]"),
 )
 covariates = combined(
+    click.option("--segments", type=NAMES, help="To fit together.  [default: all but a total]"),
     click.option("--covariates", multiple=True, metavar="FILE", help="Dated columns; repeatable."),
     click.option(
         "--use", type=NAMES, help="Columns, like gdp,house:growth1y:lag1.  [default: the files']"
@@ -135,6 +136,13 @@ scenarios = combined(
         help="The covariates' path ahead; repeatable.",
     ),
     click.option("--scenario-weights", type=NUMBERS, help="In their order.  [default: equal]"),
+)
+assigned_pd = click.option(
+    "--assigned-pd",
+    multiple=True,
+    metavar="SEGMENT=PD",
+    callback=assignments,
+    help="A one-year default probability to test; repeatable.",
 )
 scheduler = click.option(
     "--scheduler", metavar="ADDRESS", help="Run the fits on this Dask cluster."

@@ -12,6 +12,7 @@ from creditstan.cli.running import run
 from creditstan.cli.studies import study
 
 data = click.argument("data")
+_PORTFOLIO = "Segment, exposure, and optionally lgd, count, maturity and rate."
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -20,7 +21,8 @@ def group() -> None:
     """Stan models of default counts over time.
 
     DATA is a table like period,obligors,defaults in CSV, xlsx or Parquet. The names
-    example-monthly, example-annual and example-macro stand for bundled, simulated ones.
+    example-monthly, example-annual, example-macro and example-segments stand for bundled,
+    simulated ones.
     """
 
 
@@ -115,7 +117,8 @@ def coarse_grain(**options: Any) -> int:
 @click.option("--obligors", type=int, help="The cohort's size.  [default: the last period's]")
 @click.option("--backtest", is_flag=True, help="Also forecast from past origins, and check.")
 @click.option("--years", type=int, help="Of the term structure.  [default: 10, or the scenarios']")
-@shared.combined(shared.model, shared.scenarios, shared.prior_scale, shared.many_fits)
+@shared.combined(shared.model, shared.scenarios, shared.assigned_pd, shared.prior_scale)
+@shared.many_fits
 def forecast(**options: Any) -> int:
     """Predict the defaults of the coming months. DATA may be a stored fit."""
     return run(creditstan.forecast, options, progress=True)
@@ -123,7 +126,20 @@ def forecast(**options: Any) -> int:
 
 @group.command()
 @data
-@shared.combined(shared.models, shared.lfo_from, shared.scenarios, shared.many_fits)
+@click.option("--portfolio", required=True, metavar="FILE", help=_PORTFOLIO)
+@click.option("--levels", type=shared.NUMBERS, help="[default: 0.99,0.999]")
+@click.option("--model", help="A name or a .stan file.  [default: joint_ou, for several segments]")
+@shared.combined(shared.scenarios, shared.prior_scale, shared.many_fits)
+def loss(**options: Any) -> int:
+    """Give a portfolio's one-year loss, capital and provisions. DATA may be a stored fit."""
+    return run(creditstan.loss, options, progress=True)
+
+
+@group.command()
+@data
+@click.option("--portfolio", metavar="FILE", help=_PORTFOLIO)
+@shared.combined(shared.models, shared.lfo_from, shared.scenarios, shared.assigned_pd)
+@shared.many_fits
 def report(**options: Any) -> int:
     """Write one HTML report on DATA, with its tables, to out/ or to --out."""
     return run(creditstan.report, options | {"out": options["out"] or "out"}, progress=True)

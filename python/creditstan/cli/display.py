@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from creditstan.cli import creditriskplus_display, forecast_display
+from creditstan.cli import creditriskplus_display, forecast_display, joint_display
 from creditstan.cli.text import Document, heading, number, say, table, with_interval
 from creditstan.data.periods import PERIOD_NAMES
 from creditstan.result import Result
@@ -17,6 +17,8 @@ def show(result: Result) -> None:
 
 def _priors(priors: Document) -> str:
     def entry(value: Any) -> str:
+        if isinstance(value, list):  # one segment's numbers
+            return f"({','.join(map(entry, value))})"
         return value if isinstance(value, str) else number(value)
 
     return "  ".join(f"{name}={','.join(map(entry, values))}" for name, values in priors.items())
@@ -109,6 +111,7 @@ def _compare(document: Document) -> None:
         else "WAIC and WBIC are given any latent path, so they do not measure prediction. The "
         "error of log_evidence is Monte Carlo error alone."
     )
+    joint_display.gains(document)
     click.echo()
     say(document["verdict"])
 
@@ -129,6 +132,9 @@ def _sweep(document: Document) -> None:
 
 def _coarse_grain(document: Document) -> None:
     heading(f"{document['model']}, coarse-grained", document)
+    if "segments" in document:
+        joint_display.correlations(document)
+        return
     table(
         [
             "months",
@@ -165,9 +171,11 @@ def _coarse_grain(document: Document) -> None:
 
 
 def _report(document: Document) -> None:
-    for name, segment in document["segments"].items():
-        click.secho(f"Segment {name!r}", bold=True)
-        for finding in segment["findings"]:
+    parts = {"All segments together": document["joint"]} if "joint" in document else {}
+    parts |= {f"Segment {name!r}": segment for name, segment in document["segments"].items()}
+    for title, part in parts.items():
+        click.secho(title, bold=True)
+        for finding in part["findings"]:
             say(finding["text"], indent="  ")
 
 
@@ -222,6 +230,7 @@ _VIEWS: dict[str, Callable[[Document], None]] = {
     "Forecast": forecast_display.forecast,
     "Calibration": creditriskplus_display.calibration,
     "Loss": creditriskplus_display.loss,
+    "PosteriorLoss": joint_display.loss,
     "Report": _report,
     "Study": _study,
     "Catalogue": _models,

@@ -1,5 +1,6 @@
 """A forecast as text for people."""
 
+from creditstan.cli import joint_display
 from creditstan.cli.text import Document, heading, number, say, table, with_interval
 
 
@@ -23,15 +24,17 @@ def forecast(document: Document) -> None:
     if "scenarios" in document:
         _scenarios(document["scenarios"])
     probability = document["default_probability"]
+    figures = {
+        "default probability at today's risk": probability["today"],
+        "default probability in the long run": probability["long_run"],
+        "asset correlation": document["asset_correlation"],
+        "Basel corporate formula (one year)": document["basel_correlation"],
+    }
     table(
         [f"over {document['months']} months", "median (95% interval)"],
-        [
-            ["default probability at today's risk", with_interval(probability["today"])],
-            ["default probability in the long run", with_interval(probability["long_run"])],
-            ["asset correlation", with_interval(document["asset_correlation"])],
-            ["Basel corporate formula (one year)", with_interval(document["basel_correlation"])],
-        ],
+        ([name, with_interval(own)] for name, own in figures.items() if own["median"] is not None),
     )
+    joint_display.segments(document)
     if document["term_structure"]:
         _term_structure(document["term_structure"])
     if "backtest" in document:

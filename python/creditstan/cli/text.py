@@ -32,8 +32,13 @@ def say(text: str, indent: str = "") -> None:
 def heading(what: str, document: Document) -> None:
     data = document["data"]
     counts = f", counts per {data['normalised_to']}" if data["normalised_to"] else ""
+    which = (
+        f"{len(data['segments'])} segments"
+        if "segments" in data
+        else f"segment {data['segment']!r}"
+    )
     say(
-        f"{what} on segment {data['segment']!r}, {data['first']} to {data['last']}{counts} "
+        f"{what} on {which}, {data['first']} to {data['last']}{counts} "
         f"({document['versions']['engine']}, seed {document['seed']})"
     )
 

@@ -42,7 +42,7 @@ def check(data: Table, **options: Unpack[CovariateOptions]) -> Overview:
     history = read(data, **options)
     everything = list(history.panel.each().values())
     table = pd.DataFrame([totals(panel) for panel in everything]).set_index("segment")
-    clean = pd.concat(map(clean_table, everything), ignore_index=True)
+    clean = clean_table(history.panel)
     months, joined = history.panel.period_months, described_covariates(history.panel)
     return Overview(table, clean, months, history.decisions, history.warnings, joined)
 
@@ -79,6 +79,8 @@ def totals(panel: Panel) -> dict[str, Any]:
 
 
 def clean_table(panel: Panel) -> pd.DataFrame:
+    if panel.is_joint:
+        return pd.concat(map(clean_table, panel.each().values()), ignore_index=True)
     table = pd.DataFrame({"period": panel.labels, "segment": panel.name})
     if panel.has_counts:
         table = table.assign(obligors=panel.obligors, defaults=panel.defaults)

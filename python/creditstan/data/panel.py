@@ -71,6 +71,10 @@ class Panel:
         return "+".join(self.segments)
 
     @property
+    def is_joint(self) -> bool:
+        return len(self.segments) > 1
+
+    @property
     def chosen(self) -> list[str]:
         """The covariates of the contract's matrix."""
         return [term.name for term in self.terms if term.chosen]
@@ -127,6 +131,11 @@ class Panel:
         """Obligors and defaults as integers, with nobody at risk in a missing period."""
         return np.nan_to_num(self.obligors).astype(int), np.nan_to_num(self.defaults).astype(int)
 
+    def segment_counts(self) -> tuple[Array, Array]:
+        """As `counts`, by period and segment."""
+        n, k = np.nan_to_num([self.segment_obligors, self.segment_defaults]).astype(int)
+        return n, k
+
     def part(self, start: int, stop: int) -> "Panel":
         arrays = {name: getattr(self, name)[start:stop] for name in (*_TABLES, "covariates")}
         return replace(self, first_month=self.first_month + start * self.period_months, **arrays)
@@ -175,7 +184,10 @@ class Panel:
 
     def describe(self) -> str:
         kind = f"counts per {self.normalised_to}" if self.normalised_to else "raw counts"
-        return f"segment {self.name}, {' to '.join(self.span)}, {kind}"
+        which = (
+            f"{len(self.segments)} segments together" if self.is_joint else f"segment {self.name}"
+        )
+        return f"{which}, {' to '.join(self.span)}, {kind}"
 
     def fingerprint(self) -> str:
         """Equal for two panels exactly when their periods and counts, or else rates, are."""

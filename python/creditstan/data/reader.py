@@ -1,9 +1,10 @@
 """The one way in: a file or a DataFrame becomes a validated panel."""
 
 import os
+import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeAlias, Unpack
@@ -27,7 +28,7 @@ Table: TypeAlias = PathLike | pd.DataFrame
 MAX_SEGMENTS = 1000
 EXAMPLES = {
     f"example-{kind}": Path(__file__).parent / "examples" / f"simulated-{kind}.csv"
-    for kind in ("monthly", "annual", "macro", "scenarios")
+    for kind in ("monthly", "annual", "macro", "scenarios", "segments", "portfolio")
 }
 _CHOICES = {
     "decimal": ("point", "comma"),
@@ -52,7 +53,8 @@ class History:
         if len(self.panel.segments) > 1:
             raise self.error(
                 f"there are {len(self.panel.segments)} segments; choose one with "
-                f"--segment: {_listed(self.panel.segments)}"
+                f"--segment: {_listed(self.panel.segments)}; or give a joint model, "
+                "such as joint_ou"
             )
         return self.panel
 
@@ -62,8 +64,7 @@ def read(data: Table, named: Sequence[str] = (), **options: Unpack[CovariateOpti
 
     The covariates of `use` are joined to it, and any columns that programs have `named`.
     """
-    grid, use = table_cells(data, options), options.get("use")
-    use = [term.strip() for term in use.split(",")] if isinstance(use, str) else use
+    grid, use = table_cells(data, options), _names(options.get("use"))
     wanted = [*named, *(split_term(term)[0] for term in use or ())]
     everything, columns, rows = _all_series(grid, options, wanted)
     segments = _chosen(grid, everything, options)
@@ -85,9 +86,13 @@ def read(data: Table, named: Sequence[str] = (), **options: Unpack[CovariateOpti
         grid.warnings.append(
             "The file is not UTF-8, so it is read as cp1252; if names look wrong, use --encoding."
         )
-    if "simulated" in segments:
+    if any(re.fullmatch(r"simulated( \d+)?", name) for name in segments):
         grid.warnings.append("These data are simulated: they describe no real portfolio.")
     return History(grid.name, joined, list(dict.fromkeys(grid.decisions)), grid.warnings)
+
+
+def _names(given: Sequence[str] | str | None) -> Sequence[str] | None:
+    return [name.strip() for name in given.split(",")] if isinstance(given, str) else given
 
 
 def read_counts(
@@ -215,14 +220,25 @@ def _values(grid: Grid, layout: Layout, rows: list[int], options: SeriesOptions)
     return counts
 
 
-def _chosen(grid: Grid, segments: dict[str, Panel], options: SeriesOptions) -> dict[str, Panel]:
-    if options.get("segment") is not None:
-        wanted = segment_name(options["segment"])
-        alike = [name for name in segments if name.casefold() == wanted.casefold()]
-        if wanted not in segments and len(alike) != 1:
-            raise grid.error(f"there is no segment {wanted!r}; choose from {_listed(segments)}")
-        name = wanted if wanted in segments else alike[0]
-        segments = {name: segments[name]}
+def find_segment(wanted: object, names: Collection[str]) -> str | None:
+    """By its name, or failing that in any letter case."""
+    name = segment_name(wanted)
+    alike = [other for other in names if other.casefold() == name.casefold()]
+    return name if name in names else alike[0] if len(alike) == 1 else None
+
+
+def _chosen(grid: Grid, segments: dict[str, Panel], options: CovariateOptions) -> dict[str, Panel]:
+    one, several = options.get("segment"), _names(options.get("segments"))
+    if several is not None and (one is not None or not len(several)):
+        raise InputError("--segments needs at least one name, and cannot go with --segment")
+    picked = {}
+    for wanted in [one] if one is not None else () if several is None else several:
+        if (name := find_segment(wanted, segments)) is None:
+            raise grid.error(
+                f"there is no segment {segment_name(wanted)!r}; choose from {_listed(segments)}"
+            )
+        picked[name] = segments[name]
+    segments = picked or segments
     start, end, size = options.get("start"), options.get("end"), options.get("normalise")
     cut = {name: panel.between(start, end) for name, panel in segments.items()}
     kept = {name: panel for name, panel in cut.items() if panel.observed.any()}

@@ -16,10 +16,12 @@ class Scenario:
     covariates: Array
 
     @classmethod
-    def steady(cls, periods: int, obligors: int, covariates: Array | None = None) -> "Scenario":
-        """Without `covariates`, they are unknown."""
+    def steady(
+        cls, periods: int, obligors: int | Array, covariates: Array | None = None
+    ) -> "Scenario":
+        """`obligors` has a number for each segment. Without `covariates`, they are unknown."""
         given = np.empty((periods, 0)) if covariates is None else covariates[:periods]
-        return cls(np.full((periods, 1), obligors), given)
+        return cls(np.tile(obligors, (periods, 1)), given)
 
     @classmethod
     def realised(cls, later: Panel) -> "Scenario":

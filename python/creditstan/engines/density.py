@@ -7,10 +7,14 @@ import numpy as np
 
 from creditstan.arrays import Array
 from creditstan.engines.draws import Draws
-from creditstan.engines.stanli_engine import build_model, unconstrained, variables_of
-from creditstan.model.task import Task
+from creditstan.engines.stanli_engine import build_model, statistics_of, unconstrained, variables_of
+from creditstan.errors import InputError
+from creditstan.model.task import Settings, Task
 
 _CHAINS_AT_ONCE = 8  # each holds a copy of the loaded program
+_STILL = {"warmup": 0, "adapt_engaged": False, "step_size": 1e-200, "max_depth": 1}
+_STILL |= {"samples": 1, "parallel_chains": 1, "refresh": 0}
+_MOVING = {"adapt_engaged": True, "step_size": 0.2, "max_depth": 10}
 
 
 class Density:
@@ -45,11 +49,9 @@ class Density:
 
     def outputs(self, points: Array) -> Draws:
         """The outputs at each point, as a chain. stanli gives them only after a step, here of 0."""
-        still = {"warmup": 0, "adapt_engaged": False, "step_size": 1e-200, "max_depth": 1}
-        still |= {"samples": 1, "parallel_chains": 1, "refresh": 0}
         points = np.atleast_2d(points)
         fits = [
-            variables_of(self._model.sample(chains=len(batch), inits=batch, **still))
+            variables_of(self._model.sample(chains=len(batch), inits=batch, **_STILL))
             for batch in np.array_split(points, -(-len(points) // _CHAINS_AT_ONCE))
         ]
         variables = {name: np.concatenate([fit[name] for fit in fits]) for name in fits[0]}
@@ -69,8 +71,23 @@ class Density:
             point = self.points(draws)[0, -1]
         return draws
 
+    def at_fixed_parameters(self, draws: Draws, settings: Settings) -> Draws:
+        """New draws of the latent states, with the hyperparameters held at their medians."""
+        points, held = self.points(draws), self.hyperparameters(draws)
+        if self.names is None or not held.any():
+            raise InputError("its parameters cannot be told from its latent states")
+        pooled = points.reshape(-1, self.size)
+        size = {"chains": settings.chains, "samples": settings.draws, "seed": settings.seed}
+        moving = {"warmup": 19, "inv_metric": np.where(held, 1e-200, pooled.var(axis=0))}
+        fit = self._model.sample(
+            inits=np.where(held, np.median(pooled, axis=0), points[:, -1]),
+            **_STILL | size | ({} if held.all() else moving | _MOVING),
+        )
+        return Draws(variables_of(fit), statistics_of(fit), draws.notes)
+
     def hyperparameters(self, draws: Draws) -> Array:
         """Which coordinates are hyperparameters, as opposed to latent states."""
         reported = draws.reported()
         names = self.names or ["[]"] * self.size
-        return np.array(["[" not in name or name in reported for name in names])
+        labelled = tuple(f"{name}[" for name in self._labels)
+        return np.array(["[" not in n or n in reported or n.startswith(labelled) for n in names])

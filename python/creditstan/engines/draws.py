@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from creditstan.arrays import Array
-from creditstan.model.contract import OUTPUTS
+from creditstan.model.contract import OUTPUTS, outputs_of
 
 _LARGEST_REPORTED = 24
 _ARVIZ_NAMES = {
@@ -40,14 +40,28 @@ class Draws:
         )
         return replace(self, variables=variables, statistics=statistics)
 
+    def of_segment(self, index: int) -> "Draws":
+        """A joint program's draws, with the contract's outputs as if it had only this segment."""
+        cut = {n for n, output in OUTPUTS.items() if output.by_segment} & self.variables.keys()
+        own = {name: self.variables[name][..., index] for name in cut}
+        return replace(self, variables=self.variables | own)
+
+    def of_total(self, obligors: Array) -> "Draws":
+        """Likewise for the sum of the segments, in the last periods, which have these obligors."""
+        counts = replicated_defaults(self, obligors, np.random.default_rng(0)).sum(axis=-1)
+        shares = obligors / np.maximum(obligors.sum(axis=1, keepdims=True), 1)
+        pd = (self.variables["pd"][:, :, -len(obligors) :] * shares).sum(axis=-1)
+        return replace(self, variables={"pd": pd, "defaults_rep": counts})
+
     def reported(self) -> dict[str, Array]:
         """The hyperparameters: scalars, and elements of short arrays that are not paths."""
         periods = self.periods or self.variables["log_lik"].shape[-1]
         found: dict[str, Array] = {}
+        contract = outputs_of(joint=False)
         for name, values in self.variables.items():
             shape = values.shape[2:]
             is_path = any(abs(length - periods) <= 1 for length in shape)
-            if name in OUTPUTS or name.endswith("_raw"):
+            if name in contract or name.endswith("_raw"):
                 continue
             if name in self.labels:
                 found |= {f"{name}[{n}]": values[..., i] for i, n in enumerate(self.labels[name])}
@@ -66,7 +80,13 @@ def sampler_statistics(columns: dict[str, Array]) -> dict[str, Array]:
 
 
 def replicated_defaults(draws: Draws, obligors: Array, rng: np.random.Generator) -> Array:
-    """Simulated counts in the last periods, among these obligors, as (chain, future, period)."""
+    """Simulated counts in the last periods, among these obligors, as (chain, future, period).
+
+    If `obligors` has a column a segment, so has the result.
+    """
+    if obligors.ndim > 1:
+        each = [replicated_defaults(draws.of_segment(s), n, rng) for s, n in enumerate(obligors.T)]
+        return np.stack(each, axis=-1)
     ahead = slice(-len(obligors), None)
     if "defaults_futures" in draws.variables:
         many = draws.variables["defaults_futures"][..., ahead]

@@ -1,5 +1,6 @@
 """The stanli engine: Stan's compiler and sampler in one wheel, with no C++ step."""
 
+import math
 import re
 import warnings
 from collections.abc import Callable, Mapping
@@ -21,6 +22,7 @@ from creditstan.model.task import Settings, StanData
 # Iterations: to reach the posterior, to measure its scales, and to tune the step to those.
 _SETTLING, _MEASURING, _TUNING = 19, 24, 30
 _PILOT_DEPTH = 5
+_FIRST = re.compile(r"\[(1,)*1\]")
 
 
 class BeyondStanli(InputError):
@@ -72,12 +74,12 @@ class StanliEngine:
                 )
         except RuntimeError as error:
             raise FitError(_one_line(error)) from error
-        columns = np.moveaxis(fit.sampler_stats, -1, 0)
-        return Draws(
-            variables_of(fit),
-            sampler_statistics(dict(zip(stanli.SAMPLER_COLUMNS, columns, strict=True))),
-            notes,
-        )
+        return Draws(variables_of(fit), statistics_of(fit), notes)
+
+
+def statistics_of(fit: Any) -> dict[str, Array]:
+    columns = np.moveaxis(fit.sampler_stats, -1, 0)
+    return sampler_statistics(dict(zip(stanli.SAMPLER_COLUMNS, columns, strict=True)))
 
 
 def _from_pilot(model: Any, run: Callable[..., Any], seed: int) -> dict[str, Any]:
@@ -102,21 +104,38 @@ def unconstrained(model: Any, variables: Mapping[str, Array]) -> Array:
     """Draws on the sampler's scale, as (chain, draw, coordinate)."""
     names = dict.fromkeys(name.split("[")[0] for name in model.constrained_names)
     shape = next(iter(variables.values())).shape[:2]
-    found = [
-        model.unconstrain({name: variables[name][at] for name in names}) for at in np.ndindex(shape)
-    ]
+    empty: dict[str, Any] = {}
+
+    def point(at: tuple[int, ...]) -> Array:
+        try:
+            return model.unconstrain({name: variables[name][at] for name in names} | empty)
+        except ValueError as error:
+            # stanli does not list a parameter of size 0, and yet asks for its value.
+            unlisted = re.search(r"no starting value for parameter (\w+)", str(error))
+            if not unlisted or unlisted[1] in empty:
+                raise
+            empty[unlisted[1]] = []
+            return point(at)
+
+    found = [point(at) for at in np.ndindex(shape)]
     return np.reshape(found, (*shape, -1))
 
 
 def variables_of(fit: Any) -> dict[str, Array]:
-    """Vectors are views of stanli's one array: copies would double the memory of a fit."""
-    first = {name.split("[")[0]: i for i, name in enumerate(fit.names) if name.endswith("[1]")}
-    return {
-        name: fit.draws()[..., first[name] : first[name] + shape[0]]
-        if name in first and len(shape) == 1
-        else fit.draws(name)
-        for name, shape in fit.variables.items()
-    }
+    """Arrays are views of stanli's one array: copies would double the memory of a fit."""
+    names, everything = fit.names, fit.draws()
+    first = {name.split("[")[0]: i for i, name in enumerate(names) if _FIRST.search(name)}
+
+    def variable(name: str, shape: tuple[int, ...]) -> Array:
+        start, size = first.get(name, 0), math.prod(shape)
+        if name not in first:
+            return fit.draws(name)
+        block = everything[..., start : start + size]
+        if size == 1 or names[start + 1].startswith(f"{name}[2"):  # the first index runs fastest
+            return block.T.reshape(*shape[::-1], *block.shape[1::-1]).T
+        return fit.draws(name)
+
+    return {name: variable(name, shape) for name, shape in fit.variables.items()}
 
 
 def build_model(source: str, data: StanData, seed: int) -> tuple[Any, list[str]]:

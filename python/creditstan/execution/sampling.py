@@ -4,7 +4,7 @@ import hashlib
 import json
 import re
 from collections.abc import Callable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import cache
 from pathlib import Path
 
@@ -13,6 +13,7 @@ import numpy as np
 from creditstan.arrays import Array
 from creditstan.diagnostics import Serves
 from creditstan.engines.choice import get_engine
+from creditstan.engines.density import Density
 from creditstan.engines.draws import Draws
 from creditstan.engines.engine import OnProgress
 from creditstan.errors import FitError, InputError
@@ -23,17 +24,23 @@ from creditstan.model.task import Task
 # Shrinks a fit to what its caller needs. Its repr is part of the stored result's key, so it must
 # be a frozen dataclass.
 Reducer = Callable[[Task, Draws], dict[str, Array]]
+_FOR_MEDIANS = 250
 
 
 def sample(task: Task, threads: int, on_progress: OnProgress | None = None) -> Draws:
     engine = get_engine(task.settings.engine)
     try:
-        draws = engine.sample(task.source, task.data, task.settings, threads, on_progress)
+        # The medians of the parameters need few draws.
+        first = replace(task.settings, draws=_FOR_MEDIANS) if task.settings.fixed else task.settings
+        draws = engine.sample(task.source, task.data, first, threads, on_progress)
+        if task.settings.fixed:
+            draws.periods, draws.labels = task.periods, task.labels
+            draws = Density(task).at_fixed_parameters(draws, task.settings)
         dropped = task.ignored | unasked(task.data)
         draws.variables = {k: v for k, v in draws.variables.items() if k not in dropped}
         draws.periods, draws.labels = task.periods, task.labels
         if task.name.serves != Serves.CALLER:
-            check_outputs(draws.variables, task.periods)
+            check_outputs(draws.variables, task.periods, task.segments)
     except (FitError, InputError) as error:
         message = f"{task.name}: {with_own_lines(str(error), task.origins)}"
         # A sampler that cannot start has been given an impossible prior or program.

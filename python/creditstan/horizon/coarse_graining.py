@@ -14,6 +14,7 @@ from creditstan.data.reader import Table
 from creditstan.diagnostics import sentences
 from creditstan.errors import InputError
 from creditstan.files import PathLike
+from creditstan.horizon.between_segments import Between, correlations_by_horizon, tables
 from creditstan.horizon.stationary import stationary_draws
 from creditstan.model.contract import LAW_OUTPUTS
 from creditstan.model.soundness import Use
@@ -53,12 +54,17 @@ class Horizon:
 
 @dataclass(repr=False, eq=False)
 class CoarseGraining(Result):
-    """`table` has a row for each horizon in months."""
+    """`table` has a row for each horizon in months; of a joint model, for each segment too."""
 
     _stem = "coarse-grain"
     table: pd.DataFrame
     warnings: list[str]
     _record: dict[str, Any]
+    _between: dict[int, Between] = field(default_factory=dict)
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        more = tables(self._between) if self._between else {}
+        return {self._stem: self.table} | {f"{self._stem}-{n}": table for n, table in more.items()}
 
 
 def coarse_grain(
@@ -83,13 +89,34 @@ def coarse_grain(
         draws = sample_here(task, options.get("jobs"), options.get("progress", False))
         warnings += [*task.warnings, *troubles(task, draws)]
     program = bound.program
-    warnings += block_warnings + refill_warnings(bound.panel, blocks)
+    warnings += block_warnings + (
+        [] if bound.panel.is_joint else refill_warnings(bound.panel, blocks)
+    )
     warnings += program.soundness.dependence_warnings(bound.name, program.outputs, Use.PD)
     pooled = {name: draws.pooled(name) for name in ("pd", *LAW_OUTPUTS) if name in program.outputs}
-    by_horizon = horizon_summaries(pooled, bound.panel, blocks)
-    documents = {months: horizon.document() for months, horizon in by_horizon.items()}
-    record = {"model": bound.name, **provenance(bound), "scales": documents}
-    return CoarseGraining(flat_table(documents), sentences(warnings), record)
+    record = {"model": bound.name, **provenance(bound)}
+    if not program.is_joint:
+        documents = _documents(pooled, bound.panel, blocks)
+        return CoarseGraining(
+            flat_table(documents), sentences(warnings), record | {"scales": documents}
+        )
+    own = {}
+    for s, name in enumerate(bound.panel.segments):
+        its = {k: found.select([name]) for k, found in blocks.items()}
+        its = {k: found for k, found in its.items() if found.informative.sum() >= MIN_BLOCKS}
+        own[name] = _documents({k: v[..., s] for k, v in pooled.items()}, bound.panel, its)
+    table = pd.concat(
+        {n: flat_table(found) for n, found in own.items() if found}, names=["segment"]
+    )
+    between, notes = correlations_by_horizon(pooled["pd"], bound.panel, blocks, bound.settings.seed)
+    record |= {"scales": between, "segments": {n: {"scales": found} for n, found in own.items()}}
+    return CoarseGraining(table, sentences(warnings + notes), record, between)
+
+
+def _documents(
+    pooled: Mapping[str, Array], panel: Panel, blocks: Mapping[int, Panel]
+) -> dict[int, dict[str, Any]]:
+    return {k: found.document() for k, found in horizon_summaries(pooled, panel, blocks).items()}
 
 
 def blocks_by_horizon(

@@ -27,10 +27,19 @@ class Factor:
 
 
 def systematic_factor(panel: Panel, pooled: Mapping[str, Array]) -> Factor:
-    """Each draw's z in pd = Phi((probit(long run) - sqrt(rho) z) / sqrt(1 - rho)); low is bad."""
+    """Each draw's z in pd = Phi((probit(long run) - sqrt(rho) z) / sqrt(1 - rho)); low is bad.
+
+    Of several segments it is the program's `common_factor`.
+    """
+    if panel.is_joint:
+        unknown = Interval(np.nan, np.nan, np.nan)
+        return Factor(_by_period(panel, pooled["common_factor"][:, : len(panel)]), unknown, unknown)
     long_run = long_run_draws(pooled, pooled["pd"], 1)[0]
     level, rho = (long_run[name][:, None] for name in ("default_probability", "asset_correlation"))
     distance = probit(level) - np.sqrt(1 - rho) * probit(pooled["pd"])
     index = distance / np.sqrt(np.where(rho > 1e-12, rho, np.nan))
-    table = pd.DataFrame(asdict(interval(index)), index=pd.Index(panel.labels, name="period"))
-    return Factor(table, interval(level.ravel()), interval(rho.ravel()))
+    return Factor(_by_period(panel, index), interval(level.ravel()), interval(rho.ravel()))
+
+
+def _by_period(panel: Panel, draws: Array) -> pd.DataFrame:
+    return pd.DataFrame(asdict(interval(draws)), index=pd.Index(panel.labels, name="period"))

@@ -1,6 +1,8 @@
 """The predictive distribution of defaults over the coming months."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -13,7 +15,7 @@ from creditstan.data.periods import label
 from creditstan.data.scenario import Scenario
 from creditstan.diagnostics import Serves
 from creditstan.horizon.futures import tail_table
-from creditstan.horizon.outlook import Outlook, basel_corporate_correlation
+from creditstan.horizon.outlook import Outlook
 from creditstan.horizon.stationary import MOST_DRAWS
 from creditstan.model.binding import Model
 from creditstan.model.contract import LAW_OUTPUTS
@@ -21,6 +23,7 @@ from creditstan.model.soundness import Use
 from creditstan.posterior.fitter import Fitter
 from creditstan.posterior.reducers import Keep, Together
 from creditstan.posterior.summary import Interval, interval
+from creditstan.theory.capital import basel_corporate_correlation
 
 # Without `defaults_futures` each draw gives one future, and a tail needs many.
 MORE_DRAWS = 2.5
@@ -44,6 +47,11 @@ class Prediction:
     basel_correlation: Interval
     warnings: list[str]
 
+    @property
+    def counts(self) -> Array:
+        """The futures' defaults within the horizon."""
+        return self.cumulative[..., self.size - 1]
+
     def document(self) -> dict[str, Any]:
         by_level = self.tail.rename(index=str, columns={"quantile": "quantiles"}).to_dict()
         return {
@@ -58,61 +66,111 @@ class Prediction:
         }
 
 
-def predict_cohort(
+def predict_cohorts(
     runner: Fitter,
     model: Model,
     months: int,
-    cohort: int,
+    cohorts: Array,
     scale: float = 1.0,
     serves: Serves = Serves.FORECAST,
     covariates: Array | None = None,
     purpose: str = "",
-) -> tuple[Prediction, dict[str, Array]]:
-    """Also gives some draws of the fitted path and of its law."""
+) -> dict[int, tuple[Prediction, dict[str, Array]]]:
+    """For each segment that has a cohort. Also gives some draws of the fitted path and its law."""
     panel, size = model.panel, periods_per_block(model.panel, months)
     fan = _FEWEST_FAN_PERIODS if covariates is None else min(_FEWEST_FAN_PERIODS, len(covariates))
-    ahead = Scenario.steady(max(size, fan), cohort, covariates)
+    ahead = Scenario.steady(max(size, fan), cohorts, covariates)
     if "defaults_futures" not in model.program.outputs:
         model = model.with_draws_times(MORE_DRAWS)
     task = model.forecast_task(ahead, purpose, scale, serves)
-    kept = Keep(("pd", *LAW_OUTPUTS), MOST_DRAWS)
-    found = runner.run(task, Together((Outlook(len(ahead), size, cohort), kept)))
-    counts = found["cumulative"][..., size - 1]
+    kept = Keep(("pd", *LAW_OUTPUTS, *["common_factor"] * model.program.is_joint), MOST_DRAWS)
+    sizes = {s: n for s, n in enumerate(cohorts.tolist()) if n}
+    reducers = {s: Together((Outlook(len(ahead), size, n), kept)) for s, n in sizes.items()}
     first, last = panel.months[-1] + panel.period_months * np.array([1, size])
-    annual_pd = 1 - (1 - found["long_run"]) ** (12 / months)
-    prediction = Prediction(
-        months,
-        size,
-        cohort,
-        (label(first, panel.period_months), label(last, panel.period_months)),
-        found["cumulative"],
+
+    def prediction(s: int, found: dict[str, Array]) -> Prediction:
+        counts = found["cumulative"][..., size - 1]
+        annual_pd = 1 - (1 - found["long_run"]) ** (12 / months)
+        return Prediction(
+            months,
+            size,
+            sizes[s],
+            (label(first, panel.period_months), label(last, panel.period_months)),
+            found["cumulative"],
+            counts.mean(),
+            tail_table(counts),
+            interval(found["today"]),
+            interval(found["long_run"]),
+            interval(found["asset_correlation"]),
+            interval(basel_corporate_correlation(annual_pd)),
+            _caveats(model, sizes[s], last_obligors(panel)[s], bool(found["from_history"])),
+        )
+
+    return {
+        s: (prediction(s, found), found | {"pd": found["pd"][:, : len(panel)]})
+        for s, found in runner.run_by_segment(task, reducers).items()
+    }
+
+
+def summed(
+    parts: Sequence[tuple[Prediction, dict[str, Array]]],
+) -> tuple[Prediction, dict[str, Array]]:
+    """The segments' total. A mix of segments has no one asset correlation."""
+    predictions, draws = zip(*parts, strict=True)
+    first, cohorts = predictions[0], np.array([each.obligors for each in predictions])
+    cumulative = reduce(np.add, (each.cumulative for each in predictions))
+    counts, unknown = cumulative[..., first.size - 1], Interval(np.nan, np.nan, np.nan)
+    mixed = {
+        name: np.average([own[name] for own in draws], axis=0, weights=cohorts)
+        for name in ("today", "long_run", "pd")
+    }
+    total = Prediction(
+        first.months,
+        first.size,
+        int(cohorts.sum()),
+        first.span,
+        cumulative,
         counts.mean(),
         tail_table(counts),
-        interval(found["today"]),
-        interval(found["long_run"]),
-        interval(found["asset_correlation"]),
-        interval(basel_corporate_correlation(annual_pd)),
-        _caveats(model, cohort, bool(found["from_history"])),
+        interval(mixed["today"]),
+        interval(mixed["long_run"]),
+        unknown,
+        unknown,
+        list(dict.fromkeys(warning for each in predictions for warning in each.warnings)),
     )
-    return prediction, found | {"pd": found["pd"][:, : len(panel)]}
+    return total, mixed | {"common_factor": draws[0].get("common_factor", np.nan * mixed["pd"])}
 
 
-def last_obligors(panel: Panel) -> int:
-    return int(panel.obligors[panel.informative][-1])
+def last_obligors(panel: Panel) -> Array:
+    """Of each segment. Among several, one whose last row has nobody at risk has closed."""
+    known = np.isfinite(panel.segment_obligors) if panel.is_joint else panel.mask
+    columns = zip(panel.segment_obligors.T, known.T, strict=True)
+    return np.array([int(obligors[seen][-1]) for obligors, seen in columns])
 
 
-def _caveats(model: Model, cohort: int, from_history: bool) -> list[str]:
-    panel, warnings = model.panel, []
+def stale_warnings(panel: Panel) -> list[str]:
+    stale = np.isnan(panel.segment_obligors[-1]) & (last_obligors(panel) > 0)
+    if not (panel.is_joint and stale.any()):
+        return []
+    names = ", ".join(map(repr, np.compress(stale, panel.segments).tolist()))
+    return [
+        f"There is no count of {names} in {panel.span[1]}, so the forecast takes the last known "
+        "obligors. If a segment has closed, give it a last row with 0 obligors."
+    ]
+
+
+def _caveats(model: Model, cohort: int, fitted: int, from_history: bool) -> list[str]:
+    warnings = []
     if from_history:
         warnings.append(
             f"{model.name} has no sound description of its stationary law, so the long-run default "
             "probability and the asset correlation are those of this history's path, and their "
             "intervals are too narrow."
         )
-    resized = not 0.5 <= cohort / last_obligors(panel) <= 2
+    resized = not 0.5 * fitted <= cohort <= 2 * fitted
     if resized and "pair_covariance" in model.program.outputs:
         warnings.append(
-            f"{model.name} was fitted to about {last_obligors(panel):,} obligors. Contagion grows "
+            f"{model.name} was fitted to about {fitted:,} obligors. Contagion grows "
             f"with their number, so check that its dependence carries over to {cohort:,}."
         )
     soundness, outputs = model.program.soundness, model.program.outputs

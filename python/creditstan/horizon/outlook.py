@@ -13,11 +13,6 @@ from creditstan.model.task import Task
 from creditstan.theory import paths
 
 
-def basel_corporate_correlation(annual_pd: Array | float) -> Array:
-    """The asset correlation of the Basel internal-ratings formula for corporate exposures."""
-    return 0.24 - 0.12 * np.expm1(-50 * annual_pd) / np.expm1(-50)
-
-
 @dataclass(frozen=True)
 class Outlook:
     """Of a fit whose last `future` periods lie ahead; the horizon is the first `size` of them.

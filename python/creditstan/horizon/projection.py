@@ -1,9 +1,9 @@
 """A forecast under each scenario, their weighted mixture, and the term structure of each."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,9 +17,9 @@ from creditstan.data.scenario_files import Paths, paths_ahead, reverting
 from creditstan.diagnostics import Serves
 from creditstan.errors import FitError, InputError
 from creditstan.horizon.factor import Factor, systematic_factor
-from creditstan.horizon.forecasting import Prediction, predict_cohort
+from creditstan.horizon.forecasting import Prediction, predict_cohorts, summed
 from creditstan.horizon.futures import tail_table
-from creditstan.horizon.term_structure import term_rows, term_table, years_ahead
+from creditstan.horizon.term_structure import summed_years, term_rows, term_table, years_ahead
 from creditstan.model.binding import Model
 from creditstan.posterior.fitter import Fitter
 
@@ -29,22 +29,29 @@ _GOLDEN = (np.sqrt(5) - 1) / 2
 
 @dataclass
 class Case:
-    """One scenario, or the mixture. `term` is empty where no whole year is known."""
+    """One scenario, or the mixture. `term` is empty where no whole year is known.
+
+    `expected` is each draw's cumulative default probability by year.
+    """
 
     weight: float
     prediction: Prediction
     term: pd.DataFrame
+    expected: Array | None
 
 
 @dataclass
 class Projection:
-    """`draws` are some of the fitted path and of its law."""
+    """`draws` are some of the fitted path and of its law. Of a joint model it is the total's,
+    and `segments` has each one's own.
+    """
 
     panel: Panel
     mixture: Case
     scenarios: dict[str, Case]
     draws: dict[str, Array]
-    warnings: list[str]
+    warnings: list[str] = field(default_factory=list)
+    segments: dict[str, "Projection"] = field(default_factory=dict)
 
     @cached_property
     def factor(self) -> Factor:
@@ -59,11 +66,13 @@ class Projection:
             }
             for name, case in self.scenarios.items()
         }
+        segments = {name: own.document() for name, own in self.segments.items()}
+        more = {"scenarios": scenarios, "segments": segments}
         return {
             **self.mixture.prediction.document(),
             "term_structure": term_rows(self.mixture.term),
             "systematic_factor": self.factor.document(),
-        } | ({"scenarios": scenarios} if scenarios else {})
+        } | {name: found for name, found in more.items() if found}
 
     def tables(self) -> dict[str, pd.DataFrame]:
         found = {"term-structure": self.mixture.term, "systematic-factor": self.factor.index}
@@ -73,7 +82,19 @@ class Projection:
             found["scenarios"] = pd.concat(tails, names=["scenario"])
             terms = {name: case.term for name, case in cases}
             found["scenarios-term-structure"] = pd.concat(terms, names=["scenario"])
+        if self.segments:
+            parts = {name: own.mixture for name, own in self.segments.items()}
+            tails = {n: c.prediction.tail.assign(mean=c.prediction.mean) for n, c in parts.items()}
+            found["segments"] = pd.concat(tails, names=["segment"])
+            terms = {name: case.term for name, case in parts.items()}
+            found["segments-term-structure"] = pd.concat(terms, names=["segment"])
         return found
+
+    def tail_if_independent(self) -> pd.DataFrame:
+        """The total's tail, were each segment's futures shuffled against the others'."""
+        rng, parts = np.random.default_rng(0), self.segments.values()
+        total = sum(rng.permutation(own.mixture.prediction.counts.ravel()) for own in parts)
+        return tail_table(np.atleast_2d(total))
 
 
 def paths_for(
@@ -96,7 +117,7 @@ def project(
     model: Model,
     paths: Paths,
     months: int,
-    cohort: int,
+    cohorts: Array,
     scale: float = 1.0,
     years: int | None = None,
     serves: Serves = Serves.FORECAST,
@@ -106,49 +127,81 @@ def project(
     covered = paths.periods // size
     if years is None:
         years = covered if model.needs else max(USUAL_YEARS, months // 12)
-    longer = Scenario.steady(years * size, 0).after(panel)
+    longer = Scenario.steady(years * size, cohorts).after(panel)
     if not runner.within_limits(replace(model, panel=longer)):
         years = 0
 
-    def term(path: Array, purpose: str) -> dict[str, Array]:
-        ahead = Scenario.steady(years * size, cohort, reverting(panel, path, years * size))
+    def term(path: Array, purpose: str) -> dict[int, dict[str, Array]]:
+        ahead = Scenario.steady(years * size, cohorts, reverting(panel, path, years * size))
         try:
             return years_ahead(runner, model, ahead, scale, purpose) if years else {}
         except FitError:  # the runner names it, and the forecast itself still stands
             return {}
 
-    def under(name: str) -> list[Any]:
+    def under(name: str) -> dict[int, _Outcome]:
         path, purpose = paths.covariates[name], f"under {name}" * bool(name)
-        forecast = partial(predict_cohort, runner, model, months, cohort, scale, serves)
-        return runner.together(
+        forecast = partial(predict_cohorts, runner, model, months, cohorts, scale, serves)
+        predictions, terms = runner.together(
             partial(forecast, covariates=path, purpose=purpose),
             partial(term, path, f"{years} years {purpose or 'ahead'}"),
         )
-
-    def case(weight: float, prediction: Prediction, found: dict[str, Array]) -> Case:
-        table = term_table(panel, found) if found else pd.DataFrame()
-        if found and model.needs:
-            table["beyond_scenario"] = table.index > covered
-        return Case(weight, prediction, table)
+        return {
+            s: _Outcome(own, draws, terms.get(s, {})) for s, (own, draws) in predictions.items()
+        }
 
     found = runner.gather({name: partial(under, name) for name in paths.covariates})
-    weights, terms = list(paths.weights.values()), [term for _, term in found.values()]
-    predictions = [prediction for (prediction, _), _ in found.values()]
-    cases = dict(zip(found, map(case, weights, predictions, terms), strict=True))
-    (first, draws), _ = next(iter(found.values()))
-    mixture = next(iter(cases.values()))
-    if len(cases) > 1:
-        mixed_term = _mixed_years(terms, weights) if all(terms) else {}
-        mixture = case(1.0, _mixed_prediction(predictions, weights), mixed_term)
-    warnings = paths.warnings + first.warnings
+    assemble = partial(_projection, paths, covered if model.needs else None)
+    segments = {
+        panel.segments[s]: assemble(
+            panel.select([panel.segments[s]]), {name: own[s] for name, own in found.items()}
+        )
+        for s in np.flatnonzero(cohorts).tolist()
+    }
+    whole = next(iter(segments.values()))
+    if panel.is_joint:
+        whole = assemble(panel, {name: _total(list(own.values())) for name, own in found.items()})
+    warnings = paths.warnings + whole.mixture.prediction.warnings
     if model.needs and years > covered:
         warnings.append(
             f"After year {covered} the covariates are not given, so each fades to its past mean. "
             "Those years lack the covariates' own swings: their intervals are too narrow, and "
             "their means fall short of the long run's."
         )
+    return replace(whole, warnings=warnings, segments=segments if model.program.is_joint else {})
+
+
+class _Outcome(NamedTuple):
+    """Of one segment under one scenario. `years` is empty where there is no term structure."""
+
+    prediction: Prediction
+    draws: dict[str, Array]
+    years: dict[str, Array]
+
+
+def _total(parts: Sequence[_Outcome]) -> _Outcome:
+    years, cohorts = [own.years for own in parts], [own.prediction.obligors for own in parts]
+    total = summed([(own.prediction, own.draws) for own in parts])
+    return _Outcome(*total, summed_years(years, np.array(cohorts)) if all(years) else {})
+
+
+def _projection(
+    paths: Paths, covered: int | None, panel: Panel, outcomes: Mapping[str, _Outcome]
+) -> Projection:
+    def case(weight: float, prediction: Prediction, years: dict[str, Array]) -> Case:
+        table = term_table(panel, years) if years else pd.DataFrame()
+        if years and covered is not None:
+            table["beyond_scenario"] = table.index > covered
+        return Case(weight, prediction, table, years.get("expected"))
+
+    predictions, draws, terms = zip(*outcomes.values(), strict=True)
+    weights = list(paths.weights.values())
+    cases = dict(zip(outcomes, map(case, weights, predictions, terms), strict=True))
+    mixture = next(iter(cases.values()))
+    if len(cases) > 1:
+        mixed_term = _mixed_years(terms, weights) if all(terms) else {}
+        mixture = case(1.0, _mixed_prediction(predictions, weights), mixed_term)
     cases.pop("", None)
-    return Projection(panel, mixture, cases, draws, warnings)
+    return Projection(panel, mixture, cases, draws[0])
 
 
 def _mixed_prediction(predictions: Sequence[Prediction], weights: Sequence[float]) -> Prediction:

@@ -1,6 +1,6 @@
 """Default probability year by year, from today's risk towards the long run."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 
 import numpy as np
@@ -51,11 +51,22 @@ class _Years:
 
 def years_ahead(
     runner: Fitter, model: Model, ahead: Scenario, scale: float = 1.0, purpose: str = ""
-) -> dict[str, Array]:
-    """`ahead` holds whole years."""
+) -> dict[int, dict[str, Array]]:
+    """For each segment that has a cohort. `ahead` holds whole years."""
     size = 12 // model.panel.period_months
     task = model.with_draws_times(0.5).forecast_task(ahead, purpose, scale, Serves.TERM_STRUCTURE)
-    return runner.run(task, _Years(len(ahead) // size, size, int(ahead.obligors[0, 0])))
+    cohorts = enumerate(ahead.obligors[0].tolist())
+    return runner.run_by_segment(
+        task, {s: _Years(len(ahead) // size, size, n) for s, n in cohorts if n}
+    )
+
+
+def summed_years(parts: Sequence[Mapping[str, Array]], cohorts: Array) -> dict[str, Array]:
+    """Of the segments' total, whose survivors lean more each year towards the safer ones."""
+    alive = np.average([np.cumprod(1 - own["annual"], axis=-1) for own in parts], 0, cohorts)
+    before = np.pad(alive[:, :-1], ((0, 0), (1, 0)), constant_values=1).clip(1e-300)
+    expected = np.average([own["expected"] for own in parts], 0, cohorts)
+    return {"annual": 1 - alive / before, "expected": expected}
 
 
 def term_table(panel: Panel, years: Mapping[str, Array]) -> pd.DataFrame:

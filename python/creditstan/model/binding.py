@@ -19,6 +19,7 @@ from creditstan.model.task import Settings, Task
 
 MIN_PERIODS = 3
 _FUTURES, _MOST_FUTURE_COUNTS = 40, 1200  # of each draw
+_MOST_JOINT_COUNTS = 4000
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,18 @@ class Model:
     def title(self) -> str:
         """The name in messages, where a study fits the same model to many series."""
         return f"{self.name} on {self.context}" if self.context else self.name
+
+    @property
+    def is_separate(self) -> bool:
+        """A program of one segment, bound to several: it stands for a fit to `each`."""
+        return self.panel.is_joint and not self.program.is_joint
+
+    def counts(self) -> tuple[Array, Array]:
+        """Obligors and defaults in the program's shape."""
+        return self.panel.segment_counts() if self.program.is_joint else self.panel.counts()
+
+    def each(self) -> dict[str, "Model"]:
+        return {n: replace(self, panel=p, context=n) for n, p in self.panel.each().items()}
 
     @property
     def needs(self) -> list[Covariate]:
@@ -77,6 +90,9 @@ class Model:
     def at_full_size(self) -> "Model":
         return replace(self, settings=replace(self.settings, sized=False))
 
+    def at_fixed_parameters(self) -> "Model":
+        return replace(self, settings=replace(self.settings, fixed=True, sized=False))
+
     def prior_task(self, scale: float = 1.0, periods: int | None = None) -> Task:
         """A fit in which no count has any weight, with the priors of the whole panel."""
         self.program.require(Use.HOLDING_OUT)
@@ -84,7 +100,8 @@ class Model:
         first = int(np.argmax(self.panel.informative))
         panel = self.panel.part(first, first + periods) if periods else self.panel
         task = replace(model, panel=panel).task("prior alone", scale=scale)
-        return replace(task, data=task.data | {"weight": [0.0] * len(panel)}, warnings=(*warnings,))
+        none = np.zeros_like(task.data["weight"]).tolist()
+        return replace(task, data=task.data | {"weight": none}, warnings=(*warnings,))
 
     def forecast_task(
         self,
@@ -95,7 +112,8 @@ class Model:
     ) -> Task:
         """A fit to the whole panel that runs on through `ahead`."""
         weight = np.arange(len(self.panel) + len(ahead)) < len(self.panel)
-        futures = min(_FUTURES, _MOST_FUTURE_COUNTS // len(ahead))
+        most = _MOST_JOINT_COUNTS if self.program.is_joint else _MOST_FUTURE_COUNTS
+        futures = min(_FUTURES, max(most // ahead.obligors.size, 1))
         asked = Asked(
             frozenset(), futures * ("defaults_futures" in self.program.outputs), len(ahead)
         )
@@ -121,7 +139,7 @@ class Model:
         training = panel.masked(weight > 0).part(0, int(np.flatnonzero(weight)[-1]) + 1)
         priors, warnings = resolve_priors(program, self.overrides, training)
         warnings += range_warnings(program, training)
-        given = Given(panel, weight, scale, self.asked)
+        given = Given(panel, weight, scale, self.asked, program.is_joint)
         data = {name: datum.value(given) for name, datum in DATA.items() if name in program.data}
         data |= named_columns(program, panel) | stated_constants(program, self.constants)
         if "covariates" in data:
@@ -133,8 +151,7 @@ class Model:
         details = ", ".join(filter(None, [purpose, f"scale {scale:g}" * (scale != 1)]))
         fit, source = FitName(self.title, details, serves), program.source
         task = Task(fit, source, data, self.settings, len(panel), priors, (*warnings,))
-        labels, ignored = (
-            dict.fromkeys(program.by_covariate, panel.chosen),
-            program.soundness.ignored,
-        )
+        labels = dict.fromkeys(program.of_length("P"), panel.chosen)
+        labels |= {name: list(panel.segments) for name in program.of_length("S")}
+        ignored = program.soundness.ignored
         return replace(task, origins=program.origins, ignored=ignored, labels=labels)

@@ -31,6 +31,13 @@ class Given(NamedTuple):
     weight: Array
     scale: float
     asked: Asked
+    joint: bool
+
+    def counts(self) -> tuple[Array, Array]:
+        return self.panel.segment_counts() if self.joint else self.panel.counts()
+
+    def weights(self) -> Array:
+        return self.weight[:, None] * self.panel.mask if self.joint else self.weight
 
 
 class Datum(NamedTuple):
@@ -42,6 +49,7 @@ class Output(NamedTuple):
     type: str
     needed_for: str = ""
     may_be_nan: bool = False
+    by_segment: bool = False  # a joint program gives it a last axis of S
 
 
 def standardising(panel: Panel, training: Array) -> tuple[Array, Array]:
@@ -57,9 +65,10 @@ def _standardised(given: Given) -> list[list[float]]:
 
 DATA = {
     "T": Datum("int", lambda given: len(given.panel)),
-    "obligors": Datum("array[T] int", lambda given: given.panel.counts()[0].tolist()),
-    "defaults": Datum("array[T] int", lambda given: given.panel.counts()[1].tolist()),
-    "weight": Datum("vector[T]", lambda given: given.weight.tolist()),
+    "S": Datum("int", lambda given: len(given.panel.segments)),
+    "obligors": Datum("array[T] int", lambda given: given.counts()[0].tolist()),
+    "defaults": Datum("array[T] int", lambda given: given.counts()[1].tolist()),
+    "weight": Datum("vector[T]", lambda given: given.weights().tolist()),
     "prior_scale": Datum("real", lambda given: float(given.scale)),
     "period_months": Datum("real", lambda given: given.panel.period_months),
     "P": Datum("int", lambda given: len(given.panel.chosen)),
@@ -75,30 +84,47 @@ OUTPUTS = {
     "log_lik_loo": Output("vector[T]"),
     "log_lik_ahead": Output("vector[T]", may_be_nan=True),  # before the held-out tail
     "log_lik_sampled": Output("vector[T]"),
-    "pd": Output("vector[T]", "a forecast or coarse-graining"),
-    "pair_covariance": Output("vector[T]"),
-    "defaults_rep": Output("array[T] int"),
-    "stationary_acf": Output("vector[T]"),
+    "pd": Output("vector[T]", "a forecast or coarse-graining", by_segment=True),
+    "pair_covariance": Output("vector[T]", by_segment=True),
+    "defaults_rep": Output("array[T] int", by_segment=True),
+    "stationary_acf": Output("vector[T]", by_segment=True),
     "lprior": Output("real"),
-    "stationary_pd": Output("vector"),
+    "stationary_pd": Output("vector", by_segment=True),
     "observation_driven": Output("int"),
-    "defaults_futures": Output("matrix[futures, horizon]"),
+    "defaults_futures": Output("matrix[futures, horizon]", by_segment=True),
+    "log_lik_ahead_by_segment": Output("vector[T]", may_be_nan=True, by_segment=True),
+    "common_factor": Output("vector[T]"),
 }
+_JOINT_ONLY = {"log_lik_ahead_by_segment", "common_factor"}
+
+
+def outputs_of(joint: bool) -> dict[str, Output]:
+    """A program of one segment may use the joint ones' names as it likes."""
+    return {name: output for name, output in OUTPUTS.items() if joint or name not in _JOINT_ONLY}
+
+
+def period_weight(data: Mapping[str, Any]) -> Array:
+    return np.reshape(data["weight"], (len(data["weight"]), -1)).max(axis=1)
 
 
 def unasked(data: Mapping[str, Any]) -> set[str]:
     """The outputs that a program was told it could skip."""
-    skipped = {name for name in OUTPUTS if data.get(f"want_{name}") == 0}
+    names = outputs_of("S" in data)
+    skipped = {name for name in names if data.get(f"want_{name.removesuffix('_by_segment')}") == 0}
     return skipped | ({"defaults_futures"} if not data.get("futures") else set())
 
 
-def check_outputs(variables: Mapping[str, Array], periods: int) -> None:
-    """Of draws shaped (chain, draw, ...)."""
-    for name, output in OUTPUTS.items():
+def check_outputs(variables: Mapping[str, Array], periods: int, segments: int | None) -> None:
+    """Of draws shaped (chain, draw, ...). Only a joint program has `segments`."""
+    for name, output in outputs_of(bool(segments)).items():
         if name not in variables:
             continue
         values = variables[name]
-        if "[T]" in output.type and values.shape[2:] != (periods,):
+        if segments and output.by_segment:
+            whole = "[T]" in output.type and name not in LAW_OUTPUTS
+            if values.shape[3:][-1:] != (segments,) or (whole and values.shape[2:-1] != (periods,)):
+                raise InputError(f"`{name}` must have {'T rows and ' * whole}a column a segment")
+        elif "[T]" in output.type and values.shape[2:] != (periods,):
             raise InputError(f"`{name}` must be {output.type}, with T = {periods}")
         if output.type == "real" and values.shape[2:]:
             raise InputError(f"`{name}` must be a real")

@@ -24,6 +24,8 @@ def model_list(name: str) -> list[str]:
 
 
 def default_models(panel: Panel, annual: str = "annual") -> list[str]:
+    if panel.is_joint:
+        return model_list("joint_with_covariates" if panel.chosen else "joint")
     by_frequency = annual if panel.period_months >= 12 else "shorter"
     return model_list("with_covariates" if panel.chosen else by_frequency)
 
@@ -57,15 +59,17 @@ def check_limits(program: Program, panel: Panel) -> None:
     defaults = panel.counts()[1]
     sizes = {
         "periods": (len(panel), "periods"),
+        "cells": (panel.mask.size, "periods times segments"),
         "count": (defaults.max(), "defaults in one period"),
         "defaults": (defaults.sum(), "defaults in all"),
     }
     limits = _entries(program, "limits")
+    other = "fewer --segments" if panel.is_joint else "another model"
     for name, (size, what) in sizes.items():
         if size > limits.get(name, size):
             raise InputError(
                 f"{program.name} is limited to {limits[name]:,} {what}, and {panel.describe()} "
-                f"has {size:,}; choose another model, or a shorter span with --from and --to"
+                f"has {size:,}; choose {other}, or a shorter span with --from and --to"
             )
 
 

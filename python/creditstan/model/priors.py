@@ -29,10 +29,10 @@ def check_overrides(overrides: Overrides, programs: Sequence[Program]) -> None:
 
 def resolve_priors(
     program: Program, overrides: Overrides, training: Panel
-) -> tuple[dict[str, list[float]], list[Diagnostic]]:
+) -> tuple[dict[str, list[Any]], list[Diagnostic]]:
     """Each prior's numbers, and warnings. Estimates see `training` and nothing else."""
     stated, estimates = stated_priors(program, overrides), NamedEstimates(training)
-    priors = {}
+    priors: dict[str, list[Any]] = {}
     for name, size in program.priors.items():
         given = stated[name]
         if given is None:
@@ -40,15 +40,24 @@ def resolve_priors(
                 f"{program.path.name}: `prior_{name}` has no default; pass --prior {name}=... or "
                 "add it to a defaults.toml beside the file"
             )
-        numbers = [estimates.value(entry) for entry in _listed(given)]
-        if len(numbers) != (size or 1) or not all(_is_finite(number) for number in numbers):
+        segments: Sequence[int | None] = [None]
+        rows = [_listed(given)]
+        if name in program.priors_by_segment:
+            segments = range(len(training.segments))
+            rows = given if np.ndim(np.array(given, object)) == 2 else rows * len(segments)
+        table = [
+            [estimates.value(e, s) for e in row] for s, row in zip(segments, rows, strict=False)
+        ]
+        sound = all(len(row) == (size or 1) and all(map(_is_finite, row)) for row in table)
+        if not sound or len(rows) != len(segments):
             raise InputError(
                 f"{program.path.name}: `prior_{name}` takes {size or 1} finite number(s), "
                 f"not {given}; set this model's with --prior {program.name}.{name}=... or in a "
                 "defaults.toml beside it"
             )
         # Rounded, so that the last bits of an optimiser cannot change a seed's draws.
-        priors[name] = [float(f"{number:.10g}") for number in numbers]
+        table = [[float(f"{number:.10g}") for number in row] for row in table]
+        priors[name] = table if name in program.priors_by_segment else table[0]
     warnings = [Kind.WEAK_PRIORS(names=", ".join(estimates.weak))] if estimates.weak else []
     original, guessed = guessed_priors(program)
     if guessed := [n for n in guessed if not {n, f"{program.name}.{n}"} & overrides.keys()]:

@@ -89,6 +89,16 @@ class Program:
         return {name: int(size[1]) if size else None for name, size in sizes.items()}
 
     @property
+    def is_joint(self) -> bool:
+        return "S" in self.data
+
+    @property
+    def priors_by_segment(self) -> list[str]:
+        """Those that are declared `array[S]`, with their numbers for each segment."""
+        shape = r"array\s*\[\s*S\s*\]\s*\w*vector"
+        return [name for name in self.priors if re.match(shape, self.data[PRIOR_PREFIX + name])]
+
+    @property
     def columns(self) -> list[str]:
         """The data outside the contract that have a value a period."""
         return [name for name, size in self._own_data().items() if size == "T"]
@@ -98,11 +108,10 @@ class Program:
         """The other data outside the contract, each with its length as written; '' if scalar."""
         return {name: size for name, size in self._own_data().items() if size != "T"}
 
-    @property
-    def by_covariate(self) -> list[str]:
-        """The outputs that have an element for each covariate."""
-        declared = self._declared().items() if "P" in self.data else ()
-        return [name for name, text in declared if _length(text) == "P"]
+    def of_length(self, size: str) -> list[str]:
+        """The outputs with an element for each covariate, `P`, or for each segment, `S`."""
+        declared = self._declared().items() if size in self.data else ()
+        return [name for name, text in declared if _length(text) == size]
 
     def _own_data(self) -> dict[str, str]:
         own = (n for n in self.data if n not in DATA and not n.startswith(PRIOR_PREFIX))
@@ -124,8 +133,9 @@ class Program:
         """Raise unless the program declares, and can be trusted for, what these uses need."""
         if set(uses) - {Use.PD} and "weight" not in self.data:
             raise InputError(
-                f"{self.path.name}: declare `vector[T] weight` as data and multiply each period's "
-                "log likelihood by it, or no period can be held out"
+                f"{self.path.name}: declare `{'matrix[T, S]' if self.is_joint else 'vector[T]'} "
+                "weight` as data and multiply each period's log likelihood by it, or no period can "
+                "be held out"
             )
         if Use.PD in uses:
             self.require_output("pd")

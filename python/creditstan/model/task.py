@@ -25,10 +25,11 @@ class Settings:
     thin: int = 1  # set by a model's defaults, not by the user
     sized: bool = False  # the user set no size, so one of many fits may be smaller
     piloted: bool = False  # an engine may put a short pilot run in the warm-up's place
+    fixed: bool = False  # only the latent states vary; the parameters stay at their medians
 
     def chosen(self) -> dict[str, Any]:
         """Those that a user can set."""
-        ours = ("thin", "sized", "piloted")
+        ours = ("thin", "sized", "piloted", "fixed")
         return {name: value for name, value in asdict(self).items() if name not in ours}
 
     def __post_init__(self) -> None:
@@ -52,8 +53,13 @@ class Task:
     data: StanData
     settings: Settings
     periods: int
-    priors: dict[str, list[float]] = field(default_factory=dict)
+    priors: dict[str, list[Any]] = field(default_factory=dict)
     warnings: tuple[Diagnostic, ...] = ()
     origins: tuple[Origin, ...] = ()
     ignored: frozenset[str] = frozenset()
     labels: dict[str, list[str]] = field(default_factory=dict)  # of some outputs' elements
+
+    @property
+    def segments(self) -> int | None:
+        """How many, for a joint program."""
+        return self.data.get("S")

@@ -13,7 +13,7 @@ from creditstan.model.binding import Model
 from creditstan.model.defaults import check_limits
 from creditstan.model.task import Task
 from creditstan.posterior.health import Health
-from creditstan.posterior.reducers import Together
+from creditstan.posterior.reducers import BySegment, Together, named
 from creditstan.posterior.sizing import sizes_to_try
 
 _TOO_SMALL = (Kind.R_HAT, Kind.LOW_ESS, Kind.DIVERGED, Kind.STUCK)
@@ -36,6 +36,15 @@ class Fitter(Runner):
                 break
         self._troubles[task.name] = [replace(w, fit=task.name) for w in task.warnings] + found
         return result
+
+    def run_by_segment(
+        self, task: Task, reducers: Mapping[int, Reducer]
+    ) -> dict[int, dict[str, Array]]:
+        """One fit, reduced for each of these segments. A program that is not joint has only 0."""
+        if not task.segments:
+            return {0: self.run(task, reducers[0])}
+        found = self.run(task, BySegment(tuple(reducers.items())))
+        return {index: named(found, f"{index}.") for index in reducers}
 
     def within_limits(self, model: Model) -> bool:
         """Whether the model may be fitted to its panel; if not, the run goes on with a notice."""

@@ -62,7 +62,7 @@ class Fit(Result):
         """The draws in the form that the installed ArviZ takes, whether 0.x or 1.x."""
         tree = stored_fit.for_arviz(self.draws)
         # A missing period is no observation, and its constant term would stop ArviZ 1's `loo`.
-        observed = np.flatnonzero(tree["constant_data"]["obligors"])
+        observed = np.flatnonzero(stored_fit.stored_panel(tree).informative)
         for group in {"log_likelihood", "observed_data", "posterior_predictive"} & {*tree.children}:
             tree[group] = tree[group].to_dataset().isel(period=observed)
         with suppress(PackageNotFoundError):
@@ -125,9 +125,9 @@ def fit(
     if prior_only:
         record["prior_only"] = True
         if {"pd", "defaults_rep"} & draws.variables.keys():
-            obligors, defaults = bound.panel.counts()
+            obligors, defaults = bound.counts()
             totals = replicated_defaults(draws, obligors, np.random.default_rng(task.settings.seed))
-            predicted = asdict(interval(totals.sum(axis=-1).ravel()))
+            predicted = asdict(interval(totals.reshape(-1, obligors.size).sum(axis=1)))
             record["predicted_defaults"] = plain(predicted | {"observed": defaults.sum()})
     if map:
         record["mode"], notes = _mode(task, draws)

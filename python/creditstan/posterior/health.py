@@ -25,12 +25,15 @@ _FOR_A_MEAN = (
     Serves.WBIC,
     Serves.BACKTEST,
     Serves.TERM_STRUCTURE,
+    Serves.BORROWING,
 )
 _BEARABLE = {Kind.DIVERGED: 0.01, Kind.R_HAT: 1.05, Kind.LOW_ESS: -100, Kind.DEEP_TREES: np.inf}
 
 
 def troubles(task: Task, draws: Draws, summary: pd.DataFrame | None = None) -> list[Diagnostic]:
-    summary = summarise(draws.reported()) if summary is None else summary
+    summary = (
+        summarise({} if task.settings.fixed else draws.reported()) if summary is None else summary
+    )
     found = [Kind.ENGINE_NOTE(text=note) for note in draws.notes] + _misfit(draws, task.data)
     for kind, happened, bearable in (
         (Kind.DIVERGED, draws.statistics["diverging"], 0),
@@ -38,7 +41,7 @@ def troubles(task: Task, draws: Draws, summary: pd.DataFrame | None = None) -> l
     ):
         if happened.mean() > bearable:
             found.append(kind(size=happened.mean(), count=happened.sum(), draws=happened.size))
-    if np.ptp(draws.statistics["lp"], axis=1).min() == 0:
+    if np.ptp(draws.statistics["lp"], axis=1).min() == 0 and not task.settings.fixed:
         found.append(Kind.STUCK())
     r_hat, ess = summary["r_hat"], summary[["ess_bulk", "ess_tail"]].min(axis=1)
     if (worst := r_hat.max()) > MAX_R_HAT:
@@ -75,11 +78,11 @@ def _misfit(draws: Draws, data: StanData) -> list[Diagnostic]:
     )
     if draws.variables["pd"].shape[2:] != obligors.shape:
         return []
-    totals = draws.pooled("pd") @ obligors
+    totals = np.tensordot(draws.pooled("pd"), obligors, obligors.ndim)
     expected, seen = totals.mean(), defaults.sum()
     variance = totals.var() + max(expected, seen) + 1
     if "pair_covariance" in draws.variables:
-        variance += (draws.pooled("pair_covariance") @ obligors**2).mean()
+        variance += (draws.pooled("pair_covariance").mean(axis=0) * obligors**2).sum()
     if not abs(expected - seen) > max(4 * np.sqrt(abs(variance)), 0.1 * seen):
         return []
     return [Kind.MISFIT(size=abs(expected - seen), expected=expected, seen=seen)]

@@ -7,8 +7,9 @@ from dataclasses import replace
 from typing import Any
 
 from creditstan.data.panel import Panel
-from creditstan.data.reader import Table, read_counts
+from creditstan.data.reader import Table, counted, read
 from creditstan.data.strength import strength_warnings
+from creditstan.data.totals import without_totals
 from creditstan.diagnostics import Notice
 from creditstan.engines.choice import get_engine, needs_cmdstan, resolve_engine
 from creditstan.errors import InputError
@@ -34,7 +35,8 @@ def bind(panel: Panel, models: Models, options: Mapping[str, Any]) -> list[Model
         )
     bound = load_checked(panel, models, options)
     for model in bound:
-        model.task()
+        for fitted in model.each().values() if model.is_separate else [model]:
+            fitted.task()
     return bound
 
 
@@ -92,16 +94,44 @@ def _on_its_engine(model: Model) -> Model:
     return replace(model, settings=replace(model.settings, engine=name))
 
 
+def read_for(
+    data: Table, models: Models, options: Mapping[str, Any], jointly: bool = False
+) -> tuple[Panel, list[str]]:
+    """The counts that these models need, and the reader's warnings.
+
+    A joint model, `segments` or `jointly` takes several segments, less any total. Otherwise
+    there is one.
+    """
+    history = read(data, columns_named_by(models), **subset(options, CovariateOptions))
+    jointly |= options.get("segments") is not None or any(p.is_joint for p in load_programs(models))
+    if not jointly:
+        return counted(history.name, history.only()), history.warnings
+    panel, notices = without_totals(counted(history.name, history.panel))
+    return panel, history.warnings + notices
+
+
 def read_and_bind(
-    data: Table, models: Models, options: Mapping[str, Any]
+    data: Table,
+    models: Models,
+    options: Mapping[str, Any],
+    *,
+    separately: bool = False,
+    jointly: bool = False,
 ) -> tuple[list[Model], list[Notice]]:
-    """The models bound to the chosen series of `data`, and the reader's warnings."""
-    panel, warnings = read_counts(
-        data, columns_named_by(models), **subset(options, CovariateOptions)
-    )
-    if isinstance(models, Unset) and panel.chosen:
+    """The models bound to the chosen series of `data`, and the reader's warnings.
+
+    `separately` lets a model of one segment stand for its fits to each of several. `jointly` takes
+    all the segments even if no joint model is named.
+    """
+    panel, warnings = read_for(data, models, options, jointly)
+    if isinstance(models, Unset) and (panel.chosen or panel.is_joint):
         models = default_models(panel)[-1]
     bound = bind(panel, models, options)
+    for model in (model for model in bound if model.is_separate and not separately):
+        raise InputError(
+            f"{model.name} is a model of one segment; choose one with --segment, or give a joint "
+            "model, such as joint_ou"
+        )
     return bound, [*warnings, *strength_warnings(panel), *soundness_warnings(bound)]
 
 

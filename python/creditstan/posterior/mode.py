@@ -131,7 +131,8 @@ def _natural_names(density: Density, hyper: Array, task: Task, draws: Draws) -> 
     """The parameters that the priors are stated on: a `_raw` one stands for one with a prior."""
     reported = draws.reported()
     sampled = [name for name, is_hyper in zip(density.names or [], hyper, strict=False) if is_hyper]
-    names = [name for name in dict.fromkeys([*sampled, *task.priors]) if name in reported]
+    made = [name.replace("_raw", "") for name in sampled] if task.segments else sampled
+    names = [name for name in dict.fromkeys([*made, *task.priors]) if name in reported]
     names = sampled if all(name in reported for name in sampled) else names
     if not sampled or len(names) != len(sampled):
         raise InputError(

@@ -33,6 +33,10 @@ def study_provenance(model: Model, named: Mapping[str, Panel]) -> dict[str, Any]
 
 
 def described(panel: Panel) -> dict[str, Any]:
+    more = {
+        "segments": panel.is_joint and list(panel.segments),
+        "covariates": described_covariates(panel),
+    }
     return {
         "segment": panel.name,
         "first": panel.span[0],
@@ -40,4 +44,4 @@ def described(panel: Panel) -> dict[str, Any]:
         "period_months": panel.period_months,
         "normalised_to": panel.normalised_to,
         "sha256": panel.fingerprint(),
-    } | ({"covariates": described_covariates(panel)} if panel.terms else {})
+    } | {name: value for name, value in more.items() if value}

@@ -1,6 +1,6 @@
 """The reducers that several commands share."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -37,6 +37,22 @@ class Hyperparameters:
 def named(result: dict[str, Array], prefix: str) -> dict[str, Array]:
     """The part of a reduced fit whose keys start with `prefix`, without it."""
     return {k.removeprefix(prefix): v for k, v in result.items() if k.startswith(prefix)}
+
+
+@dataclass(frozen=True)
+class BySegment:
+    """A reducer for each of some segments, by its index, applied as if it were the only one."""
+
+    reducers: tuple[tuple[int, Reducer], ...]
+
+    def __call__(self, task: Task, draws: Draws) -> dict[str, Array]:
+        found: dict[str, Array] = {}
+        for index, reducer in self.reducers:
+            # Its own seed, or what a reducer simulates would tie the segments together.
+            settings = replace(task.settings, seed=(task.settings.seed + index) % 2**31)
+            own = reducer(replace(task, settings=settings), draws.of_segment(index))
+            found |= {f"{index}.{name}": values for name, values in own.items()}
+        return found
 
 
 @dataclass(frozen=True)

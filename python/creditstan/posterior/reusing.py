@@ -24,13 +24,17 @@ from creditstan.posterior.verifying.verification import verified
 
 
 def bind_or_reuse(
-    data: Table | Fit, model: PathLike, options: Mapping[str, Any], resamples: bool
+    data: Table | Fit,
+    model: PathLike,
+    options: Mapping[str, Any],
+    resamples: bool,
+    jointly: bool = False,
 ) -> tuple[Model, list[Notice], Fit | None]:
     """The one model of a command, warnings, and the fit that it comes from, if it does."""
     if isinstance(data, str | os.PathLike) and Path(data).suffix == ".nc":
         data = load_fit(data)
     if not isinstance(data, Fit):
-        (bound,), warnings = read_and_bind(data, model, options)
+        (bound,), warnings = read_and_bind(data, model, options, jointly=jointly)
         return bound, warnings, None
     record, panel = data.to_dict(), stored_panel(data.draws)
     if record.get("prior_only"):

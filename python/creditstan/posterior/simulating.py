@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from creditstan.data.reader import read_counts
+from creditstan.data.reader import read
 from creditstan.engines.density import Density
 from creditstan.engines.draws import Draws, replicated_defaults
 from creditstan.errors import InputError
 from creditstan.execution.sampling import sample
 from creditstan.files import PathLike
+from creditstan.model.program import load_program
 from creditstan.model.soundness import Use
 from creditstan.model.task import Task
 from creditstan.posterior.loading import bind
@@ -42,9 +43,10 @@ def simulate(
     if model in SIMULATED_MODELS:
         return simulate_bundled(str(model), parameters=parameters, **shape)
     # These counts have no weight. They only centre any prior that is estimated from the data.
-    table = simulate_bundled(**shape)
+    table = simulate_bundled("joint_ou" if load_program(model).is_joint else "ou_binomial", **shape)
+    table.attrs.clear()
     options = {"seed": seed, "chains": 1, "draws": 50, "warmup": 300, "engine": "stanli"}
-    (bound,) = bind(read_counts(table)[0], model, options)
+    (bound,) = bind(read(table).panel, model, options)
     bound.program.require(Use.HOLDING_OUT, Use.PD, Use.FUTURES)
     soundness, outputs = bound.program.soundness, bound.program.outputs
     for reason in soundness.dependence_warnings(bound.name, outputs, Use.FUTURES):
@@ -53,8 +55,8 @@ def simulate(
     draws = sample(task, threads=1)
     if parameters:
         draws = _given(task, draws, parameters)
-    at_risk = table["obligors"].to_numpy()
-    table["defaults"] = replicated_defaults(draws, at_risk, np.random.default_rng(seed))[0, -1]
+    counts = replicated_defaults(draws, bound.counts()[0], np.random.default_rng(seed))[0, -1]
+    table["defaults"] = counts.T.ravel()
     table.attrs["parameters"] = {name: float(v[0, -1]) for name, v in draws.reported().items()}
     table.attrs["warnings"] = list(soundness.warnings)
     return table

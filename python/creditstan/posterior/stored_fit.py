@@ -41,19 +41,22 @@ _DIMENSIONS = ("chain", "draw", "period", "covariate")
 def to_tree(
     draws: Draws, prior: dict[str, Array], model: Model, record: dict[str, Any], warnings: list[str]
 ) -> xr.DataTree:
-    panel = model.panel
-    obligors, defaults = panel.counts()
+    panel, joint = model.panel, model.program.is_joint
+    obligors, defaults = model.counts()
     posterior = {
-        f"{name}_" if name in _DIMENSIONS else name: values
+        f"{name}_" if name in (*_DIMENSIONS, *["segment"] * joint) else name: values
         for name, values in draws.variables.items()
         if not name.endswith("_raw")
     }
     by_period = [name for name, values in posterior.items() if values.shape[2:] == (len(panel),)]
     by_period = [n for n in by_period if not n.startswith("stationary_") and n not in draws.labels]
-    inputs = {
-        "obligors": obligors,
-        "weight": panel.informative * float(not record.get("prior_only")),
-    }
+    inputs = {"obligors": obligors, "weight": (obligors > 0) * float(not record.get("prior_only"))}
+    by_cell = [n for n, values in posterior.items() if values.shape[2:] == obligors.shape]
+    by_cell = [n for n in by_cell if joint and not n.startswith("stationary_")]
+    dims: dict[str, tuple[str, ...]] = dict.fromkeys(by_period, ("period",))
+    dims |= dict.fromkeys((*by_cell, *inputs, "defaults"), ("period", "segment")[: obligors.ndim])
+    dims |= dict.fromkeys(model.program.of_length("P"), ("covariate",))
+    dims |= dict.fromkeys(model.program.of_length("S"), ("segment",))
     groups = {
         "log_likelihood": {"log_lik": posterior.pop("log_lik")},
         "posterior": posterior,
@@ -68,9 +71,12 @@ def to_tree(
         python_warnings.filterwarnings("ignore", message=".*chain dimension.*")
         tree = arviz_base.from_dict(
             groups,
-            coords={"period": panel.labels, "covariate": panel.chosen},
-            dims={name: ["period"] for name in (*by_period, *inputs, "defaults")}
-            | {name: ["covariate"] for name in draws.labels},
+            coords={
+                "period": panel.labels,
+                "covariate": panel.chosen,
+                "segment": list(panel.segments),
+            },
+            dims={name: list(axes) for name, axes in dims.items()},
         )
     tree.attrs = {
         "format_version": FORMAT_VERSION,
@@ -104,10 +110,13 @@ def for_arviz(tree: xr.DataTree) -> xr.DataTree:
 
 def stored_panel(tree: xr.DataTree) -> Panel:
     about = json.loads(tree.attrs["data"])
-    obligors = tree["constant_data"]["obligors"].to_numpy()[:, None]
-    defaults = tree["observed_data"]["defaults"].to_numpy()[:, None]
+    obligors, defaults = (
+        tree[group][name].to_numpy().reshape(len(tree[group][name]), -1)
+        for group, name in (("constant_data", "obligors"), ("observed_data", "defaults"))
+    )
     first = parse_bound(about["first"], "the fit's first period")[0]
     panel = Panel.of_rates(about["segment"], first, about["period_months"], np.zeros(len(obligors)))
+    panel = replace(panel, segments=tuple(about.get("segments", panel.segments)))
     panel = panel.with_counts(np.where(obligors > 0, obligors, np.nan), defaults)
     terms = tuple(map(Covariate.restored, json.loads(tree.attrs.get("covariates", "[]"))))
     columns = [term.over(panel.months, panel.period_months) for term in terms]
@@ -125,9 +134,9 @@ def from_tree(tree: xr.DataTree) -> tuple[Draws, dict[str, Any], list[str]]:
     }
     log_lik = {"log_lik": tree["log_likelihood"]["log_lik"].to_numpy()}
     labels = {
-        str(name): values["covariate"].to_numpy().tolist()
+        str(name): values[values.dims[2]].to_numpy().tolist()
         for name, values in tree["posterior"].data_vars.items()
-        if "covariate" in values.dims
+        if values.dims[2:] in (("covariate",), ("segment",))
     }
     draws = Draws(arrays("posterior") | log_lik, arrays("sample_stats"), labels=labels)
     return draws, record, json.loads(tree.attrs["warnings"])

@@ -95,9 +95,11 @@ def term_structure(projection: Projection) -> Figure:
     return style.shared_legend(figure)
 
 
-def systematic_factor(panel: Panel, index: pd.DataFrame) -> Figure:
+def systematic_factor(
+    panel: Panel, index: pd.DataFrame, title: str = "The systematic factor"
+) -> Figure:
     y = "Standard deviations (low is bad)"
-    figure, (ax,) = style.panels(["The systematic factor"], "Year", y)
+    figure, (ax,) = style.panels([title], "Year", y)
     ax.fill_between(panel.months / 12, index["low"], index["high"], **style.band())
     ax.plot(panel.months / 12, index["median"], **style.line(0), label="Median and 95% band")
     ax.axhline(0, **style.GUIDE)

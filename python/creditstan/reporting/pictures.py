@@ -11,7 +11,7 @@ from creditstan.arrays import Array
 from creditstan.data.reader import read
 from creditstan.posterior.stored_fit import from_tree, stored_panel
 from creditstan.posterior.summary import interval
-from creditstan.reporting import diagnostic_figures, forecast_figures, style
+from creditstan.reporting import diagnostic_figures, forecast_figures, joint_figures, style
 
 _MOST_PANELS = 12
 
@@ -54,8 +54,9 @@ def _fit(fit: Any) -> Figure:
     if "posterior_predictive" not in fit.draws.children:
         return prior_and_posterior(draws("posterior"), {})
     panel = stored_panel(fit.draws)
-    counts = fit.draws["posterior_predictive"]["defaults"].stack(sample=("chain", "draw")).T
-    rates = interval(counts.to_numpy() / np.maximum(panel.counts()[0], 1))
+    counts = np.concatenate(fit.draws["posterior_predictive"]["defaults"].to_numpy())
+    totals = counts.reshape(len(counts), len(panel), -1).sum(axis=-1)
+    rates = interval(totals / np.maximum(panel.counts()[0], 1))
     title = "Observed default rate, and what the prior predicts"
     return forecast_figures.fitted_path(panel, rates, title)
 
@@ -73,6 +74,15 @@ def _comparison(result: Any) -> Figure:
     x = "elpd_lfo less the best model's, with one standard error"
     table = result.table
     return _with_errors("Leave-future-out", x, table["elpd_lfo_diff"], table["elpd_lfo_diff_se"])
+
+
+def _coarse_graining(result: Any) -> Figure:
+    if result._between:
+        return joint_figures.correlations(result._between)
+    table = result.table.reset_index()
+    if "segment" in table:
+        return _as_table(result)
+    return forecast_figures.correlation_by_horizon(table)
 
 
 def _calibration(result: Any) -> Figure:
@@ -113,10 +123,11 @@ STORED: dict[str, Callable[[Any], Figure]] = {
     "Fit": _fit,
     "Comparison": _comparison,
     "Sweep": lambda result: forecast_figures.prior_sensitivity(result.table.reset_index()),
-    "CoarseGraining": lambda r: forecast_figures.correlation_by_horizon(r.table.reset_index()),
+    "CoarseGraining": _coarse_graining,
     "Forecast": lambda result: forecast_figures.fans(result._projection),
     "Calibration": _calibration,
     "Loss": _loss,
+    "PosteriorLoss": _loss,
 }
 _OTHERS: dict[str, Callable[[Any], Figure]] = {
     "Report": lambda result: result._picture,

@@ -14,6 +14,7 @@ _FLAGS = {
     "priors": "prior",
     "constants": "data",
     "scenarios": "scenario",
+    "assigned_pd": "assigned-pd",
 }
 _WITHOUT_EFFECT = ("jobs", "progress", "scheduler")
 
@@ -23,9 +24,9 @@ def command_line(command: str, data: str, options: Mapping[str, Any]) -> str:
     for name, value in options.items():
         if value is None or name in _WITHOUT_EFFECT:
             continue
-        if name in ("priors", "constants"):
+        if name in ("priors", "constants", "assigned_pd"):
             words += [f"--{_FLAGS[name]}={key}={_listed(v)}" for key, v in value.items()]
-        elif name in ("covariates", "scenarios"):
+        elif name in ("covariates", "scenarios", "portfolio"):
             words += [f"--{_FLAGS.get(name, name)}={table}" for table in _tables(value)]
         elif name == "columns":
             words += [f"--{role}-column={header}" for role, header in value.items()]

@@ -64,7 +64,7 @@ def backtest(runner: Fitter, model: Model, months: int, scale: float = 1.0) -> B
     warnings += [f"Backtest: {note}" for note in left_out]
     rng, rows = np.random.default_rng(model.settings.seed), []
     for block, (period, result) in zip(predicted, found.items(), strict=True):
-        futures, count = result["futures"], int(blocks.defaults[block])
+        futures, count = result["futures"], int(result["count"])
         # Counts are discrete, so only a randomised PIT is uniform.
         pit = np.mean(futures < count) + rng.random() * np.mean(futures == count)
         quantiles = np.quantile(futures, _QUANTILES, method="inverted_cdf")

@@ -7,6 +7,7 @@ so this is not the closed cohort of a forecast.
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import stats
@@ -34,10 +35,14 @@ _NEGLIGIBLE = 1e-3  # a share of the variance; below it the beta-binomial loses 
 class _BlockForecast:
     """Of the summed defaults in a fit's last periods: a count's log probability, and futures."""
 
-    obligors: tuple[int, ...]
+    obligors: list[Any]  # by period, and for a joint program by segment
     defaults: int
 
     def __call__(self, task: Task, draws: Draws) -> dict[str, Array]:
+        if task.segments:
+            cells = np.array(self.obligors)
+            total = replace(self, obligors=cells.sum(axis=1).tolist())
+            return total(replace(task, data={}), draws.of_total(cells))
         n, ahead = np.array(self.obligors, float), slice(-len(self.obligors), None)
         pd = np.clip(draws.pooled("pd")[:, ahead], 1e-300, 1 - 1e-12)
         exposure, mean = n.sum(), pd @ n
@@ -52,7 +57,10 @@ class _BlockForecast:
             terms = np.where(inflation > _NEGLIGIBLE, wider, terms)
         rng = np.random.default_rng(task.settings.seed)
         futures = replicated_defaults(draws, np.array(self.obligors), rng).sum(axis=-1)
-        return mean_probability(terms) | {"futures": futures.ravel()}
+        return mean_probability(terms) | {
+            "futures": futures.ravel(),
+            "count": np.array(self.defaults),
+        }
 
 
 def aligned_blocks(
@@ -85,8 +93,8 @@ def block_forecasts(
         later = panel.part(starts[block], starts[block] + size)
         purpose = f"from the start of {blocks.labels[block]}"
         task = past.forecast_task(Scenario.realised(later), purpose, scale, serves)
-        obligors, defaults = later.counts()
-        return runner.run(task, _BlockForecast(tuple(obligors.tolist()), int(defaults.sum())))
+        obligors, defaults = replace(model, panel=later).counts()
+        return runner.run(task, _BlockForecast(obligors.tolist(), int(defaults.sum())))
 
     return runner.gather({blocks.labels[b]: partial(predict, b) for b in predicted}), [*warnings]
 

@@ -26,6 +26,7 @@ class Comparison(Result):
     """`table` has a row a model, best first; each difference is from the best, and paired.
 
     `pointwise` has each score's terms. `verdict` says whether the lead is large enough to call.
+    With several segments, `by_segment` has what each gains over its separate fit.
     """
 
     _stem = "compare"
@@ -34,6 +35,7 @@ class Comparison(Result):
         self._ranking, self._record = ranking, record
         self.table, self.pointwise, self.verdict = ranking.table, ranking.pointwise, ranking.verdict
         self.warnings = sentences([*warnings, *ranking.warnings], has_exact=True)
+        self.by_segment = ranking.gains(record.get("gain_over", ranking.best))
 
     def _document(self) -> dict[str, Any]:
         return {
@@ -42,10 +44,16 @@ class Comparison(Result):
             "models": self.table.to_dict("index"),
             "better": {name: "higher" if up else "lower" for name, up in HIGHER_IS_BETTER.items()},
             "verdict": self.verdict,
-        }
+        } | ({"segments": gains_document(self.by_segment)} if len(self.by_segment) else {})
 
     def _tables(self) -> dict[str, pd.DataFrame]:
-        return {"compare": self.table, "compare-pointwise": self.pointwise}
+        segments = {"compare-segments": self.by_segment} if len(self.by_segment) else {}
+        return {"compare": self.table, "compare-pointwise": self.pointwise, **segments}
+
+
+def gains_document(gains: pd.DataFrame) -> dict[Any, Any]:
+    by_segment = gains.set_index("model").groupby("segment", sort=False)
+    return {name: rows.drop(columns="segment").to_dict("index") for name, rows in by_segment}
 
 
 def compare(
@@ -65,7 +73,7 @@ def compare(
     refuse_unknown(options, ManyFitOptions)
     if months is not None:
         return _compare_blocks(data, models, months, lfo_from, exact, options)
-    bound, warnings = read_and_bind(data, models, options)
+    bound, warnings = read_and_bind(data, models, options, separately=True)
     periods = predicted_periods(bound[0].panel, lfo_from)
     for model in bound:
         model.program.require(Use.HOLDING_OUT, Use.SCORES)
@@ -74,15 +82,24 @@ def compare(
             {model.name: partial(score_model, runner, model, periods, exact) for model in bound}
         )
     record = {**provenance(bound[0]), "failed": [m.name for m in bound if m.name not in scored]}
-    return Comparison(Ranking(scored), record, warnings + runner.warnings())
+    ranking, separate = Ranking(scored), [model.name for model in bound if model.is_separate]
+    if bound[0].panel.is_joint:
+        baseline = next((name for name in ranking.scored if name in separate), ranking.best)
+        record |= {"separate": separate, "gain_over": baseline}
+    return Comparison(ranking, record, warnings + runner.warnings())
 
 
 def _compare_blocks(
     data: Table, models: Models, months: int, lfo_from: str | int | None, exact: bool, options: Any
 ) -> Comparison:
     bound, warnings = read_and_bind(
-        data, model_list("horizon") if models is None else models, options
+        data, model_list("horizon") if models is None else models, options, separately=True
     )
+    if bound[0].panel.is_joint or any(model.program.is_joint for model in bound):
+        raise InputError(
+            "--months ranks models of one segment; for a joint model's longer horizon, use "
+            "`forecast --backtest --months`"
+        )
     blocks, notes = aligned_blocks(bound[0].panel, months, lfo_from, "mean")
     predicted = predicted_periods(blocks, lfo_from)
     with Fitter(f"Comparing on {bound[0].settings.engine}", options) as runner:

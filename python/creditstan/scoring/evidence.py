@@ -21,7 +21,7 @@ from creditstan.engines.metric import matched_variance
 from creditstan.errors import FitError, InputError
 from creditstan.execution.sampling import Reducer
 from creditstan.model.binding import Model
-from creditstan.model.contract import NO_WEIGHT
+from creditstan.model.contract import NO_WEIGHT, period_weight
 from creditstan.model.task import Task
 from creditstan.posterior.fitter import Fitter
 from creditstan.posterior.health import settled
@@ -91,7 +91,8 @@ def _log_normaliser(task: Task, draws: Draws) -> tuple[float, float]:
     weight = np.array(task.data["weight"])
     if weight.max() < 1:
         return estimate, error
-    terms = draws.variables.get("log_lik_sampled", draws.variables["log_lik"])[:, spent:] @ weight
+    terms = draws.variables.get("log_lik_sampled", draws.variables["log_lik"])[:, spent:]
+    terms = terms @ period_weight(task.data)
     # With no rescaling the whole likelihood is a difference of densities, also for a filter.
     bare = Density(replace(task, data={**task.data, "weight": NO_WEIGHT * weight}))
     dropped = (

@@ -6,8 +6,8 @@ cell exactly. It answers others by importance weights: `lprior` moves it to anot
 """
 
 import itertools
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -26,10 +26,11 @@ from creditstan.scoring.importance import MAX_PARETO_K, smoothed_weights
 from creditstan.scoring.score import Score
 
 Cell = tuple[float, int]
-Answers = dict[Cell, tuple[float, float]]  # elpd, and its Monte Carlo error
+Answers = dict[Cell, tuple[float, float, Array]]  # elpd, its Monte Carlo error, each segment's
 HINDSIGHT = "given_realised_covariates"  # the column that says so, in a table where any is
 DEFAULT_SHARE, DEFAULT_MOST = 0.3, 120
 MIN_EFFECTIVE_DRAWS = 200
+_BY_SEGMENT = "log_lik_ahead_by_segment"
 # A comparison's fits answer these scales too where they can, so that a report can share them.
 REPORT_SCALES = (1.0, 2.0, 5.0)
 
@@ -39,6 +40,19 @@ class FutureScores:
     by_scale: dict[float, Score]
     fits: int
     warnings: list[Notice]
+    by_segment: dict[str, Score] = field(default_factory=dict)  # at scale 1, each on its own
+
+    @classmethod
+    def summed(cls, parts: Mapping[str, "FutureScores"]) -> "FutureScores":
+        """Of separate fits to these segments."""
+        each = parts.values()
+        scales = next(iter(each)).by_scale
+        return cls(
+            {scale: Score.summed([part.by_scale[scale] for part in each]) for scale in scales},
+            sum(part.fits for part in each),
+            [warning for part in each for warning in part.warnings],
+            {name: part.by_scale[1.0] for name, part in parts.items() if 1.0 in scales},
+        )
 
     @property
     def has_hindsight(self) -> bool:
@@ -64,6 +78,8 @@ class _Predictions:
             raise InputError(f"{task.name}: `log_lik_ahead` is NaN in the held-out periods")
         since_origin = np.cumsum(np.pad(terms, ((0, 0), (1, 0))), axis=1)
         results = np.full((len(self.cells), 2), np.nan)
+        alone = np.full((len(self.cells), task.segments or 0), np.nan)
+        splits = task.segments and {"log_lik_ahead", _BY_SEGMENT} <= draws.variables.keys()
         for i, (scale, period) in enumerate(self.cells):
             log_ratios = since_origin[:, period - origin]
             if scale != fitted_scale:
@@ -78,7 +94,10 @@ class _Predictions:
                 and error <= MAX_ERROR
             ):
                 results[i] = elpd, error
-        return {"elpd": results[:, 0], "error": results[:, 1]}
+                if splits:
+                    own = draws.variables[_BY_SEGMENT][:, :, period].reshape(len(terms), -1)
+                    alone[i] = logsumexp(weights.log[:, None] + own, axis=0)
+        return {"elpd": results[:, 0], "error": results[:, 1], "alone": alone}
 
 
 def predicted_periods(panel: Panel, lfo_from: str | int | None) -> list[int]:
@@ -91,7 +110,8 @@ def predicted_periods(panel: Panel, lfo_from: str | int | None) -> list[int]:
         )
     if lfo_from is None:
         count = min(round(DEFAULT_SHARE * len(used)), DEFAULT_MOST, len(used) - MIN_PERIODS)
-        return used[-count:].tolist()
+        ready = used[used >= max(map(_first_predictable, panel.mask.T))] if panel.is_joint else used
+        return (ready if len(ready) else used)[-count:].tolist()
     first = panel.position(lfo_from, "--lfo-from")
     if not used[MIN_PERIODS - 1] < first <= used[-1]:
         raise InputError(
@@ -99,6 +119,27 @@ def predicted_periods(panel: Panel, lfo_from: str | int | None) -> list[int]:
             f"{panel.labels[used[-1]]}, to leave periods both to fit and to predict"
         )
     return used[used >= first].tolist()
+
+
+def _first_predictable(observed: Array) -> int:
+    """The period after a segment's first few, or 0 if it has no later one."""
+    own = np.flatnonzero(observed)
+    return own[MIN_PERIODS - 1] + 1 if len(own) > MIN_PERIODS else 0
+
+
+def separately(model: Model, periods: Sequence[int]) -> dict[str, tuple[Model, list[int]]]:
+    """Each segment's own model, and those of these periods that it has, by its own numbering."""
+    found = {}
+    for name, own in model.each().items():
+        predicted = np.isin(own.panel.months, model.panel.months[periods]) & own.panel.informative
+        if (own.panel.informative & ~predicted).sum() < MIN_PERIODS:
+            raise InputError(
+                f"{model.name} cannot be fitted to segment {name!r} alone, which has fewer than "
+                f"{MIN_PERIODS} periods before {model.panel.labels[periods[0]]}; pass a later "
+                "--lfo-from, or leave it out of --segments"
+            )
+        found[name] = own, np.flatnonzero(predicted).tolist()
+    return found
 
 
 def leave_future_out(
@@ -109,6 +150,12 @@ def leave_future_out(
     exact: bool = False,
 ) -> FutureScores:
     """Priors that come from the data see only the periods before the first one predicted."""
+    if model.is_separate:
+        score = partial(leave_future_out, runner, scales=scales, exact=exact)
+        jobs = {name: partial(score, *own) for name, own in separately(model, periods).items()}
+        return FutureScores.summed(runner.gather(jobs))
+    if not periods:  # a segment that has ended
+        return FutureScores(dict.fromkeys(scales, Score((), np.empty(0))), 0, [])
     if tuple(scales) != (1.0,) and not model.program.uses_scale:
         single = leave_future_out(runner, model, periods, exact=exact)
         single.warnings.append(Kind.IGNORES_SCALE(model=model.name))
@@ -142,12 +189,20 @@ def leave_future_out(
         fits += answer(scales, Serves.LFO)
 
     labels = model.panel.labels
-    errors = [(labels[t], error) for (s, t), (_, error) in answers.items() if s in scales]
+    errors = [(labels[t], error) for (s, t), (_, error, _) in answers.items() if s in scales]
     notices = [*warnings, *noise_warnings(model, "elpd_lfo", errors)]
     notices += model.hindsight("Leave-future-out", model.panel.period_months)
     names = tuple(labels[t] for t in periods)
     by_scale = {s: Score(names, np.array([answers[s, t][0] for t in periods])) for s in scales}
-    return FutureScores(by_scale, fits, notices)
+    by_segment = {}
+    if (
+        1.0 in scales
+        and np.isfinite(alone := np.array([answers[1.0, t][2] for t in periods])).any()
+    ):
+        seen = model.panel.mask[periods].T
+        for name, terms, own in zip(model.panel.segments, alone.T, seen, strict=True):
+            by_segment[name] = Score(tuple(np.array(names)[own].tolist()), terms[own])
+    return FutureScores(by_scale, fits, notices, by_segment)
 
 
 def _solve(
@@ -171,7 +226,9 @@ def _solve(
         tried = open_cells + tuple((other, t) for _, t in open_cells for other in also)
         found, runs = predict(runner, model, task, _Predictions(tried, exact), exact)
         fits += runs
-        for cell, elpd, error in zip(tried, found["elpd"], found["error"], strict=True):
+        for cell, elpd, error, alone in zip(
+            tried, found["elpd"], found["error"], found["alone"], strict=True
+        ):
             if cell == open_cells[0] or not np.isnan(elpd):
-                answers.setdefault(cell, (float(elpd), float(error)))
+                answers.setdefault(cell, (float(elpd), float(error), alone))
     return answers, fits

@@ -61,7 +61,7 @@ def sweep(
     """Leave-future-out with each model's priors widened by each of `scales`."""
     refuse_unknown(options, ManyFitOptions)
     ordered = checked_scales(scales)
-    bound, warnings = read_and_bind(data, models, options)
+    bound, warnings = read_and_bind(data, models, options, separately=True)
     periods = predicted_periods(bound[0].panel, lfo_from)
     for model in bound:
         model.program.require(Use.HOLDING_OUT, Use.SCORES)

@@ -18,7 +18,7 @@ from creditstan.model.soundness import Use
 from creditstan.posterior.fitter import Fitter
 from creditstan.posterior.reducers import Divergences, Hyperparameters, Together
 from creditstan.scoring.evidence import Evidence, LogNormaliser, evidence, prior_fit
-from creditstan.scoring.future import HINDSIGHT, FutureScores, leave_future_out
+from creditstan.scoring.future import HINDSIGHT, FutureScores, leave_future_out, separately
 from creditstan.scoring.in_sample import Criteria, leave_one_out, over_periods, wbic
 from creditstan.scoring.score import Score, is_clear
 
@@ -35,6 +35,19 @@ class Scored:
     evidence: Evidence = Evidence(np.nan, np.nan)  # noqa: RUF009
     warnings: list[Notice] = field(default_factory=list)
     fitted: dict[str, Array] = field(default_factory=dict)
+
+    @classmethod
+    def summed(cls, panel: Panel, parts: Mapping[str, "Scored"]) -> "Scored":
+        """Of separate fits to its segments."""
+        each = list(parts.values())
+        logs, errors = np.transpose([part.evidence for part in each])
+        return cls(
+            panel,
+            FutureScores.summed({name: part.future for name, part in parts.items()}),
+            {name: Score.summed([part.others[name] for part in each]) for name in each[0].others},
+            Evidence(logs.sum(), float(np.linalg.norm(errors))),
+            [warning for part in each for warning in part.warnings],
+        )
 
     @property
     def scores(self) -> dict[str, Score]:
@@ -58,6 +71,12 @@ def score_model(
     scales: Sequence[float] = (1.0,),
     with_evidence: bool = True,
 ) -> Scored:
+    if model.is_separate:
+        score = partial(
+            score_model, runner, exact=exact, scales=scales, with_evidence=with_evidence
+        )
+        jobs = {name: partial(score, *own) for name, own in separately(model, periods).items()}
+        return Scored.summed(model.panel, runner.gather(jobs))
     tempers = model.program.allows(Use.TEMPERING)
     with_evidence &= tempers
 
@@ -125,6 +144,18 @@ class Ranking:
             ],
             columns=["model", "score", "period", "value"],
         )
+
+    def gains(self, baseline: str) -> pd.DataFrame:
+        """Each segment's own leave-future-out score under each model, less `baseline`'s."""
+        base = self.scored[baseline].future.by_segment
+        rows = [
+            (segment, name, score.total, (gain := score - base[segment]).total, gain.se)
+            for name, model in self.scored.items()
+            for segment, score in model.future.by_segment.items()
+            if segment in base and score.periods
+        ]
+        columns = ["segment", "model", "elpd_lfo", "gain", "gain_se"]
+        return pd.DataFrame(rows, columns=columns)
 
     @property
     def verdict(self) -> str:

@@ -1,8 +1,10 @@
 """The one shape of every score."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from creditstan.arrays import Array
 
@@ -35,6 +37,13 @@ class Score:
     def se(self) -> float:
         """Newey and West's, but never less than if the terms were independent."""
         return _errors(self.pointwise)[0]
+
+    @classmethod
+    def summed(cls, parts: Sequence["Score"]) -> "Score":
+        """Of separate fits: each period's terms added, as a joint model's are."""
+        terms = pd.concat([pd.Series(part.pointwise, list(part.periods)) for part in parts])
+        total = terms.groupby(level=0).agg(lambda own: own.sum(skipna=False))
+        return cls(tuple(total.index), total.to_numpy(float))
 
     def __sub__(self, other: "Score") -> "Score":
         """The paired difference, whose standard error is the one that matters."""

@@ -1,10 +1,11 @@
 """A forecast, with the backtest that says how far to trust it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Unpack
 
+import numpy as np
 import pandas as pd
 
 from creditstan.data.blocks import periods_per_block
@@ -13,7 +14,8 @@ from creditstan.data.scenario_files import MOST_MONTHS, Scenarios, read_scenario
 from creditstan.diagnostics import sentences
 from creditstan.errors import InputError
 from creditstan.files import PathLike
-from creditstan.horizon.forecasting import last_obligors
+from creditstan.horizon.forecasting import last_obligors, stale_warnings
+from creditstan.horizon.low_default import fitted_alone, jeffreys_tests, low_default_table
 from creditstan.horizon.projection import Projection, paths_for, project
 from creditstan.model.soundness import Use
 from creditstan.options import ManyFitOptions, Unset, refuse_unknown
@@ -37,11 +39,13 @@ class Forecast(Result):
     warnings: list[str]
     _backtest: Backtest | None
     _projection: Projection
+    _extra: dict[str, pd.DataFrame]
     _record: dict[str, Any]
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         tested = {"forecast-backtest": self._backtest.origins} if self._backtest else {}
-        more = {f"forecast-{name}": table for name, table in self._projection.tables().items()}
+        named = self._projection.tables() | self._extra
+        more = {f"forecast-{name.replace('_', '-')}": table for name, table in named.items()}
         return {"forecast": self.table, **tested, **more}
 
     @property
@@ -64,6 +68,7 @@ def forecast(
     scenarios: Scenarios = None,
     scenario_weights: Sequence[float] | None = None,
     years: int | None = None,
+    assigned_pd: Mapping[str, float] | None = None,
     **options: Unpack[ManyFitOptions],
 ) -> Forecast:
     """Defaults within `months` among `obligors`, by default those of the last period.
@@ -71,6 +76,7 @@ def forecast(
     The uncertainty of the parameters and of the path is included. With `backtest`, the same
     forecast is also made from past origins and set against what happened. A model with
     covariates needs `scenarios` of them, by name. `years` is the length of the term structure.
+    `assigned_pd` has one-year default probabilities by segment, to test against the history.
 
     A `Fit`, or the path of a stored one, is sampled again with the coming periods added, from its
     own program, counts, priors and settings.
@@ -83,21 +89,31 @@ def forecast(
     bound.program.require(Use.HOLDING_OUT, Use.PD, Use.FUTURES)
     require_scale(bound, prior_scale)
     periods_per_block(bound.panel, months)
-    cohort = last_obligors(bound.panel) if obligors is None else obligors
+    if obligors is not None and bound.panel.is_joint:
+        raise InputError("--obligors is for one segment; for another mix of several, use `loss`")
+    cohorts = last_obligors(bound.panel) if obligors is None else np.array([obligors])
     if months > MOST_MONTHS:
         raise InputError(f"--months must be at most {MOST_MONTHS}, not {months}")
     if years is not None and not 0 <= years <= MOST_MONTHS // 12:
         raise InputError(f"--years must be from 0 to {MOST_MONTHS // 12}, not {years}")
-    if not 1 <= cohort <= MAX_OBLIGORS:
-        raise InputError(f"--obligors must be from 1 to {MAX_OBLIGORS:,}, not {cohort}")
+    if not 1 <= cohorts.max() <= MAX_OBLIGORS:
+        raise InputError(f"--obligors must be from 1 to {MAX_OBLIGORS:,}, not {cohorts.max()}")
+    tests = jeffreys_tests(bound.panel, assigned_pd or {})
     paths = paths_for(bound, read_scenarios(scenarios, options), scenario_weights, months)
     with Fitter(f"Forecasting on {bound.settings.engine}", options) as runner:
-        found, tested = runner.together(
-            partial(project, runner, bound, paths, months, cohort, prior_scale, years),
+        found, tested, alone = runner.together(
+            partial(project, runner, bound, paths, months, cohorts, prior_scale, years),
             lambda: run_backtest(runner, bound, months, prior_scale) if backtest else None,
+            partial(fitted_alone, runner, bound, prior_scale),
         )
-    warnings += runner.warnings() + found.warnings
+    warnings += runner.warnings() + found.warnings + stale_warnings(bound.panel)
     warnings += tested.warnings if tested else [NO_BACKTEST] * backtest
     record = {"model": bound.name, **provenance(bound), "prior_scale": prior_scale}
     record |= found.document() | ({"backtest": tested.document()} if tested else {})
-    return Forecast(found.mixture.prediction.tail, sentences(warnings), tested, found, record)
+    extra = {"low_default": low_default_table(found, alone), "jeffreys": tests}
+    extra = {name: table for name, table in extra.items() if len(table)}
+    record |= {name: table.to_dict("index") for name, table in extra.items()}
+    if bound.panel.is_joint:
+        record["quantiles_if_independent"] = found.tail_if_independent()["quantile"].to_dict()
+    tail = found.mixture.prediction.tail
+    return Forecast(tail, sentences(warnings), tested, found, extra, record)

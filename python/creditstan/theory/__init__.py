@@ -1,5 +1,6 @@
 """The papers' formulas as functions. docs/reference.md lists them; `__all__` is public."""
 
+from creditstan.theory.capital import basel_capital, pluto_tasche_bounds
 from creditstan.theory.intensity import (
     alpha_from_asset_correlation,
     asset_correlation_from_alpha,
@@ -25,9 +26,11 @@ from creditstan.theory.urn import (
 __all__ = [
     "alpha_from_asset_correlation",
     "asset_correlation_from_alpha",
+    "basel_capital",
     "diffusion_exponent",
     "kesten_tail_exponent",
     "ou_stationary_correlations",
+    "pluto_tasche_bounds",
     "poisson_lognormal_logpmf",
     "poisson_lognormal_moments",
     "power_spectrum",

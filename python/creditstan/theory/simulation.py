@@ -14,6 +14,14 @@ from creditstan.errors import InputError
 
 Parameters = Mapping[str, float]
 _OU = {"mu": -3.113, "phi": 0.942, "sigma": 0.074}  # Mori (2026), Table 2
+_JOINT = {
+    "mu": -2.4,
+    "mu_spread": 0.7,
+    "phi": 0.95,
+    "typical_loading": 0.25,
+    "loading_spread": 0.15,
+    "segments": 4,
+}
 _MERTON = {"lambda0": 18.0, "alpha": 1.4}
 SIMULATED_MODELS: dict[str, Parameters] = {
     "ou_binomial": _OU,
@@ -24,15 +32,22 @@ SIMULATED_MODELS: dict[str, Parameters] = {
     "merton_poisson_power": {**_MERTON, "gamma": 0.5},
     "merton_binomial_power": {"mu": -2.5, "alpha": 0.4, "gamma": 0.5},
     "static_vasicek": {"mu": -2.2, "rho": 0.1},
+    "joint_ou": {**_JOINT, "own_phi": 0.8, "own_sd": 0.08},
+    "joint_common": _JOINT,
     "urn_exp": {"theta": 0.015, "rho_d": 0.0075, "r": 0.02},
     "urn_power": {"theta": 0.015, "rho_d": 0.0075, "gamma": 5.5},
 }
 _RANGES: dict[str, tuple[str, Callable[[float], bool]]] = {
     **dict.fromkeys(
-        ("phi", "theta", "rho", "q", "r"), ("at least 0 and below 1", lambda x: 0 <= x < 1)
+        ("phi", "own_phi", "theta", "rho", "q", "r"),
+        ("at least 0 and below 1", lambda x: 0 <= x < 1),
     ),
-    **dict.fromkeys(("sigma", "alpha"), ("at least 0", lambda x: 0 <= x < np.inf)),
+    **dict.fromkeys(
+        ("sigma", "alpha", "own_sd", "mu_spread", "typical_loading", "loading_spread"),
+        ("at least 0", lambda x: 0 <= x < np.inf),
+    ),
     **dict.fromkeys(("lambda0", "gamma"), ("positive", lambda x: 0 < x < np.inf)),
+    "segments": ("a whole number from 1 to 1000", lambda x: x in range(1, 1001)),
     "rho_d": ("between 0 and 1", lambda x: 0 < x < 1),
     **dict.fromkeys(("mu", "beta_gdp_growth", "beta_unemployment"), ("finite", np.isfinite)),
 }
@@ -69,6 +84,9 @@ def simulate_bundled(
     if seed < 0:
         raise InputError(f"--seed must not be negative, not {seed}")
     at_risk = np.rint(np.linspace(ends[0], ends[-1], count)).astype(int)
+    labels = [label(first + months * t, months) for t in range(count)]
+    if "segments" in values:
+        return _joint_table(values, labels, at_risk, months, np.random.default_rng(seed))
     draw = {"merton": _merton_counts, "urn": _urn_counts}.get(model.split("_")[0], _ou_counts)
     rng, economy, effect = np.random.default_rng(seed), {}, np.zeros(count)
     for name, (mean, sd, phi) in _ECONOMY.items() if model == "ou_macro" else ():
@@ -79,7 +97,7 @@ def simulate_bundled(
     moved: Any = {**values, "mu": values["mu"] + effect} if economy else values
     return pd.DataFrame(
         {
-            "period": [label(first + months * t, months) for t in range(count)],
+            "period": labels,
             "segment": "simulated",
             "obligors": at_risk,
             "defaults": draw(moved, at_risk, months, rng),
@@ -115,6 +133,32 @@ def _ou_counts(p: Parameters, obligors: Array, months: int, rng: np.random.Gener
     probit = (y - np.sqrt(rho) * rng.standard_normal(len(y))) / np.sqrt(1 - rho)
     first = rng.binomial(obligors, special.ndtr(probit))
     return first + rng.binomial(obligors - first, -np.expm1(first * np.log1p(-q)))
+
+
+def _joint_table(
+    p: Parameters, labels: list[str], obligors: Array, months: int, rng: np.random.Generator
+) -> pd.DataFrame:
+    """The levels are evenly spaced within `mu_spread` of `mu`, the safest first."""
+    size = int(p["segments"])
+    levels = p["mu"] + p["mu_spread"] * np.linspace(-1, 1, size) * (size > 1)
+    loadings = p["typical_loading"] * np.exp(p["loading_spread"] * rng.standard_normal(size))
+    factor = _standard_ar1(p["phi"] ** months, rng.standard_normal(len(labels)))
+    own = _standard_ar1(p.get("own_phi", 0) ** months, rng.standard_normal((size, len(labels))))
+    y = levels[:, None] + np.outer(loadings, factor) + p.get("own_sd", 0) * own
+    table = pd.DataFrame(
+        {
+            "period": labels * size,
+            "segment": np.repeat([f"simulated {s + 1}" for s in range(size)], len(labels)),
+            "obligors": np.tile(obligors, size),
+            "defaults": rng.binomial(obligors, special.ndtr(y)).ravel(),
+        }
+    )
+    table.attrs["truth"] = {
+        "mu": levels.tolist(),
+        "loading": loadings.tolist(),
+        "factor": factor.tolist(),
+    }
+    return table
 
 
 def _merton_counts(p: Parameters, obligors: Array, months: int, rng: np.random.Generator) -> Array:

@@ -16,11 +16,8 @@ from creditstan.portfolio.creditriskplus.distribution import (
     Book,
     LossDistribution,
 )
-from creditstan.portfolio.creditriskplus.portfolio import (
-    CalibrationLike,
-    read_calibration,
-    read_portfolio,
-)
+from creditstan.portfolio.creditriskplus.stored_calibration import CalibrationLike, read_calibration
+from creditstan.portfolio.holdings import WITH_PD, read_portfolio
 from creditstan.result import Result
 
 _STORED_POINTS = 10_000
@@ -52,6 +49,13 @@ class Loss(Result):
         }
 
 
+def checked_levels(levels: Sequence[float]) -> list[float]:
+    ordered = sorted({float(level) for level in levels})
+    if not ordered or not all(0 < level <= 0.999999 for level in ordered):
+        raise InputError("--levels must lie above 0 and at most at 0.999999, like 0.99,0.999")
+    return ordered
+
+
 def creditriskplus_loss(
     portfolio: Table,
     calibration: CalibrationLike,
@@ -62,15 +66,15 @@ def creditriskplus_loss(
 ) -> Loss:
     """The loss over the calibration's horizon, for a table of exposure, pd, segment and lgd."""
     refuse_unknown(options, ReadOptions)
-    ordered = sorted({float(level) for level in levels})
-    if not ordered or not all(0 < level <= 0.999999 for level in ordered):
-        raise InputError("--levels must lie above 0 and at most at 0.999999, like 0.99,0.999")
+    ordered = checked_levels(levels)
     segments, model, months, warnings = read_calibration(calibration)
-    read = read_portfolio(portfolio, segments, options)
-    exposed = read.severity * read.intensity > 0
+    read = read_portfolio(portfolio, segments, WITH_PD, options)
+    probability = read.columns["pd"]
+    intensity = probability * read.columns["count"]
+    exposed = read.severity * intensity > 0
     if not exposed.any():
         raise InputError("no obligor has both a loss and a default probability above 0")
-    book = Book(read.severity[exposed], read.intensity[exposed], read.segment[exposed], model)
+    book = Book(read.severity[exposed], intensity[exposed], read.segment[exposed], model)
     reach = book.reach()
     unit = book.natural_unit(reach) if unit is None else unit
     if not reach / MAX_POINTS <= unit <= reach:
@@ -112,9 +116,9 @@ def creditriskplus_loss(
         "decisions": read.decisions,
     }
     warnings += read.warnings
-    if (read.pd > _LARGE_PD).any():
+    if (probability > _LARGE_PD).any():
         warnings.append(
-            f"{(read.pd > _LARGE_PD).sum()} row(s) have a default probability above "
+            f"{(probability > _LARGE_PD).sum()} row(s) have a default probability above "
             f"{_LARGE_PD:.0%}. CreditRisk+ lets an obligor default more than once, which "
             "overstates their tail; if the column is in percent, pass --rate-unit percent."
         )

@@ -5,12 +5,16 @@ from typing import Any, Unpack
 
 import pandas as pd
 
-from creditstan.data.reader import Table, read_counts
+from creditstan.data.reader import Table
 from creditstan.files import PathLike
 from creditstan.model.soundness import Use
-from creditstan.options import CovariateOptions, FitOptions, refuse_unknown, subset
-from creditstan.posterior.loading import columns_named_by, load_unverified
-from creditstan.posterior.verifying.trial import with_trial_covariates
+from creditstan.options import FitOptions, refuse_unknown
+from creditstan.posterior.loading import load_unverified, read_for
+from creditstan.posterior.verifying.trial import (
+    TRIAL_SEGMENTS,
+    trial_history,
+    with_trial_covariates,
+)
 from creditstan.posterior.verifying.verification import run_checks, verify_model
 from creditstan.result import Result
 from creditstan.theory.simulation import simulate_bundled
@@ -34,9 +38,10 @@ def verify(model: PathLike, data: Table | None = None, **options: Unpack[FitOpti
     """
     refuse_unknown(options, FitOptions)
     table = simulate_bundled(periods=12, start="2000-Q1") if data is None else data
-    panel, _ = read_counts(table, columns_named_by(model), **subset(options, CovariateOptions))
+    panel, _ = read_for(table, model, options)
     (bound,) = load_unverified(panel, model, options | {"engine": "stanli"})
     if data is None:
+        panel = trial_history(3, TRIAL_SEGMENTS) if bound.program.is_joint else panel
         bound = replace(bound, panel=with_trial_covariates(panel, bound))
     bound.task()  # so that a prior with no numbers is named
     found = verify_model(bound, run_checks, bound.settings.seed)

@@ -3,6 +3,7 @@
 from contextlib import suppress
 
 import numpy as np
+from scipy import stats
 
 from creditstan.arrays import Array
 from creditstan.errors import InputError
@@ -15,6 +16,7 @@ from creditstan.posterior.verifying.trial import (
     OBLIGORS,
     ONE,
     TWO,
+    WEIGHT,
     Check,
     Trial,
     changed,
@@ -117,6 +119,18 @@ def check_pd(law: CountLaw) -> Check:
         f"`pd` is {stated.flat[typical]:.3g} at a draw where `log_lik` has a mean of "
         f"{implied.flat[typical]:.3g} per obligor. Give `pd` the likelihood's link and state.",
     )
+
+
+def check_other_segments(law: CountLaw, trial: Trial) -> Check | None:
+    """A failure, if the segment in view is binomial given its `pd` and all together are not."""
+    if not trial.task.segments or not law.bounded or not law.is_given_pd:
+        return None
+    data, drawn = trial.task.data, trial.whole.variables
+    binomial = stats.binom.logpmf(data["defaults"], data["obligors"], drawn["pd"][0, :_DRAWS])
+    gap = abs(binomial.sum(axis=-1) - drawn["log_lik"][0, :_DRAWS]).mean(axis=0)
+    if gap[FEW] > 1e-8 or gap[: len(OBLIGORS)][WEIGHT > 0].max() < 1e-3:
+        return None
+    return Check(False, "`pd` matches `log_lik` in the last segment, but not in all the others.")
 
 
 def check_covariance(law: CountLaw, trial: Trial) -> Check:

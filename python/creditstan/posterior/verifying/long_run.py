@@ -35,7 +35,8 @@ def check_long_run(trial: Trial) -> tuple[Check, bool]:
 
 def _omits_covariates(trial: Trial, steady: dict[str, Array]) -> bool:
     points = trial.points[trial.spread(8)]
-    own, held = (each.outputs(points) for each in (trial.density, trial.density_with(**steady)))
+    densities = trial.density, trial.density_with(**steady)
+    own, held = (trial.focused(density.outputs(points)) for density in densities)
     middle = own.pooled("stationary_pd").shape[-1] // 2
     slopes = [np.diff(probit(d.pooled("stationary_pd")))[:, middle] for d in (own, held)]
     return np.allclose(slopes[0], slopes[1], rtol=0.001, atol=0) and not np.allclose(

@@ -64,7 +64,7 @@ def check_ahead(trial: Trial) -> Check:
     kept = (WEIGHT > 0) | (np.arange(len(WEIGHT)) >= NEXT)
     if "observation_driven" in trial.variables or not (check := _ahead(trial)).passed:
         return _ahead(
-            Trial(trial.task_with(obligors=np.where(kept, OBLIGORS, 1), defaults=kept * DEFAULTS))
+            Trial(trial.task, obligors=np.where(kept, OBLIGORS, 1), defaults=kept * DEFAULTS)
         )
     return check
 
@@ -84,6 +84,20 @@ def _ahead(trial: Trial) -> Check:
     return Check(True, "Reweighting by `log_lik_ahead` predicts as a refit does.")
 
 
+def check_ahead_by_segment(trial: Trial) -> Check:
+    name = "log_lik_ahead_by_segment"
+    if not {name, "log_lik_ahead"} <= trial.variables.keys():
+        return Check(True, f"There is no `{name}`.")
+    alone = trial.density_with(
+        obligors=changed(OBLIGORS, SECOND, 3), defaults=changed(DEFAULTS, SECOND, 0)
+    )
+    found = trial.focused(alone.outputs(trial.points[trial.spread(16)]))
+    own, all_together = (found.pooled(key)[:, SECOND] for key in (name, "log_lik_ahead"))
+    if abs(own.mean() / all_together.mean() - 1) < 0.1:
+        return Check(True, f"Where one segment is at risk, `{name}` is `log_lik_ahead`.")
+    return Check(False, f"Where one segment is at risk, `{name}` is not `log_lik_ahead`. {_CURE}")
+
+
 def check_futures(trial: Trial) -> Check:
     if not {"defaults_futures", "defaults_rep"} <= trial.variables.keys():
         return Check(True, "There is no `defaults_futures`, or no `defaults_rep` to set it beside.")
@@ -94,6 +108,13 @@ def check_futures(trial: Trial) -> Check:
         rates = counts / OBLIGORS[NEXT:]
         return {"first": rates[..., 0], "last": rates[..., -1], "change": np.ptp(rates, axis=-1)}
 
-    if moved_by_reweighting(np.zeros(own.shape[:2]), summaries(more), summaries(own)):
+    of_more, of_own = summaries(more), summaries(own)
+    if trial.task.segments:  # the first segment less the last shows how they move together
+        rates = (
+            trial.whole.variables["defaults_futures"][:, :, 0, 0],
+            trial.whole.variables["defaults_rep"][:, :, NEXT],
+        )
+        of_more["gap"], of_own["gap"] = (np.log1p(c[..., 0]) - np.log1p(c[..., -1]) for c in rates)
+    if moved_by_reweighting(np.zeros(own.shape[:2]), of_more, of_own):
         return Check(False, f"`defaults_futures` is not distributed as `defaults_rep` is. {_CURE}")
     return Check(True, "`defaults_futures` is distributed as `defaults_rep` is.")

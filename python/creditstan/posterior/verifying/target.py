@@ -53,8 +53,8 @@ def check_unseen_by_sampling(model: Model) -> Check:
     last = int(np.flatnonzero(model.panel.informative)[-1])
     brief = replace(model, settings=replace(model.settings, chains=1, warmup=5, draws=50, thin=1))
     task = brief.task("", np.arange(len(model.panel)) != last, serves=Serves.CALLER)
-    obligors, defaults = model.panel.counts()
-    defaults[last] = 0 if defaults[last] else obligors[last]
+    obligors, defaults = model.counts()
+    defaults[last] = np.where(defaults[last], 0, obligors[last])
     other = replace(task, data=task.data | {"defaults": defaults.tolist()})
     one, two = (sample(each, threads=1).statistics["lp"][0, :3] for each in (task, other))
     return _unseen_unless(None if np.allclose(one, two, rtol=0, atol=1e-3) else "the draws change")

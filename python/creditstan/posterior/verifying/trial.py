@@ -18,12 +18,13 @@ from creditstan.engines.draws import Draws
 from creditstan.errors import InputError
 from creditstan.execution.sampling import sample
 from creditstan.model.binding import Model
-from creditstan.model.contract import OUTPUTS, Asked, check_outputs
+from creditstan.model.contract import Asked, check_outputs, outputs_of
 from creditstan.model.defaults import thinning
 from creditstan.model.program import Program
 from creditstan.model.task import Settings, Task
 
 FRACTION = 0.35
+TRIAL_SEGMENTS = 3
 # Obligors, defaults and weight. The counts wander, so that no latent path is flat.
 _PERIODS = [
     (700, 9, 1), (760, 21, 1), (800, 30, FRACTION), (820, 18, 1),
@@ -45,17 +46,36 @@ class Check(NamedTuple):
     detail: str
 
 
+def trial_history(months: int, segments: int) -> Panel:
+    panel = Panel.of_rates("trial", 2000 * 12, months, np.zeros(len(WEIGHT)))
+    panel = replace(panel, segments=tuple(f"trial {s + 1}" for s in range(segments)))
+    return panel.with_counts(*(1.0 * table for table in _widened(OBLIGORS, DEFAULTS, segments)))
+
+
+def _widened(obligors: Array, defaults: Array, segments: int) -> tuple[Array, Array]:
+    """These counts in the last segment, and related ones in the others.
+
+    Those are empty where it has few obligors, so that `log_lik` is there its count's alone.
+    """
+    own, many = np.arange(segments) == segments - 1, obligors[:, None] > OBLIGORS[FEW]
+    factor = 0.6 + (np.arange(segments) + np.arange(len(obligors))[:, None] // 3) % 3 / 2
+    at_risk = np.where(own, obligors[:, None], 2 * many * obligors[:, None])
+    counts = np.where(own, defaults[:, None], np.minimum(factor * defaults[:, None], at_risk))
+    return at_risk, counts.astype(int)
+
+
 def trial_tasks(model: Model, seed: int = 1) -> Iterator[Task]:
     """The forms of the trial to attempt, at the frequency of the model's data.
 
     First at the program's default priors, so that one result serves any `--prior`; then at those
-    given; then with empty periods up to the data's length, for a program that names a period.
+    given; then with the data's length and segments, for a program that names one of them.
     """
     program, months = model.program, model.panel.period_months
     settings = Settings("stanli", seed, 4, 150, 500, 0.9, min(thinning(program), 2))
-    panel = Panel.of_rates("trial", 2000 * 12, months, np.zeros(len(WEIGHT)))
-    panel = panel.with_counts(1.0 * OBLIGORS[:, None], 1.0 * DEFAULTS[:, None])
-    longer = Scenario.steady(max(len(model.panel) - len(panel), 0), 0).after(panel)
+    sizes = (TRIAL_SEGMENTS, len(model.panel.segments)) if program.is_joint else (1, 1)
+    panel, longer = (trial_history(months, segments) for segments in sizes)
+    empty = np.zeros(len(longer.segments), int)
+    longer = Scenario.steady(max(len(model.panel) - len(panel), 0), empty).after(longer)
     panel, longer = (with_trial_covariates(history, model) for history in (panel, longer))
     tried = []
     for priors, history in (({}, panel), (model.overrides, panel), (model.overrides, longer)):
@@ -95,13 +115,18 @@ def with_trial_covariates(panel: Panel, model: Model) -> Panel:
 
 
 class Trial:
-    """A program's fits and densities on that history, each made once."""
+    """A program's fits and densities on that history, each made once.
 
-    def __init__(self, task: Task) -> None:
+    A joint program is seen through its last segment, so that the same checks serve it.
+    """
+
+    def __init__(self, task: Task, **changes: Any) -> None:
         self.task, self._fits = task, dict[str, Draws]()
+        self._counts = {"obligors": OBLIGORS, "defaults": DEFAULTS, "weight": WEIGHT} | changes
+        self.task = self.task_with(**changes)
         self.draws = self.fit()
         self.variables = self.draws.variables
-        self.density = Density(task)
+        self.density = Density(self.task)
 
     def steadied(self) -> dict[str, Array]:
         """The changes of data that hold every covariate and named column at one of its values."""
@@ -111,6 +136,10 @@ class Trial:
 
     def task_with(self, **changes: Any) -> Task:
         data = dict(self.task.data)
+        if self.task.segments:
+            n, k, weight = (changes.get(name, own) for name, own in self._counts.items())
+            n, k = _widened(n, k, self.task.segments)
+            changes |= {"obligors": n, "defaults": k, "weight": weight[:, None] * (n > 0)}
         for name in changes.keys() & data.keys():
             value = np.asarray(changes[name]).tolist()
             data[name] = value + data[name][len(value) :] if isinstance(value, list) else value
@@ -123,12 +152,17 @@ class Trial:
             settings = replace(task.settings, seed=task.settings.seed + 1000 * len(self._fits))
             draws = sample(replace(task, settings=settings), threads=2)
             if not changes:
-                check_outputs(draws.variables, task.periods)
-            for name in draws.variables.keys() & OUTPUTS.keys():
-                if "[T]" in OUTPUTS[name].type:  # without any empty periods at the end
+                check_outputs(draws.variables, task.periods, task.segments)
+                self.whole = replace(draws, variables=dict(draws.variables))
+            draws, contract = self.focused(draws), outputs_of(bool(task.segments))
+            for name in draws.variables.keys() & contract.keys():
+                if "[T]" in contract[name].type:  # without any empty periods at the end
                     draws.variables[name] = draws.variables[name][..., : len(WEIGHT)]
             self._fits[repr(changes)] = draws
         return self._fits[repr(changes)]
+
+    def focused(self, draws: Draws) -> Draws:
+        return draws.of_segment(-1) if self.task.segments else draws
 
     def density_with(self, **changes: Any) -> Density:
         return Density(self.task_with(**changes))
@@ -149,6 +183,8 @@ class Trial:
         """Those that are sampled or have a prior: any other scalar may depend on a latent state."""
         known = {*(self.density.names or []), *self.task.priors}
         scalars = {name: values for name, values in draws.variables.items() if name in known}
+        stated = {name for name in draws.reported() if name.split("[")[0] in self.task.priors}
+        known |= stated if self.task.segments else set()
         reported = {name: values for name, values in draws.reported().items() if name in known}
         padded = self.task.periods > len(WEIGHT)
         return {k: v for k, v in scalars.items() if v.ndim == 2} if padded else reported

@@ -24,6 +24,7 @@ from creditstan.posterior.verifying.trial import Check, Trial, trial_tasks
 _UNCHECKED = "Nor could its other outputs be checked, so what follows from `pd` may be wrong."
 # It assumes the same law of the path as the other shortcuts, so it falls with any of them.
 _FUTURES = "defaults_futures"
+_BY_SEGMENT = "log_lik_ahead_by_segment"
 # If a check fails: what is then refused, which outputs are ignored, and how that is told.
 CHECKS: dict[str, tuple[tuple[Use, ...], tuple[str, ...], str]] = {
     "runs": ((), (), "So the program is not verified."),
@@ -41,6 +42,7 @@ CHECKS: dict[str, tuple[tuple[Use, ...], tuple[str, ...], str]] = {
         ("log_lik_ahead", _FUTURES),
         "It is ignored, and each period is refitted.",
     ),
+    _BY_SEGMENT: ((), (_BY_SEGMENT,), "It is ignored, so no segment's gain is shown."),
     "defaults_futures": ((), (_FUTURES,), "It is ignored, and each draw gives one future."),
     "stationary": ((), (*LAW_OUTPUTS, _FUTURES), "So the fitted process's long run is left out."),
 }
@@ -101,8 +103,10 @@ def _fill(found: Verification, trial: Trial) -> None:
     checks["fractional_weight"] = target.check_tempered(trial)
     checks["log_lik_loo"] = shortcuts.check_loo(trial)
     checks["log_lik_ahead"] = shortcuts.check_ahead(trial)
+    if trial.task.segments:
+        checks[_BY_SEGMENT] = shortcuts.check_ahead_by_segment(trial)
     if "pd" in trial.variables:
-        checks["pd"] = counts.check_pd(law)
+        checks["pd"] = counts.check_other_segments(law, trial) or counts.check_pd(law)
         if checks["pd"].passed:
             found.dependent = not law.has_covariance(stated=False)
             checks["pair_covariance"] = covariance = counts.check_covariance(law, trial)

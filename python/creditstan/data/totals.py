@@ -1,0 +1,52 @@
+"""Finding the segments that only add up others, so that a joint model counts nothing twice."""
+
+import re
+
+import numpy as np
+from scipy import optimize
+
+from creditstan.arrays import Array
+from creditstan.data.panel import Panel
+
+_TOTAL = re.compile(r"(grand )?totals?|overall|all( (segments|grades|ratings|sectors))?", re.I)
+# Shares of the total. A publisher's total of all may be rounded, or hold a few unclassified cases.
+_OF_SOME, _OF_ALL = 0.001, 0.01
+
+
+def without_totals(panel: Panel) -> tuple[Panel, list[str]]:
+    kept, notices = list(panel.segments), []
+    size = np.nansum(panel.segment_obligors, axis=0)
+    # Largest first; of two equal ones, the later goes.
+    for i in np.argsort(size, kind="stable")[::-1]:
+        name = panel.segments[i]
+        others = [other for other in kept if other != name]
+        if others and (reason := _why_a_total(panel.select([name]), panel.select(others))):
+            notices.append(f"Segment {name!r} is left out of the joint view, since {reason}.")
+            kept = others
+    return panel.select(kept).trimmed(), notices
+
+
+def _why_a_total(candidate: Panel, others: Panel) -> str | None:
+    seen = candidate.informative
+    whole, parts = (
+        np.nan_to_num([panel.segment_obligors[seen], panel.segment_defaults[seen]])
+        for panel in (candidate, others)
+    )
+    scale = whole.sum(axis=1, keepdims=True)
+    if scale.all():
+        whole, parts = whole[..., 0] / scale[..., 0], parts / scale
+        if len(others.segments) > 1 and _misses(whole, parts.sum(axis=-1)) <= _OF_ALL:
+            return "it is the total of the others"
+        inside = (parts <= (1 + _OF_ALL) * whole[..., None]).all(axis=(0, 1))
+        if inside.any():
+            design = parts[..., inside].reshape(whole.size, -1)
+            inside[inside] = optimize.lsq_linear(design, whole.ravel(), (0, 1), "bvls").x > 0.5
+        if _misses(whole, parts[..., inside].sum(axis=-1)) <= _OF_SOME:
+            names = " and ".join(repr(others.segments[i]) for i in np.flatnonzero(inside))
+            return f"it {'is the total of' if inside.sum() > 1 else 'repeats'} {names}"
+    return "its name says that it is a total" if _TOTAL.fullmatch(candidate.name) else None
+
+
+def _misses(whole: Array, summed: Array) -> float:
+    """The larger of the relative gaps in obligors and in defaults."""
+    return float(np.abs(whole - summed).sum(axis=1).max())

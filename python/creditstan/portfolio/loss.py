@@ -1,0 +1,203 @@
+"""A portfolio's loss over the coming year, from the posterior."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from functools import partial
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from creditstan.arrays import Array
+from creditstan.data.reader import Table
+from creditstan.data.scenario_files import Paths, Scenarios, read_scenarios
+from creditstan.diagnostics import Serves, sentences
+from creditstan.errors import FitError, InputError
+from creditstan.files import PathLike
+from creditstan.horizon.forecasting import Prediction
+from creditstan.horizon.projection import Projection, paths_for, project
+from creditstan.model.binding import Model
+from creditstan.model.soundness import Use
+from creditstan.options import ManyFitOptions, ReadOptions, Unset, refuse_unknown
+from creditstan.portfolio import baselines
+from creditstan.portfolio.creditriskplus.loss import Loss, checked_levels
+from creditstan.portfolio.holdings import FOR_A_POSTERIOR, Portfolio, read_portfolio
+from creditstan.portfolio.provisions import expected_credit_loss, years_needed
+from creditstan.portfolio.simulated_loss import distribution, risk_figures, segment_losses
+from creditstan.posterior.fitter import Fitter
+from creditstan.posterior.fitting import DEFAULT_MODEL, DEFAULT_SCALE, Fit, require_scale
+from creditstan.posterior.provenance import provenance
+from creditstan.posterior.reusing import bind_or_reuse
+
+MONTHS, LEVELS = 12, (0.99, 0.999)
+MOST_OBLIGORS = 20_000_000
+_AIM, _NOISY = 0.01, 0.02  # Monte Carlo errors of the value at risk, as shares of it
+_MOST_MORE, _MOST_DRAWN = 4, 30_000_000  # times the draws; draws times periods times segments
+_KINDS = ("value_at_risk", "expected_shortfall")
+
+
+class PosteriorLoss(Loss):
+    """Its tables also have each figure's Monte Carlo error."""
+
+
+def loss(
+    data: Table | Fit,
+    portfolio: Table,
+    model: PathLike = DEFAULT_MODEL,
+    *,
+    levels: Sequence[float] = LEVELS,
+    prior_scale: float = DEFAULT_SCALE,
+    scenarios: Scenarios = None,
+    scenario_weights: Sequence[float] | None = None,
+    **options: Unpack[ManyFitOptions],
+) -> PosteriorLoss:
+    """The one-year loss of a table of segment, exposure, and optionally lgd, count, maturity, rate.
+
+    A history of several segments is fitted by the joint model, unless another is named. Basel's
+    formula, CreditRisk+ and the expected credit loss stand beside the result.
+    """
+    refuse_unknown(options, ManyFitOptions)
+    ordered = checked_levels(levels)
+    bound, warnings, earlier = bind_or_reuse(data, model, options, resamples=True, jointly=True)
+    if earlier and isinstance(prior_scale, Unset):
+        prior_scale = earlier.to_dict()["prior_scale"]
+    bound.program.require(Use.HOLDING_OUT, Use.PD, Use.FUTURES)
+    require_scale(bound, prior_scale)
+    book = read_book(portfolio, bound, options)
+    paths = paths_for(bound, read_scenarios(scenarios, options), scenario_weights, MONTHS)
+    with Fitter(f"Simulating losses on {bound.settings.engine}", options) as runner:
+        found = posterior_loss(runner, bound, book, paths, ordered, float(prior_scale))
+    found.warnings = sentences([*warnings, *runner.warnings(), *found.warnings])
+    return found
+
+
+def read_book(portfolio: Table, model: Model, options: Mapping[str, Any]) -> Portfolio:
+    """Options for reading may be meant for the history, so they apply only where needed."""
+    read = partial(read_portfolio, portfolio, model.panel.segments, FOR_A_POSTERIOR)
+    formats: ReadOptions = {"encoding": options.get("encoding"), "decimal": options.get("decimal")}
+    try:
+        book = read({})
+    except InputError:
+        book = read(formats | {"rate_unit": options.get("rate_unit")})
+    if (book.columns["count"] % 1).any() or not 1 <= book.obligors <= MOST_OBLIGORS:
+        raise InputError(
+            f"the portfolio's counts must be whole numbers, and sum to from 1 to {MOST_OBLIGORS:,}"
+        )
+    if book.unused:
+        book.warnings.append(
+            f"The portfolio's column(s) {', '.join(book.unused)} are not used. Default "
+            "probabilities come from the history."
+        )
+    if book.columns.get("rate", np.zeros(1)).max() > 0.4:
+        book.warnings.append(
+            "A discount rate exceeds 40% a year; if they are in percent, call the column `rate %`."
+        )
+    return book
+
+
+def posterior_loss(
+    runner: Fitter,
+    model: Model,
+    book: Portfolio,
+    paths: Paths,
+    levels: Sequence[float],
+    scale: float = 1.0,
+) -> PosteriorLoss:
+    names, seed = model.panel.segments, model.settings.seed
+    cohorts = np.bincount(book.segment, book.columns["count"], len(names)).astype(int)
+    held, notes = np.flatnonzero(cohorts).tolist(), list(book.warnings)
+
+    def ahead(model: Model, years: int, serves: Serves = Serves.LOSS) -> dict[int, Projection]:
+        found = project(runner, model, paths, MONTHS, cohorts, scale, years, serves)
+        notes.extend(found.warnings)
+        return {s: found.segments.get(names[s], found) for s in held}
+
+    def simulated(segments: Mapping[int, Projection]) -> tuple[Array, Array]:
+        rng, losses, expected = np.random.default_rng(seed), [], []
+        for s, own in segments.items():
+            rows, counts = book.segment == s, own.mixture.prediction.counts.ravel()
+            severity = np.repeat(book.severity[rows], book.columns["count"][rows].astype(int))
+            losses.append(segment_losses(severity, counts, rng))
+            expected.append(counts * severity.mean())
+        return np.column_stack(losses), np.column_stack(expected)
+
+    def at_fixed_parameters() -> dict[int, Projection] | None:
+        with suppress(FitError):  # the runner names it
+            return ahead(model.at_fixed_parameters(), 0, Serves.FIXED_LOSS)
+        return None
+
+    segments, fixed = runner.together(
+        partial(ahead, model, years_needed(book)), at_fixed_parameters
+    )
+    ecl = expected_credit_loss(book, segments)
+    figures, errors = risk_figures(*(drawn := simulated(segments)), levels)
+    if (more := _more_draws(model, _noise(figures, errors))) > 1:
+        segments = ahead(model.at_full_size().with_draws_times(more), 0)
+        figures, errors = risk_figures(*(drawn := simulated(segments)), levels)
+    if (noise := _noise(figures, errors)) > _NOISY:
+        notes.append(
+            f"The value at risk has a Monte Carlo error of {noise:.0%} of its size; raise --draws."
+        )
+    total = drawn[0].sum(axis=1)
+    if len(total) * (1 - levels[-1]) < 50:
+        notes.append(
+            f"Fewer than 50 of the {len(total):,} futures lie beyond the {levels[-1]} level, so "
+            "its figures and their errors are unreliable; raise --draws."
+        )
+    predictions: dict[int, Prediction] = {s: own.mixture.prediction for s, own in segments.items()}
+    peer, doubts = baselines.creditriskplus(book, model.panel, predictions, levels, seed)
+    record = {
+        "model": model.name,
+        **provenance(model),
+        "prior_scale": scale,
+        "months": MONTHS,
+        "obligors": book.obligors,
+        "futures": len(total),
+        "expected_loss": figures["expected_loss"].iloc[-1],
+        "expected_loss_mcse": errors["expected_loss"].iloc[-1],
+        "sd": total.std(),
+        # As `creditriskplus loss` has them. Nothing here is rounded to a lattice or cut off.
+        **{"unit": None, "added_variance": 0.0, "truncated_mass": 0.0},
+        "decisions": book.decisions,
+        "fixed_parameters": fixed and _at_fixed(*risk_figures(*simulated(fixed), levels), levels),
+        "basel": baselines.basel(book, names, predictions),
+        "creditriskplus": peer,
+        "ecl": ecl,
+    }
+    contributions = figures.join(errors.add_suffix("_mcse"))[:-1]
+    return PosteriorLoss(
+        _by_level(figures, errors, levels).assign(discretisation_error=0.0),
+        contributions.set_axis(pd.Index([names[s] for s in held], name="segment")),
+        distribution(total),
+        sorted({*notes, *doubts}),
+        record,
+    )
+
+
+def _by_level(figures: pd.DataFrame, errors: pd.DataFrame, levels: Sequence[float]) -> pd.DataFrame:
+    columns = {
+        kind + suffix: [table[f"{kind}_{level}"].iloc[-1] for level in levels]
+        for kind in _KINDS
+        for suffix, table in (("", figures), ("_mcse", errors))
+    }
+    return pd.DataFrame(columns, pd.Index(levels, name="level"))
+
+
+def _at_fixed(
+    figures: pd.DataFrame, errors: pd.DataFrame, levels: Sequence[float]
+) -> dict[Any, Any]:
+    by_level = _by_level(figures, errors, levels).rename(index=str).to_dict()
+    return {"expected_loss": figures["expected_loss"].iloc[-1], **by_level}
+
+
+def _noise(figures: pd.DataFrame, errors: pd.DataFrame) -> float:
+    value, error = (table.filter(like="value_at_risk").iloc[-1] for table in (figures, errors))
+    return float((error / value.where(value > 0)).fillna(0).max())
+
+
+def _more_draws(model: Model, noise: float) -> int:
+    """The factor that would bring the error down to its aim, unless the user chose a size."""
+    settings = model.settings
+    room = _MOST_DRAWN // (settings.chains * settings.draws * model.panel.mask.size)
+    wanted = int(np.ceil(1.5 * (noise / _AIM) ** 2)) if settings.sized and noise > _AIM else 1
+    return min(wanted, _MOST_MORE, room)

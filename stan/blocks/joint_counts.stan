@@ -1,0 +1,15 @@
+// The contract's data for a joint program: a row a period, and a column a segment.
+int<lower=2> T;
+int<lower=1> S;
+array[T, S] int<lower=0> obligors;
+array[T, S] int<lower=0> defaults;
+matrix<lower=0>[T, S] weight;  // 0 for a count that is missing, held out or still to come
+int<lower=0> P;
+matrix[T, P] covariates;
+real<lower=0> prior_scale;
+real<lower=0> period_months;
+// Which costly outputs this fit uses, and how many futures a draw over its last periods.
+int<lower=0, upper=1> want_log_lik_loo;
+int<lower=0, upper=1> want_log_lik_ahead;
+int<lower=0> futures;
+int<lower=0> horizon;

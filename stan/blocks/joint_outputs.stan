@@ -1,0 +1,40 @@
+// The outputs of a joint state y = level + F loadings' + u, where the columns of F and of u are
+// independent Gaussian AR(1) paths. F has sd 1, u has own_sd, and the level may vary.
+vector[T] log_lik = to_matrix(count_log_prob(all_defaults, all_obligors, to_vector(y), extra_raw), T, S)
+                    * ones_vector(S);
+matrix[T, S] pd = to_matrix(count_pd(all_obligors, to_vector(y), extra_raw), T, S);
+matrix[T, S] defaults_rep = to_matrix(to_vector(count_rng(all_obligors, to_vector(y), extra_raw)), T, S);
+vector[T] common_factor = -F_raw[ : , 1];
+vector[T * want_log_lik_loo] log_lik_loo;
+vector[T * want_log_lik_ahead] log_lik_ahead;
+matrix[T * want_log_lik_ahead, S] log_lik_ahead_by_segment;
+matrix[25, S] stationary_pd;
+matrix[min(T, 61), S] stationary_acf;
+array[futures] matrix[horizon, S] defaults_futures;
+{
+  matrix[T, S] level_ = y - F_raw * loadings_raw' - u;
+  vector[rows(phi_raw)] phi_ = phi_raw ^ period_months;
+  real own_phi_ = own_phi ^ period_months;
+  if (want_log_lik_loo) {
+    log_lik_loo = joint_loo_terms_rng(defaults, obligors, peaks, extra_raw, level_, F_raw,
+                                      loadings_raw, phi_, u, own_phi_, own_sd);
+  }
+  if (want_log_lik_ahead) {
+    matrix[T, S + 1] terms_ = joint_ahead_terms_rng(last, defaults, obligors, peaks, extra_raw, level_,
+                                                    F_raw, loadings_raw, phi_, u, own_phi_, own_sd, rule);
+    log_lik_ahead = terms_[ : , S + 1];
+    log_lik_ahead_by_segment = terms_[ : , 1 : S];
+  }
+  matrix[min(T, 61), S] covariance_ = joint_autocovariance(min(T, 61), level_, weight * ones_vector(S),
+                                                           loadings_raw, phi_, own_phi_, own_sd);
+  row_vector[S] centre_ = shares_when_weighted(weight * ones_vector(S))' * level_;
+  for (s in 1 : S) {
+    stationary_pd[ : , s] = count_pd(rep_array(obligors[last, s], 25),
+                                     stationary_states(centre_[s], sqrt(covariance_[1, s])), extra_raw);
+  }
+  stationary_acf = diag_post_multiply(covariance_, inv(covariance_[1]));
+  if (futures > 0) {
+    defaults_futures = joint_futures_rng(futures, horizon, obligors, extra_raw, level_, F_raw,
+                                         loadings_raw, phi_, u, own_phi_, own_sd);
+  }
+}
