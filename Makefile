@@ -97,7 +97,7 @@ lint: $(DEV_READY) ## Run ruff on all code; check the source's types and order o
 	"$(BIN)/mypy"
 	"$(BIN)/lint-imports" --no-cache
 
-bench: bench-peers bench-scaling bench-release bench-glmmtmb ## All timings; needs an idle machine for 90 minutes
+bench: bench-peers bench-scaling bench-release bench-glmmtmb bench-joint ## All timings; needs an idle machine for two hours
 
 bench-peers: $(READY) ## Beside PyMC and plain Stan. ARGS="--only NAME" renews one group of rows
 	@$(INSTALL) --editable '.[peers]'
@@ -111,6 +111,10 @@ bench-release: $(READY) ## Whole commands beside the first release. ARGS="--only
 
 bench-glmmtmb: $(READY) ## One fit beside R's glmmTMB, which must be installed
 	"$(BIN)/python" benchmarks/beside_glmmtmb.py
+
+bench-joint: $(READY) ## The joint models' health and speed. ARGS="--only NAME" renews a page
+	@$(INSTALL) --editable '.[peers]'
+	"$(BIN)/python" benchmarks/joint.py $(ARGS)
 
 bench-seeds: $(READY) ## How much the figures vary between seeds; about 30 minutes
 	"$(BIN)/python" benchmarks/seeds.py $(ARGS)
@@ -133,6 +137,7 @@ results: $(READY) ## Recompute and time results/; needs CREDITSTAN_DATA=folder a
 	"$(BIN)/python" benchmarks/commands.py $(ARGS)
 	"$(BIN)/python" benchmarks/beside_the_papers.py
 	"$(BIN)/python" benchmarks/macro_results.py
+	"$(BIN)/python" benchmarks/pooling_results.py
 
 clean: ## Remove the environment; results in out/ stay
 	rm -rf .venv .mypy_cache .pytest_cache .ruff_cache

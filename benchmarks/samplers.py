@@ -10,6 +10,7 @@ from arviz_stats.base import array_stats
 from recording import bound_task
 
 from creditstan.engines.engine import INIT_RADIUS
+from creditstan.execution import sampling
 from creditstan.model.program import load_program
 
 BASELINES = Path(__file__).parent / "baselines"
@@ -17,7 +18,7 @@ BASELINES = Path(__file__).parent / "baselines"
 
 @dataclass
 class Side:
-    """`sample` takes a seed and gives each hyperparameter's draws, as (chain, draw)."""
+    """`sample` takes a seed and gives each hyperparameter's draws, as (chain, draw, ...)."""
 
     name: str
     sample: object
@@ -34,7 +35,11 @@ class Side:
     @property
     def ess(self):
         """Each run's smallest."""
-        return np.array([min(map(array_stats.ess, run.values())) for run in self.draws], float)
+        each = [
+            [array_stats.ess(v, chain_axis=0, draw_axis=1) for v in run.values()]
+            for run in self.draws
+        ]
+        return np.array([min(map(np.min, run)) for run in each], float)
 
     @property
     def speed(self):
@@ -44,13 +49,17 @@ class Side:
         return np.concatenate([run[parameter] for run in self.draws], axis=None)
 
 
+def _compared(task):
+    return [name for name in task.priors if name != "beta" or task.data["P"]]
+
+
 def ours(data, model, seeds, **options):
     """The fit as every command runs it: loading, warm-up and all outputs count."""
     tasks = {seed: bound_task(data, model, seed=seed, **options) for seed in seeds}
 
     def sample(seed):
-        draws = sample(tasks[seed], threads=1)
-        return {name: draws.variables[name].copy() for name in tasks[seed].priors}
+        draws = sampling.sample(tasks[seed], threads=1)
+        return {name: draws.variables[name].copy() for name in _compared(tasks[seed])}
 
     started = time.process_time()
     stanli.stan_to_mir(load_program(model).source)
@@ -86,6 +95,6 @@ def pymc(name, likelihood, path, task, chains, draws):
             compiled, chains=chains, tune=400, draws=draws, cores=1, seed=seed,
             save_warmup=False, progress_bar=False,
         )  # fmt: skip
-        return {parameter: trace.posterior[parameter].to_numpy() for parameter in task.priors}
+        return {parameter: trace.posterior[parameter].to_numpy() for parameter in _compared(task)}
 
     return Side(name, sample, time.perf_counter() - started)

@@ -51,15 +51,56 @@ PRIORS = {
     "urn_power": URN | {"gamma": flat(1, 6)},
     "ou_macro": OU | {"beta[gdp_growth]": normal(0, 0.15), "beta[unemployment]": normal(0, 0.15)},
 }
+SEGMENTS, JOINT_PERIODS = "abc", 16
+DIRECTIONS = np.array([[0.6, 0.7], [0.6, -0.1], [0.5, -0.7]])  # joint_factors' v, here fixed
+
+
+def half(sd):
+    return sd, stats.halfnorm(scale=sd)
+
+
+LEVELS = {f"mu[{name}]": normal(-2.2, 0.4) for name in SEGMENTS}
+COMMON = LEVELS | {"phi": OU["phi"], "typical_loading": half(0.3), "loading_spread": half(0.3)}
+PRIORS |= {
+    "joint_ou": COMMON | {"own_phi": beta(4, 2), "own_sd": half(0.2)},
+    "joint_common": COMMON,
+    "joint_factors": LEVELS
+    | {f"phi[{r}]": OU["phi"] for r in (1, 2)}
+    | {f"factor_sd[{r}]": (0.2, stats.halfnorm(scale=0.2 * 3**0.5)) for r in (1, 2)}
+    | {"own_sd": half(0.2)},
+}
+
+
+def _paths(phi, count, periods, rng):
+    lags = np.abs(np.subtract.outer(np.arange(periods), np.arange(periods)))
+    return rng.multivariate_normal(np.zeros(periods), phi**lags, count).T
+
+
+def _joint_table(truth, rng):
+    """Months of three segments of different sizes; the first starts late."""
+    y = np.array([truth[f"mu[{name}]"] for name in SEGMENTS])
+    y = y + truth.get("own_sd", 0) * _paths(truth.get("own_phi", 0), 3, JOINT_PERIODS, rng)
+    if "phi" in truth:
+        loading = truth["typical_loading"] * np.exp(rng.normal(0, truth["loading_spread"], 3))
+        y += loading * _paths(truth["phi"], 1, JOINT_PERIODS, rng)
+    for r in () if "phi" in truth else (1, 2):
+        loading = truth[f"factor_sd[{r}]"] * DIRECTIONS[:, r - 1]
+        y += loading * _paths(truth[f"phi[{r}]"], 1, JOINT_PERIODS, rng)
+    obligors = np.tile([OBLIGORS, 100, 5000], JOINT_PERIODS)
+    periods = pd.period_range("2001-01", periods=JOINT_PERIODS, freq="M").repeat(3)
+    table = pd.DataFrame({"period": periods, "segment": list(SEGMENTS) * JOINT_PERIODS})
+    table = table.assign(
+        obligors=obligors, defaults=rng.binomial(obligors, stats.norm.cdf(y).ravel())
+    )
+    return table.drop([0, 3, 6])
 
 
 def _with_standardised(covariates, truth, rng):
     """Counts whose `beta` is for one sd of these very covariates, as the prior's is."""
     beta = [truth[f"beta[{name}]"] for name in covariates]
-    lags = np.abs(np.subtract.outer(np.arange(PERIODS), np.arange(PERIODS)))
-    covariance = truth["sigma"] ** 2 / (1 - truth["phi"] ** 2) * truth["phi"] ** lags
+    path = truth["sigma"] / np.sqrt(1 - truth["phi"] ** 2) * _paths(truth["phi"], 1, PERIODS, rng)
     level = truth["mu"] + stats.zscore(covariates.to_numpy()) @ beta
-    return rng.binomial(OBLIGORS, stats.norm.cdf(rng.multivariate_normal(level, covariance)))
+    return rng.binomial(OBLIGORS, stats.norm.cdf(level + path[:, 0]))
 
 
 def one_run(case):
@@ -67,14 +108,17 @@ def one_run(case):
     model, seed = case
     rng = np.random.default_rng([seed, list(PRIORS).index(model)])
     truth = {name: law.rvs(random_state=rng) for name, (_, law) in PRIORS[model].items()}
-    scalars = {name: value for name, value in truth.items() if "[" not in name}
-    table = creditstan.simulate(
-        model, periods=PERIODS, obligors=OBLIGORS, parameters=scalars, seed=int(rng.integers(2**31))
-    )
-    priors = {name: numbers for name, (numbers, _) in PRIORS[model].items()}
-    use = list(table)[4:]
-    if use:
-        priors = {name.split("[")[0]: numbers for name, numbers in priors.items()}
+    priors = {name.split("[")[0]: numbers for name, (numbers, _) in PRIORS[model].items()}
+    if model.startswith("joint_"):
+        table = _joint_table(truth, rng)
+        priors |= (
+            {"v": np.pad(DIRECTIONS, ((0, 0), (0, 3))).tolist()} if "factor_sd" in priors else {}
+        )
+    else:
+        scalars = {name: value for name, value in truth.items() if "[" not in name}
+        shape = {"periods": PERIODS, "obligors": OBLIGORS, "seed": int(rng.integers(2**31))}
+        table = creditstan.simulate(model, parameters=scalars, **shape)
+    if use := list(table)[4:]:
         table["defaults"] = _with_standardised(table[use], truth, rng)
     draws = quick_draws(table, model, seed=seed, draws=4 * (RANKS - 1), priors=priors, use=use)
     found = draws.reported()

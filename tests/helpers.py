@@ -15,7 +15,9 @@ from creditstan.model.program import bundled_files, load_program
 ROOT = Path(__file__).parents[1]
 CONSTANT_RATE = ROOT / "tests" / "programs" / "constant_rate.stan"
 RELEASED = ROOT / "tests" / "promises" / "a75b4eb" / "models"
-MODELS = [path.stem for path in bundled_files()]
+ALL_MODELS = [path.stem for path in bundled_files()]
+JOINT_MODELS = [name for name in ALL_MODELS if name.startswith("joint_")]
+MODELS = [name for name in ALL_MODELS if name not in JOINT_MODELS]
 LATENT_MODELS = [name for name in MODELS if name.startswith(("ou_", "merton_"))]
 QUICK = {"engine": "stanli", "chains": 2, "warmup": 200, "draws": 300}
 QUICK_FLAGS = [f"--{name}={value}" for name, value in QUICK.items()]

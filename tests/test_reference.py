@@ -5,9 +5,10 @@ sampling; those for coarse-graining come from one independent fit of 10,000 draw
 """
 
 import pytest
-from helpers import LATENT_MODELS, close
+from helpers import LATENT_MODELS, close, edited
 
 import creditstan
+from creditstan.model.program import STAN_FOLDER
 from creditstan.scoring.importance import pointwise_waic
 
 pytestmark = pytest.mark.slow
@@ -178,3 +179,73 @@ def test_a_reweighted_sweep_matches_refitting(real_data, segment):
         for how in ({}, {"exact": True, "chains": 2, "warmup": 150, "draws": 800})
     )
     close(fast["elpd_lfo"], slow["elpd_lfo"], 0.5)
+
+
+JOINT = {
+    "sp-by-grade": (
+        [0.9045, 0.695, 0.284, 0.139, 0.0738, -3.454, -0.852],
+        [0.054, 0.185, 0.084, 0.115, 0.0447, 0.161, 0.122],
+    ),
+    "au-insolvencies-by-state": (
+        [0.9931, 0.9955, 0.144, 0.049, 0.079, -3.494, -3.625],
+        [0.0044, 0.0027, 0.063, 0.040, 0.034, 0.136, 0.137],
+    ),
+    "us-firm-deaths-by-sector": (
+        [0.9847, 0.9935, 0.056, 0.218, 0.076, -1.275, -1.470],
+        [0.0087, 0.0019, 0.024, 0.069, 0.014, 0.058, 0.058],
+    ),
+}
+
+
+@pytest.mark.parametrize("panel", JOINT)
+def test_joint_fits(real_data, panel):
+    """These references come from long runs of another Stan program."""
+    fit = creditstan.fit(real_data / f"{panel}.csv", "joint_ou", chains=2)
+    first, *_, last = fit.to_dict()["data"]["segments"]
+    names = ["phi", "own_phi", "typical_loading", "loading_spread", "own_sd"]
+    expected = zip([*names, f"mu[{first}]", f"mu[{last}]"], *JOINT[panel], strict=True)
+    assert_posterior(fit, {name: (mean, sd) for name, mean, sd in expected})
+
+
+def test_the_grades_together(real_data):
+    file = real_data / "sp-by-grade.csv"
+    close(
+        creditstan.sweep(file, "joint_ou", scales=[1], lfo_from=1996).table["elpd_lfo"], -56.63, 0.5
+    )
+    found = creditstan.forecast(file, "joint_ou", years=0).to_dict()
+    means = [own["defaults"]["mean"] for own in found["segments"].values()]
+    close(means, [0.76, 3.57, 11.1, 57.3, 19.8], rtol=0.08)
+    close(list(found["defaults"]["quantiles"].values()), [82, 188, 270, 421], rtol=0.08)
+    close(list(found["quantiles_if_independent"].values())[2:], [209, 289], rtol=0.08)
+
+
+@pytest.mark.parametrize("persistent", [False, True])
+def test_one_loading_for_all_grades(real_data, tmp_path, persistent):
+    """McNeil, Frey and Embrechts (2005), Table 8.8, and glmmTMB: maxima, so the priors are flat."""
+    # With independent years phi is unused, but it needs a mode.
+    flat = {"mu": (-2, 50), "phi": (1, 1) if persistent else (2, 2), "typical_loading": 50}
+    variant = edited(
+        STAN_FOLDER / "plain" / "joint_common.stan",
+        tmp_path / "textbook.stan",
+        ("typical_loading * exp(loading_spread * loading_raw)", "rep_vector(typical_loading, S)"),
+        ("  vector[S] loading_raw;\n", ""),
+        ("std_normal_lpdf(loading_raw) + ", ""),
+        ("ar1_path(f_raw, phi ^ period_months)", "ar1_path(f_raw, phi)" if persistent else "f_raw"),
+        ("typical_loading, loading_spread;", "typical_loading;"),
+        ("+ normal_lpdf(loading_spread | 0, prior_loading_spread[1]) + log2()", ""),
+    )
+    found = creditstan.fit(
+        real_data / "sp-by-grade.csv", variant, priors=flat, map=True, chains=2
+    ).table
+    if persistent:
+        close(found["map"][["typical_loading", "phi"]], [0.2370, 0.237], 0.005)
+        return
+    levels = found.filter(like="mu[", axis=0)
+    close(
+        [*levels["map"], found["map"]["typical_loading"]],
+        [-3.43, -2.92, -2.40, -1.69, -0.84, 0.24],
+        0.0075,
+    )
+    close(
+        [*levels["sd"], found["sd"]["typical_loading"]], [0.13, 0.09, 0.07, 0.06, 0.08, 0.05], 0.02
+    )

@@ -1,6 +1,6 @@
-"""The three OU models in PyMC, from the equations of Mori (2026), B.1, B.2 and C.1.
+"""The three OU models in PyMC, from the equations of Mori (2026), B.1, B.2 and C.1; and joint_ou.
 
-A model is one of the two paths under one of the four likelihoods. Each takes the data of our Stan
+A model is one of the paths under one of the four likelihoods. Each takes the data of our Stan
 program, so both sides have the same counts and priors.
 """
 
@@ -8,6 +8,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from scipy.special import gammaln, roots_hermitenorm
+from scipy.stats import norm
 
 
 def centred(data):
@@ -21,12 +22,53 @@ def centred(data):
 
 def non_centred(data):
     mu, phi, sigma = _hyperparameters(data)
-    shocks = pm.Normal("shocks", shape=data["T"])
+    return mu + _ar1(pm.Normal("shocks", shape=data["T"]), phi, sigma, data["T"])
+
+
+def _ar1(shocks, phi, sigma, periods):
     path = sigma * pt.set_subtensor(shocks[0], shocks[0] / pt.sqrt(1 - phi**2))
     # The AR(1) recursion in log2(T) vector steps, in place of a scan over the periods.
-    for lag in 2 ** np.arange(int(np.log2(data["T"] - 1)) + 1):
+    for lag in 2 ** np.arange(int(np.log2(periods - 1)) + 1):
         path = pt.inc_subtensor(path[lag:], phi**lag * path[:-lag])
-    return mu + path
+    return path
+
+
+def joint_non_centred(data):
+    mu, loading, phi, own_phi, own_sd = _joint_hyperparameters(data)
+    periods, segments = data["T"], data["S"]
+    f = _ar1(pm.Normal("f", shape=periods), phi, pt.sqrt(1 - phi**2), periods)
+    shocks = pm.Normal("u", shape=(periods, segments))
+    return (
+        mu + f[:, None] * loading + _ar1(shocks, own_phi, own_sd * pt.sqrt(1 - own_phi**2), periods)
+    )
+
+
+def joint_centred(data):
+    """The states themselves are sampled, and the own paths are what the factor leaves of them."""
+    mu, loading, phi, own_phi, own_sd = _joint_hyperparameters(data)
+    rates = (np.array(data["defaults"]) + 0.5) / (np.array(data["obligors"]) + 1)
+    # In units of each count's noise, so that the sampler's jitter starts it near the counts.
+    noise = np.sqrt(rates * (1 - rates) / np.array(data["obligors"])) / norm.pdf(norm.ppf(rates))
+    y = norm.ppf(rates) + noise * pm.Flat("y", shape=rates.shape)
+    f = pm.Flat("f", shape=data["T"])
+    u = y - mu - f[:, None] * loading
+    for name, x, a, sd in (("factor", f, phi, 1), ("own", u, own_phi, own_sd)):
+        steps = pm.logp(pm.Normal.dist(a * x[:-1], sd * pt.sqrt(1 - a**2)), x[1:])
+        pm.Potential(name, pm.logp(pm.Normal.dist(0, sd), x[0]).sum() + steps.sum())
+    return y
+
+
+def _joint_hyperparameters(data):
+    mu = pm.Normal("mu", *np.transpose(data["prior_mu"]))
+    phi, own_phi = (
+        pm.Beta(name, *data[f"prior_{name}"]) ** data["period_months"]
+        for name in ("phi", "own_phi")
+    )
+    typical, spread, own_sd = (
+        pm.HalfNormal(name, *data[f"prior_{name}"])
+        for name in ("typical_loading", "loading_spread", "own_sd")
+    )
+    return mu, typical * pt.exp(spread * pm.Normal("z", shape=data["S"])), phi, own_phi, own_sd
 
 
 def binomial(data, y):

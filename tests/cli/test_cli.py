@@ -5,7 +5,7 @@ import sys
 
 import pandas as pd
 import pytest
-from helpers import CONSTANT_RATE, MODELS, QUICK_FLAGS, cli, cli_json
+from helpers import ALL_MODELS, CONSTANT_RATE, QUICK_FLAGS, cli, cli_json
 
 import creditstan
 
@@ -70,7 +70,7 @@ def test_simulate_is_seeded_and_reads_back(tmp_path):
 
 
 def test_models_and_doctor():
-    assert list(cli_json("models")["models"]) == MODELS
+    assert list(cli_json("models")["models"]) == ALL_MODELS
     assert cli_json("doctor")["checks"]["stanli"]["usable"]
     assert "--engine auto takes" in cli("doctor").stdout
 

@@ -17,6 +17,7 @@ import numpy as np
 import pytest
 import stanli
 from helpers import (
+    ALL_MODELS,
     COMMAND,
     CONSTANT_RATE,
     MODELS,
@@ -83,7 +84,7 @@ def installation(wheel, stanc, tmp_path, monkeypatch, empty_cache):
 @pytest.mark.parametrize(
     "model",
     [
-        *MODELS,
+        *ALL_MODELS,
         *sorted(STAN_FOLDER.glob("residuals/*.stan")),
         *sorted(STAN_FOLDER.glob("plain/*.stan")),
         *sorted(RELEASED.glob("*.stan")),

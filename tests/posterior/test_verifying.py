@@ -6,7 +6,17 @@ from itertools import groupby
 import edits
 import numpy as np
 import pytest
-from helpers import CONSTANT_RATE, MODELS, QUICK, QUICK_FLAGS, ROOT, cli, close, edited
+from helpers import (
+    CONSTANT_RATE,
+    JOINT_MODELS,
+    MODELS,
+    QUICK,
+    QUICK_FLAGS,
+    ROOT,
+    cli,
+    close,
+    edited,
+)
 
 import creditstan
 from creditstan import InputError
@@ -27,7 +37,9 @@ def wrong(name, folder):
     return edits.written(folder, *edits.WRONG[name][1:])
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize(
+    "model", [*MODELS, *(pytest.param(name, marks=pytest.mark.slow) for name in JOINT_MODELS)]
+)
 def test_bundled_and_plain_models_keep_the_contract(model):
     assert failed(model) == failed(STAN_FOLDER / "plain" / f"{model}.stan") == []
     program = load_program(model)

@@ -1,0 +1,50 @@
+"""A segment that adds up others is found by its counts, and no other is."""
+
+import pandas as pd
+import pytest
+
+import creditstan
+from creditstan.data.reader import read
+from creditstan.data.totals import without_totals
+
+NAMES = [f"simulated {s}" for s in (1, 2, 3, 4)]
+
+
+def with_sums(seed=1, **sums):
+    table = creditstan.simulate("joint_ou", periods=12, start=2001, seed=seed)
+    table = table[(table["segment"] != NAMES[0]) | (table["period"] > "2003")]  # a late start
+    added = [
+        table[table["segment"].isin(parts)]
+        .groupby("period", as_index=False)
+        .sum()
+        .assign(segment=name)
+        for name, parts in sums.items()
+    ]
+    return pd.concat([*added, table], ignore_index=True)
+
+
+@pytest.mark.parametrize(
+    "sums", [{}, {"Europe": NAMES}, {"Europe": NAMES, "good": NAMES[:2], "bad": NAMES[2:]}]
+)
+def test_totals_and_subtotals_go(sums):
+    for seed in range(5):
+        kept, notices = without_totals(read(with_sums(seed, **sums)).panel)
+        assert list(kept.segments) == NAMES and len(notices) == len(sums)
+
+
+def test_a_total_of_more_than_is_shown_goes_by_its_name():
+    table = with_sums(Total=NAMES)
+    kept, (notice,) = without_totals(read(table, segments=["total", *NAMES[:2]]).panel)
+    assert list(kept.segments) == NAMES[:2] and "'Total'" in notice
+
+
+def test_real_panels(real_data):
+    for file, gone in {
+        "moodys-annual.csv": {"ALL"},
+        "as-saved/multisector-synthetic.csv": {"ALL"},
+        "ew-insolvencies-by-district.csv": set(),
+        "us-firm-deaths-by-sector.csv": set(),
+        "sp-by-grade.csv": set(),
+    }.items():
+        panel = read(real_data / file).panel
+        assert {*panel.segments} - {*without_totals(panel)[0].segments} == gone

@@ -1,0 +1,133 @@
+"""The loss from a posterior, against brute force, Vasicek's limit and published figures."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import QUICK, close
+from scipy import integrate, special, stats
+
+import creditstan
+from creditstan import InputError, theory
+from creditstan.portfolio.simulated_loss import risk_figures, segment_losses
+
+LEVELS = (0.95, 0.99)
+
+
+def test_basel_and_pluto_tasche_as_published():
+    close(12.5 * theory.basel_capital(0.01, 0.45, 2.5), 0.9232, 5e-5)
+    for defaults, correlation, percent in (
+        ([0, 0, 0], 0, [0.29, 0.33, 0.76]),
+        ([0, 2, 1], 0, [0.83, 0.95, 1.29]),
+        ([0, 0, 0], 0.12, [0.86, 0.96, 1.89]),
+    ):
+        bounds = theory.pluto_tasche_bounds([100, 400, 300], defaults, 0.9, correlation)
+        close(100 * bounds, percent, 0.0051)
+
+
+def test_figures_contributions_and_their_errors_against_one_coin_an_obligor():
+    rng = np.random.default_rng(1)
+    severity = np.exp(rng.normal(0, [[1.5], [0.3]], (2, 40)))
+
+    def chances(futures):
+        return special.ndtr([-2, -1.3] + 0.4 * rng.normal(size=(futures, 1)))
+
+    def ours(futures):
+        counts = rng.binomial(40, chances(futures))
+        losses = [segment_losses(own, k, rng) for own, k in zip(severity, counts.T, strict=True)]
+        return risk_figures(np.transpose(losses), counts * severity.mean(axis=1), LEVELS)
+
+    brute = ((rng.random((300_000, 2, 40)) < chances(300_000)[..., None]) * severity).sum(axis=-1)
+    total, (found, _) = brute.sum(axis=1), ours(300_000)
+    close(found["expected_loss"], [*brute.mean(axis=0), total.mean()], rtol=0.015)
+    for level in LEVELS:
+        quantile = np.quantile(total, level)
+        close(found[f"value_at_risk_{level}"].iloc[-1], quantile, rtol=0.015)
+        close(found[f"expected_shortfall_{level}"][:2], brute[total > quantile].mean(0), rtol=0.04)
+        close(
+            found[f"value_at_risk_{level}"][:2],
+            brute[abs(total / quantile - 1) < 0.03].mean(0),
+            rtol=0.08,
+        )
+    figures, errors = (
+        np.array(part) for part in zip(*(ours(20_000) for _ in range(30)), strict=True)
+    )
+    close(errors.mean(axis=0), figures.std(axis=0, ddof=1), rtol=0.45)
+
+
+@pytest.fixture(scope="module")
+def vasicek():
+    """Independent years, with priors that pin the probability at 2% and the correlation at 0.15."""
+    truth = {"mu": special.ndtri(0.02), "rho": 0.15}
+    history = creditstan.simulate("static_vasicek", periods=20, parameters=truth)
+    pinned = {"mu": (truth["mu"], 1e-4), "rho": (1.5e5, 8.5e5)}
+    book = pd.DataFrame({"exposure": [1.0, 3], "lgd": 0.5, "count": 50_000})
+    book = book.assign(maturity_months=[6, 42], rate="5%")
+    options = QUICK | {"draws": 2500, "priors": pinned}
+    return creditstan.loss(history, book, "static_vasicek", **options).to_dict()
+
+
+@pytest.mark.slow
+def test_a_large_portfolio_reaches_vasiceks_limit(vasicek):
+    def limit(level):
+        return 1e5 * stats.norm.cdf(
+            (stats.norm.ppf(0.02) + 0.15**0.5 * stats.norm.ppf(level)) / 0.85**0.5
+        )
+
+    for found in (vasicek, vasicek["fixed_parameters"]):
+        close(found["expected_loss"], 2000, rtol=0.01)
+        for level in (0.99, 0.999):
+            shortfall = integrate.quad(limit, level, 1)[0] / (1 - level)
+            for key, exact in (("value_at_risk", limit(level)), ("expected_shortfall", shortfall)):
+                close(found[key][str(level)], exact, 3.5 * found[f"{key}_mcse"][str(level)])
+    close(vasicek["basel"]["with_fitted_correlation"]["value_at_risk"], limit(0.999), rtol=0.01)
+    close(vasicek["creditriskplus"]["expected_loss"], vasicek["expected_loss"], rtol=1e-6)
+
+
+@pytest.mark.slow
+def test_expected_credit_loss_against_simulated_default_times(vasicek):
+    rng = np.random.default_rng(3)
+    time = rng.geometric(0.02, 4 * 10**6) - rng.random(4 * 10**6)
+
+    def lost(until):
+        return np.mean((time < until) * 1.05**-time)
+
+    close(vasicek["ecl"]["twelve_month"], 25_000 * (lost(0.5) + 3 * lost(1)), rtol=0.02)
+    close(vasicek["ecl"]["lifetime"], 25_000 * (lost(0.5) + 3 * lost(3.5)), rtol=0.02)
+
+
+@pytest.mark.slow
+def test_scenarios_segments_and_the_uncertainty_of_the_parameters():
+    table = creditstan.simulate("joint_ou", periods=8, start=2001, parameters={"segments": 3})
+    rate = table.groupby("period")["defaults"].sum()
+    table["jobless"] = table["period"].map(np.log(rate) + np.arange(8) % 2 / 3)
+    future = pd.DataFrame({"period": [2009, 2010], "jobless": table["jobless"].mean()})
+    scenarios = {"calm": future, "bad": future.assign(jobless=table["jobless"].max())}
+    book = pd.DataFrame({"segment": ["simulated 3", "simulated 1"], "exposure": [1, 9]})
+    book = book.assign(count=2000, maturity=2)
+    options = QUICK | {"use": "jobless", "scenarios": scenarios, "scenario_weights": [0.7, 0.3]}
+    result = creditstan.loss(table, book, **options)
+    found, parts = result.to_dict(), result.contributions
+    assert found["model"] == "joint_ou" and list(parts.index) == ["simulated 1", "simulated 3"]
+    for kind in ("value_at_risk", "expected_shortfall"):
+        close(parts[f"{kind}_0.999"].sum(), found[kind]["0.999"], rtol=1e-9)
+        assert found[kind]["0.999"] > 1.02 * found["fixed_parameters"][kind]["0.999"]
+    ecl, (calm, bad) = found["ecl"], found["ecl"]["scenarios"].values()
+    close(ecl["twelve_month"], found["expected_loss"], rtol=0.03)
+    close(ecl["lifetime"], 0.7 * calm["lifetime"] + 0.3 * bad["lifetime"], rtol=1e-9)
+    assert bad["lifetime"] > calm["lifetime"] > 1.5 * calm["twelve_month"]
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"segment": "other"}, "'other' is not in the history"),
+        ({"maturity": 2031}, "maturity .*years left"),
+        ({"count": 1.5}, "whole numbers"),
+        ({"lgd": 45}, "percent"),
+    ],
+)
+def test_a_bad_portfolio_is_refused_before_any_fit(change, message, empty_cache):
+    book = pd.DataFrame({"segment": ["simulated 1"], "exposure": 5}).assign(**change)
+    with pytest.raises(InputError, match=message):
+        creditstan.loss("example-segments", book)
+    assert not list(empty_cache.glob("fits/*"))
