@@ -149,8 +149,8 @@ def commands(chosen):
     error = found["value_at_risk_mcse"]["0.999"] / found["value_at_risk"]["0.999"]
     method = (
         "The portfolio is simulated: 100,000 rows with lognormal exposures. Its 99.9% value at "
-        f"risk has a Monte Carlo error of {error:.1%}. The goals are 2% for that; 30 seconds and 2 GB "
-        "for the loss once its fits are stored; and a minute for the report."
+        f"risk has a Monte Carlo error of {error:.1%}. The goals are 2% for that; 30 seconds "
+        "and 2 GB for the loss once its fits are stored; and a minute for the report."
     )
     write("commands", "Whole commands on several segments", method, rows)
 

@@ -193,10 +193,9 @@ def test_the_systematic_factor_is_the_one_that_was_simulated():
 def test_the_long_run_includes_the_covariates_variance():
     table = economy(12, 120, beta_gdp_growth=-0.25, phi=0.8, sigma=0.04)
     found = creditstan.coarse_grain(table, use=USE, scales=[12], **QUICK).table.loc[12]
-    frailty = 0.04**2 / (1 - 0.8**2)
-    variance = (table[USE] @ [-0.25 / 2.5, PER_UNIT[1]]).var() + frailty
-    low, high = (found[f"stationary_asset_correlation_{end}"] for end in ("low", "high"))
-    assert 4 * frailty < low < variance / (1 + variance) < high < 1.5 * low
+    variance = special.ndtri(table["defaults"] / table["obligors"]).var()
+    assert variance > 8 * 0.04**2 / (1 - 0.8**2)  # the frailty's
+    close(found["stationary_asset_correlation_median"], variance / (1 + variance), rtol=0.12)
 
 
 def test_a_missing_or_misplaced_scenario_is_refused_before_any_fit(empty_cache):

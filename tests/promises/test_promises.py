@@ -63,7 +63,8 @@ def test_a_model_keeps_its_priors_and_posterior(release, model, file, inputs, tm
     copy = shutil.copy(release / "models" / f"{model}.stan", tmp_path / "mine.stan")
     then = recorded(release, "posteriors")[model]
     now = surface.posterior(inputs / "annual.csv", copy if file == "copy" else model, draws=750)
-    assert not lost(then["priors"], now["priors"])
+    for name, numbers in then["priors"].items():
+        close(now["priors"][name], numbers, rtol=1e-6)  # an optimiser's last digits vary by CPU
     assert set(then["variables"]) <= set(now["variables"])
     for name, expected in then["quantiles"].items():
         quartiles = now["quantiles"][name][1:4]

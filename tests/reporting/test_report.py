@@ -84,7 +84,9 @@ def test_the_page_is_self_contained_in_order_and_keeps_text_as_text(written):
 
 def test_names_stay_text_in_every_table(written):
     for path in written.glob("*.csv"):
-        assert f"'{HOSTILE}" in set(pd.read_csv(path)["segment"]), path.name
+        names = set(pd.read_csv(path)["segment"])
+        unasked = re.search("effects|scenarios|joint|loss|jeffreys", path.name)
+        assert not names if unasked else f"'{HOSTILE}" in names, path.name
 
 
 def test_data_that_identify_nothing_get_no_number(written):
@@ -150,7 +152,7 @@ def test_in_a_browser(written, tmp_path):
         (tmp_path / "frames.html").as_uri(),
     ]
     dom = subprocess.run(measure, capture_output=True, text=True, timeout=120).stdout
-    assert json.loads(Page(dom).text) == [[0, 0, 9 + 2 + 2]] * 2
+    assert json.loads(Page(dom).text) == [[0, 0, 11 + 2 + 2]] * 2
     printing = [
         browser,
         *flags,

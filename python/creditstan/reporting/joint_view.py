@@ -134,7 +134,7 @@ class JointView:
             doubts = [
                 *shared,
                 *runner.troubles(None, Serves.BORROWING),
-                *[empty] * (row["defaults"] == 0),
+                *[empty] * bool(row["defaults"] == 0),
             ]
             found.append(Finding(text, sentences(doubts)))
         if ranking := fits.ranking:
