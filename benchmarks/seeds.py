@@ -16,7 +16,8 @@ SEEDS = range(1, 11)
 COMMANDS = {
     "compare": "compare fdic-monthly.csv --lfo-from 2008-01",
     "report": "report fdic-monthly.csv",
-    "example": "report example-monthly",
+    "forecast": "forecast fdic-monthly.csv",
+    "annual": "report example-annual",
 }
 
 
@@ -45,11 +46,18 @@ def intervals(kind, name, figure):
 def figures(out):
     if (out / "compare.csv").exists():
         return scores(pd.read_csv(out / "compare.csv"))
+    if (out / "forecast.json").exists():
+        forecast = json.loads((out / "forecast.json").read_text())
+        return forecast_figures(forecast, forecast["model"])
     found = scores(pd.read_csv(out / "report-comparison.csv"))
     for _, row in pd.read_csv(out / "report-parameters.csv").iterrows():
         found |= intervals("Parameters", f"{row['model']} {row['parameter']}", row)
     (segment,) = json.loads((out / "report.json").read_text())["segments"].values()
-    forecast, model = segment["forecast"], segment["model"]
+    return found | forecast_figures(segment["forecast"], segment["model"])
+
+
+def forecast_figures(forecast, model):
+    found = {}
     levels = forecast["default_probability"] | {"correlation": forecast["asset_correlation"]}
     for name, figure in levels.items():
         found |= intervals("Long run and today", f"{model} {name}", figure)
@@ -83,7 +91,7 @@ def run_seeds(source, names, kept):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--release", nargs="*", choices=COMMANDS, default=["example"])
+    parser.add_argument("--release", nargs="*", choices=COMMANDS, default=["forecast"])
     parser.add_argument("--keep", type=Path, help="hold the runs here, to resume from")
     chosen = parser.parse_args()
     if real_data() is None:

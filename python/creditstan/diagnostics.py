@@ -77,7 +77,8 @@ class Kind(Enum):
     )
     GIVEN_COVARIATES = (
         "{what} is given the realised values of {names}, which nobody would have known. That "
-        "flatters it against a model with none; for a true forecast, lag them by {months} month(s)."
+        "flatters it against a model with none; for a true forecast, give them the lag "
+        ":lag{months}m."
     )
     UNMOVED = (
         "The counts hardly moved {names} from the prior, so what depends on that is assumed, not "

@@ -185,7 +185,7 @@ def test_an_unusable_scenario_is_refused(scenario, weights, message):
 
 def test_a_scenario_in_other_units_gets_a_warning():
     assert ahead({"s": macro()["2001":].shift(32, "Q")[:20]}, ["gdp"]).warnings == []
-    assert "far outside" in ahead({"s": macro(first="2009") / 100}, ["gdp"]).warnings[0]
+    assert "far outside" in ahead({"s": macro(first="2009") / 100}, ["gdp"]).warnings[-1]
 
 
 def test_files_as_published(real_data):
@@ -206,3 +206,55 @@ def test_files_as_published(real_data):
         paths = paths_ahead(panel, panel.terms, read_scenarios(file, {}), None, 36)
         (values,) = paths.covariates.values()
         assert len(values) == 39 and values[:, panel.chosen.index("Unemployment rate")].max() == 10
+
+
+def test_a_scenario_that_starts_early_says_what_is_lost_and_its_advice_restores_it():
+    stress = macro(first="2008-04", seed=3)
+    (warning,) = [w for w in ahead({"s": stress}, ["gdp"]).warnings if "first 9 months" in w]
+    end = re.search(r"--to (\S+)\.", warning)[1]
+    panel = read(history(), covariates=macro(), end=end).panel
+    paths = paths_ahead(panel, panel.terms, read_scenarios(stress, {}), None, 4)
+    close(next(iter(paths.covariates.values())), stress)
+
+
+@pytest.mark.parametrize(
+    ("own", "end", "theirs", "first"), [("Q", "2007-Q1", "Y", "2008"), ("Y", 2006, "Q", "2007-10")]
+)
+def test_realised_values_never_fill_the_months_before_a_scenario(own, end, theirs, first):
+    panel = read(history(own), covariates=macro(), use=["gdp"], end=end).panel
+    flat = macro(theirs, first).assign(gdp=51)
+    paths = paths_ahead(panel, panel.terms, read_scenarios({"s": flat}, {}), None, 2)
+    close(paths.covariates["s"], 51)
+    assert "moved back" in paths.warnings[0]
+
+
+def test_names_of_scenarios_and_of_weights_are_matched_or_refused():
+    parts = {name: macro(first="2009", seed=i) for i, name in enumerate(["up", "down"], 1)}
+    for weights in ({"down": 0.1, "up": 0.9}, pd.Series({"down": 0.1, "up": 0.9})):
+        assert ahead(parts, ["gdp"], weights=weights).weights == {"up": 0.9, "down": 0.1}
+    with pytest.raises(InputError, match="named as the scenarios"):
+        ahead(parts, ["gdp"], weights={"up": 0.9, "dwn": 0.1})
+    with pytest.raises(InputError, match="holds 'up', 'down'"):
+        ahead({"dwn": pd.concat(parts, names=["scenario"]).reset_index()}, ["gdp"])
+
+
+def test_a_gap_or_too_coarse_a_scenario_is_refused_and_the_advice_works():
+    future = macro(first="2009")
+    with pytest.raises(InputError, match="no 'gdp' for 2010-Q3"):
+        ahead({"s": future.drop(future.index[6])}, ["gdp"])
+    for scenarios, term in (({"s": macro("Y", "2009")}, "gdp:change"), (None, "gdp:lag1")):
+        with pytest.raises(InputError) as refusal:
+            ahead(scenarios, [term])
+        assert ahead(scenarios, re.findall("--use '(.*)'", str(refusal.value))).periods >= 4
+    assert "no scenario can change" in " ".join(ahead({"s": future}, ["gdp:lag4"]).warnings)
+
+
+def test_fractions_a_code_for_missing_and_fiscal_years_get_warnings():
+    panel = read(history(), covariates=macro() - 48, use=["gdp"]).panel
+    fractions = read_scenarios({"s": (macro(first="2009") - 48) / 200}, {})
+    assert "units" in paths_ahead(panel, panel.terms, fractions, None, 4).warnings[0]
+    coded = macro().assign(gdp=lambda m: m["gdp"].mask(m.index == "2004Q2", -999))
+    assert "holds -999" in " ".join(joined(history(), coded).warnings)
+    for day, doubted in (("-03-31", True), ("-12-31", False), ("-01-01", False)):
+        dated = history("Y").assign(period=lambda t, day=day: t["period"] + day)
+        assert ("fiscal" in " ".join(joined(dated, macro()).warnings)) == doubted

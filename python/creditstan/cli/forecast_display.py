@@ -64,6 +64,13 @@ def _scenarios(scenarios: Document) -> None:
         ),
     )
     if len(scenarios) > 1:
+        terms = [own["term_structure"] for own in scenarios.values()]
+        rows = (
+            [year[0]["year"], *(number(own["cumulative"]["mean"], ".3g") for own in year)]
+            for year in zip(*terms, strict=False)
+        )
+        if all(terms):
+            table(["default probability by the end of year", *scenarios], rows)
         say("The other figures are of the scenarios' mixture.")
 
 

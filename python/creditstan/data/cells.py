@@ -39,6 +39,7 @@ class Grid:
     rows: dict[int, list[Any]] = field(default_factory=dict)
     delimiter: str | None = None
     guessed_encoding: bool = False
+    off_calendar: bool = False  # its dates neither open nor close the calendar's periods
     line: str = "row"
     decisions: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)

@@ -1,8 +1,10 @@
 """Joining covariates to a history, and saying what is doubtful about them."""
 
 import itertools
+import re
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -103,7 +105,7 @@ def _doubts(panel: Panel) -> list[str]:
                 f"the covariates {names[i]!r} and {names[j]!r} are duplicates, but for their "
                 "units; leave one out of --use"
             )
-    warnings, alike = [], []
+    warnings, alike = [warning for term in panel.terms for warning in _coded_as_missing(term)], []
     for i, (name, column) in enumerate(zip(names, standard.T, strict=True)):
         if abs(trend := _correlation(column, panel.months[panel.informative])) > _TRENDING:
             warnings.append(
@@ -126,6 +128,29 @@ def _doubts(panel: Panel) -> list[str]:
             "a scenario that moves them apart rests on the prior."
         )
     return warnings
+
+
+def _coded_as_missing(term: Covariate) -> list[str]:
+    values = np.unique(term.series.values[np.isfinite(term.series.values)])
+    nines = np.array([bool(re.fullmatch(r"-?99+(\.9+)?", f"{value:.12g}")) for value in values])
+    rest = values[~nines]
+    return [
+        f"{term.series.column!r} holds {value:g}, far from its other values. If that marks a "
+        "missing value, empty those cells."
+        for value in values[nines]
+        if len(rest) and abs(value - np.median(rest)) > 2 * np.ptp(rest)
+    ]
+
+
+def calendar_warnings(tables: Sequence[DatedColumns]) -> list[str]:
+    return [
+        f"The dates in {Path(table.grid.name).name} neither open nor close calendar periods, as "
+        "with fiscal years. Each row is joined as the calendar period that holds its date, so the "
+        "tables may be months out of step, and a lag may not keep the future out. Put the "
+        "covariates in the history's own rows, or shift them with a lag such as :lag9m."
+        for table in tables
+        if table.grid.off_calendar
+    ]
 
 
 def is_constant(values: Array) -> Array:

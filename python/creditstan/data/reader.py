@@ -78,9 +78,10 @@ def read(data: Table, named: Sequence[str] = (), **options: Unpack[CovariateOpti
     # Empty rows kept ready for the future would otherwise push a forecast that far ahead.
     joined = Panel.joined(list(segments.values())).trimmed()
     own = columns.of_rows(row for name in segments for row in rows[name])
-    if terms := joining.choose(use, named, own, _covariate_tables(options)):
+    files = _covariate_tables(options)
+    if terms := joining.choose(use, named, own, files):
         joined, doubts = joining.joined(joined, terms)
-        grid.warnings += doubts
+        grid.warnings += doubts + joining.calendar_warnings([own, *files] if files else [])
         grid.decisions += [joining.how_joined(term, joined.period_months) for term in terms]
     if grid.guessed_encoding and not "".join(segments).isascii():
         grid.warnings.append(

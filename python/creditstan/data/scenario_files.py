@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from creditstan.arrays import Array
-from creditstan.data.covariates import Covariate, key
+from creditstan.data.covariates import Covariate, Series, key
 from creditstan.data.dated_columns import DatedColumns, find_series
 from creditstan.data.panel import Panel
-from creditstan.data.periods import label
+from creditstan.data.periods import PERIOD_NAMES, label
 from creditstan.data.reader import Table, side_table
 from creditstan.errors import InputError
 from creditstan.options import ReadOptions
@@ -21,6 +21,7 @@ from creditstan.options import ReadOptions
 Scenarios: TypeAlias = Table | Mapping[str, Table] | Sequence[Table | Mapping[str, Table]] | None
 MOST_MONTHS = 600
 _FAR = 1.0  # standard deviations past the history's range
+_TINY = 0.03  # of the history's usual size
 
 
 @dataclass
@@ -48,9 +49,13 @@ def read_scenarios(scenarios: Scenarios, options: ReadOptions) -> dict[str, Date
         for name, table in entry.items() if isinstance(entry, Mapping) else [("", entry)]:
             groups = side_table(table, options)
             picked = [own for own in groups if name and key(own) == key(name)]
+            if name and not picked and len(groups) > 1:
+                raise InputError(
+                    f"--scenario {name}: its file holds {', '.join(map(repr, groups))}; name one "
+                    "of them, or give the file alone to take all"
+                )
             for own in picked or groups:
-                given = name if picked or len(groups) == 1 else ""
-                title = str(given or own or Path(groups[own].grid.name).stem)
+                title = str(name or own or Path(groups[own].grid.name).stem)
                 if title in found:
                     raise InputError(f"two scenarios are called {title!r}; name them as NAME=FILE")
                 found[title] = groups[own]
@@ -68,23 +73,24 @@ def paths_ahead(
     paths = Paths({}, _weights(list(scenarios), weights))
     for name in paths.weights:
         table = scenarios.get(name)
-        shift = _shift(panel, name, table) if table else 0
+        late = _lateness(panel, name, table) if table else 0
         values = np.full((MOST_MONTHS // panel.period_months, len(panel.terms)), np.nan)
         for term in needed:
-            column = _continued(panel, term, name, table, shift, len(values))
+            column = _continued(panel, term, name, table, max(late, 0), len(values))
             values[:, panel.terms.index(term)] = column
             values = values[: int(np.argmax(np.isnan(np.append(column, np.nan))))]
             if len(values) < periods:
                 raise _too_short(panel, term, name, table, len(values), periods)
+            paths.warnings += _in_other_units(term, name, table) if table else []
         paths.covariates[name] = values
         paths.warnings += _far_outside(panel, needed, name, values)
-        if shift:
-            start = panel.months[-1] + panel.period_months
-            paths.warnings.append(
-                f"The scenario {name!r} starts {shift} months after the history ends. Its path is "
-                f"moved back to start in {label(start, panel.period_months)}, from the risk of "
-                "that time; the months between are skipped."
-            )
+        paths.warnings += [_misplaced(panel, name, late)] if late else []
+    months = periods * panel.period_months
+    if scenarios and all(term.known_ahead(panel.period_months) >= months for term in needed):
+        paths.warnings.append(
+            f"The lags cover all {months} months of the forecast, so no scenario can change it. "
+            "They differ only in the later years of the term structure."
+        )
     if len(scenarios) > 1 and weights is None:
         paths.warnings.append(
             "The scenarios are mixed with equal weights, which is seldom their probability; set "
@@ -96,6 +102,10 @@ def paths_ahead(
 def _weights(names: list[str], weights: Sequence[float] | None) -> dict[str, float]:
     if weights is None:
         return dict.fromkeys(names or [""], 1 / max(len(names), 1))
+    if isinstance(weights, Mapping | pd.Series) and isinstance(next(iter(dict(weights)), 0), str):
+        if set(dict(weights)) != set(names):
+            raise InputError(f"the weights must be named as the scenarios are: {', '.join(names)}")
+        weights = [weights[name] for name in names]
     if len(weights) != len(names):
         raise InputError(
             f"--scenario-weights has {len(weights)} number(s) for {len(names)} scenario(s)"
@@ -106,8 +116,27 @@ def _weights(names: list[str], weights: Sequence[float] | None) -> dict[str, flo
     return {name: weight / sum(weights) for name, weight in zip(names, weights, strict=True)}
 
 
-def _shift(panel: Panel, name: str, table: DatedColumns) -> int:
-    """The whole periods, in months, by which a scenario starts later than the forecast."""
+def _misplaced(panel: Panel, name: str, late: int) -> str:
+    size = panel.period_months
+    start = panel.months[-1] + size
+    if late > 0:
+        return (
+            f"The scenario {name!r} starts {late} months after the history ends. Its path is moved "
+            f"back to start in {label(start, size)}, from the risk of that time; the months "
+            "between are skipped."
+        )
+    end = label((start + late) // size * size - size, size)
+    advice = f" To apply all of it, end the history before it with --to {end}."
+    return (
+        f"The first {-late} months of the scenario {name!r} lie within the history, so only its "
+        f"path from {label(start, size)} on is used."
+        + advice
+        * bool(start + late > panel.first_month)
+    )
+
+
+def _lateness(panel: Panel, name: str, table: DatedColumns) -> int:
+    """The months by which a scenario starts after the forecast does; negative if before."""
     start, months = panel.months[-1] + panel.period_months, table.months.values()
     if max(months) + table.period_months <= start:
         raise table.grid.error(
@@ -115,8 +144,7 @@ def _shift(panel: Panel, name: str, table: DatedColumns) -> int:
             f"forecast starts in {label(start, panel.period_months)}; end the history earlier "
             "with --to, or give the scenario later dates"
         )
-    step = max(panel.period_months, table.period_months)
-    return int(max(min(months) - start, 0) // step * step)
+    return int(min(months) - start)
 
 
 def _continued(
@@ -131,7 +159,8 @@ def _continued(
             f"{', '.join(map(repr, table.numeric))}"
         )
     coming = replace(term.series, values=np.empty(0))
-    if later:
+    if table and later:
+        _refuse_unusable(term, name, table, later, start)
         # Changes are taken on the scenario's own calendar, so that a shift makes no jump.
         whole = term.series.followed_by(later, max(start + shift, later.first_month))
         coming = replace(term.transformed(whole), first_month=whole.first_month - shift)
@@ -140,15 +169,50 @@ def _continued(
     return term.over(starts, panel.period_months, unlagged)
 
 
+def _refuse_unusable(
+    term: Covariate, name: str, table: DatedColumns, later: Series, start: int
+) -> None:
+    known = later.known_months[later.known_months >= start]
+    for before in known[:-1][np.diff(known) > 1]:
+        raise table.grid.error(
+            f"the scenario {name!r} has no {later.column!r} for "
+            f"{label(before + 1, later.period_months)}; fill it in"
+        )
+    for kind, span in (step for step in term.steps if step[1] % later.period_months):
+        raise table.grid.error(
+            f"the scenario {name!r} is {PERIOD_NAMES[later.period_months]}, so it has no {kind} "
+            f"over {span} month(s); give it finer periods, or --use "
+            f"'{term.series.column}:{kind}{later.period_months}m'"
+        )
+
+
+def _in_other_units(term: Covariate, name: str, table: DatedColumns) -> list[str]:
+    """Fractions in place of percentages can lie inside a range that holds 0."""
+    later = find_series(term.series.column, [table])
+    largest = np.nanmax(np.abs(later.values), initial=0) if later else 0
+    usual = np.nanmedian(np.abs(term.series.values))
+    if not 0 < largest < _TINY * usual:
+        return []
+    return [
+        f"In the scenario {name!r}, {term.series.column!r} is never larger than {largest:.3g}, "
+        f"where its usual size is {usual:.3g}; check that the units are the same."
+    ]
+
+
 def _too_short(
     panel: Panel, term: Covariate, name: str, table: DatedColumns | None, has: int, needs: int
 ) -> InputError:
     first = label(panel.months[-1] + (has + 1) * panel.period_months, panel.period_months)
     months = needs * panel.period_months
     if table is None:
+        short = months - term.known_ahead(panel.period_months)
+        other = f", or --use '{term.name}:lag{short}m'" * term.chosen
+        if short <= 0:
+            end = label(term.series.known_months[-1], term.series.period_months)
+            other = f", or extend {term.series.source}, whose values end in {end}"
         return InputError(
             f"a forecast of {months} months needs {term.name!r} from {first} on; give its path "
-            "with --scenario NAME=FILE" + f", or lag it by {months} months" * term.chosen
+            f"with --scenario NAME=FILE{other}"
         )
     earlier = ", and a change needs the values just before the scenario" * bool(term.steps)
     return table.grid.error(

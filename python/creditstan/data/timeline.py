@@ -132,6 +132,7 @@ def _regular(
         grid.decisions.append(
             f"Dates lie {length} months apart, so the data are {PERIOD_NAMES[length]}."
         )
+        grid.off_calendar = any(0 < s.month % length < length - 1 for s in stamps.values())
     return {row: stamp.month // length * length for row, stamp in stamps.items()}, length
 
 

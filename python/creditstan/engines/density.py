@@ -14,7 +14,8 @@ from creditstan.model.task import Settings, Task
 _CHAINS_AT_ONCE = 8  # each holds a copy of the loaded program
 _STILL = {"warmup": 0, "adapt_engaged": False, "step_size": 1e-200, "max_depth": 1}
 _STILL |= {"samples": 1, "parallel_chains": 1, "refresh": 0}
-_MOVING = {"adapt_engaged": True, "step_size": 0.2, "max_depth": 10}
+# A held coordinate never turns back, so only the depth can end a trajectory.
+_MOVING = {"adapt_engaged": True, "step_size": 0.2, "max_depth": 4}
 
 
 class Density:

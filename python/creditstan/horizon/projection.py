@@ -77,7 +77,8 @@ class Projection:
     def tables(self) -> dict[str, pd.DataFrame]:
         found = {"term-structure": self.mixture.term, "systematic-factor": self.factor.index}
         if self.scenarios:
-            cases = self.scenarios.items()
+            mixture = {"(mixture)": self.mixture} if len(self.scenarios) > 1 else {}
+            cases = (self.scenarios | mixture).items()
             tails = {n: c.prediction.tail.assign(mean=c.prediction.mean) for n, c in cases}
             found["scenarios"] = pd.concat(tails, names=["scenario"])
             terms = {name: case.term for name, case in cases}

@@ -5,8 +5,9 @@ from dataclasses import replace
 from creditstan.diagnostics import Serves
 from creditstan.model.task import Task
 
-# A shorter series is cheap at any size.
+# A shorter series has longer tails, and is cheap, so its main fits keep their full size.
 _LONG = 100
+_MAIN = (Serves.POSTERIOR, Serves.FORECAST, Serves.EVIDENCE)
 _WARMUP = 150  # for an engine with no pilot: the least in which Stan adapts its metric
 # Chains, and draws of each.
 _SIZES = {
@@ -29,8 +30,10 @@ _SIZES_WITH_FUTURES = {
 def sizes_to_try(task: Task, serves: Serves | None = None) -> list[Task]:
     """A small fit, where that may do, and then the task as it is, in case its chains mix slowly."""
     sizes = _SIZES_WITH_FUTURES if task.data.get("futures") else _SIZES
-    size = sizes.get(serves or task.name.serves)
-    if not task.settings.sized or task.periods < _LONG or size is None:
+    serves = serves or task.name.serves
+    size = sizes.get(serves)
+    in_full = task.periods < _LONG and (serves in _MAIN or task.settings.thin > 1)
+    if not task.settings.sized or in_full or size is None:
         return [task]
     small = replace(task.settings, chains=size[0], warmup=_WARMUP, draws=size[1], piloted=True)
     return [replace(task, settings=small), task]

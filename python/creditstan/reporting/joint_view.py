@@ -91,7 +91,8 @@ class JointView:
             fits.model.settings.seed,
         )
         self.findings = self._findings(runner)
-        self.tables, self.figures = self._tables(), self._figures()
+        self.tables = self._tables()
+        self.figures = self._figures()
         self.estimate_warnings = sentences(
             [*runner.troubles(fits.model.title, Serves.POSTERIOR), *notes]
         )

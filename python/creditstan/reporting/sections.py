@@ -64,15 +64,20 @@ def tables(analysis: Analysis) -> dict[str, pd.DataFrame]:
         found["forecast-sensitivity"] = pd.json_normalize(
             [{"scale": s, **headlines(f)} for s, f in outcome.by_scale.items()], sep="_"
         )
-        found |= {name: table.reset_index() for name, table in outcome.projection.tables().items()}
+        found |= _named(outcome.projection.tables(), outcome.model.name)
     if stress := analysis.stress:
         found["effects"] = stress.effects.reset_index()
         stressed = stress.projection.tables() if stress.projection else {}
-        found |= {n: table.reset_index() for n, table in stressed.items() if "scenarios" in n}
+        found |= _named({n: t for n, t in stressed.items() if "scenarios" in n}, stress.model.name)
     if outcome and outcome.backtest:
         found["backtest"] = outcome.backtest.origins
         found["backtest-checks"] = outcome.backtest.checks()
     return found
+
+
+def _named(tables: dict[str, pd.DataFrame], model: str) -> dict[str, pd.DataFrame]:
+    """The scenarios' tables may come from another model than the forecast's."""
+    return {name: table.reset_index().assign(model=model) for name, table in tables.items()}
 
 
 def headlines(forecast: Prediction) -> dict[str, Any]:
