@@ -56,11 +56,8 @@ transformed parameters {
   vector[S] mu = easy_levels_lp(mu_raw, loadings_raw, phi ^ period_months, own_phi, own_sd, outline);
 
   matrix[T, S] y = rep_matrix(mu', T) + rep_matrix(covariates * beta, S);
-  matrix[T, factors] F_raw;
-  for (r in 1 : factors) {
-    F_raw[ : , r] = easy_factor_lp(f_raw[ : , r], loadings_raw[ : , r], phi[r] ^ period_months, own_phi, own_sd, y, pseudo);
-    y += F_raw[ : , r] * loadings_raw[ : , r]';
-  }
+  matrix[T, factors] F_raw = easy_factors_lp(f_raw, loadings_raw, phi ^ period_months, own_sd, y, pseudo, outline);
+  y += F_raw * loadings_raw';
   matrix[T, S] u = easy_noise_lp(u_raw, own_sd, y, pseudo);
   y += u;
   vector[0] extra_raw;

@@ -108,9 +108,20 @@ vector variance_of_mean(real phi, vector periods) {
 vector easy_levels_lp(vector z, matrix loadings, vector phi, real own_phi, real own_sd, matrix outline) {
   int S = rows(z);
   vector[S] spread = sqrt(outline[ : , 2] + square(own_sd) * variance_of_mean(own_phi, outline[ : , 8]));
+  int R = cols(loadings);
+  matrix[S, R] directions = diag_pre_multiply(inv(spread), loadings);
+  for (r in 1 : R) {
+    vector[S] own = directions[ : , r] * sqrt(mean(variance_of_mean(phi[r], outline[ : , 8])));
+    directions[ : , r] = own;
+    // The later directions as they must be before this one's stretch.
+    real stretch = sqrt(1 + dot_self(own));
+    for (later in r + 1 : R) {
+      directions[ : , later] -= dot_product(own, directions[ : , later]) / (stretch * (1 + stretch)) * own;
+    }
+  }
   vector[S] moved = z;
-  for (r in 1 : cols(loadings)) {
-    moved = stretched_lp(moved, loadings[ : , r] ./ spread, mean(variance_of_mean(phi[r], outline[ : , 8])));
+  for (r in 1 : R) {
+    moved = stretched_lp(moved, directions[ : , R + 1 - r], 1);
   }
   target += sum(log(spread));
   return outline[ : , 1] + spread .* moved;
@@ -138,6 +149,33 @@ vector easy_factor_lp(vector z, vector loading, real phi, real own_phi, real own
   vector[T] pull = (on_level .* residual) * loading + append_row(0, steps) - append_row(steps, 0);
   vector[T + 1] mapped = tridiagonal_normal(z, diagonal, off_diagonal, pull);
   return with_volume_lp(mapped);
+}
+
+/**
+ * Several factors with sd 1, under independent noise. Each is made given the earlier ones, and given
+ * a rough regression estimate of the later ones, without which it would take their part too.
+ */
+matrix easy_factors_lp(matrix z, matrix loadings, vector phi, real noise_sd, matrix level,
+                       matrix pseudo, matrix outline) {
+  int T = rows(z);
+  int R = cols(z);
+  int S = rows(loadings);
+  matrix[T, S] seen = to_matrix(ceil(fmin(pseudo[ : , 2], 1)), T, S);
+  matrix[S, R] weighed = diag_pre_multiply(outline[ : , 3] ./ (1 + square(noise_sd) * outline[ : , 3]), loadings);
+  matrix[R, R] precision = add_diag(loadings' * weighed, 1);
+  matrix[T, S] made = level;
+  matrix[T, R] F;
+  for (r in 1 : R) {
+    matrix[T, S] rest = made;
+    if (r < R) {
+      matrix[T, R - r + 1] rough = (seen .* (to_matrix(pseudo[ : , 1], T, S) - made))
+                                   * (weighed[ : , r : R] / precision[r : R, r : R]);
+      rest += rough[ : , 2 : R - r + 1] * loadings[ : , r + 1 : R]';
+    }
+    F[ : , r] = easy_factor_lp(z[ : , r], loadings[ : , r], phi[r], 0, noise_sd, rest, pseudo);
+    made += F[ : , r] * loadings[ : , r]';
+  }
+  return F;
 }
 
 /** Each segment's own AR(1) path: one long tridiagonal problem, cut between the segments. */

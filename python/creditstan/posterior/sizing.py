@@ -35,5 +35,6 @@ def sizes_to_try(task: Task, serves: Serves | None = None) -> list[Task]:
     in_full = task.periods < _LONG and (serves in _MAIN or task.settings.thin > 1)
     if not task.settings.sized or in_full or size is None:
         return [task]
-    small = replace(task.settings, chains=size[0], warmup=_WARMUP, draws=size[1], piloted=True)
+    chains = 2 if task.segments else size[0]  # a joint fit has many more parameters to pass
+    small = replace(task.settings, chains=chains, warmup=_WARMUP, draws=size[1], piloted=True)
     return [replace(task, settings=small), task]
