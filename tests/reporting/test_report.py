@@ -14,8 +14,8 @@ from helpers import CONSTANT_RATE, QUICK, QUICK_FLAGS, cli, close, edited
 from scipy import stats
 
 import creditstan
-from creditstan.horizon.outlook import basel_corporate_correlation
 from creditstan.scoring.backtest import Backtest
+from creditstan.theory.capital import basel_corporate_correlation
 
 HOSTILE = '=1+1</pre><script>alert(1)</script>$x^{"'
 

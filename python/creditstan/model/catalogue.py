@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from creditstan.model.contract import OUTPUTS
+from creditstan.model.contract import outputs_of
 from creditstan.model.defaults import default_priors
 from creditstan.model.program import bundled_files, load_program
 from creditstan.result import Result
@@ -28,7 +28,7 @@ def models() -> Catalogue:
             "description": program.header.splitlines()[0],
             "path": str(program.path),
             "priors": default_priors(program),
-            "outputs": [name for name in OUTPUTS if name in program.outputs],
+            "outputs": [name for name in outputs_of(program.is_joint) if name in program.outputs],
         }
         for program in map(load_program, bundled_files())
     }
