@@ -32,6 +32,14 @@ def test_totals_and_subtotals_go(sums):
         assert list(kept.segments) == NAMES and len(notices) == len(sums)
 
 
+def test_a_total_beside_a_repeat_or_longer_than_its_parts_goes():
+    for seed in range(10):
+        table = with_sums(seed, book=NAMES, good=NAMES[:3], bad=NAMES[3:])
+        assert len(without_totals(read(table).panel)[0].segments) == 4
+    table = with_sums(book=NAMES).query("segment == 'book' or period > '2005'")
+    assert list(without_totals(read(table).panel)[0].segments) == NAMES
+
+
 def test_a_total_of_more_than_is_shown_goes_by_its_name():
     table = with_sums(Total=NAMES)
     kept, (notice,) = without_totals(read(table, segments=["total", *NAMES[:2]]).panel)

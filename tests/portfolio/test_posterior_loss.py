@@ -122,6 +122,9 @@ def test_scenarios_segments_and_the_uncertainty_of_the_parameters():
     [
         ({"segment": "other"}, "'other' is not in the history"),
         ({"maturity": 2031}, "maturity .*years left"),
+        ({"exposure": "$5,000"}, r"\$5,000"),
+        ({"exposure": None, "lgd": 0.4}, "exposure"),
+        ({"Maturity (Monate)": 12}, "unit .* is not known"),
         ({"count": 1.5}, "whole numbers"),
         ({"lgd": 45}, "percent"),
     ],

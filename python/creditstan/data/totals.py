@@ -9,25 +9,39 @@ from creditstan.arrays import Array
 from creditstan.data.panel import Panel
 
 _TOTAL = re.compile(r"(grand )?totals?|overall|all( (segments|grades|ratings|sectors))?", re.I)
+_PERHAPS_TOTAL = re.compile(r"\b((sub)?totals?|overall)\b|^all\b(?! other)", re.I)
+_FEWEST_SHARED = 3
 # Shares of the total. A publisher's total of all may be rounded, or hold a few unclassified cases.
 _OF_SOME, _OF_ALL = 0.001, 0.01
 
 
 def without_totals(panel: Panel) -> tuple[Panel, list[str]]:
-    kept, notices = list(panel.segments), []
+    """The other segments, and notices."""
     size = np.nansum(panel.segment_obligors, axis=0)
-    # Largest first; of two equal ones, the later goes.
-    for i in np.argsort(size, kind="stable")[::-1]:
+    # Largest first; of two equal ones, the later goes. Each removal can uncover another total.
+    for i in np.argsort(size, kind="stable")[::-1] if panel.is_joint else ():
         name = panel.segments[i]
-        others = [other for other in kept if other != name]
-        if others and (reason := _why_a_total(panel.select([name]), panel.select(others))):
-            notices.append(f"Segment {name!r} is left out of the joint view, since {reason}.")
-            kept = others
-    return panel.select(kept).trimmed(), notices
+        own, others = panel.select([name]), panel.select([s for s in panel.segments if s != name])
+        shared = np.asarray(panel.mask.all(axis=1))
+        reason = _sum_of(own, others, own.informative)
+        if not reason and _FEWEST_SHARED <= shared.sum() < own.informative.sum():
+            reason = _sum_of(own, others, shared)
+        if reason := reason or "its name says that it is a total" * bool(_TOTAL.fullmatch(name)):
+            kept, notices = without_totals(others)
+            return kept, [
+                f"Segment {name!r} is left out of the joint view, since {reason}.",
+                *notices,
+            ]
+    return panel.trimmed(), [
+        f"Segment {name!r} is fitted beside the others, as it is not their sum. If it holds any of "
+        "them, they count twice; leave it out with --segments."
+        for name in panel.segments
+        if panel.is_joint and _PERHAPS_TOTAL.search(name)
+    ]
 
 
-def _why_a_total(candidate: Panel, others: Panel) -> str | None:
-    seen = candidate.informative
+def _sum_of(candidate: Panel, others: Panel, seen: Array) -> str | None:
+    """How its counts in the periods `seen` are made of the others', if they are."""
     whole, parts = (
         np.nan_to_num([panel.segment_obligors[seen], panel.segment_defaults[seen]])
         for panel in (candidate, others)
@@ -44,7 +58,7 @@ def _why_a_total(candidate: Panel, others: Panel) -> str | None:
         if _misses(whole, parts[..., inside].sum(axis=-1)) <= _OF_SOME:
             names = " and ".join(repr(others.segments[i]) for i in np.flatnonzero(inside))
             return f"it {'is the total of' if inside.sum() > 1 else 'repeats'} {names}"
-    return "its name says that it is a total" if _TOTAL.fullmatch(candidate.name) else None
+    return None
 
 
 def _misses(whole: Array, summed: Array) -> float:

@@ -24,6 +24,7 @@ _NAMES = {
     "maturity": ["maturity", "maturity years", "maturity months", "remaining maturity"],
     "rate": ["rate", "discount rate", "interest rate", "effective interest rate", "eir"],
 }
+_AMOUNT = re.compile(r"\S+( \S+)?")  # two words at most; more make a note
 _SHARES = ("pd", "lgd", "rate")
 _TOTAL = re.compile(r"((grand|sub)[ -]?)?(totals?|sum|average)\W*", re.I)
 
@@ -92,7 +93,7 @@ def read_portfolio(
             )
             most, rule = 1, "must be from 0 to 1; for percent, pass --rate-unit percent"
         if role == "maturity":
-            values[role] /= _periods_a_year(title)
+            values[role] /= _periods_a_year(grid, title)
             most, rule = (
                 MOST_MONTHS // 12,
                 f"must be the years left, from 0 to {MOST_MONTHS // 12}; "
@@ -118,10 +119,15 @@ def read_portfolio(
     )
 
 
-def _periods_a_year(title: str) -> float:
-    units = {r"months?|mths?|m": 12, r"quarters?|q": 4, r"weeks?": 52, r"days?|d": 365.25}
-    words = re.findall("[a-z]+", title.lower())
-    return next((n for unit, n in units.items() if any(re.fullmatch(unit, w) for w in words)), 1)
+def _periods_a_year(grid: Grid, title: str) -> float:
+    units = {r"years?|yrs?|y": 1, r"months?|mths?|mos?|m": 12, r"quarters?": 4, r"days?": 365.25}
+    words = set(re.findall(r"[^\W_]+", title.lower())) - {"maturity", "remaining", "in"}
+    for unit, count in units.items():
+        if all(re.fullmatch(unit, word) for word in words):
+            return count
+    raise grid.error(
+        f"the unit of {title!r} is not known; call it `maturity_years` or `maturity_months`"
+    )
 
 
 def _obligor_rows(
@@ -137,13 +143,22 @@ def _obligor_rows(
         ]
         if any(map(_TOTAL.fullmatch, texts)):
             grid.warnings.append(f"Row {number} is left out as a total.")
-        elif any(
-            is_number(grid.cell(number, columns[role]))
-            for role in ("exposure", "pd")
-            if role in columns
+        elif _holds_an_obligor(
+            {role: grid.cell(number, i) for role, i in columns.items()}, segments
         ):
             rows.append(number)
     return rows
+
+
+def _holds_an_obligor(cells: dict[str, Any], segments: Sequence[str]) -> bool:
+    """Even if its exposure cannot be read, which must then be an error."""
+    if "pd" in cells:
+        return is_number(cells["exposure"]) or is_number(cells["pd"])
+    named = cells.pop("segment", None)
+    filled = cells["exposure"] != "" and (named is None or segment_name(named) in segments)
+    return any(map(is_number, cells.values())) or (
+        filled and _AMOUNT.fullmatch(str(cells["exposure"])) is not None
+    )
 
 
 def _divisors(
@@ -155,6 +170,11 @@ def _divisors(
         grid.warnings.append("No lgd exceeds 1, so --rate-unit percent is not applied to them.")
     elif unit is None:
         unit = option
+    elif role == "lgd" and values.max() <= 1 and not any(stated_unit(c, "", None) for c in written):
+        grid.warnings.append(
+            f"{title!r} is read as percent, as it says, so every default loses at most 1%. If the "
+            "values are fractions, call the column `lgd`."
+        )
     elif option == "fraction":
         grid.warnings.append(f"{title!r} is read as percent, as it says, despite --rate-unit.")
     return np.where([stated_unit(cell, "", unit) == "percent" for cell in written], 100, 1)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from creditstan.arrays import Array
-from creditstan.data.reader import Table
+from creditstan.data.reader import Table, table_cells
 from creditstan.data.scenario_files import Paths, Scenarios, read_scenarios
 from creditstan.diagnostics import Serves, sentences
 from creditstan.errors import FitError, InputError
@@ -72,13 +72,15 @@ def loss(
 
 
 def read_book(portfolio: Table, model: Model, options: Mapping[str, Any]) -> Portfolio:
-    """Options for reading may be meant for the history, so they apply only where needed."""
-    read = partial(read_portfolio, portfolio, model.panel.segments, FOR_A_POSTERIOR)
+    """From a workbook's sheet `portfolio`, if it has one. `sheet` is the history's."""
     formats: ReadOptions = {"encoding": options.get("encoding"), "decimal": options.get("decimal")}
-    try:
-        book = read({})
-    except InputError:
-        book = read(formats | {"rate_unit": options.get("rate_unit")})
+    if not options.get("normalise"):  # otherwise the unit is that of the history's rates
+        formats["rate_unit"] = options.get("rate_unit")
+    if str(portfolio).lower().endswith((".xlsx", ".xlsm")):
+        with suppress(InputError):
+            table_cells(portfolio, {"sheet": "portfolio"})
+            formats["sheet"] = "portfolio"
+    book = read_portfolio(portfolio, model.panel.segments, FOR_A_POSTERIOR, formats)
     if (book.columns["count"] % 1).any() or not 1 <= book.obligors <= MOST_OBLIGORS:
         raise InputError(
             f"the portfolio's counts must be whole numbers, and sum to from 1 to {MOST_OBLIGORS:,}"
