@@ -11,23 +11,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import samplers
-from recording import bound_task, machine, markdown, real_data, renewed_rows, run_command
+from recording import PANELS, bound_task, machine, markdown, real_data, renewed_rows, run_command
 
 from creditstan.data.reader import read
 from creditstan.engines.density import Density
 
 HERE = Path(__file__).resolve().parent
 MODELS = ["joint_ou", "joint_common", "joint_factors"]
-PANELS = [
-    "sp-by-grade.csv",
-    "sp-annual.csv",
-    "moodys-annual.csv",
-    "fdic-by-charter.csv",
-    "ew-insolvencies-by-region.csv",
-    "au-insolvencies-by-state.csv",
-    "us-firm-deaths-by-sector.csv",
-    "as-saved/multisector-synthetic.csv",
-]
+LARGEST = "as-saved/multisector-synthetic.csv"
 
 
 def write(name, title, method, rows):
@@ -160,7 +151,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     parser.add_argument("--models", nargs="+", default=MODELS, help="renew these rows of `health`")
-    parser.add_argument("--panels", nargs="+", default=PANELS, help="likewise")
+    parser.add_argument("--panels", nargs="+", default=[*PANELS, LARGEST], help="likewise")
     chosen = parser.parse_args()
     if real_data() is None:
         sys.exit("Set CREDITSTAN_DATA to the folder of real default histories.")

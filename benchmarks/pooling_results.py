@@ -4,7 +4,7 @@ import sys
 from functools import partial
 from pathlib import Path
 
-from recording import markdown, real_data
+from recording import PANELS, markdown, real_data
 
 from creditstan.diagnostics import sentences
 from creditstan.files import write_bytes
@@ -14,15 +14,6 @@ from creditstan.scoring.future import leave_future_out, predicted_periods
 from creditstan.scoring.score import Score, is_clear
 
 HOME = Path(__file__).resolve().parents[1] / "results" / "pooling"
-PANELS = [
-    "sp-by-grade.csv",
-    "sp-annual.csv",
-    "moodys-annual.csv",
-    "fdic-by-charter.csv",
-    "ew-insolvencies-by-region.csv",
-    "au-insolvencies-by-state.csv",
-    "us-firm-deaths-by-sector.csv",
-]
 
 
 def gain(score):

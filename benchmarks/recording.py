@@ -17,6 +17,17 @@ import psutil
 from creditstan.execution.sampling import sample
 from creditstan.posterior.loading import read_and_bind
 
+# The real histories of up to 20 segments.
+PANELS = [
+    "sp-by-grade.csv",
+    "sp-annual.csv",
+    "moodys-annual.csv",
+    "fdic-by-charter.csv",
+    "ew-insolvencies-by-region.csv",
+    "au-insolvencies-by-state.csv",
+    "us-firm-deaths-by-sector.csv",
+]
+
 
 class Finished(NamedTuple):
     seconds: float
