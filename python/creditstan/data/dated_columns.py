@@ -10,7 +10,7 @@ import numpy as np
 from creditstan.data.cells import Fraction, Grid
 from creditstan.data.covariates import Series, key
 from creditstan.data.layout import Layout, find_dated_layout
-from creditstan.data.names import simplified
+from creditstan.data.names import segment_name, simplified
 from creditstan.data.numbers import read_amount_cells
 from creditstan.data.periods import label, parse_period
 from creditstan.data.timeline import dated_rows, place_rows
@@ -74,7 +74,7 @@ def dated_columns(grid: Grid, date_order: str | None) -> dict[str, DatedColumns]
     layout = find_dated_layout(grid)
     cells = dated_rows(grid, layout)
     names = {
-        row: "" if layout.segment is None else " ".join(str(grid.cell(row, layout.segment)).split())
+        row: "" if layout.segment is None else segment_name(grid.cell(row, layout.segment))
         for row in cells
     }
     if daily := _months_of_days(cells):

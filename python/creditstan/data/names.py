@@ -26,3 +26,8 @@ def simplified(header: Any) -> str:
     text = "".join(character for character in text if not unicodedata.combining(character))
     words = " ".join(re.findall(r"[^\W_]+", re.sub(r"(?<=.)[(\[].*[)\]]", " ", text)))
     return re.sub(r"^(number of|no of|num|nr) (?=.)| count$", "", words)
+
+
+def segment_name(cell: object) -> str:
+    text = str(cell).removesuffix(".0") if isinstance(cell, float) else str(cell)
+    return unicodedata.normalize("NFC", " ".join(text.split()))

@@ -2,7 +2,6 @@
 
 import os
 import re
-import unicodedata
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -17,6 +16,7 @@ from creditstan.data.cells import Grid, file_cells, frame_cells
 from creditstan.data.covariates import split_term
 from creditstan.data.dated_columns import DatedColumns, dated_columns
 from creditstan.data.layout import Layout, find_layout
+from creditstan.data.names import segment_name
 from creditstan.data.numbers import Numbers, read_count_cells, read_rate_cells, refuse_other_units
 from creditstan.data.panel import Panel
 from creditstan.data.timeline import dated_rows, place_rows
@@ -196,11 +196,6 @@ def _segment(grid: Grid, layout: Layout, row: int) -> str:
     if cell == "":
         raise grid.error("the segment is empty", row)
     return segment_name(cell)
-
-
-def segment_name(cell: object) -> str:
-    text = str(cell).removesuffix(".0") if isinstance(cell, float) else str(cell)
-    return unicodedata.normalize("NFC", " ".join(text.split()))
 
 
 def _values(grid: Grid, layout: Layout, rows: list[int], options: SeriesOptions) -> Numbers:

@@ -84,6 +84,10 @@ def paths_ahead(
             paths.warnings += _in_other_units(term, name, table) if table else []
         paths.covariates[name] = values
         paths.warnings += _far_outside(panel, needed, name, values)
+        if table and table.grid.guessed_encoding and not name.isascii():
+            paths.warnings.append(
+                f"The scenario {name!r} is read as cp1252, as its file is not UTF-8."
+            )
         paths.warnings += [_misplaced(panel, name, late)] if late else []
     months = periods * panel.period_months
     if scenarios and all(term.known_ahead(panel.period_months) >= months for term in needed):

@@ -9,9 +9,9 @@ import numpy as np
 
 from creditstan.arrays import Array
 from creditstan.data.cells import Grid
-from creditstan.data.names import USUAL_NAMES, simplified
+from creditstan.data.names import USUAL_NAMES, segment_name, simplified
 from creditstan.data.numbers import is_number, read_amount_cells, refuse_other_units, stated_unit
-from creditstan.data.reader import Table, decimal_mark, segment_name, table_cells
+from creditstan.data.reader import Table, decimal_mark, table_cells
 from creditstan.data.scenario_files import MOST_MONTHS
 from creditstan.options import ReadOptions
 

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from creditstan.data.reader import segment_name
+from creditstan.data.names import segment_name
 from creditstan.errors import InputError
 from creditstan.files import PathLike
 from creditstan.portfolio.creditriskplus.calibration import FORMAT_VERSION, Calibration
