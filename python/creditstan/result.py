@@ -12,6 +12,9 @@ from creditstan.files import PathLike, plain, to_json, writable_folder, write_by
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+# A table that nobody asked for. It is written only to empty the file of an earlier run.
+ABSENT = pd.DataFrame(columns=["segment"])
+
 
 class Result:
     """A main `table`, `warnings` as sentences, `to_dict()`, `plot()` and `save(folder)`."""
@@ -31,6 +34,8 @@ class Result:
         written = [home / f"{self._stem}.json"]
         write_bytes(written[0], f"{to_json(self.to_dict())}\n".encode())
         for name, table in self._tables().items():
+            if table is ABSENT and not (home / f"{name}.csv").exists():
+                continue
             written.append(home / f"{name}.csv")
             write_csv(written[-1], table)
         return written

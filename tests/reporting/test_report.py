@@ -84,9 +84,7 @@ def test_the_page_is_self_contained_in_order_and_keeps_text_as_text(written):
 
 def test_names_stay_text_in_every_table(written):
     for path in written.glob("*.csv"):
-        names = set(pd.read_csv(path)["segment"])
-        unasked = re.search("effects|scenarios|joint|loss|jeffreys", path.name)
-        assert not names if unasked else f"'{HOSTILE}" in names, path.name
+        assert f"'{HOSTILE}" in set(pd.read_csv(path)["segment"]), path.name
 
 
 def test_data_that_identify_nothing_get_no_number(written):

@@ -40,10 +40,9 @@ from creditstan.reporting.plan import (
     with_defaults,
 )
 from creditstan.reporting.reproduction import command_line
-from creditstan.result import Result
+from creditstan.result import ABSENT, Result
 
 _USUAL_FITS = 9  # for a model on a segment; it only steadies the estimate of the time left
-_EMPTY = pd.DataFrame(columns=["segment"])
 
 
 @dataclass(repr=False, eq=False)
@@ -149,11 +148,12 @@ def report(
         includes=_includes(templates),
     )
     # Every table is written, if only empty, so that none is left over from an earlier report.
-    details = dict.fromkeys(sections.OPTIONAL_TABLES, _EMPTY)
+    details = dict.fromkeys(sections.OPTIONAL_TABLES, ABSENT.copy())
+    details |= dict.fromkeys(sections.COVARIATE_TABLES, ABSENT)
     for name in dict.fromkeys(key for part in parts.values() for key in part.tables):
         found = {s: part.tables[name] for s, part in parts.items() if name in part.tables}
         details[name] = pd.concat(found, names=["segment", None]).droplevel(1)
-    details |= {name: _EMPTY if table is None else table for name, table in lead.tables().items()}
+    details |= lead.tables()
     warnings = notes + lead.warnings + [w for part in parts.values() for w in part.warnings]
     picture = next(iter(parts.values())).figures["path"]
     overview = pd.json_normalize([part.overview() for part in parts.values()], sep="_")

@@ -19,6 +19,7 @@ from creditstan.posterior.fitter import Fitter
 from creditstan.reporting import joint_view
 from creditstan.reporting.joint_view import JointView, fit_jointly
 from creditstan.reporting.plan import JointPlan
+from creditstan.result import ABSENT
 
 Holding = tuple[Model, Portfolio, Paths]
 
@@ -65,10 +66,10 @@ class Lead:
         }
         return {name: found for name, found in parts.items() if found}
 
-    def tables(self) -> dict[str, pd.DataFrame | None]:
+    def tables(self) -> dict[str, pd.DataFrame]:
         joint = self.joint.tables if self.joint else {}
-        return {f"joint-{name}": joint.get(name) for name in joint_view.TABLES} | {
-            "loss": self.loss.table if self.loss else None,
-            "loss-contributions": self.loss.contributions if self.loss else None,
-            "jeffreys": self.jeffreys,
+        return {f"joint-{name}": joint.get(name, ABSENT) for name in joint_view.TABLES} | {
+            "loss": self.loss.table if self.loss else ABSENT,
+            "loss-contributions": self.loss.contributions if self.loss else ABSENT,
+            "jeffreys": self.jeffreys if len(self.jeffreys) else ABSENT,
         }

@@ -25,10 +25,8 @@ OPTIONAL_TABLES = (
     "backtest-checks",
     "term-structure",
     "systematic-factor",
-    "effects",
-    "scenarios",
-    "scenarios-term-structure",
 )
+COVARIATE_TABLES = ("effects", "scenarios", "scenarios-term-structure")
 
 
 def tables(analysis: Analysis) -> dict[str, pd.DataFrame]:
