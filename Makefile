@@ -33,6 +33,7 @@ EXAMPLE_STRESS := --use gdp_growth,unemployment --scenario example-scenarios --s
 
 .DEFAULT_GOAL := report
 .PHONY: report compare check fit sweep coarse-grain forecast memory coarse-graining urn creditriskplus
+.PHONY: cohort bench-cohorts
 .PHONY: bench-seeds bench-covariates bench-joint stress joint bench-peers bench-scaling bench-release bench-glmmtmb
 .PHONY: verify doctor cmdstan test test-quick lint bench coverage mutations sbc results clean help
 
@@ -44,6 +45,9 @@ compare: $(READY) ## Score and rank models. MODELS=a,b.stan chooses them
 
 check: $(READY) ## Show how the data are read
 	@$(call run,check,example-monthly)
+
+cohort: $(READY) ## Count the ratings, loans or events in DATA into out/cohort.csv
+	@"$(BIN)/creditstan" cohort $(call option,out,OUT) $(ARGS) -- $(call quoted,DATA)
 
 fit: $(READY) ## Fit one model. MODEL=name or MODEL=file.stan chooses it
 	@$(call run,fit $(model),example-monthly)
@@ -97,7 +101,7 @@ lint: $(DEV_READY) ## Run ruff on all code; check the source's types and order o
 	"$(BIN)/mypy"
 	"$(BIN)/lint-imports" --no-cache
 
-bench: bench-peers bench-scaling bench-release bench-glmmtmb bench-joint ## All timings; needs an idle machine for two hours
+bench: bench-peers bench-scaling bench-release bench-glmmtmb bench-joint bench-cohorts ## All timings; needs an idle machine for two hours
 
 bench-peers: $(READY) ## Beside PyMC and plain Stan. ARGS="--only NAME" renews one group of rows
 	@$(INSTALL) --editable '.[peers]'
@@ -115,6 +119,9 @@ bench-glmmtmb: $(READY) ## One fit beside R's glmmTMB, which must be installed
 bench-joint: $(READY) ## The joint models' health and speed. ARGS="--only NAME" renews a page
 	@$(INSTALL) --editable '.[peers]'
 	"$(BIN)/python" benchmarks/joint.py $(ARGS)
+
+bench-cohorts: $(READY) ## `cohort` on ten million simulated records
+	"$(BIN)/python" benchmarks/cohorts.py
 
 bench-seeds: $(READY) ## How much the figures vary between seeds; about 30 minutes
 	"$(BIN)/python" benchmarks/seeds.py $(ARGS)

@@ -1,9 +1,14 @@
+import json
 import os
+import re
+import shlex
+import sys
 from pathlib import Path
 
 import pytest
 
 import creditstan
+from creditstan.cli import main
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -42,7 +47,65 @@ def annual():
 
 
 @pytest.fixture
+def written(tmp_path):
+    def write(content, name="table.csv"):
+        (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+        return tmp_path / name
+
+    return write
+
+
+@pytest.fixture
+def read(written):
+    return lambda content, **options: creditstan.check(written(content), **options)
+
+
+@pytest.fixture
+def run_here(monkeypatch, capfd):
+    """A command in this process: its JSON document, or else its line of error."""
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["creditstan", *map(str, arguments), "--json"])
+        with pytest.raises(SystemExit) as leaving:
+            main()
+        out, error = capfd.readouterr()
+        assert leaving.value.code == 0 or error.count("\n") == 1, error
+        return error if leaving.value.code else json.loads(out)
+
+    return run
+
+
+@pytest.fixture
+def following_advice(run_here):
+    """The result of running the first command that each refusal prints, until one works."""
+
+    def follow(*arguments):
+        found = run_here(*arguments)
+        assert isinstance(found, str), "it was not refused"
+        for _ in range(3):
+            command = re.search(r"`creditstan (.*?)`", found)
+            assert command, found
+            if isinstance(found := run_here(*shlex.split(command[1])), dict):
+                return found
+        raise AssertionError(found)
+
+    return follow
+
+
+@pytest.fixture
 def annual_file(annual, tmp_path):
     path = tmp_path / "annual counts.csv"
     annual.to_csv(path, index=False)
+    return path
+
+
+@pytest.fixture(scope="session")
+def saved(real_data):
+    """A file as it was published, by its path from that folder."""
+
+    def path(name):
+        if not (found := real_data / "as-saved" / name).exists():
+            pytest.skip(f"needs {name}")
+        return found
+
     return path

@@ -55,6 +55,10 @@ def with_reweighting(folder):
     return folder / "reweighted.stan"
 
 
+def rows(found):
+    return [tuple(row) for row in found.clean.itertuples(index=False)]
+
+
 def close(actual, expected, atol=0.0, rtol=0.0):
     np.testing.assert_allclose(actual, expected, atol=atol, rtol=rtol)
 

@@ -7,6 +7,7 @@ from creditstan.errors import FitError, InputError
 
 if TYPE_CHECKING:
     from creditstan import theory
+    from creditstan.data.cohorts.command import cohort
     from creditstan.data.overview import check
     from creditstan.engines.doctor import doctor
     from creditstan.horizon.coarse_graining import coarse_grain
@@ -34,6 +35,7 @@ __all__ = [
     "InputError",
     "check",
     "coarse_grain",
+    "cohort",
     "compare",
     "creditriskplus_calibrate",
     "creditriskplus_loss",
@@ -61,6 +63,7 @@ __all__ = [
 _HOMES = {
     "check": "data.overview",
     "coarse_grain": "horizon.coarse_graining",
+    "cohort": "data.cohorts.command",
     "compare": "scoring.comparison",
     "creditriskplus_calibrate": "portfolio.creditriskplus.calibration",
     "creditriskplus_loss": "portfolio.creditriskplus.loss",

@@ -30,6 +30,9 @@ class SeriesOptions(ReadOptions, total=False):
     start: str | int | None
     end: str | int | None
     normalise: int | None
+    window: int | None
+    period_months: int | None
+    sum_rows: bool | None
 
 
 class CovariateOptions(SeriesOptions, total=False):

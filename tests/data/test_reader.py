@@ -6,26 +6,12 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from helpers import cli, close
+from helpers import cli, close, rows
 
 import creditstan
 from creditstan import InputError
 
 HEAD = "period,obligors,defaults\n"
-
-
-@pytest.fixture
-def read(tmp_path):
-    def check(content, **options):
-        path = tmp_path / "table.csv"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return creditstan.check(path, **options)
-
-    return check
-
-
-def rows(found):
-    return [tuple(row) for row in found.clean.itertuples(index=False)]
 
 
 @pytest.mark.parametrize(
@@ -127,7 +113,7 @@ def test_habits(read, content, expected):
             "list of events.*period,obligors,defaults",
         ),
         ("year,obligors,defaults (%)\n2001,900,2\n", "row 1: .*states a unit"),
-        ("year,default rate (bps)\n2001,12.5\n", "row 1: .*states a unit"),
+        ("year,obligors (thousands),defaults\n2001,900,2\n", "row 1: .*states a unit"),
         (HEAD + "2008/09,9,1\n2009/10,9,1\n2010/11,9,1\n", "years such as 2008/09"),
         ("period,rate\n2001,120.5\n", "row 2: the rate 120.5 is outside"),
         ("period,rate\n2001,2%\n2002,0.5\n", "row 3: .*--rate-unit"),

@@ -132,3 +132,50 @@ def test_round_trip(seed, tmp_path):
             clean[["obligors", "defaults"]].to_numpy().tolist()
             == truth[["n", "k"]].to_numpy().tolist()
         )
+
+
+UNRELATED = [
+    "jobless_rate", "Recovery rate (%)", "t3m_rate", "Brent", "F1", "growth", "Data", "time",
+    "loans", "k", "id", "published", "date", "state", "Notch", "spread (bps)", "rate", "t",
+]  # fmt: skip
+
+
+def unrelated_column(rng, size):
+    return rng.choice(
+        [
+            [round(rng.uniform(0, 0.9), 3) for _ in range(size)],
+            [round(rng.gauss(2, 4), 2) for _ in range(size)],
+            [rng.randint(20_000, 45_000) for _ in range(size)],
+            [rng.randint(1000, 2999) for _ in range(size)],
+            [rng.randint(0, 12) for _ in range(size)],
+            list(range(1, size + 1)),
+            [rng.choice(["train", "test"]) for _ in range(size)],
+            [f"{2025 + i}-03-15" for i in range(size)],
+        ]
+    )
+
+
+@pytest.mark.parametrize("first_seed", range(0, 1200, 200))
+def test_an_unrelated_column_changes_no_result_without_a_message(first_seed):
+    unchanged = 0
+    for seed in range(first_seed, first_seed + 200):
+        rng = random.Random(seed)
+        months, truth = history(rng)
+        table = arranged(truth, rng.random() < 0.6, rng)
+        if rng.random() < 0.5:
+            name = rng.choice(["pd", "Default rate", "DRSFRM", "dr (bps)", None])
+            table = truth[truth["segment"] == truth["segment"][0]].drop(columns="segment")
+            table = table[["end"]].assign(**{name: table["k"] / table["n"]}) if name else table
+        table = with_periods(table.copy(), months, rng, typed=True)
+        table = table.rename(columns={"period": rng.choice(["period", "Stichtag"])})
+        name, before = rng.choice([n for n in UNRELATED if n not in table]), creditstan.check(table)
+        table.insert(rng.randint(0, table.shape[1]), name, unrelated_column(rng, len(table)))
+        try:
+            after = creditstan.check(table)
+        except creditstan.InputError:
+            continue
+        same = after.table.reset_index(drop=True).equals(before.table.reset_index(drop=True))
+        told = set(after.warnings) - set(before.warnings)
+        assert same or any(repr(name) in warning for warning in told), (seed, name, list(table))
+        unchanged += same
+    assert unchanged > 130

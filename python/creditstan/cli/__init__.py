@@ -2,11 +2,12 @@
 
 import os
 import sys
+from collections.abc import Sequence
 
 import click
 
 from creditstan.cli.commands import group
-from creditstan.errors import FitError, InputError
+from creditstan.errors import FitError, InputError, Unsettled, shell_words
 
 
 def main() -> None:
@@ -17,6 +18,9 @@ def main() -> None:
         _leave(error.format_message(), 2)
     except click.ClickException as error:
         _leave(f"Error: {' '.join(error.format_message().split())}", 2)
+    except Unsettled as error:
+        commands = " or ".join(f"`{_with(options)}`" for options in error.choices[:2])
+        _leave(f"Error: {error}. Run {commands}", 2)
     except InputError as error:
         _leave(f"Error: {error}", 2)
     except FitError as error:
@@ -27,6 +31,13 @@ def main() -> None:
         # Whatever stdout still holds would fail again at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
         _leave(f"Error: {error.filename or 'output'}: {error.strerror or error}", 1)
+
+
+def _with(options: Sequence[str]) -> str:
+    """The command that was just run, and these options."""
+    given = sys.argv[1:]
+    end = given.index("--") if "--" in given else len(given)
+    return shell_words(["creditstan", *given[:end], *options, *given[end:]])
 
 
 def _leave(message: str, code: int) -> None:

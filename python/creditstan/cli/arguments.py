@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 Decorator = Callable[[Callable[..., Any]], Any]
-_ROLES = ("period", "segment", "obligors", "defaults", "rate")
+_UNITS = ["percent", "fraction", "per-thousand", "per-10000", "per-100000", "basis-points"]
 
 
 class CommaList(click.ParamType):
@@ -54,6 +54,17 @@ def combined(*decorators: Decorator) -> Decorator:
     return apply
 
 
+def columns(*roles: str) -> Decorator:
+    """A role such as `portfolio-lgd` belongs to the command's second table."""
+    helps = {role: role.replace("-", "'s ") for role in roles}
+    return combined(
+        *(
+            click.option(f"--{r}-column", metavar="NAME", help=f"The {helps[r]} column.")
+            for r in roles
+        )
+    )
+
+
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON document.")
 output = combined(click.option("--out", metavar="DIR", help="Store the results here."), as_json)
 seed = click.option("--seed", type=int, help="Random seed.  [default: 1]")
@@ -76,19 +87,28 @@ series = combined(
     click.option("--to", "end", metavar="PERIOD", help="Last period, inclusive."),
     click.option("--normalise", type=int, metavar="N", help="Round rates to counts among N."),
 )
-formats = combined(
-    click.option("--sheet", help="The workbook's sheet."),
+container = combined(
+    click.option("--sheet", help="The workbook's sheet, or the file within a zip."),
     click.option("--encoding", help="A legacy code page, such as cp1250."),
+)
+date_order = click.option(
+    "--date-order", type=click.Choice(["day-first", "month-first"]), help="Of dates."
+)
+formats = combined(
+    container,
     click.option("--decimal", type=click.Choice(["point", "comma"]), help="The decimal mark."),
-    click.option("--rate-unit", type=click.Choice(["percent", "fraction"]), help="Of rates."),
+    click.option("--rate-unit", type=click.Choice(_UNITS), help="Of rates."),
 )
 reading = combined(
     formats,
-    click.option("--date-order", type=click.Choice(["day-first", "month-first"]), help="Of dates."),
-    *(
-        click.option(f"--{role}-column", metavar="NAME", help=f"The {role} column.")
-        for role in _ROLES
-    ),
+    date_order,
+    columns("period", "segment", "obligors", "defaults", "rate"),
+    click.option("--window", type=int, help="Each row counts the next N months; -N, the last."),
+    click.option("--period-months", type=int, help="The length of numbered periods."),
+    click.option("--sum-rows", is_flag=True, default=None, help="Add up a period's rows."),
+)
+portfolio_columns = columns(
+    *(f"portfolio-{role}" for role in ("segment", "exposure", "lgd", "count", "maturity", "rate"))
 )
 priors = click.option(
     "--prior",
@@ -161,5 +181,7 @@ prior_scales = click.option(
 def keywords(given: dict[str, Any]) -> dict[str, Any]:
     """What the user set, so that the defaults live in the library alone."""
     options = {name: value for name, value in given.items() if value not in (None, ())}
-    columns = {r: options.pop(f"{r}_column") for r in _ROLES if f"{r}_column" in options}
-    return {**options, "columns": columns} if columns else options
+    for name in [name for name in options if name.endswith("_column")]:
+        table, _, role = name.removesuffix("_column").rpartition("_")
+        options.setdefault(f"{table}_columns".lstrip("_"), {})[role] = options.pop(name)
+    return options

@@ -39,6 +39,24 @@ def check(**options: Any) -> int:
 
 
 @group.command()
+@click.argument("data", metavar="FILE")
+@click.option("--months", type=int, help="The period's length: 1, 3, 6 or 12.  [default: 12]")
+@click.option("--from", "start", metavar="PERIOD", help="The first period that FILE covers.")
+@click.option("--to", "end", metavar="PERIOD", help="The last period that FILE covers.")
+@click.option("--default-states", type=shared.NAMES, help="[default: usual ones, such as D]")
+@click.option("--exit-states", type=shared.NAMES, help="[default: usual ones, such as NR]")
+@click.option("--remove-exits", is_flag=True, help="Do not count one that exits as at risk.")
+@click.option("--snapshots", is_flag=True, help="An obligor that is no longer listed has left.")
+@click.option("--at-risk", metavar="TABLE", help="For a list of events: obligors by period.")
+@shared.columns("id", "date", "state", "start", "end", "default", "segment", "obligors")
+@click.option("--out", metavar="DIR|FILE.csv", help="Write the clean table here.")
+@shared.combined(shared.as_json, shared.container, shared.date_order)
+def cohort(**options: Any) -> int:
+    """Count obligors and defaults by period in a rating history, loan tape or list of events."""
+    return run(creditstan.cohort, options)
+
+
+@group.command()
 @data
 @shared.model
 @shared.prior_scale
@@ -129,7 +147,7 @@ def forecast(**options: Any) -> int:
 @click.option("--portfolio", required=True, metavar="FILE", help=_PORTFOLIO)
 @click.option("--levels", type=shared.NUMBERS, help="[default: 0.99,0.999]")
 @click.option("--model", help="A name or a .stan file.  [default: joint_ou, for several segments]")
-@shared.combined(shared.scenarios, shared.prior_scale, shared.many_fits)
+@shared.combined(shared.scenarios, shared.prior_scale, shared.many_fits, shared.portfolio_columns)
 def loss(**options: Any) -> int:
     """Give a portfolio's one-year loss, capital and provisions. DATA may be a stored fit."""
     return run(creditstan.loss, options, progress=True)
@@ -139,7 +157,7 @@ def loss(**options: Any) -> int:
 @data
 @click.option("--portfolio", metavar="FILE", help=_PORTFOLIO)
 @shared.combined(shared.models, shared.lfo_from, shared.scenarios, shared.assigned_pd)
-@shared.many_fits
+@shared.combined(shared.many_fits, shared.portfolio_columns)
 def report(**options: Any) -> int:
     """Write one HTML report on DATA, with its tables, to out/ or to --out."""
     return run(creditstan.report, options | {"out": options["out"] or "out"}, progress=True)

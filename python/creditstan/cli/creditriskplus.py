@@ -36,6 +36,9 @@ def calibrate(**options: Any) -> int:
 @click.option("--calibration", required=True, metavar="DIR|FILE", help="From `calibrate`.")
 @click.option("--levels", type=shared.NUMBERS, help="[default: 0.99,0.999]")
 @click.option("--unit", type=float, help="The loss lattice's step.  [default: automatic]")
+@click.option("--pooled", is_flag=True, help="A pd above 1 is a pool's expected defaults.")
+@click.option("--pd-table", metavar="FILE", help="A table of rating and pd, to look them up in.")
+@shared.columns("segment", "exposure", "pd", "rating", "lgd", "count")
 @shared.combined(shared.output, shared.formats)
 def loss(**options: Any) -> int:
     """The loss distribution of a table of exposure, pd, segment and optional lgd."""

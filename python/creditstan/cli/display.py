@@ -223,6 +223,7 @@ def _study(document: Document) -> None:
 
 _VIEWS: dict[str, Callable[[Document], None]] = {
     "Overview": _check,
+    "Cohorts": _check,
     "Fit": _fit,
     "Comparison": _compare,
     "Sweep": _sweep,

@@ -19,7 +19,7 @@ def run(function: Callable[..., Any], options: dict[str, Any], **fixed: Any) -> 
 
     as_json, out = options.pop("as_json"), options.pop("out", None)
     if out is not None:
-        writable_folder(Path(out).parent if Path(out).suffix == ".nc" else out)
+        writable_folder(Path(out).parent if _is_file(function, out) else out)
     with _stdout_to_stderr():
         result = function(**keywords(options), **fixed)
     document = result.to_dict()
@@ -36,6 +36,10 @@ def run(function: Callable[..., Any], options: dict[str, Any], **fixed: Any) -> 
         beside = f", and {len(written) - 1} more beside it" if len(written) > 1 else ""
         click.echo(f"Stored {written[0]}{beside}", err=True)
     return 2 if document.get("ok") is False else int(bool(document.get("failed")))
+
+
+def _is_file(function: Callable[..., Any], out: str) -> bool:
+    return Path(out).suffix in (".nc", *[".csv"] * (function.__name__ == "cohort"))
 
 
 def _picture(result: Any, beside: Path) -> list[Path]:

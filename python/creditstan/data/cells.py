@@ -6,7 +6,6 @@ import io
 import itertools
 import re
 import warnings
-import zipfile
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -14,11 +13,11 @@ from typing import Any
 
 import pandas as pd
 
+from creditstan.data.archives import MAX_UNPACKED_BYTES, opened, refuse_large_workbook
 from creditstan.data.periods import parse_period
-from creditstan.errors import InputError
+from creditstan.errors import InputError, Unsettled
 
 MAX_FILE_BYTES = 50 * 2**20
-MAX_UNPACKED_BYTES = 100 * 2**20
 MAX_CELLS = 3_000_000
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _MARKS = (
@@ -28,7 +27,9 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
+_FOR_COHORT = "; single loans or ratings go through `creditstan cohort`, which takes more"
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+WORKBOOKS = (b"PK\x03\x04", _OLD_EXCEL)
 
 
 @dataclass
@@ -38,15 +39,24 @@ class Grid:
     name: str
     rows: dict[int, list[Any]] = field(default_factory=dict)
     delimiter: str | None = None
+    encoding: str = "utf-8"
     guessed_encoding: bool = False
     off_calendar: bool = False  # its dates neither open nor close the calendar's periods
     line: str = "row"
+    turned: bool = False  # its periods ran across
+    notes: list[str] = field(default_factory=list)  # titles and other text around the data
     decisions: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
-    def error(self, cause: str, row: int | None = None) -> InputError:
+    def error(
+        self, cause: str, row: int | None = None, choices: Sequence[Sequence[str]] = ()
+    ) -> InputError:
         place = self.name if row is None else f"{self.name}, {self.line} {row}"
-        return InputError(f"{place}: {cause}")
+        message = f"{place}: {cause}"
+        return Unsettled(message, choices) if choices else InputError(message)
+
+    def too_many_cells(self) -> InputError:
+        return self.error(f"the table has more than {MAX_CELLS:,} cells, the limit{_FOR_COHORT}")
 
     def cell(self, row: int, column: int) -> Any:
         cells = self.rows[row]
@@ -57,7 +67,7 @@ class Grid:
         for number, row in numbered:
             size += len(row) + 1
             if size > MAX_CELLS:
-                raise self.error(f"the table has more than {MAX_CELLS:,} cells, the limit")
+                raise self.too_many_cells()
             cells = [_cleaned(cell) for cell in row]
             while cells and cells[-1] == "":
                 cells.pop()
@@ -81,7 +91,7 @@ def _cleaned(cell: Any) -> Any:
 def frame_cells(frame: pd.DataFrame, name: str = "DataFrame") -> Grid:
     """Rows are numbered as in the CSV of the frame: the header is row 1."""
     if frame.size > MAX_CELLS:
-        raise InputError(f"{name}: the table has more than {MAX_CELLS:,} cells, the limit")
+        raise Grid(name).too_many_cells()
     index = frame.index
     # Unnamed integers are row numbers, unless every one is a year.
     numbered = index.names == [None] and pd.api.types.is_integer_dtype(index)
@@ -95,13 +105,13 @@ def frame_cells(frame: pd.DataFrame, name: str = "DataFrame") -> Grid:
 
 def file_cells(path: Path, sheet: str | None, encoding: str | None) -> Grid:
     grid = Grid(str(path))
-    try:
-        with path.open("rb") as file:
-            content = file.read(MAX_FILE_BYTES + 1)
-    except OSError as error:
-        raise grid.error(f"cannot read the file: {error.strerror}") from error
-    if len(content) > MAX_FILE_BYTES:
-        raise grid.error(f"the file is larger than {MAX_FILE_BYTES >> 20} MB, the limit")
+    with opened(path, sheet) as (file, packed, sheet):
+        limit = MAX_UNPACKED_BYTES if packed else MAX_FILE_BYTES
+        content = file.read(limit + 1)
+    if len(content) > limit:
+        size = "unpacks to more" if packed else "is larger"
+        raise grid.error(f"the file {size} than {limit >> 20} MB, the limit{_FOR_COHORT}")
+    grid.decisions += [packed] * bool(packed)
     # The content decides, because extensions are often wrong.
     if content.startswith(b"PK\x03\x04"):
         return _workbook_cells(grid, content, sheet)
@@ -111,10 +121,10 @@ def file_cells(path: Path, sheet: str | None, encoding: str | None) -> Grid:
         raise grid.error("this is an old .xls or a password-protected workbook; save it as .xlsx")
     if content.startswith(b"PAR1"):
         return _parquet_cells(grid, content)
-    return _text_cells(grid, _decoded(grid, content, encoding))
+    return text_cells(grid, decoded(grid, content, encoding))
 
 
-def _decoded(grid: Grid, content: bytes, encoding: str | None) -> str:
+def decoded(grid: Grid, content: bytes, encoding: str | None) -> str:
     encoding = encoding or next((name for mark, name in _MARKS if content.startswith(mark)), None)
     head = content[:400]
     if encoding is None and head.count(0) > len(head) // 3:
@@ -131,11 +141,12 @@ def _decoded(grid: Grid, content: bytes, encoding: str | None) -> str:
     text = text.rstrip("\0")
     if "\0" in text:
         raise grid.error("this is not a table in CSV, TSV, xlsx or Parquet")
-    grid.decisions.append(f"Text is decoded as {(encoding or 'utf-8').removesuffix('-sig')}.")
+    grid.encoding = encoding or "utf-8"
+    grid.decisions.append(f"Text is decoded as {grid.encoding.removesuffix('-sig')}.")
     return text
 
 
-def _text_cells(grid: Grid, text: str) -> Grid:
+def text_cells(grid: Grid, text: str) -> Grid:
     text = re.sub(r"\r+\n|\r", "\n", text)
 
     def parsed(source: str, delimiter: str) -> Any:
@@ -157,7 +168,7 @@ def _text_cells(grid: Grid, text: str) -> Grid:
             first = reader.line_num + 1
 
     if text.count("\n") + max(map(text.count, "\t;|,")) > MAX_CELLS:
-        raise grid.error(f"the table has more than {MAX_CELLS:,} cells, the limit")
+        raise grid.too_many_cells()
     try:
         grid.delimiter = max(_DELIMITERS, key=plausibility)
         grid.decisions.append(f"Columns are separated by {_DELIMITERS[grid.delimiter]}.")
@@ -170,10 +181,7 @@ def _workbook_cells(grid: Grid, content: bytes, sheet: str | None) -> Grid:
     import openpyxl
 
     try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            if sum(entry.file_size for entry in archive.infolist()) > MAX_UNPACKED_BYTES:
-                limit = MAX_UNPACKED_BYTES >> 20
-                raise grid.error(f"the workbook unpacks to more than {limit} MB, the limit")
+        refuse_large_workbook(grid.name, content)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles, which are not read
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
@@ -214,7 +222,10 @@ def _chosen_sheet(grid: Grid, sheets: list[Any], wanted: str | None) -> Any:
     if not found:
         raise grid.error(f"there is no sheet {wanted!r}; the sheets are {titles}")
     if len(found) > 1:
-        raise grid.error(f"several sheets hold a table; choose one of {titles} with --sheet")
+        raise grid.error(
+            f"several sheets hold a table; choose one of {titles} with --sheet",
+            choices=[["--sheet", sheet.title] for sheet in found],
+        )
     grid.decisions.append(f"The sheet {found[0].title!r} is read.")
     return found[0]
 
@@ -230,7 +241,7 @@ def _parquet_cells(grid: Grid, content: bytes) -> Grid:
         if meta.num_rows * meta.num_columns > MAX_CELLS or unpacked > MAX_UNPACKED_BYTES:
             raise grid.error(
                 f"the table is past the limits of {MAX_CELLS:,} cells and "
-                f"{MAX_UNPACKED_BYTES >> 20} MB unpacked"
+                f"{MAX_UNPACKED_BYTES >> 20} MB unpacked{_FOR_COHORT}"
             )
         return frame_cells(file.read().to_pandas(), grid.name)
     except (pyarrow.ArrowException, OSError) as error:

@@ -69,9 +69,11 @@ class DatedColumns:
         return Series(header, Path(self.grid.name).name, first, self.period_months, values)
 
 
-def dated_columns(grid: Grid, date_order: str | None) -> dict[str, DatedColumns]:
-    """By the names in a column of scenarios; without one, under ''."""
-    layout = find_dated_layout(grid)
+def dated_columns(
+    grid: Grid, date_order: str | None, period_months: int | None = None, by: str = "scenario"
+) -> dict[str, DatedColumns]:
+    """By the names in the column that has the role `by`; without one, under ''."""
+    layout = find_dated_layout(grid, period_months, by)
     cells = dated_rows(grid, layout)
     names = {
         row: "" if layout.segment is None else segment_name(grid.cell(row, layout.segment))

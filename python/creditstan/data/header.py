@@ -1,14 +1,15 @@
 """Finds the header among a table's rows, and reshapes a table so that it has one."""
 
 import itertools
+import math
 import re
 from collections import Counter
 from collections.abc import Mapping
 
 from creditstan.data.cells import Grid
-from creditstan.data.names import CLEAN_TABLE, USUAL_NAMES, simplified
+from creditstan.data.names import CLEAN_TABLE, USUAL_NAMES, segment_name, simplified
 from creditstan.data.numbers import is_number
-from creditstan.data.periods import parse_period
+from creditstan.data.periods import is_period, parse_day
 
 ROWS_TO_LOOK_AT = 200
 
@@ -17,30 +18,48 @@ def find_header(grid: Grid, named: Mapping[str, str]) -> int:
     """Of the rows above the first data, the one with most known names; the lowest on a tie."""
     if not grid.rows:
         raise grid.error("the table is empty")
-    _turn_if_periods_run_across(grid)
+    _turn_if_periods_run_across(grid, named.get("segment"))
     candidates = _rows_above_the_data(grid)
     if not candidates:
         raise grid.error(f"found no header of two or more columns, like {CLEAN_TABLE}")
-    if len(candidates) > 1 and _join_if_grouped(grid, *candidates[-2:]):
-        return candidates[-1]
-    known = {simplified(name) for name in itertools.chain(named.values(), *USUAL_NAMES.values())}
-    return max(candidates, key=lambda n: (sum(simplified(c) in known for c in grid.rows[n]), n))
+    header = candidates[-1]
+    if len(candidates) == 1 or not _join_if_grouped(grid, *candidates[-2:]):
+        known = {simplified(n) for n in itertools.chain(named.values(), *USUAL_NAMES.values())}
+        header = max(
+            candidates, key=lambda n: (sum(simplified(c) in known for c in grid.rows[n]), n)
+        )
+    around = {*candidates, *itertools.takewhile(lambda n: n < header, grid.rows)} - {header}
+    grid.notes += [str(cell) for n in sorted(around) for cell in grid.rows[n]]
+    return header
 
 
 def _rows_above_the_data(grid: Grid) -> list[int]:
     found: list[int] = []
     for number, row in itertools.islice(grid.rows.items(), ROWS_TO_LOOK_AT):
-        dated = [i for i, cell in enumerate(row) if parse_period(cell)]
+        dated = [i for i, cell in enumerate(row) if is_period(cell)]
         is_data = dated and any(is_number(cell) for i, cell in enumerate(row) if i != dated[0])
         if is_data and found:
-            break
+            return _before_the_first_record(grid, found)
         if is_data:
             raise grid.error(
                 f"there is no header above the data; add one like {CLEAN_TABLE}", number
             )
         if len(row) > 1 and not any(map(is_number, row)) and not dated:
             found.append(number)
-    return found
+    return _before_the_first_record(grid, found)
+
+
+def _before_the_first_record(grid: Grid, found: list[int]) -> list[int]:
+    """Numbered periods and rows of text have no date beside a number to show where data start."""
+    width = max((len(grid.rows[n]) for n in found), default=0)
+    widest = next((n for n in found if len(grid.rows[n]) == width), 0)
+    records = (
+        n
+        for n, row in itertools.islice(grid.rows.items(), ROWS_TO_LOOK_AT)
+        if n > widest and (sum(map(is_number, row)) > 1 or any(map(parse_day, row)))
+    )
+    first = next(records, math.inf)
+    return [n for n in found if n < first]
 
 
 def _join_if_grouped(grid: Grid, upper: int, lower: int) -> bool:
@@ -75,15 +94,48 @@ def _bare(name: str) -> str:
     return re.sub(r"(?i)^(number|no\.?) of ", "", name)
 
 
-def _turn_if_periods_run_across(grid: Grid) -> None:
+def _turn_if_periods_run_across(grid: Grid, named: str | None) -> None:
     top = next((number for number, row in grid.rows.items() if len(row) > 3), None)
-    if top is None or parse_period(grid.rows[top][0]) or is_number(grid.rows[top][0]):
+    if top is None or any(len(row) > 2 for number, row in grid.rows.items() if number < top):
         return
-    above = any(len(row) > 2 for number, row in grid.rows.items() if number < top)
-    if not above and all(map(parse_period, grid.rows[top][1:])):
-        body = [number for number, row in grid.rows.items() if number >= top and len(row) > 1]
-        width = len(grid.rows[top])
-        turned = {i + 1: [grid.cell(number, i) for number in body] for i in range(width)}
-        turned[1][0] = "period"
-        grid.rows, grid.line = turned, "column"
-        grid.decisions.append("Periods run across the table, so it is read by column.")
+    row = grid.rows[top]
+    dated = [i for i, cell in enumerate(row) if is_period(cell)]
+    others = [cell for i, cell in enumerate(row) if i not in dated]
+    if len(dated) < 3 or not dated[0] or dated[-1] - dated[0] >= len(dated):
+        return
+    if any(map(is_number, others)):
+        return
+    body = [n for n, cells in grid.rows.items() if n > top and len(cells) > dated[0]]
+    names = _row_names(grid, top, body, range(dated[0]), named)
+    grid.notes += [str(cell) for n, cells in grid.rows.items() if n < top for cell in cells]
+    turned = {i + 1: [grid.cell(number, i) for number in (top, *body)] for i in dated}
+    grid.rows, grid.line, grid.turned = {1: ["period", *names], **turned}, "column", True
+    grid.decisions.append("Periods run across the table, so it is read by column.")
+    if after := row[dated[-1] + 1 :]:
+        grid.decisions.append(f"Not used, as no periods: {', '.join(map(repr, after))}.")
+
+
+def _row_names(
+    grid: Grid, top: int, body: list[int], labels: range, named: str | None
+) -> list[str]:
+    """From the first column of labels that tells the rows apart, or else from all that vary."""
+    texts = {i: [segment_name(grid.cell(n, i)) for n in body] for i in labels}
+    titles = {i: str(grid.cell(top, i)) for i in labels}
+    chosen = [i for i in labels if titles[i].casefold() == (named or "").strip().casefold() != ""]
+    if named and not chosen:
+        listed = ", ".join(map(repr, titles.values()))
+        raise grid.error(f"no column of labels is called {named!r}; there are {listed}", top)
+    distinct = [i for i in labels if all(texts[i]) and len(set(texts[i])) == len(body)]
+    worded = [i for i in distinct if not any(map(is_number, texts[i]))]
+    varied = [i for i in labels if len(set(texts[i])) > 1]
+    chosen = chosen or worded[:1] or [i for i in varied if i not in distinct] or list(labels)
+    names = [" ".join(filter(None, (texts[i][r] for i in chosen))) for r in range(len(body))]
+    if len(set(names)) < len(names) and distinct and not named:
+        chosen = [*chosen, distinct[0]]
+        names = [f"{name} {code}" for name, code in zip(names, texts[distinct[0]], strict=True)]
+    grid.notes += [t for i in labels if i not in chosen for t in dict.fromkeys(texts[i])]
+    grid.notes += titles.values()
+    if len(labels) > 1:
+        listed = " and ".join(repr(titles[i]) for i in chosen)
+        grid.decisions.append(f"Each row is named by {listed} (--segment-column).")
+    return names

@@ -25,6 +25,7 @@ def choose(
     named: Sequence[str],
     own: DatedColumns,
     files: Sequence[DatedColumns],
+    period_months: int,
 ) -> list[Covariate]:
     """Those in `use`, by default all of the files' columns; then those that programs have `named`.
 
@@ -39,7 +40,7 @@ def choose(
             listed = ", ".join(map(repr, dict.fromkeys([*offered, *own.numeric])))
             raise InputError(f"--use: no column is called {column!r}; there are {listed}")
         plain = Covariate(term, series)
-        terms.append(plain if use is None else Covariate.parsed(term, series, own.period_months))
+        terms.append(plain if use is None else Covariate.parsed(term, series, period_months))
     for name in named:
         if series := find_series(name, [*files, own]):
             terms.append(Covariate(name, series, chosen=False))

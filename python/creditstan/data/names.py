@@ -28,6 +28,13 @@ def simplified(header: Any) -> str:
     return re.sub(r"^(number of|no of|num|nr) (?=.)| count$", "", words)
 
 
+def spelled_out(header: Any) -> str:
+    """Every word in lower case: also those in brackets, and each part of one like CustomerId."""
+    text = unicodedata.normalize("NFKD", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", str(header)))
+    plain = "".join(character for character in text if not unicodedata.combining(character))
+    return " ".join(re.findall(r"[^\W_]+", plain.casefold()))
+
+
 def segment_name(cell: object) -> str:
     text = str(cell).removesuffix(".0") if isinstance(cell, float) else str(cell)
     return unicodedata.normalize("NFC", " ".join(text.split()))

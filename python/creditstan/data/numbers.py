@@ -2,12 +2,10 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from decimal import Decimal
 from numbers import Real
 from typing import Any
-
-import numpy as np
 
 from creditstan.data.cells import Fraction, Grid
 from creditstan.data.panel import MAX_COUNT
@@ -15,11 +13,10 @@ from creditstan.data.panel import MAX_COUNT
 Cells = Mapping[tuple[int, int], Any]  # by row and column
 Numbers = dict[tuple[int, int], float]
 _MISSING = {"", "na", "n/a", "n.a.", "#n/a", "#na", "nan", "null", "none", ".", "..", "-", "\u2013"}
+# Statistical offices' marks. Not [low] or [w], which stand for a small value and for none.
+_MISSING |= {"[x]", "[z]", "[c]", "[u]", ":", "...", "\u2026", "\u2014"}
 _SPACERS = " '\u00a0\u202f\u2009\u2019"
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
-_OTHER_UNIT = re.compile(
-    r"\b(bps?|basis points|thousands|millions|per mille)\b|[(']000|\u2030", re.I
-)
 _MARK_NAMES = {".": "point", ",": "comma"}
 
 
@@ -30,6 +27,10 @@ def _pattern(decimal: str, grouped: bool) -> re.Pattern[str]:
 
 
 _PATTERNS = {(mark, grouped): _pattern(mark, grouped) for mark in ".," for grouped in (True, False)}
+
+
+def decimal_mark(options: Mapping[str, Any]) -> str | None:
+    return {None: None, "point": ".", "comma": ","}[options.get("decimal")]
 
 
 def is_missing(cell: Any) -> bool:
@@ -76,19 +77,6 @@ def _note_mark(grid: Grid, cells: Cells, mark: str) -> None:
             f"The decimal mark is a {_MARK_NAMES[mark]}; a {_MARK_NAMES[other]} groups thousands "
             "(--decimal)."
         )
-
-
-def refuse_other_units(
-    grid: Grid, header_row: int, columns: Iterable[int], counts: bool = False
-) -> None:
-    """A header's unit that would silently scale every value."""
-    for column in columns:
-        header = str(grid.cell(header_row, column))
-        if _OTHER_UNIT.search(header) or (counts and stated_unit("", header, None)):
-            wanted = "plain counts" if counts else "fractions or percent"
-            raise grid.error(
-                f"the column {header!r} states a unit; convert it to {wanted}", header_row
-            )
 
 
 def read_count_cells(grid: Grid, cells: Cells, decimal: str | None) -> Numbers:
@@ -156,78 +144,12 @@ def _ambiguous(
         f"{cells[at]!r} could be {readings['.'][at]:g} or {readings[','][at]:g}; name the decimal "
         "mark with --decimal point or --decimal comma",
         at[0],
+        [["--decimal", "point"], ["--decimal", "comma"]],
     )
 
 
-def read_rate_cells(
-    grid: Grid, cells: Cells, headers: Mapping[int, str], decimal: str | None, unit: str | None
-) -> Numbers:
-    """Rates as fractions. `headers` names each column, since a header may state the unit."""
-    if unit is None:
-        _refuse_counts(grid, cells)
+def read_plain_cells(grid: Grid, cells: Cells, decimal: str | None) -> Numbers:
+    """Small numbers such as rates, in which any mark is a decimal one."""
     mark, values = next(iter(_readings(grid, cells, decimal, grouped=False).items()))
     _note_mark(grid, cells, mark)
-    stated = {at: stated_unit(cell, headers[at[1]], unit) for at, cell in cells.items()}
-    bare = {at: v for at, v in values.items() if stated[at] is None and not math.isnan(v)}
-    if bare:
-        signed = any(isinstance(c, str) and c.endswith("%") for c in cells.values())
-        clean = all(header.casefold() == "rate" for header in headers.values())
-        unit = _inferred_unit(grid, bare, signed, clean)
-    else:
-        grid.decisions.append("The rates' unit is taken from the table, or from --rate-unit.")
-    rates = {}
-    for at, value in values.items():
-        percent = (stated[at] or unit) == "percent"
-        # Through the decimal text, so that 2.3% and 0.023 are the same double.
-        rates[at] = float(Decimal(repr(value)) / 100) if percent else value
-        if rates[at] < 0 or rates[at] > 1:
-            allowed = "0 to 100 percent" if percent else "0 to 1"
-            raise grid.error(f"the rate {cells[at]} is outside {allowed}", at[0])
-    return rates
-
-
-def stated_unit(cell: Any, header: str, unit: str | None) -> str | None:
-    if isinstance(cell, Fraction):
-        return "fraction"
-    if isinstance(cell, str) and cell.endswith("%"):
-        return "percent"
-    return unit or ("percent" if re.search(r"%|percent|\bpct\b", header, re.I) else None)
-
-
-def _refuse_counts(grid: Grid, cells: Cells) -> None:
-    values = [parse_number(cell, ".") for cell in cells.values() if not is_missing(cell)]
-    plain = not any(isinstance(c, str) and re.search(r"[%.,]", c) for c in cells.values())
-    if (
-        plain
-        and all(v is not None and v % 1 == 0 for v in values)
-        and any(v and v > 1 for v in values)
-    ):
-        raise grid.error(
-            "these look like counts, but the number at risk is missing; add a column `obligors`, "
-            "name the columns with --obligors-column and --defaults-column, or pass --rate-unit "
-            "percent if they are rates"
-        )
-
-
-def _inferred_unit(grid: Grid, bare: Numbers, signed: bool, clean: bool) -> str:
-    values = np.array(list(bare.values()))
-    if signed and values.any():
-        at = next(at for at, value in bare.items() if value)
-        raise grid.error(
-            f"{bare[at]:g} has no percent sign where other rates do; say what it is with "
-            "--rate-unit percent or --rate-unit fraction",
-            at[0],
-        )
-    if values.max() > 1:
-        grid.warnings.append(
-            f"The rates state no unit and reach {values.max():g}, so they are read as percent; "
-            "--rate-unit percent confirms it."
-        )
-        return "percent"
-    sentence = (
-        "The rates are read as fractions (0.02 is 2%); if they are percent, pass --rate-unit."
-    )
-    # The clean table's `rate` is a fraction by definition, unless that is hard to believe.
-    certain = signed or (clean and np.median(values) <= 0.1)
-    (grid.decisions if certain else grid.warnings).append(sentence)
-    return "fraction"
+    return values

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from creditstan.data.panel import Panel
-from creditstan.data.reader import Table, read
+from creditstan.data.reader import History, Table, read
 from creditstan.options import CovariateOptions, refuse_unknown
 from creditstan.result import Result
 
@@ -39,7 +39,10 @@ class Overview(Result):
 def check(data: Table, **options: Unpack[CovariateOptions]) -> Overview:
     """Read and validate a default history, and say how it was read."""
     refuse_unknown(options, CovariateOptions)
-    history = read(data, **options)
+    return overview(read(data, only_looking=True, **options))
+
+
+def overview(history: History) -> Overview:
     everything = list(history.panel.each().values())
     table = pd.DataFrame([totals(panel) for panel in everything]).set_index("segment")
     clean = clean_table(history.panel)

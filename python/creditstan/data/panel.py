@@ -136,9 +136,11 @@ class Panel:
         n, k = np.nan_to_num([self.segment_obligors, self.segment_defaults]).astype(int)
         return n, k
 
-    def part(self, start: int, stop: int) -> "Panel":
-        arrays = {name: getattr(self, name)[start:stop] for name in (*_TABLES, "covariates")}
-        return replace(self, first_month=self.first_month + start * self.period_months, **arrays)
+    def part(self, start: int, stop: int, step: int = 1) -> "Panel":
+        """With a `step`, each row that is kept stands for that many periods."""
+        arrays = {name: getattr(self, name)[start:stop:step] for name in (*_TABLES, "covariates")}
+        first = self.first_month + start * self.period_months
+        return replace(self, first_month=first, period_months=step * self.period_months, **arrays)
 
     def trimmed(self) -> "Panel":
         """From the first observed period to the last."""

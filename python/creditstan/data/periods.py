@@ -11,6 +11,8 @@ from typing import Any, NamedTuple
 from creditstan.errors import InputError
 
 PERIOD_NAMES = {1: "monthly", 3: "quarterly", 6: "half-yearly", 12: "annual"}
+FIRST_NUMBERED_YEAR = 1001  # plainly made up, and year 1007 is still period 7
+SHORT_YEAR = re.compile(r"((?:\d\d?[-/. ]\d\d?|(?:\d\d?[-/ ]?)?[A-Za-z]{3})[-/. ])(\d\d)")
 _MONTH_NAMES = [
     "january", "february", "march", "april", "may", "june",
     "july", "august", "september", "october", "november", "december",
@@ -45,6 +47,7 @@ class Stamp(NamedTuple):
 
     month: int
     span: int | None
+    day: int = 1
 
 
 def label(month: int, period_months: int) -> str:
@@ -78,6 +81,22 @@ def parse_period(cell: Any, day_first: bool = True) -> Stamp | None:
     return _from_fields(match.groupdict()) if match else None
 
 
+def parse_day(cell: Any, day_first: bool = True) -> Stamp | None:
+    """As `parse_period`, and also with a year of two digits, taken as 1969 to 2068."""
+    short = SHORT_YEAR.fullmatch(str(cell).strip())
+    if short:
+        cell = f"{short[1]}{19 if int(short[2]) > 68 else 20}{short[2]}"
+    return parse_period(cell, day_first)
+
+
+def is_period(cell: Any) -> bool:
+    return bool(parse_period(cell) or parse_period(cell, day_first=False))
+
+
+def numbered_label(number: int, period_months: int) -> str:
+    return label(12 * FIRST_NUMBERED_YEAR + (number - 1) * period_months, period_months)
+
+
 def _from_fields(fields: dict[str, str]) -> Stamp | None:
     year = int(fields["year"])
     if "kind" in fields:
@@ -96,7 +115,7 @@ def _from_fields(fields: dict[str, str]) -> Stamp | None:
 
 def _dated(year: int, month: int, day: int) -> Stamp | None:
     valid = 1 <= month <= 12 and 1 <= day <= calendar.monthrange(year, month)[1]
-    return Stamp(12 * year + month - 1, None) if valid else None
+    return Stamp(12 * year + month - 1, None, day) if valid else None
 
 
 def parse_bound(period: str | int, option: str) -> tuple[int, int]:

@@ -2,11 +2,10 @@
 
 import os
 import re
-from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TypeAlias, Unpack
+from typing import Any, TypeAlias, Unpack
 
 import numpy as np
 import pandas as pd
@@ -15,25 +14,27 @@ from creditstan.data import joining
 from creditstan.data.cells import Grid, file_cells, frame_cells
 from creditstan.data.covariates import split_term
 from creditstan.data.dated_columns import DatedColumns, dated_columns
-from creditstan.data.layout import Layout, find_layout
 from creditstan.data.names import segment_name
-from creditstan.data.numbers import Numbers, read_count_cells, read_rate_cells, refuse_other_units
+from creditstan.data.numbers import decimal_mark
 from creditstan.data.panel import Panel
-from creditstan.data.timeline import dated_rows, place_rows
-from creditstan.errors import InputError
+from creditstan.data.periods import PERIOD_NAMES
+from creditstan.data.series import all_series
+from creditstan.data.units import UNITS
+from creditstan.data.windows import without_overlap
+from creditstan.errors import InputError, Unsettled
 from creditstan.files import PathLike
-from creditstan.options import CovariateOptions, ReadOptions, SeriesOptions
+from creditstan.options import CovariateOptions, ReadOptions
 
 Table: TypeAlias = PathLike | pd.DataFrame
-MAX_SEGMENTS = 1000
 EXAMPLES = {
     f"example-{kind}": Path(__file__).parent / "examples" / f"simulated-{kind}.csv"
     for kind in ("monthly", "annual", "macro", "scenarios", "segments", "portfolio")
 }
-_CHOICES = {
+_CHOICES: dict[str, tuple[object, ...]] = {
     "decimal": ("point", "comma"),
     "date_order": ("day-first", "month-first"),
-    "rate_unit": ("percent", "fraction"),
+    "rate_unit": tuple(UNITS),
+    "period_months": tuple(PERIOD_NAMES),
 }
 
 
@@ -59,27 +60,32 @@ class History:
         return self.panel
 
 
-def read(data: Table, named: Sequence[str] = (), **options: Unpack[CovariateOptions]) -> History:
+def read(
+    data: Table,
+    named: Sequence[str] = (),
+    *,
+    only_looking: bool = False,
+    **options: Unpack[CovariateOptions],
+) -> History:
     """Every segment, or the one chosen, cut to the dates and normalised as asked.
 
-    The covariates of `use` are joined to it, and any columns that programs have `named`.
+    The covariates of `use` are joined to it, and any columns that programs have `named`. A caller
+    that is `only_looking` gets a warning of overlapping windows, where others get an error.
     """
-    grid, use = table_cells(data, options), _names(options.get("use"))
+    grid, use = table_cells(data, options), listed_names(options.get("use"))
     wanted = [*named, *(split_term(term)[0] for term in use or ())]
-    everything, columns, rows = _all_series(grid, options, wanted)
+    everything, columns, rows = all_series(grid, options, wanted)
     segments = _chosen(grid, everything, options)
-    for panel in segments.values():
-        missing = np.array(panel.labels)[~panel.observed]
-        if len(missing):
-            grid.warnings.append(
-                f"Segment {panel.name!r} has {len(missing)} missing period(s), the first "
-                f"{missing[0]}; they count as missing, not as zero, and are not scored."
-            )
+    grid.warnings += _missing_periods(segments)
     # Empty rows kept ready for the future would otherwise push a forecast that far ahead.
     joined = Panel.joined(list(segments.values())).trimmed()
+    headers = [columns.layout.headers[i] for i in columns.layout.value_columns]
+    joined = without_overlap(grid, joined, headers, options.get("window"), only_looking)
+    if (size := options.get("normalise")) is not None:
+        joined = joined.normalised(size)
     own = columns.of_rows(row for name in segments for row in rows[name])
     files = _covariate_tables(options)
-    if terms := joining.choose(use, named, own, files):
+    if terms := joining.choose(use, named, own, files, joined.period_months):
         joined, doubts = joining.joined(joined, terms)
         grid.warnings += doubts + joining.calendar_warnings([own, *files] if files else [])
         grid.decisions += [joining.how_joined(term, joined.period_months) for term in terms]
@@ -92,7 +98,7 @@ def read(data: Table, named: Sequence[str] = (), **options: Unpack[CovariateOpti
     return History(grid.name, joined, list(dict.fromkeys(grid.decisions)), grid.warnings)
 
 
-def _names(given: Sequence[str] | str | None) -> Sequence[str] | None:
+def listed_names(given: Sequence[str] | str | None) -> Sequence[str] | None:
     return [name.strip() for name in given.split(",")] if isinstance(given, str) else given
 
 
@@ -113,14 +119,16 @@ def counted(name: str, panel: Panel) -> Panel:
     return panel
 
 
-def decimal_mark(options: ReadOptions) -> str | None:
-    return {None: None, "point": ".", "comma": ","}[options.get("decimal")]
+def check_choices(options: Mapping[str, Any]) -> None:
+    for option, choices in _CHOICES.items():
+        if options.get(option) not in (None, *choices):
+            raise InputError(
+                f"--{option.replace('_', '-')} must be {' or '.join(map(str, choices))}"
+            )
 
 
 def table_cells(data: Table, options: ReadOptions) -> Grid:
-    for option, choices in _CHOICES.items():
-        if options.get(option) not in (None, *choices):
-            raise InputError(f"--{option.replace('_', '-')} must be {' or '.join(choices)}")
+    check_choices(options)
     if isinstance(data, pd.Series):
         data = data.to_frame("rate" if data.name is None else data.name)
     if isinstance(data, pd.DataFrame):
@@ -133,15 +141,22 @@ def table_cells(data: Table, options: ReadOptions) -> Grid:
     return file_cells(path, options.get("sheet"), options.get("encoding"))
 
 
-def side_table(data: Table, options: ReadOptions) -> dict[str, DatedColumns]:
+def side_table(
+    data: Table, options: Mapping[str, Any], by: str = "scenario"
+) -> dict[str, DatedColumns]:
     """Covariates or scenarios. They often come from another publisher than the history, so its
     options for reading apply only to a table that cannot be read without them.
     """
     try:
-        found = dated_columns(table_cells(data, {}), None)
+        found = dated_columns(table_cells(data, {}), None, by=by)
     except InputError:
         own: ReadOptions = {"encoding": options.get("encoding")}
-        found = dated_columns(table_cells(data, own), options.get("date_order"))
+        try:
+            grid = table_cells(data, own)
+        except Unsettled as error:  # --sheet would go to the history
+            cause = str(error).partition("; choose")[0]
+            raise InputError(f"{cause}; save the one to use as a file of its own") from error
+        found = dated_columns(grid, options.get("date_order"), options.get("period_months"), by)
     return {name: replace(table, fallback=decimal_mark(options)) for name, table in found.items()}
 
 
@@ -156,64 +171,22 @@ def _covariate_tables(options: CovariateOptions) -> list[DatedColumns]:
     return tables
 
 
-def _all_series(
-    grid: Grid, options: SeriesOptions, covariates: Sequence[str]
-) -> tuple[dict[str, Panel], DatedColumns, dict[str, list[int]]]:
-    """Also the table's columns, and each segment's rows."""
-    layout = find_layout(grid, options.get("columns") or {}, covariates)
-    periods = dated_rows(grid, layout)
-    segment_of = {row: _segment(grid, layout, row) for row in periods}
-    rows_of = defaultdict(list)
-    for row, segment in segment_of.items():
-        rows_of[segment].append(row)
-    columns = {name: list(pair) for name, pair in layout.counts.items()}
-    columns |= {name: [column] for name, column in layout.rates.items()}
-    if len(rows_of) * len(columns) > MAX_SEGMENTS:
-        raise grid.error(f"there are more than {MAX_SEGMENTS:,} segments, the limit")
-    months, length = place_rows(grid, periods, segment_of, options.get("date_order"))
-    values = _values(grid, layout, list(periods), options)
-    found, own_rows = {}, {}
-    for segment, rows in rows_of.items():
-        first = min(months[row] for row in rows)
-        places = [(months[row] - first) // length for row in rows]
-        for wide_name, sources in columns.items():
-            name = "/".join(part for part in (segment, wide_name) if part != "all") or "all"
-            table = np.full((len(sources), max(places) + 1), np.nan)
-            table[:, places] = [[values[row, column] for row in rows] for column in sources]
-            panel = Panel.of_rates(name, first, length, table[0])
-            if layout.counts:
-                panel = panel.with_counts(*table[..., None])
-            # A wide table pads a shorter segment with empty cells, which are not missing periods.
-            found[name] = panel.trimmed() if len(columns) > 1 else panel
-            own_rows[name] = rows
-    return found, DatedColumns(grid, layout, months, length, decimal_mark(options)), own_rows
-
-
-def _segment(grid: Grid, layout: Layout, row: int) -> str:
-    if layout.segment is None:
-        return "all"
-    cell = grid.cell(row, layout.segment)
-    if cell == "":
-        raise grid.error("the segment is empty", row)
-    return segment_name(cell)
-
-
-def _values(grid: Grid, layout: Layout, rows: list[int], options: SeriesOptions) -> Numbers:
-    cells = {(row, c): grid.cell(row, c) for row in rows for c in layout.value_columns}
-    decimal = decimal_mark(options)
-    refuse_other_units(grid, layout.header_row, layout.value_columns, bool(layout.counts))
-    if layout.rates:
-        headers = {column: layout.headers[column] for column in layout.rates.values()}
-        return read_rate_cells(grid, cells, headers, decimal, options.get("rate_unit"))
-    counts = read_count_cells(grid, cells, decimal)
-    for row in rows:
-        for n, k in layout.counts.values():
-            if counts[row, k] > counts[row, n]:
-                raise grid.error(
-                    f"more defaults ({counts[row, k]:.0f}) than obligors ({counts[row, n]:.0f})",
-                    row,
-                )
-    return counts
+def _missing_periods(segments: dict[str, Panel]) -> list[str]:
+    warnings = []
+    for panel in (panel.trimmed() for panel in segments.values()):
+        missing, steps = np.array(panel.labels)[~panel.observed], panel.months[panel.observed]
+        spacing = int(np.gcd.reduce(np.diff(steps))) if len(steps) > 2 else 0
+        if len(missing):
+            warnings.append(
+                f"Segment {panel.name!r} has {len(missing)} missing period(s), the first "
+                f"{missing[0]}; they count as missing, not as zero, and are not scored."
+            )
+        if len(missing) and spacing > panel.period_months and spacing in PERIOD_NAMES:
+            warnings[-1] += (
+                f" Its values lie {spacing} months apart, so if they are {PERIOD_NAMES[spacing]} "
+                f"figures, pass --period-months {spacing}."
+            )
+    return warnings
 
 
 def find_segment(wanted: object, names: Collection[str]) -> str | None:
@@ -224,7 +197,7 @@ def find_segment(wanted: object, names: Collection[str]) -> str | None:
 
 
 def _chosen(grid: Grid, segments: dict[str, Panel], options: CovariateOptions) -> dict[str, Panel]:
-    one, several = options.get("segment"), _names(options.get("segments"))
+    one, several = options.get("segment"), listed_names(options.get("segments"))
     if several is not None and (one is not None or not len(several)):
         raise InputError("--segments needs at least one name, and cannot go with --segment")
     picked = {}
@@ -235,7 +208,7 @@ def _chosen(grid: Grid, segments: dict[str, Panel], options: CovariateOptions) -
             )
         picked[name] = segments[name]
     segments = picked or segments
-    start, end, size = options.get("start"), options.get("end"), options.get("normalise")
+    start, end = options.get("start"), options.get("end")
     cut = {name: panel.between(start, end) for name, panel in segments.items()}
     kept = {name: panel for name, panel in cut.items() if panel.observed.any()}
     if not kept:
@@ -250,7 +223,7 @@ def _chosen(grid: Grid, segments: dict[str, Panel], options: CovariateOptions) -
         grid.warnings.append(
             "Some segments' names differ only in letter case; they are kept apart."
         )
-    return kept if size is None else {name: s.normalised(size) for name, s in kept.items()}
+    return kept
 
 
 def _listed(names: Iterable[str]) -> str:

@@ -12,16 +12,20 @@ _FEWEST_YEARS = 8
 
 def unidentified_because(panel: Panel) -> str | None:
     """Why the prior, and not these counts, would decide the correlation and the tail."""
-    defaults = panel.counts()[1]
+    obligors, defaults = panel.counts()
     total, bad_periods = defaults.sum(), np.count_nonzero(defaults)
     if total == 0:
         return "there are no defaults"
+    if total == obligors.sum():
+        return "every obligor defaults"
     if defaults.max() >= _DOMINANT_SHARE * total:
         return f"{defaults.max() / total:.0%} of the defaults fall in one period"
     if bad_periods < _FEWEST_BAD_PERIODS:
         return f"only {bad_periods} periods have a default"
     if total < _FEWEST_DEFAULTS:
         return f"there are only {total} defaults"
+    if obligors.sum() - total < _FEWEST_DEFAULTS:
+        return f"only {obligors.sum() - total} obligors survive"
     return None
 
 

@@ -12,7 +12,15 @@ from creditstan.data.cells import Grid
 from creditstan.data.layout import Layout
 from creditstan.data.names import simplified
 from creditstan.data.numbers import is_number
-from creditstan.data.periods import PERIOD_NAMES, Stamp, label, month_number, parse_period
+from creditstan.data.periods import (
+    FIRST_NUMBERED_YEAR,
+    PERIOD_NAMES,
+    Stamp,
+    label,
+    month_number,
+    numbered_label,
+    parse_period,
+)
 from creditstan.errors import InputError
 
 _SUMMARY = re.compile(r"((grand|sub) ?)?(totals?|sum|average|avg|mean|median|min|max|std|all)\b.*")
@@ -51,22 +59,26 @@ def dated_rows(grid: Grid, layout: Layout) -> dict[int, Any]:
         raise grid.error("no row under the header has a period like 1981, 1981-Q1 or 1981-01")
     if skipped:
         shown = ", ".join(map(str, skipped[:10])) + (", ..." if len(skipped) > 10 else "")
+        grid.notes += [str(c) for row in skipped if row < min(cells) for c in grid.rows[row]]
         grid.decisions.append(f"Skipped as notes or totals: {grid.line} {shown}.")
     return cells
 
 
 def _period_cell(grid: Grid, layout: Layout, row: int) -> Any:
-    cell = grid.cell(row, layout.period)
-    if layout.part is None:
+    periods = layout.periods
+    cell = grid.cell(row, periods.column)
+    text = str(cell).removesuffix(".0")
+    if periods.numbered and text.isascii() and text.isdigit():
+        if periods.part is None:
+            return numbered_label(int(text), periods.months)
+        text = str(FIRST_NUMBERED_YEAR - 1 + int(text))
+    if periods.part is None:
         return cell
-    year, part = (str(c).removesuffix(".0") for c in (cell, grid.cell(row, layout.part)))
+    part = str(grid.cell(row, periods.part)).removesuffix(".0")
     if part[:1].isalpha() and month_number(part) is None:
-        return f"{year} {part}"
-    header = simplified(layout.headers[layout.part])
-    kind = "Q" if header.startswith("q") else "H" if header.startswith("half") else "M"
-    if header == "period":
-        raise grid.error("call the column beside the year `month`, `quarter` or `half`", row)
-    return f"{year} {kind}{month_number(part) or part}" if year or part else ""
+        return f"{text} {part}"
+    kind = {3: "Q", 6: "H"}.get(periods.months, "M")
+    return f"{text} {kind}{month_number(part) or part}" if text or part else ""
 
 
 def place_rows(
@@ -94,6 +106,7 @@ def place_rows(
             f"{cells[differing[0]]!r} could be day first or month first; say which with "
             "--date-order day-first or --date-order month-first",
             differing[0],
+            [["--date-order", name] for name in _ORDER_NAMES.values()],
         )
     first = next(iter(placed))
     reason = "either order gives" if len(placed) == 2 else "only that order gives"
@@ -114,14 +127,18 @@ def _regular(
         raise grid.error(f"{cells[row]!r} does not fit the others' order of day and month", row)
     usual = Counter(stamp.span or 1 for stamp in stamps.values()).most_common(1)[0][0]
     rows_by_month: dict[str, dict[int, int]] = defaultdict(dict)
-    for row, (month, span) in stamps.items():
+    for row, (month, span, _) in stamps.items():
         if (span or 1) != usual:
             kind = PERIOD_NAMES[span] if span else "a date"
             raise grid.error(f"mixed frequencies: '{cells[row]}' is {kind}, unlike the rest", row)
         earlier = rows_by_month[segments[row]].setdefault(month, row)
         if earlier != row:
             where = "" if segments[row] == "all" else f" of segment {segments[row]!r}"
-            hint = "; if a column tells them apart, use --segment-column" * (not where)
+            hint = (
+                "; if a column tells them apart, use --segment-column" * (not where)
+                if cells[row] == cells[earlier]
+                else "; keep one row a period, or if each is an event, see `creditstan cohort`"
+            )
             raise grid.error(
                 f"duplicate period {label(month, usual)}{where}, "
                 f"also in {grid.line} {earlier}{hint}",

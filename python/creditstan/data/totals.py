@@ -8,7 +8,7 @@ from scipy import optimize
 from creditstan.arrays import Array
 from creditstan.data.panel import Panel
 
-_TOTAL = re.compile(r"(grand )?totals?|overall|all( (segments|grades|ratings|sectors))?", re.I)
+TOTAL = re.compile(r"(grand )?totals?|overall|all( (segments|grades|ratings|sectors))?", re.I)
 _PERHAPS_TOTAL = re.compile(r"\b((sub)?totals?|overall)\b|^all\b(?! other)", re.I)
 _FEWEST_SHARED = 3
 # Shares of the total. A publisher's total of all may be rounded, or hold a few unclassified cases.
@@ -26,7 +26,7 @@ def without_totals(panel: Panel) -> tuple[Panel, list[str]]:
         reason = _sum_of(own, others, own.informative)
         if not reason and _FEWEST_SHARED <= shared.sum() < own.informative.sum():
             reason = _sum_of(own, others, shared)
-        if reason := reason or "its name says that it is a total" * bool(_TOTAL.fullmatch(name)):
+        if reason := reason or "its name says that it is a total" * bool(TOTAL.fullmatch(name)):
             kept, notices = without_totals(others)
             return kept, [
                 f"Segment {name!r} is left out of the joint view, since {reason}.",

@@ -60,7 +60,7 @@ def creditriskplus(
         }
     )
     try:
-        calibration = creditriskplus_calibrate(history, seed=seed)
+        calibration = creditriskplus_calibrate(history, seed=seed, window=panel.period_months)
         found = creditriskplus_loss(table.dropna(), calibration, levels=levels)
     except InputError as error:
         return None, [f"CreditRisk+ is not given beside the loss: {error}."]

@@ -1,7 +1,7 @@
 """A portfolio's table: a row an obligor, or a pool of equal ones."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -9,47 +9,56 @@ import numpy as np
 
 from creditstan.arrays import Array
 from creditstan.data.cells import Grid
-from creditstan.data.names import USUAL_NAMES, segment_name, simplified
-from creditstan.data.numbers import is_number, read_amount_cells, refuse_other_units, stated_unit
-from creditstan.data.reader import Table, decimal_mark, table_cells
+from creditstan.data.columns import Columns
+from creditstan.data.names import segment_name
+from creditstan.data.numbers import decimal_mark, is_number, read_amount_cells
+from creditstan.data.reader import Table, table_cells
 from creditstan.data.scenario_files import MOST_MONTHS
+from creditstan.data.units import UNITS, cell_unit, header_unit, refuse_scaled, unit_name
+from creditstan.errors import InputError
 from creditstan.options import ReadOptions
+from creditstan.portfolio.holding_columns import Form, find_columns, weight_columns
 
-_NAMES = {
-    "exposure": ["exposure", "ead", "exposure at default"],
-    "pd": ["pd", "default probability", "probability of default"],
-    "segment": USUAL_NAMES["segment"],
-    "lgd": ["lgd", "loss given default"],
-    "count": ["count", "obligors"],
-    "maturity": ["maturity", "maturity years", "maturity months", "remaining maturity"],
-    "rate": ["rate", "discount rate", "interest rate", "effective interest rate", "eir"],
-}
 _AMOUNT = re.compile(r"\S+( \S+)?")  # two words at most; more make a note
 _SHARES = ("pd", "lgd", "rate")
+_ROUNDED = 0.011  # three weights of 0.33 are meant to sum to 1
+_COUNT = re.compile(r"(?i)^n$|(?<![a-z])count\b|^(n|no|num|number)[ _.]+(of )?\w+s$")
+_LABELS = ("segment", "rating")
 _TOTAL = re.compile(r"((grand|sub)[ -]?)?(totals?|sum|average)\W*", re.I)
 
+WITH_PD = Form(("exposure", "pd"), ("segment", "lgd", "count"), "the calibration", weighted=True)
+_RATED = WITH_PD._replace(needed=("exposure", "rating"))
+_PD_TABLE = Form(("rating", "pd"), (), "", flag=None)
+FOR_A_POSTERIOR = Form(
+    ("exposure",), ("segment", "lgd", "count", "maturity", "rate"), "the history", "--portfolio-"
+)
 
-class Form(NamedTuple):
-    """The columns that a use of a portfolio reads, and where its segments come from."""
 
-    needed: tuple[str, ...]
-    optional: tuple[str, ...]
-    source: str
+class _Rows(NamedTuple):
+    """A table's data rows, the column of each role, and the numbers in those."""
 
+    columns: Columns
+    roles: dict[str, int]
+    rows: list[int]
+    values: dict[str, Array]
 
-WITH_PD = Form(("exposure", "pd"), ("lgd", "count"), "the calibration")
-FOR_A_POSTERIOR = Form(("exposure",), ("lgd", "count", "maturity", "rate"), "the history")
+    def labels(self, role: str) -> list[str]:
+        return [segment_name(self.columns.grid.cell(row, self.roles[role])) for row in self.rows]
 
 
 @dataclass
 class Portfolio:
-    """By row: each column that was read, with `lgd` and `count` always, and the segment's index."""
+    """By row: each column that was read, with `lgd` and `count` always, and the segment's index.
+
+    A table that spreads its rows over the segments has `weights` instead, by row and segment.
+    """
 
     columns: dict[str, Array]
     segment: Array
     unused: list[str]
     decisions: list[str]
     warnings: list[str]
+    weights: Array | None = None
 
     @property
     def severity(self) -> Array:
@@ -62,61 +71,144 @@ class Portfolio:
 
 
 def read_portfolio(
-    data: Table, segments: Sequence[str], form: Form, options: ReadOptions
+    data: Table,
+    segments: Sequence[str],
+    form: Form,
+    options: ReadOptions,
+    pooled: bool = False,
+    pd_table: Table | Mapping[str, float] | None = None,
 ) -> Portfolio:
-    grid = table_cells(data, options)
-    header, columns = _columns(grid, form)
-    rows = _obligor_rows(grid, header, columns, segments)
-    if not rows:
-        raise grid.error("there are no obligors under the header", header)
-    refuse_other_units(grid, header, [columns[role] for role in _SHARES if role in columns])
-    unused = [
-        str(name) for i, name in enumerate(grid.rows[header]) if name and i not in columns.values()
-    ]
-    if "lgd" not in columns and unused:
+    """In a `pooled` one, a `pd` above 1 is a pool's expected number of defaults."""
+    form = form if pd_table is None else _RATED
+    read = _read_rows(table_cells(data, options), segments, form, options, pooled)
+    columns, grid = read.columns, read.columns.grid
+    values = {role: np.ones(len(read.rows)) for role in ("lgd", "count")} | read.values
+    if pd_table is not None:
+        values["pd"] = _looked_up(read, pd_table, options)
+    weights = _weights(read, segments, options) if form.weighted else None
+    unused = [name for i, name in enumerate(columns.headers) if name and i not in columns.roles]
+    if "lgd" not in read.roles and unused:
         grid.warnings.append(
             "There is no column `lgd`, so a default loses the whole exposure. Not used: "
             f"{', '.join(unused)}."
         )
-    numeric = {role: column for role, column in columns.items() if role != "segment"}
-    cells = {(row, column): grid.cell(row, column) for row in rows for column in numeric.values()}
-    amounts = read_amount_cells(grid, cells, decimal_mark(options))
-    values = {role: np.ones(len(rows)) for role in ("lgd", "count")}
-    for role, column in numeric.items():
-        values[role] = np.array([amounts[row, column] for row in rows])
-        most, rule = np.inf, "must be a number, and not negative"
-        title = str(grid.cell(header, column))
-        if role in _SHARES:
-            written = [cells[row, column] for row in rows]
-            values[role] /= _divisors(
-                grid, role, title, written, values[role], options.get("rate_unit")
-            )
-            most, rule = 1, "must be from 0 to 1; for percent, pass --rate-unit percent"
-        if role == "maturity":
-            values[role] /= _periods_a_year(grid, title)
-            most, rule = (
-                MOST_MONTHS // 12,
-                f"must be the years left, from 0 to {MOST_MONTHS // 12}; "
-                "for months, call the column `maturity_months`",
-            )
-        for i in np.flatnonzero(
-            ~(np.isfinite(values[role]) & (values[role] >= 0) & (values[role] <= most))
-        ):
-            raise grid.error(f"the {role} {cells[rows[i], column]!r} {rule}", rows[i])
+    elif "count" not in read.roles and (counts := list(filter(_COUNT.search, unused))):
+        grid.warnings.append(
+            f"Each row is one obligor, and {counts[0]!r} is not used. If a row stands for that "
+            f"many, each with its exposure, name it with {form.flag}count-column."
+        )
     *others, last = values["exposure"]
     if len(others) > 1 and last > 0 and np.isclose(last, sum(others), rtol=1e-4):
         grid.warnings.append(
-            f"Row {rows[-1]} is read as an obligor, but its exposure is the sum of all the others; "
-            "delete it if it is a total."
+            f"Row {read.rows[-1]} is read as an obligor, but its exposure is the sum of all the "
+            "others; delete it if it is a total."
         )
-    return Portfolio(
-        values,
-        _segment_indices(grid, rows, columns.get("segment"), segments, form.source),
-        unused,
-        grid.decisions
-        + [f"Read as {role}: {grid.cell(header, c)!r}." for role, c in columns.items()],
-        grid.warnings,
-    )
+    indices = _segment_indices(read, segments, form) if weights is None else weights.argmax(axis=1)
+    roles = [f"Read as {role}: {columns.headers[i]!r}." for i, role in columns.roles.items()]
+    return Portfolio(values, indices, unused, grid.decisions + roles, grid.warnings, weights)
+
+
+def _read_rows(
+    grid: Grid, segments: Sequence[str], form: Form, options: ReadOptions, pooled: bool = False
+) -> _Rows:
+    columns, roles = find_columns(grid, form, options.get("columns") or {})
+    rows = _obligor_rows(grid, columns.row, roles, segments)
+    if not rows:
+        raise columns.error("there are no obligors under the header")
+    refuse_scaled(grid, columns.row, [roles[role] for role in _SHARES if role in roles], False)
+    numeric = {role: column for role, column in roles.items() if role not in _LABELS}
+    cells = {(row, column): grid.cell(row, column) for row in rows for column in numeric.values()}
+    amounts, values = read_amount_cells(grid, cells, decimal_mark(options)), {}
+    for role, column in numeric.items():
+        found, title = np.array([amounts[row, column] for row in rows]), columns.headers[column]
+        written = [cells[row, column] for row in rows]
+        most, rule = np.inf, "must be a number, and not negative"
+        if role in _SHARES:
+            found /= _divisors(grid, role, title, written, found, options.get("rate_unit"))
+            most = np.inf if role == "pd" and pooled else 1
+        if role == "maturity":
+            found /= _periods_a_year(grid, title)
+            most = MOST_MONTHS // 12
+        for i in np.flatnonzero(~(np.isfinite(found) & (found >= 0) & (found <= most))):
+            stated = options.get("rate_unit") or header_unit(title) or cell_unit(written[i])
+            remedy, choices = _too_large(role, found, bool(stated), form)
+            cause = f"the {role} {written[i]!r} {remedy if found[i] > most else rule}"
+            raise grid.error(cause, rows[i], choices if found[i] > most else ())
+        values[role] = found
+    return _Rows(columns, roles, rows, values)
+
+
+def _too_large(role: str, values: Array, has_unit: bool, form: Form) -> tuple[str, list[list[str]]]:
+    if role == "maturity":
+        years = f"must be the years left, from 0 to {MOST_MONTHS // 12}"
+        return f"{years}; for months, call the column `maturity_months`", []
+    above, below = values[values > 1], values[values <= 1]
+    # Pools stand far apart from single obligors, where percentages run on through 1.
+    apart = len(above) < len(below) and above.min() > 10 * below.max()
+    if role == "pd" and form.weighted and (apart or above.max() > 100 or has_unit):
+        return (
+            "is above 1; if such a row is a pool, and this its expected number of defaults, pass "
+            "--pooled; if the column is in another unit, put that in its name, like `pd %`"
+        ), [["--pooled"]]
+    if has_unit or form.flag is None or above.max() > 100:
+        return "must be from 0 to 1; put the column's unit in its name, like `%` or `bps`", []
+    return "must be from 0 to 1; for percent, pass --rate-unit percent", [
+        ["--rate-unit", "percent"]
+    ]
+
+
+def _looked_up(read: _Rows, table: Table | Mapping[str, float], options: ReadOptions) -> Array:
+    if isinstance(table, Mapping):
+        grid = Grid("pd_table").fill(enumerate([("rating", "pd"), *table.items()], 1))
+    else:
+        grid = table_cells(table, {"encoding": options.get("encoding")})
+    formats: ReadOptions = {
+        "decimal": options.get("decimal"),
+        "rate_unit": options.get("rate_unit"),
+    }
+    scale, known = _read_rows(grid, (), _PD_TABLE, formats), {}  # type: ignore[var-annotated]
+    for row, rating, value in zip(
+        scale.rows, scale.labels("rating"), scale.values["pd"], strict=True
+    ):
+        if known.setdefault(rating, value) != value:
+            raise grid.error(f"the rating {rating!r} has two probabilities", row)
+    ratings = read.labels("rating")
+    for row, rating in zip(read.rows, ratings, strict=True):
+        if rating not in known:
+            cause = f"the rating {rating!r} is not in {grid.name}: {', '.join(known)}"
+            raise read.columns.grid.error(cause, row)
+    read.columns.grid.warnings += grid.warnings
+    read.columns.grid.decisions.append(f"Each rating's pd comes from {grid.name}.")
+    return np.array([known[rating] for rating in ratings])
+
+
+def _weights(read: _Rows, segments: Sequence[str], options: ReadOptions) -> Array | None:
+    columns, grid = read.columns, read.columns.grid
+    found = weight_columns(columns, segments) if len(segments) > 1 else {}
+    if found and "segment" in read.roles:
+        grid.warnings.append(
+            f"Each row's segment is read from {columns.listed([read.roles['segment']])}. If "
+            f"{columns.listed(found.values())} are weights, pass --segment-column none."
+        )
+    if not found or "segment" in read.roles:
+        return None
+    columns.take("a weight", *found.values())
+    cells = {(row, i): grid.cell(row, i) or 0 for row in read.rows for i in found.values()}
+    amounts = read_amount_cells(grid, cells, decimal_mark(options))
+    weights = np.zeros((len(read.rows), len(segments)))
+    for s, i in found.items():
+        unit = header_unit(columns.headers[i]) or 1
+        weights[:, s] = [amounts[n, i] / (cell_unit(cells[n, i]) or unit) for n in read.rows]
+    for bad in np.flatnonzero(~((weights >= 0).all(axis=1) & (weights.sum(axis=1) < 1 + _ROUNDED))):
+        cause = "the weights must be fractions, none negative, that sum to at most 1"
+        raise grid.error(cause, read.rows[bad])
+    total = weights.sum(axis=1, keepdims=True)
+    if (short := total <= 1 - _ROUNDED).any():
+        grid.warnings.append(
+            f"In {short.sum()} row(s) the weights of {columns.listed(found.values())} sum to less "
+            "than 1. The rest is taken as the obligor's own risk, independent of every factor."
+        )
+    return weights / np.where(short, 1, total)
 
 
 def _periods_a_year(grid: Grid, title: str) -> float:
@@ -153,7 +245,7 @@ def _obligor_rows(
 def _holds_an_obligor(cells: dict[str, Any], segments: Sequence[str]) -> bool:
     """Even if its exposure cannot be read, which must then be an error."""
     if "pd" in cells:
-        return is_number(cells["exposure"]) or is_number(cells["pd"])
+        return is_number(cells.get("exposure", "")) or is_number(cells["pd"])
     named = cells.pop("segment", None)
     filled = cells["exposure"] != "" and (named is None or segment_name(named) in segments)
     return any(map(is_number, cells.values())) or (
@@ -164,52 +256,53 @@ def _holds_an_obligor(cells: dict[str, Any], segments: Sequence[str]) -> bool:
 def _divisors(
     grid: Grid, role: str, title: str, written: list[Any], values: Array, option: str | None
 ) -> Array:
-    """100 for each value in percent. A loss given default of 0.45 is not 0.45%."""
-    unit = stated_unit("", title, None)
-    if unit is None and option == "percent" and role == "lgd" and not (values > 1).any():
+    """Each value's unit. A loss given default of 0.45 is not 0.45%."""
+    unit, given = header_unit(title), UNITS[option] if option else None
+    if unit is None and (given or 1) > 100 and role != "pd":
+        grid.decisions.append(f"--rate-unit {option} is not applied to {title!r}.")
+    elif unit is None and given == 100 and role == "lgd" and not (values > 1).any():
         grid.warnings.append("No lgd exceeds 1, so --rate-unit percent is not applied to them.")
     elif unit is None:
-        unit = option
-    elif role == "lgd" and values.max() <= 1 and not any(stated_unit(c, "", None) for c in written):
+        unit = given
+    elif unit == 100 and role == "lgd" and values.max() <= 1 and not any(map(cell_unit, written)):
         grid.warnings.append(
             f"{title!r} is read as percent, as it says, so every default loses at most 1%. If the "
             "values are fractions, call the column `lgd`."
         )
-    elif option == "fraction":
-        grid.warnings.append(f"{title!r} is read as percent, as it says, despite --rate-unit.")
-    return np.where([stated_unit(cell, "", unit) == "percent" for cell in written], 100, 1)
+    elif given not in (None, unit):
+        grid.warnings.append(
+            f"{title!r} is read as {unit_name(unit)}, as it says, despite --rate-unit."
+        )
+    return np.array([cell_unit(cell) or unit or 1 for cell in written])
 
 
-def _columns(grid: Grid, form: Form) -> tuple[int, dict[str, int]]:
-    roles = (*form.needed, "segment", *form.optional)
-    for number, row in list(grid.rows.items())[:50]:
-        names = [simplified(cell) for cell in row]
-        found = {
-            role: [i for i, name in enumerate(names) if name in _NAMES[role]] for role in roles
-        }
-        if all(found[role] for role in form.needed):
-            found = {
-                role: [i for i in at if names[i] == role] or at for role, at in found.items() if at
-            }
-            for role in (role for role, at in found.items() if len(at) > 1):
-                raise grid.error(f"several columns could be the {role}; call one `{role}`", number)
-            return number, {role: at[0] for role, at in found.items()}
-    raise grid.error(
-        f"found no header like {','.join(form.needed)},segment, with an optional "
-        f"{', '.join(form.optional[:-1])} and {form.optional[-1]}"
-    )
-
-
-def _segment_indices(
-    grid: Grid, rows: list[int], column: int | None, segments: Sequence[str], source: str
-) -> Array:
-    if column is None:
-        if len(segments) > 1:
-            raise grid.error(f"{source} has several segments, so add a column `segment`")
-        return np.zeros(len(rows), int)
-    index = {name: i for i, name in enumerate(segments)}
-    names = [segment_name(grid.cell(row, column)) for row in rows]
-    for row, name in zip(rows, names, strict=True):
+def _segment_indices(read: _Rows, segments: Sequence[str], form: Form) -> Array:
+    role = "segment"
+    if role not in read.roles and len(segments) == 1:
+        return np.zeros(len(read.rows), int)
+    if (
+        role not in read.roles
+        and "rating" in read.roles
+        and {*read.labels("rating")} <= {*segments}
+    ):
+        role = "rating"
+    if role not in read.roles:
+        raise _no_segment(read.columns, segments, form)
+    index, names = {name: i for i, name in enumerate(segments)}, read.labels(role)
+    for row, name in zip(read.rows, names, strict=True):
         if name not in index:
-            raise grid.error(f"segment {name!r} is not in {source}: {', '.join(segments)}", row)
+            cause = f"segment {name!r} is not in {form.source}: {', '.join(segments)}"
+            choices = [[f"{form.flag}segment-column", "none"]] * (len(segments) == 1)
+            raise read.columns.grid.error(cause, row, choices)
     return np.array([index[name] for name in names])
+
+
+def _no_segment(columns: Columns, segments: Sequence[str], form: Form) -> InputError:
+    fitting = [
+        i for i in columns.free() if columns.mostly(i, lambda c: segment_name(c) in segments)
+    ]
+    return columns.grid.error(
+        f"{form.source} has several segments, so add a column `segment`, or name one with "
+        f"{form.flag}segment-column" + ", or give each segment a column of weights" * form.weighted,
+        choices=[[f"{form.flag}segment-column", columns.headers[i]] for i in fitting],
+    )

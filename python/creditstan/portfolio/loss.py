@@ -49,6 +49,7 @@ def loss(
     prior_scale: float = DEFAULT_SCALE,
     scenarios: Scenarios = None,
     scenario_weights: Sequence[float] | None = None,
+    portfolio_columns: Mapping[str, str] | None = None,
     **options: Unpack[ManyFitOptions],
 ) -> PosteriorLoss:
     """The one-year loss of a table of segment, exposure, and optionally lgd, count, maturity, rate.
@@ -63,7 +64,7 @@ def loss(
         prior_scale = earlier.to_dict()["prior_scale"]
     bound.program.require(Use.HOLDING_OUT, Use.PD, Use.FUTURES)
     require_scale(bound, prior_scale)
-    book = read_book(portfolio, bound, options)
+    book = read_book(portfolio, portfolio_columns, bound, options)
     paths = paths_for(bound, read_scenarios(scenarios, options), scenario_weights, MONTHS)
     with Fitter(f"Simulating losses on {bound.settings.engine}", options) as runner:
         found = posterior_loss(runner, bound, book, paths, ordered, float(prior_scale))
@@ -71,9 +72,12 @@ def loss(
     return found
 
 
-def read_book(portfolio: Table, model: Model, options: Mapping[str, Any]) -> Portfolio:
+def read_book(
+    portfolio: Table, columns: Mapping[str, str] | None, model: Model, options: Mapping[str, Any]
+) -> Portfolio:
     """From a workbook's sheet `portfolio`, if it has one. `sheet` is the history's."""
     formats: ReadOptions = {"encoding": options.get("encoding"), "decimal": options.get("decimal")}
+    formats["columns"] = columns
     if not options.get("normalise"):  # otherwise the unit is that of the history's rates
         formats["rate_unit"] = options.get("rate_unit")
     if str(portfolio).lower().endswith((".xlsx", ".xlsm")):

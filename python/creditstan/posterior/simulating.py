@@ -46,7 +46,7 @@ def simulate(
     table = simulate_bundled("joint_ou" if load_program(model).is_joint else "ou_binomial", **shape)
     table.attrs.clear()
     options = {"seed": seed, "chains": 1, "draws": 50, "warmup": 300, "engine": "stanli"}
-    (bound,) = bind(read(table).panel, model, options)
+    (bound,) = bind(read(table, only_looking=True).panel, model, options)
     bound.program.require(Use.HOLDING_OUT, Use.PD, Use.FUTURES)
     soundness, outputs = bound.program.soundness, bound.program.outputs
     for reason in soundness.dependence_warnings(bound.name, outputs, Use.FUTURES):

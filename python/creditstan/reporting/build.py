@@ -77,6 +77,7 @@ def report(
     scenarios: Scenarios = None,
     scenario_weights: Sequence[float] | None = None,
     portfolio: Table | None = None,
+    portfolio_columns: Mapping[str, str] | None = None,
     assigned_pd: Mapping[str, float] | None = None,
     **options: Unpack[ManyFitOptions],
 ) -> Report:
@@ -102,7 +103,7 @@ def report(
     if portfolio is not None:
         held = model_for_loss(plan, bound, history.panel, bool(futures))
         paths = paths_for(held, futures, scenario_weights, MONTHS)
-        holding = held, read_book(portfolio, held, options), paths
+        holding = held, read_book(portfolio, portfolio_columns, held, options), paths
     expected = _USUAL_FITS * sum(map(len, bound.values()))
     title = f"Fitting for the report on {templates[0].settings.engine}"
     with Fitter(title, options, expected) as runner:
@@ -123,7 +124,11 @@ def report(
         settings["engine"] = "auto"
     source = history.name if not isinstance(data, str) or data not in EXAMPLES else data
     own: dict[str, Any] = {"models": models, "lfo_from": lfo_from, "scenarios": scenarios}
-    own |= {"portfolio": portfolio, "assigned_pd": assigned_pd}
+    own |= {
+        "portfolio": portfolio,
+        "portfolio_columns": portfolio_columns,
+        "assigned_pd": assigned_pd,
+    }
     command = command_line(
         "report", source, {**options, **settings, **own, "scenario_weights": scenario_weights}
     )

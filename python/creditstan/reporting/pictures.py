@@ -103,7 +103,11 @@ def _loss(result: Any) -> Figure:
 def _rates(table: pd.DataFrame) -> Figure:
     own = table.iloc[:, : 3 if table.columns[2] == "rate" else 4]  # without any covariates
     return diagnostic_figures.rates(
-        dict([*read(own, rate_unit="fraction").panel.each().items()][:_MOST_PANELS])
+        dict(
+            [*read(own, only_looking=True, rate_unit="fraction").panel.each().items()][
+                :_MOST_PANELS
+            ]
+        )
     )
 
 
@@ -130,6 +134,7 @@ STORED: dict[str, Callable[[Any], Figure]] = {
     "PosteriorLoss": _loss,
 }
 _OTHERS: dict[str, Callable[[Any], Figure]] = {
+    "Cohorts": lambda result: _rates(result.clean),
     "Report": lambda result: result._picture,
     "Study": lambda result: next(iter(result.figures.values())),
     "StanInputs": lambda result: _rates(result.table),

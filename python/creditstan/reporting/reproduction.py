@@ -1,12 +1,12 @@
 """The command line that repeats a call."""
 
 import os
-import shlex
-import subprocess
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+
+from creditstan.errors import shell_words
 
 _FLAGS = {
     "start": "from",
@@ -28,12 +28,14 @@ def command_line(command: str, data: str, options: Mapping[str, Any]) -> str:
             words += [f"--{_FLAGS[name]}={key}={_listed(v)}" for key, v in value.items()]
         elif name in ("covariates", "scenarios", "portfolio"):
             words += [f"--{_FLAGS.get(name, name)}={table}" for table in _tables(value)]
-        elif name == "columns":
-            words += [f"--{role}-column={header}" for role, header in value.items()]
+        elif name in ("columns", "portfolio_columns"):
+            prefix = "portfolio-" * (name != "columns")
+            words += [f"--{prefix}{role}-column={header}" for role, header in value.items()]
+        elif isinstance(value, bool):
+            words += [f"--{name.replace('_', '-')}"] * value
         else:
             words.append(f"--{_FLAGS.get(name, name).replace('_', '-')}={_listed(value)}")
-    quoted = subprocess.list2cmdline if os.name == "nt" else shlex.join
-    return quoted([*words, *["--"] * data.startswith("-"), data])
+    return shell_words([*words, *["--"] * data.startswith("-"), data])
 
 
 def _tables(value: Any) -> list[str]:

@@ -1,7 +1,7 @@
 """A portfolio's loss distribution and risk figures under a CreditRisk+ calibration."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, Unpack
 
 import numpy as np
@@ -16,12 +16,14 @@ from creditstan.portfolio.creditriskplus.distribution import (
     Book,
     LossDistribution,
 )
+from creditstan.portfolio.creditriskplus.factors import Factors
 from creditstan.portfolio.creditriskplus.stored_calibration import CalibrationLike, read_calibration
-from creditstan.portfolio.holdings import WITH_PD, read_portfolio
+from creditstan.portfolio.holdings import WITH_PD, Portfolio, read_portfolio
 from creditstan.result import Result
 
 _STORED_POINTS = 10_000
 _LARGE_PD = 0.1
+_OWN_RISK = "(no segment)"
 
 
 @dataclass(repr=False, eq=False)
@@ -56,25 +58,44 @@ def checked_levels(levels: Sequence[float]) -> list[float]:
     return ordered
 
 
+def _book(read: Portfolio, model: Factors) -> Book:
+    """Defaults are Poisson, so a row with weights is exactly a row in each of its segments."""
+    rows, segment, share = np.arange(len(read.segment)), read.segment, np.ones(1)
+    if (weights := read.weights) is not None:
+        if (own := (1 - weights.sum(axis=1)).round(9)).any():
+            weights, on_no_factor = np.c_[weights, own], np.eye(1, model.loadings.shape[1])
+            model = replace(model, loadings=np.vstack([model.loadings, on_no_factor]))
+        rows, segment = np.nonzero(weights)
+        share = weights[rows, segment]
+    severity, intensity = read.severity[rows], (read.columns["pd"] * read.columns["count"])[rows]
+    exposed = severity * intensity > 0
+    if not exposed.any():
+        raise InputError("no obligor has both a loss and a default probability above 0")
+    return Book(severity[exposed], (intensity * share)[exposed], segment[exposed], model)
+
+
 def creditriskplus_loss(
     portfolio: Table,
     calibration: CalibrationLike,
     *,
     levels: Sequence[float] = (0.99, 0.999),
     unit: float | None = None,
+    pooled: bool = False,
+    pd_table: Table | Mapping[str, float] | None = None,
     **options: Unpack[ReadOptions],
 ) -> Loss:
-    """The loss over the calibration's horizon, for a table of exposure, pd, segment and lgd."""
+    """The loss over the calibration's horizon, for a table of exposure, pd, segment and lgd.
+
+    With `pooled`, a pd above 1 is a pool's expected number of defaults. A `pd_table` gives the pd
+    of each rating instead.
+    """
     refuse_unknown(options, ReadOptions)
     ordered = checked_levels(levels)
     segments, model, months, warnings = read_calibration(calibration)
-    read = read_portfolio(portfolio, segments, WITH_PD, options)
+    read = read_portfolio(portfolio, segments, WITH_PD, options, pooled, pd_table)
     probability = read.columns["pd"]
-    intensity = probability * read.columns["count"]
-    exposed = read.severity * intensity > 0
-    if not exposed.any():
-        raise InputError("no obligor has both a loss and a default probability above 0")
-    book = Book(read.severity[exposed], intensity[exposed], read.segment[exposed], model)
+    book = _book(read, model)
+    segments = [*segments, _OWN_RISK][: len(book.model.loadings)]
     reach = book.reach()
     unit = book.natural_unit(reach) if unit is None else unit
     if not reach / MAX_POINTS <= unit <= reach:
@@ -116,11 +137,12 @@ def creditriskplus_loss(
         "decisions": read.decisions,
     }
     warnings += read.warnings
-    if (probability > _LARGE_PD).any():
+    if (large := (probability > _LARGE_PD) & (probability <= 1)).any():
         warnings.append(
-            f"{(probability > _LARGE_PD).sum()} row(s) have a default probability above "
+            f"{large.sum()} row(s) have a default probability above "
             f"{_LARGE_PD:.0%}. CreditRisk+ lets an obligor default more than once, which "
-            "overstates their tail; if the column is in percent, pass --rate-unit percent."
+            "overstates their tail"
+            + ("." if pooled else "; if the column is in percent, pass --rate-unit percent.")
         )
     contributions = pd.DataFrame(columns, pd.Index(segments, name="segment"))
     return Loss(table, contributions, distribution, warnings, record)

@@ -1,0 +1,1 @@
+"""Counts by period, built from single obligors', loans' or events' records."""

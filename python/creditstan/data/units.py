@@ -1,0 +1,186 @@
+"""The unit of each column of rates."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+
+from creditstan.data.cells import Fraction, Grid
+from creditstan.data.names import spelled_out
+from creditstan.data.numbers import Cells, Numbers, is_missing, parse_number, read_plain_cells
+
+# What a value is divided by.
+UNITS = {
+    "percent": 100,
+    "fraction": 1,
+    "per-thousand": 1000,
+    "per-10000": 10_000,
+    "per-100000": 100_000,
+    "basis-points": 10_000,
+}
+_SIGNS = {"\u2030": 1000, "\u2031": 10_000, "%": 100}
+_SIZES = {"ten": 10, "hundred": 100, "cent": 100, "k": 1000, "thousand": 1000, "mille": 1000}
+_SIZES |= {"million": 10**6}
+_PER = re.compile(rf"\bper ?(10*(?: 000)*(?!\d))?((?: ?(?:{'|'.join(_SIZES)}))*)\b")
+_MULTIPLE = re.compile(r"\b(thousands|millions)\b|[(']000", re.I)
+_PERCENT_OR_FRACTION = [["--rate-unit", "percent"], ["--rate-unit", "fraction"]]
+
+
+def header_unit(header: str) -> int | None:
+    """The divisor that a header states, if it does."""
+    text = spelled_out(header)
+    for digits, words in _PER.findall(text):
+        sizes = [_SIZES[word] for word in re.findall("|".join(_SIZES), words)]
+        if (size := int(digits.replace(" ", "") or 1) * math.prod(sizes)) > 1:
+            return size
+    if re.search(r"\b(bps?|basis points?)\b", text):
+        return 10_000
+    if re.search(r"\b(permille|promille)\b", text):
+        return 1000
+    signed = (size for sign, size in _SIGNS.items() if sign in header)
+    return next(signed, 100 if re.search(r"percent|\bpct\b", text) else None)
+
+
+def cell_unit(cell: Any) -> int | None:
+    if isinstance(cell, Fraction):
+        return 1
+    return 100 if isinstance(cell, str) and cell.endswith("%") else None
+
+
+def divided(value: float, divisor: int) -> float:
+    """Through the decimal text, so that 2.3% and 0.023 are the same double."""
+    return value if divisor == 1 else float(Decimal(repr(float(value))) / divisor)
+
+
+def unit_name(divisor: int) -> str:
+    return {1: "fractions", 100: "percent"}.get(divisor, f"per {divisor:,}")
+
+
+def refuse_scaled(grid: Grid, header_row: int, columns: Iterable[int], counts: bool) -> None:
+    """A header's unit that would silently scale every value."""
+    for header in (str(grid.cell(header_row, column)) for column in columns):
+        unit = header_unit(header)
+        if counts and unit:
+            raise grid.error(
+                f"the column {header!r} states a unit, so it holds no counts; if it is the default "
+                "rate, name it with --rate-column",
+                header_row,
+                [["--rate-column", header]],
+            )
+        if _MULTIPLE.search(header) and not unit:
+            wanted = "plain counts" if counts else "fractions or percent"
+            raise grid.error(
+                f"the column {header!r} states a unit; convert it to {wanted}", header_row
+            )
+
+
+def read_rate_cells(
+    grid: Grid, cells: Cells, headers: Mapping[int, str], decimal: str | None, option: str | None
+) -> Numbers:
+    """Rates as fractions. A cell's unit goes before its column's."""
+    units = _column_units(grid, headers, option)
+    unstated = {at: cell for at, cell in cells.items() if units[at[1]] is None}
+    _refuse_counts(grid, unstated)
+    values = read_plain_cells(grid, cells, decimal)
+    bare = {
+        at: values[at]
+        for at, cell in unstated.items()
+        if cell_unit(cell) is None and not math.isnan(values[at])
+    }
+    inferred = _inferred_unit(grid, bare, cells, headers) if bare else 1
+    if not bare:
+        grid.decisions.append("The rates' unit is taken from the table, or from --rate-unit.")
+    grid.decisions += [
+        f"{headers[column]!r} is {unit_name(unit)}."
+        for column, unit in units.items()
+        if unit and unit > 100
+    ]
+    rates = {}
+    for at, value in values.items():
+        unit = cell_unit(cells[at]) or units[at[1]] or inferred
+        rates[at] = divided(value, unit)
+        if rates[at] < 0 or rates[at] > 1:
+            allowed = f"0 to {unit:,}" + " percent" * (unit == 100)
+            hint = "; if it is in a smaller unit, give that with --rate-unit" * (
+                at in bare and value > 0
+            )
+            raise grid.error(
+                f"the rate {cells[at]} is outside {allowed}, in {headers[at[1]]!r}{hint}", at[0]
+            )
+    return rates
+
+
+def _column_units(
+    grid: Grid, headers: Mapping[int, str], option: str | None
+) -> dict[int, int | None]:
+    """The option is for the columns that state no unit. If all do, it can only be a correction."""
+    stated = {column: header_unit(header) for column, header in headers.items()}
+    if option is None:
+        return stated
+    if not all(stated.values()):
+        return {column: unit or UNITS[option] for column, unit in stated.items()}
+    if overruled := [repr(headers[c]) for c, unit in stated.items() if unit != UNITS[option]]:
+        grid.warnings.append(f"--rate-unit {option} overrules the unit of {', '.join(overruled)}.")
+    return dict.fromkeys(stated, UNITS[option])
+
+
+def _refuse_counts(grid: Grid, cells: Cells) -> None:
+    given = {at: cell for at, cell in cells.items() if not is_missing(cell)}
+    if any(isinstance(cell, str) and re.search(r"[%.,]", cell) for cell in given.values()):
+        return
+    values = np.array([parse_number(cell, ".") for cell in given.values()], float)
+    if (values % 1 == 0).all() and (values > 1).any() and not _noted_unit(grid):
+        raise grid.error(
+            f"these look like counts ({values.sum():,.0f} in {len({row for row, _ in given})} "
+            f"{grid.line}s), but the number at risk is missing; add a column `obligors`, name the "
+            "columns with --obligors-column and --defaults-column, or if they are rates give their "
+            "unit with --rate-unit"
+        )
+
+
+def _noted_unit(grid: Grid) -> tuple[str, int] | None:
+    """A title or a label may give a unit that no size of the values would betray."""
+    units = ((note, header_unit(note) or 0) for note in grid.notes)
+    return next((found for found in units if found[1] > 100), None)
+
+
+def _inferred_unit(grid: Grid, bare: Numbers, cells: Cells, headers: Mapping[int, str]) -> int:
+    values = np.array(list(bare.values()))
+    signed = any(cell_unit(cell) == 100 for cell in cells.values())
+    if signed and values.any():
+        at = next(at for at, value in bare.items() if value)
+        raise grid.error(
+            f"{bare[at]:g} has no percent sign where other rates do; say what it is with "
+            "--rate-unit percent or --rate-unit fraction",
+            at[0],
+            _PERCENT_OR_FRACTION,
+        )
+    if noted := _noted_unit(grid):
+        names = [name for name, size in UNITS.items() if size == noted[1]][:1]
+        raise grid.error(
+            f"the rates' columns state no unit, but the table says {noted[0][:80]!r}; give the "
+            "unit with --rate-unit, or in each column's name",
+            choices=[["--rate-unit", name] for name in names],
+        )
+    if values.max() > 1:
+        large = {column for (_, column), value in bare.items() if value > 1}
+        small = {column for (_, column), value in bare.items() if value} - large
+        listed = ", ".join(repr(headers[column]) for column in sorted(small)[:8])
+        grid.warnings.append(
+            f"The rates state no unit and reach {values.max():g}, so they are read as percent; "
+            "--rate-unit percent confirms it."
+            + f" That includes {listed}, with no value above 1; if those are fractions, put % in "
+            "the other columns' names." * bool(small)
+        )
+        return 100
+    sentence = (
+        "The rates are read as fractions (0.02 is 2%); if they are percent, pass --rate-unit."
+    )
+    # The clean table's `rate` is a fraction by definition, unless that is hard to believe.
+    clean = all(header.casefold() == "rate" for header in headers.values())
+    certain = signed or (clean and np.median(values) <= 0.1)
+    (grid.decisions if certain else grid.warnings).append(sentence)
+    return 1

@@ -1,0 +1,127 @@
+"""What each column of a portfolio's table means."""
+
+import itertools
+import re
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from creditstan.data.cells import Grid
+from creditstan.data.columns import Columns
+from creditstan.data.names import USUAL_NAMES, segment_name, simplified, spelled_out
+from creditstan.data.numbers import is_number
+from creditstan.errors import InputError
+
+_NAMES = {
+    "exposure": ["exposure", "ead", "exposure at default"],
+    "pd": ["pd", "default probability", "probability of default"],
+    "rating": ["rating", "grade"],
+    "segment": USUAL_NAMES["segment"],
+    "lgd": ["lgd", "loss given default"],
+    "count": ["count", "obligors"],
+    "maturity": ["maturity", "maturity years", "maturity months", "remaining maturity"],
+    "rate": ["rate", "discount rate", "interest rate", "effective interest rate", "eir"],
+}
+# Enough to suggest a column, and not to read it.
+_HINTS = {
+    "exposure": "exposure|ead|amount|balance|outstanding|notional|principal",
+    "pd": "pds?|probability|default rate",
+    "rating": "rating|grade",
+    "lgd": "lgd|loss given default",
+}
+
+
+class Form(NamedTuple):
+    """The columns that a use of a portfolio reads, and where its segments come from.
+
+    `flag` starts the options that name a column, if there are any.
+    """
+
+    needed: tuple[str, ...]
+    optional: tuple[str, ...]
+    source: str
+    flag: str | None = "--"
+    weighted: bool = False
+
+
+def find_columns(
+    grid: Grid, form: Form, named: Mapping[str, str]
+) -> tuple[Columns, dict[str, int]]:
+    roles = (*form.needed, *form.optional)
+    if "rating" in named and "rating" not in roles:
+        raise grid.error("--rating-column needs a --pd-table, in which to look the ratings up")
+    for role in (role for role in named if role not in roles and role in _NAMES):
+        raise grid.error(f"no {role} column is read here; the roles are {', '.join(roles)}")
+    if not grid.rows:
+        raise grid.error("the table is empty")
+    own = {role: name for role, name in named.items() if role in roles}
+    columns, found = Columns(grid, own, _header(grid, form, own)), {}
+    for role in roles:
+        if (column := _find(columns, role, form)) is not None:
+            columns.take(role, column)
+            found[role] = column
+    if missing := [role for role in form.needed if role not in found]:
+        raise _missing(columns, form, missing, [role for role in roles if role not in found])
+    return columns, found
+
+
+def _header(grid: Grid, form: Form, named: Mapping[str, str]) -> int:
+    """The first row with every needed name; failing that, the first of the widest."""
+    top = dict(itertools.islice(grid.rows.items(), 50))
+    wanted = [[simplified(named[r])] if r in named else _NAMES[r] for r in form.needed]
+    for number, row in top.items():
+        if all({*names} & {*map(simplified, row)} for names in wanted):
+            return number
+    texts = [number for number, row in top.items() if not any(map(is_number, row))]
+    if not texts:
+        raise grid.error(f"found no header like {','.join((*form.needed, *form.optional))}")
+    return max(texts, key=lambda number: len(top[number]))
+
+
+def _find(columns: Columns, role: str, form: Form) -> int | None:
+    if role in columns.named:
+        return columns.find(role)
+    found = [i for i in columns.free() if columns.names[i] in _NAMES[role]]
+    found = [i for i in found if columns.names[i] == role] or found
+    if len(found) > 1:
+        flag = f"{form.flag}{role}-column"
+        raise columns.error(
+            f"several columns could be the {role}; call one `{role}`"
+            + f", or name it with {flag}" * bool(form.flag),
+            [[flag, columns.headers[i]] for i in found if form.flag],
+        )
+    return next(iter(found), None)
+
+
+def _missing(columns: Columns, form: Form, missing: list[str], absent: list[str]) -> InputError:
+    everything = columns.listed(range(len(columns.headers)))
+    cause = f"found no column `{'` or `'.join(missing)}` among {everything}"
+    if form.flag is None:
+        return columns.error(cause)
+    hinted = {role: _hinted(columns, role) for role in absent if role in _HINTS}
+    settled = all(len(hinted[role]) == 1 for role in missing)
+    options = [
+        word
+        for role, found in hinted.items()
+        if settled and len(found) == 1
+        for word in (f"{form.flag}{role}-column", columns.headers[found[0]])
+    ]
+    flags = " and ".join(f"{form.flag}{role}-column" for role in missing)
+    lookup = ", or look the pd up by rating with --pd-table" * ("pd" in missing)
+    return columns.error(f"{cause}; name yours with {flags}{lookup}", [options] * settled)
+
+
+def _hinted(columns: Columns, role: str) -> list[int]:
+    words = re.compile(rf"\b({_HINTS[role]})(?![a-z])")
+    return [i for i in columns.free() if words.search(spelled_out(columns.headers[i]))]
+
+
+def weight_columns(columns: Columns, segments: Sequence[str]) -> dict[int, int]:
+    """By the segment's index: a column that has its name, alone or as in `w_A` or `A (%)`."""
+    index = {name: s for s, name in enumerate(segments)}
+    found: dict[int, int] = {}
+    for i in columns.free():
+        header = segment_name(columns.headers[i])
+        bare = re.sub(r"(?i)^(w|weight)[ _.]+|[ _.]+weight$| ?\(?%\)?$", "", header)
+        if (s := index.get(header, index.get(bare))) is not None and found.setdefault(s, i) != i:
+            raise columns.error(f"two columns hold the weights of {segments[s]!r}")
+    return found

@@ -1,0 +1,108 @@
+"""Portfolios as users keep them."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import QUICK_FLAGS, close
+from scipy import stats
+
+import creditstan
+from creditstan import InputError
+
+ONE = {"segments": ["all"], "loadings": [[0.3, 0.7]], "factor_variances": [0.8]}
+ABC = {
+    "segments": list("ABC"),
+    "loadings": np.eye(4)[1:].tolist(),
+    "factor_variances": [0.2, 0.5, 1],
+}
+
+
+@pytest.fixture
+def calibration(written):
+    return lambda content: written(json.dumps(content), "calibration.json")
+
+
+@pytest.mark.parametrize(
+    ("content", "model", "expected"),
+    [
+        ("ead_usd,PD 1y,LGD downturn\n1000,0.02,0.5\n", ONE, 10),
+        ("exposure,pd\n1000,0.02\n500,0.01\n10,42.5\n", ONE, 450),
+        ("exposure,pd\n1000,2\n500,0.8\n10,40\n", ONE, 28),
+        ("exposure,pd,desk\n1000,0.02,B\n", ABC, 20),
+        ("exposure,pd,region\n1000,0.02,North\n", ONE, 20),
+    ],
+)
+def test_advice_leads_to_the_right_loss(
+    written, calibration, following_advice, content, model, expected
+):
+    found = following_advice(
+        "creditriskplus", "loss", written(content), "--calibration", calibration(model)
+    )
+    close(found["expected_loss"], expected, rtol=1e-12)
+
+
+def test_sector_weights_against_simulation(calibration):
+    weights = np.array([[1, 0, 0], [0, 0.5, 0.5], [0.2, 0, 0.4]])
+    book = pd.DataFrame({"exposure": [1, 2, 3], "pd": [0.05, 0.02, 0.04], "count": 200})
+    found = creditstan.creditriskplus_loss(
+        book.join(pd.DataFrame(weights, columns=list("ABC"))), calibration(ABC)
+    )
+    rng, variance = np.random.default_rng(1), np.array(ABC["factor_variances"])
+    factors = rng.gamma(1 / variance, variance, (200_000, 3))
+    intensity = 200 * book["pd"].to_numpy() * (factors @ weights.T + 1 - weights.sum(axis=1))
+    simulated, exact = stats.ecdf(rng.poisson(intensity) @ [1, 2, 3]).cdf, found.distribution
+    close(exact["cumulative"], simulated.evaluate(exact["loss"]), 0.004)
+    close(found.contributions["expected_loss"], [14.8, 4, 13.6, 9.6], 1e-9)
+
+
+def test_probabilities_by_rating(written, calibration, run_here):
+    book = written("exposure,rating\n1000,BB\n500,A\n2000,BB\n")
+    scale = written("Master scale\nGrade;PD (bps)\nA;8\nBB;150\n", "scale.csv")
+    found = run_here(
+        "creditriskplus", "loss", book, "--calibration", calibration(ONE), "--pd-table", scale
+    )
+    close(found["expected_loss"], 45.4, 1e-9)
+    with pytest.raises(InputError, match="row 3: the rating 'A' is not in"):
+        creditstan.creditriskplus_loss(book, calibration(ONE), pd_table={"BB": 0.015})
+
+
+def test_weights_above_one_are_refused(written, calibration):
+    with pytest.raises(InputError, match="row 2: the weights"):
+        creditstan.creditriskplus_loss(written("exposure,pd,A,B\n1,0.1,60,40\n"), calibration(ABC))
+
+
+@pytest.mark.slow
+def test_the_posterior_loss_takes_column_names(annual_file, written, following_advice, run_here):
+    command = ["loss", annual_file, *QUICK_FLAGS, "--portfolio"]
+    own = following_advice(*command, written("balance_eur,count\n100,500\n"))
+    usual = run_here(*command, written("exposure,count\n100,500\n"))
+    assert own["value_at_risk"] == usual["value_at_risk"]
+
+
+@pytest.mark.parametrize(
+    ("file", "refused", "model", "expected"),
+    [
+        ("portfolio_GCPM_pool.csv", True, ABC, 130_689_330),
+        ("portfolio_GCPM_pois.csv.gz", False, ABC, 130_689_330),
+        ("../../cases/portfolio-pooled-row.csv", True, ONE, 37_500),
+        ("../../cases/portfolio-own-names.csv", True, ONE, 2000),
+        ("../../cases/portfolio-sector-weights.csv", False, ABC, 2000),
+        ("../../cases/portfolio.csv.gz", False, ONE, 50),
+    ],
+)
+def test_published_portfolios(
+    saved, calibration, run_here, following_advice, file, refused, model, expected
+):
+    run = following_advice if refused else run_here
+    found = run(
+        "creditriskplus",
+        "loss",
+        saved(file),
+        "--calibration",
+        calibration(model),
+        "--unit",
+        expected / 1000,
+    )
+    close(found["expected_loss"], expected, rtol=1e-7)
