@@ -126,7 +126,9 @@ sampling = combined(
     click.option("--chains", type=int, help="[default: 4]"),
     click.option("--warmup", type=int, help="Warm-up iterations per chain.  [default: 250]"),
     click.option("--draws", type=int, help="Draws per chain.  [default: 1000]"),
-    click.option("--adapt-delta", type=float, help="Target acceptance rate.  [default: 0.8]"),
+    click.option(
+        "--adapt-delta", type=float, help="Target acceptance rate.  [default: 0.8; joint: 0.9]"
+    ),
 )
 covariates = combined(
     click.option("--segments", type=NAMES, help="To fit together.  [default: all but a total]"),

@@ -51,8 +51,9 @@ def guessed_priors(program: Program) -> tuple[str | None, list[str]]:
     ]
 
 
-def thinning(program: Program) -> int:
-    return int(_entries(program, "sampler").get("thin", 1))
+def sampler_defaults(program: Program) -> dict[str, Any]:
+    found = _entries(program, "sampler")
+    return {name: found[name] for name in ("thin", "adapt_delta") if name in found}
 
 
 def check_limits(program: Program, panel: Panel) -> None:

@@ -15,7 +15,7 @@ from creditstan.engines.choice import get_engine, needs_cmdstan, resolve_engine
 from creditstan.errors import InputError
 from creditstan.files import PathLike
 from creditstan.model.binding import MIN_PERIODS, Model
-from creditstan.model.defaults import default_models, thinning
+from creditstan.model.defaults import default_models, sampler_defaults
 from creditstan.model.own_data import check_constants
 from creditstan.model.priors import check_overrides
 from creditstan.model.program import Program, load_program
@@ -65,7 +65,13 @@ def load_unverified(panel: Panel, models: Models, options: Mapping[str, Any]) ->
     constants = options.get("constants") or {}
     check_constants(constants, programs)
     bound = (
-        Model(p, panel, overrides, replace(settings, thin=thinning(p)), constants=constants)
+        Model(
+            p,
+            panel,
+            overrides,
+            replace(settings, **sampler_defaults(p) | given),
+            constants=constants,
+        )
         for p in programs
     )
     return list(map(_on_its_engine, bound))

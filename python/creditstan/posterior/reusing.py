@@ -12,7 +12,7 @@ from creditstan.diagnostics import Notice
 from creditstan.errors import InputError
 from creditstan.files import PathLike
 from creditstan.model.binding import Model
-from creditstan.model.defaults import default_priors, thinning
+from creditstan.model.defaults import default_priors, sampler_defaults
 from creditstan.model.priors import Overrides, resolve_priors
 from creditstan.model.program import STAN_FOLDER, Program
 from creditstan.model.task import Settings
@@ -55,7 +55,7 @@ def bind_or_reuse(
         )
     program = Program(STAN_FOLDER / f"{record['model']}.stan", data.draws.attrs["stan_source"])
     chosen = {name: value for name, value in subset(options, Settings).items() if value != "auto"}
-    settings = Settings(**stored | chosen, thin=thinning(program))
+    settings = Settings(**sampler_defaults(program) | stored | chosen)
     priors = record.get("stated_priors") or _as_stated(program, record["priors"], panel)
     bound = Model(program, panel, priors, settings, constants=record.get("constants", {}))
     bound = verified(bound, options.get("progress", False))

@@ -122,6 +122,8 @@ def report(
         settings |= dict.fromkeys(("chains", "warmup", "draws"))
     if len({model.settings.engine for model in templates}) > 1:
         settings["engine"] = "auto"
+    if len({model.settings.adapt_delta for model in templates}) > 1:
+        settings["adapt_delta"] = None
     source = history.name if not isinstance(data, str) or data not in EXAMPLES else data
     own: dict[str, Any] = {"models": models, "lfo_from": lfo_from, "scenarios": scenarios}
     own |= {
