@@ -19,7 +19,7 @@ from creditstan.errors import InputError
 from creditstan.execution.sampling import sample
 from creditstan.model.binding import Model
 from creditstan.model.contract import Asked, check_outputs, outputs_of
-from creditstan.model.defaults import thinning
+from creditstan.model.defaults import sampler_defaults
 from creditstan.model.program import Program
 from creditstan.model.task import Settings, Task
 
@@ -71,7 +71,9 @@ def trial_tasks(model: Model, seed: int = 1) -> Iterator[Task]:
     given; then with the data's length and segments, for a program that names one of them.
     """
     program, months = model.program, model.panel.period_months
-    settings = Settings("stanli", seed, 4, 150, 500, 0.9, min(thinning(program), 2))
+    settings = Settings(
+        "stanli", seed, 4, 150, 500, 0.9, min(sampler_defaults(program).get("thin", 1), 2)
+    )
     sizes = (TRIAL_SEGMENTS, len(model.panel.segments)) if program.is_joint else (1, 1)
     panel, longer = (trial_history(months, segments) for segments in sizes)
     empty = np.zeros(len(longer.segments), int)
