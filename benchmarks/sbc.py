@@ -111,9 +111,9 @@ def one_run(case):
     priors = {name.split("[")[0]: numbers for name, (numbers, _) in PRIORS[model].items()}
     if model.startswith("joint_"):
         table = _joint_table(truth, rng)
-        priors |= (
-            {"v": np.pad(DIRECTIONS, ((0, 0), (0, 3))).tolist()} if "factor_sd" in priors else {}
-        )
+        as_read = [SEGMENTS.index(name) for name in table["segment"].unique()]
+        if "factor_sd" in priors:
+            priors["v"] = np.pad(DIRECTIONS[as_read], ((0, 0), (0, 3))).tolist()
     else:
         scalars = {name: value for name, value in truth.items() if "[" not in name}
         shape = {"periods": PERIODS, "obligors": OBLIGORS, "seed": int(rng.integers(2**31))}

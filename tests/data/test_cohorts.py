@@ -138,11 +138,19 @@ def test_obligors_that_vanish_from_snapshots():
     assert list(found["obligors"]) == [3, 3, 3, 2, 2, 2, 2] and found["defaults"].iloc[-1] == 1
 
 
-def test_scheduled_ends_add_no_quiet_years(written):
+def test_an_obligor_is_not_at_risk_while_it_is_absent_from_snapshots(written):
+    table = "id,date,grade\n1,2000-12-31,B\n1,2002-12-31,B\n1,2003-12-31,D\n"
+    table += "".join(f"2,{year}-12-31,B\n" for year in range(2000, 2004))
+    assert list(creditstan.cohort(written(table), snapshots=True).clean["obligors"]) == [2, 1, 2]
+    assert "false season" in " ".join(creditstan.cohort(written(table), 3).warnings)
+
+
+@pytest.mark.parametrize("never", ["", "9999-12-31", "2999-12-31", "0"])
+def test_scheduled_ends_add_no_quiet_years(written, never):
     tape = (
         "opened,maturity,default_date\n2000-03-01,2030-03-01,\n2000-04-01,2030-04-01,2002-12-31\n"
     )
-    found = creditstan.cohort(written(tape))
+    found = creditstan.cohort(written(tape.replace(",\n", f",{never}\n")))
     assert rows(found) == [("2001", "all", 2, 0), ("2002", "all", 2, 1)]
     assert any("scheduled" in warning for warning in found.warnings)
 
@@ -152,6 +160,7 @@ def test_events_beside_the_number_at_risk(periods):
     events = pd.DataFrame({"firm": list("abcd"), "sector": list("xxyx")})
     events["closed"] = ["2001-01-01", "2001-06-30", "2001-07-01", "2002-12-31"]
     at_risk = pd.DataFrame({"date": periods * 2, "sector": list("xxyy"), "firms": [50, 60, 7, 8]})
+    at_risk = pd.concat([at_risk, at_risk[:2].assign(sector="Total", firms=[57, 68])])
     assert cells(creditstan.cohort(events, 6, at_risk=at_risk)) == {
         ("2001-H1", "x"): (50, 2), ("2001-H2", "x"): (50, 0), ("2002-H1", "x"): (60, 0),
         ("2002-H2", "x"): (60, 1), ("2001-H1", "y"): (7, 0), ("2001-H2", "y"): (7, 1),
@@ -168,6 +177,16 @@ def test_events_beside_the_number_at_risk(periods):
         ("id,date,rating\n1,2001,A\n1,2003,D\n", {"months": 3}, "too coarse"),
         ("id,date,rating\n1,2001-01-05,A\n1,2003-01-05,D\n", {"months": 5}, "--months"),
         ("loan,issued,status\n1,2001-01-05,Paid\n2,2001-03-05,Default\n", {}, "but not when"),
+        (
+            "loan,issued,maturity,default\n1,2001-01-05,2005-01-05,1\n2,2001-03-05,2005-03-05,0\n",
+            {},
+            "but not when",
+        ),
+        (
+            "date,defaults\n2001-01-05,5\n",
+            {"at_risk": pd.DataFrame({"year": [2001], "n": 9})},
+            "holds counts",
+        ),
         ("name,closed\nAsh,2001-01-05\nElm,2001-03-05\n", {}, "--at-risk"),
         ("period,obligors,defaults\n2001,9,1\n", {}, "already a table"),
         ("id,date,rating\n", {}, "no d"),

@@ -47,6 +47,10 @@ def means(found):
         ),
         ("Kind,Town,Code,2001,2002,2003,Mean\nT,Ayr,7,1%,2%,3%,2%\nT,Ely,8,3%,4%,5%,4%\n", {"Ayr": 0.02, "Ely": 0.04}),
         ("Grade,What,2001,2002,2003\nA,obligors,50,50,50\nA,defaults,1,1,1\nB,obligors,10,10,10\nB,defaults,1,1,1\n", {"A": 0.02, "B": 0.1}),
+        ("Book,Retail\nAs of,2021-01-05\nyear,default rate (%)\n2015,0.5\n", {"all": 0.005}),
+        ("year,Cards (%),Total (%)\n2015,0.5,0.2\n", {"Cards (%)": 0.005, "Total (%)": 0.002}),
+        ("year,NO,ID\n2015,0.5,0.2\n", {"NO": 0.5, "ID": 0.2}),
+        ("year,Default rate LTV>80%\n2015,0.05\n", {"all": 0.05}),
         ("year,n,d\n2001,[x],[z]\n2002,50,1\n2003,..,..\n2004,50,1\n", {"all": 0.02}),
     ],
 )  # fmt: skip
@@ -60,6 +64,7 @@ def test_rates_and_their_units(read, content, expected):
         ("year,odr\n1,0.1\n2,0.1\n3,0.1\n", {}, ["1001", "1002", "1003"]),
         ("MonthKey,N,Bad\n12,24100,3\n13,25300,4\n", {}, ["1001-12", "1002-01"]),
         ("t,N,d\n1,1990,3\n2,1991,4\n", {"period_months": 3}, ["1001-Q1", "1001-Q2"]),
+        ("year,month no,n,d\n2001,1,9,1\n2001,2,9,1\n", {}, ["2001-01", "2001-02"]),
         ("year,quarter,n,d\n1,4,9,1\n2,1,9,1\n", {}, ["1001-Q4", "1002-Q1"]),
         ("Year,Period,n,d\n2001,Dec,9,1\n2002,Jan,9,1\n", {}, ["2001-12", "2002-01"]),
         ("Year,Period,n,d\n2001,1,9,1\n2001,2,9,1\n", {"period_months": 6}, ["2001-H1", "2001-H2"]),
@@ -120,9 +125,10 @@ def test_advice_leads_to_the_right_result(written, following_advice, content, ex
     assert {name: own["mean_rate"] for name, own in found.items()} == pytest.approx(expected)
 
 
-def test_summed_rows_leave_out_totals_and_keep_gaps(read):
-    table = "year,desk,n,d\n2001,x,40,1\n2001,y,60,2\n2001,Total,100,3\n2002,x,,\n2002,y,9,1\n"
-    found = read(table + "2003,x,5,0\n", sum_rows=True)
+@pytest.mark.parametrize("total", ["Total", "All desks", "Gesamt"])
+def test_summed_rows_leave_out_totals_and_keep_gaps(read, total):
+    table = f"year,desk,n,d\n2001,x,40,1\n2001,y,60,2\n2001,{total},100,3\n2002,x,,\n2002,y,9,1\n"
+    found = read(table + f"2003,x,3,0\n2003,y,2,0\n2003,{total},5,0\n", sum_rows=True)
     assert rows(found)[::2] == [("2001", "all", 100, 3), ("2003", "all", 5, 0)]
     assert found.table.loc["all", "missing"] == 1 and "as totals" in found.warnings[0]
 
@@ -209,6 +215,8 @@ def test_published_files_that_are_refused(saved, file, message):
     [
         ("year,BB obligors,BB defaults,B obligors\n2001,9,1,7\n", "partner: 'B obligors'"),
         ("date,rate\n2001-02,\n2001-03,0.1\n2001-04,\n2001-06,0.1\n2001-09,0.1\n", "has 4 missing.*--period-months 3"),
+        ("Default rates in %\nyear,rate\n2001,0.05\n", "read as fractions"),
+        ("year,obligors,defaults\n,thousands,number\n2001,90,1\n", "says 'thousands'"),
         ("month,annualised default rate (%)\n2001-01,2\n", "divide it by 12"),
     ],
 )  # fmt: skip

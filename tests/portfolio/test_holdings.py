@@ -68,6 +68,18 @@ def test_probabilities_by_rating(written, calibration, run_here):
         creditstan.creditriskplus_loss(book, calibration(ONE), pd_table={"BB": 0.015})
 
 
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("name,exposure,pd\na,1,0.01\nb,2,0.01\nTotal A,3,0.01\nc,9,0.01\n", "called totals"),
+        ("PD in %\nexposure,pd\n100,0.05\n", "the table says 'PD in %'"),
+        ("exposure,pd,lgd,n_loans\n100,0.05,1,40\n", "--count-column"),
+    ],
+)
+def test_doubts(written, calibration, content, message):
+    assert message in creditstan.creditriskplus_loss(written(content), calibration(ONE)).warnings[0]
+
+
 def test_weights_above_one_are_refused(written, calibration):
     with pytest.raises(InputError, match="row 2: the weights"):
         creditstan.creditriskplus_loss(written("exposure,pd,A,B\n1,0.1,60,40\n"), calibration(ABC))

@@ -39,7 +39,7 @@ def _rows_above_the_data(grid: Grid) -> list[int]:
         dated = [i for i, cell in enumerate(row) if is_period(cell)]
         is_data = dated and any(is_number(cell) for i, cell in enumerate(row) if i != dated[0])
         if is_data and found:
-            return _before_the_first_record(grid, found)
+            return found
         if is_data:
             raise grid.error(
                 f"there is no header above the data; add one like {CLEAN_TABLE}", number
@@ -51,13 +51,10 @@ def _rows_above_the_data(grid: Grid) -> list[int]:
 
 def _before_the_first_record(grid: Grid, found: list[int]) -> list[int]:
     """Numbered periods and rows of text have no date beside a number to show where data start."""
-    width = max((len(grid.rows[n]) for n in found), default=0)
-    widest = next((n for n in found if len(grid.rows[n]) == width), 0)
-    records = (
-        n
-        for n, row in itertools.islice(grid.rows.items(), ROWS_TO_LOOK_AT)
-        if n > widest and (sum(map(is_number, row)) > 1 or any(map(parse_day, row)))
-    )
+    top = list(itertools.islice(grid.rows.items(), ROWS_TO_LOOK_AT))
+    numeric = (n for n, row in top if sum(map(is_number, row)) > 1)
+    dated = (n for n, row in top if any(map(parse_day, row)))
+    records = (n for n in itertools.chain(numeric, dated) if found and n > found[0])
     first = next(records, math.inf)
     return [n for n in found if n < first]
 

@@ -19,7 +19,7 @@ from creditstan.data.periods import (
     parse_period,
 )
 
-_LENGTHS = {"month|monat|mois|mes": 1, "quarter|qtr": 3, "half|half year": 6}
+_LENGTHS = {"month|mth|mon|monat|mois|mes": 1, "quarter|qtr": 3, "half|half year": 6}
 _LENGTHS |= {"|".join(USUAL_NAMES["year"]): 12, "t|time|period|step": 0}
 _NUMBERING = " ?(key|no|nr|number|index|id)?"
 
@@ -57,7 +57,8 @@ def _periods(columns: Columns, period_months: int | None) -> Periods:
         if column is not None and columns.mostly(column, is_period):
             return Periods(column)
     if year is not None and part is None:
-        others = usual if period is None else [period]
+        timed = [i for i in columns.free() if _named_length(columns, i) in (1, 3, 6)]
+        others = [*timed, *usual] if period is None else [period]
         part = next((i for i in others if _divides_years(columns, year, i)), None)
     if year is not None and (columns.mostly(year, is_period) or part is not None):
         months = 0 if part is None else _part_length(columns, year, part, period_months)

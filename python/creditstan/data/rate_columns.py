@@ -18,12 +18,13 @@ _EVENT = re.compile(
 _SHARE = re.compile(r"\b(rates?|ratio|frequency|probability|share|taux|taxa|tasa)\b")
 _DERIVED = re.compile(r"\b(logit|probit|log|ln|change|diff|delta|lag\d*|yoy|qoq|given default)\b")
 _OTHER = re.compile(
-    r"\b(recovery|recoveries|lgd|interest(?! only)|unemp\w*|jobless|gdp|inflation|cpi|hpi|fx|"
+    r"\b(recovery|recoveries|lgd|interest(?! only)|unemp\w*|jobless|gdp|inflation|cpi|hpi|"
     r"spread|yield|prepayment|cure|utili[sz]ation|coupon|libor|sofr|euribor|upgrades?|downgrades?|"
     r"withdrawals?|survival|exposure|ead)\b"
-    r"|\b(growth|exchange|discount|tax|policy|treasury|approval|coverage|funds) (rate|ratio)\b"
-    r"|^(growth|id|no|row|index|code|weight|amount|balance|unnamed \d+)$"
+    r"|\b(growth|fx|exchange|discount|tax|policy|treasury|approval|coverage|funds) (rate|ratio)\b"
+    r"|^(growth|fx|index|weight|amount|balance)$"
 )
+_LABEL = re.compile(r"id|no|row|code|unnamed \d+")  # or Idaho and Norway, if they hold fractions
 _GRADE = re.compile(
     r"([abc]{1,3}|baa|caa|ba|ca|d)[123]?( c)?|(investment|speculative|spec|sub investment)( grade)?"
     r"|[is]g|hy|high yield|all( rated| ratings)?|total|(grade|rating) \w+"
@@ -60,7 +61,8 @@ def _by_evidence(columns: Columns, numeric: Sequence[int]) -> list[int]:
     plain = [i for i in numeric if not _is_other(columns, i)]
     rates = [i for i in plain if _is_called_a_rate(columns, i)]
     defaults = [i for i in plain if says_default_rate(columns, i)]
-    if sure := [i for i in rates if i in defaults or _is_grade(columns, i)]:
+    sure = [i for i in rates if i in defaults or _is_grade(columns, i)]
+    if sure and (sure == rates or set(sure) & set(defaults)):
         if len(sure) > 1 and (bare := [i for i in sure if columns.names[i] == "rate"]):
             columns.grid.warnings.append(
                 f"{columns.listed(bare)} is read as one more default rate; --rate-column chooses."
@@ -115,7 +117,8 @@ def _is_other(columns: Columns, column: int) -> bool:
         return False
     text, numbers = spelled_out(columns.headers[column]), columns.numbers(column)
     counter = len(numbers) > 3 and numbers[0] in (0, 1) and (np.diff(numbers) == 1).all()
-    return bool(_OTHER.search(text) or _DERIVED.search(text) or counter)
+    labels = _LABEL.fullmatch(text) and not any(number % 1 for number in numbers)
+    return bool(_OTHER.search(text) or _DERIVED.search(text) or counter or labels)
 
 
 def _refuse_half_of_the_counts(columns: Columns, numeric: Sequence[int]) -> None:

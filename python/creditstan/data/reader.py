@@ -98,7 +98,8 @@ def read(
     return History(grid.name, joined, list(dict.fromkeys(grid.decisions)), grid.warnings)
 
 
-def listed_names(given: Sequence[str] | str | None) -> Sequence[str] | None:
+def listed_names(given: Sequence[str] | str | int | None) -> Sequence[str] | None:
+    given = str(given) if isinstance(given, int) else given
     return [name.strip() for name in given.split(",")] if isinstance(given, str) else given
 
 

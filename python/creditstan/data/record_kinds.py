@@ -55,7 +55,7 @@ def recognise(columns: Columns) -> Records | None:
     states, outcomes = (called_like(columns, role, others) for role in ("state", "outcome"))
     counted = set(columns.usual("obligors")) - set(ids) and columns.usual("defaults")
     starts = called_like(columns, "start", dates)
-    if counted or not (ids or outcomes or (starts and called_like(columns, "default", dates))):
+    if counted or not (ids or outcomes or (starts and called_like(columns, "default"))):
         return None
     names = columns.cells(ids[0], None) if ids else []
     repeated = len(set(names)) < 0.9 * len(names)
@@ -65,7 +65,9 @@ def recognise(columns: Columns) -> Records | None:
     stamps = [parse_day(cell) or parse_day(cell, False) for cell in columns.cells(dates[0], None)]
     months = [stamp.month for stamp in stamps if stamp]
     one_a_period = len(set(months)) == len(months) and is_regular(months)
-    if repeated or (one_a_period and not outcomes and not called_like(columns, "default", dates)):
+    if repeated or (
+        one_a_period and not outcomes and not (starts and called_like(columns, "default"))
+    ):
         return None
     if starts or (outcomes and ids):
         later = [i for i in dates if i not in starts[:1]]

@@ -5,12 +5,16 @@ from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from creditstan.data.columns import Columns
 from creditstan.data.layout import Layout
 from creditstan.data.periods import label, parse_period
 from creditstan.errors import InputError
 
-_TOTAL = re.compile(r"((grand|sub)[ -]?)?totals?|all|overall", re.I)
+_TOTAL = re.compile(
+    r"((grand|sub)[ -]?)?totals?\b.*|.* total|(sum|overall)\W*|all( (?!other).*)?", re.I
+)
 
 
 def grouped_rows(
@@ -31,6 +35,16 @@ def grouped_rows(
     if several and not (summing and layout.counts):
         raise _duplicates(columns, layout, periods, segments, several)
     totals = {row for rows in several for row in _totals(columns, rows)}
+    sums = [
+        _sum_of_the_rest(columns, layout, [n for n in own if n not in totals]) for own in several
+    ]
+    if 2 * sum(map(bool, sums)) > len(sums):
+        totals.update(*sums)
+    if _divide_a_year(several):
+        grid.warnings.append(
+            f"Each period has {len(several[0])} rows. If they are months or quarters, the sum "
+            "counts the same obligors again and again; call their column `month` or `quarter`."
+        )
     if totals:
         grid.warnings.append(
             f"{len(totals)} {grid.line}(s) are left out of the sums as totals, the first "
@@ -56,6 +70,22 @@ def _totals(columns: Columns, rows: list[int]) -> list[int]:
         marked = [row for row in rows if _TOTAL.fullmatch(str(columns.grid.cell(row, column)))]
         found.update(marked if len(marked) < len(rows) else ())
     return sorted(found) if len(found) < len(rows) else []
+
+
+def _sum_of_the_rest(columns: Columns, layout: Layout, rows: list[int]) -> list[int]:
+    """A total under any name: a row that holds half of each column's sum."""
+    cells = [[columns.grid.cell(row, i) for i in layout.value_columns] for row in rows]
+    counts = np.array([[_digits(cell) for cell in own] for own in cells])
+    halves = (2 * counts == counts.sum(axis=0)).all(axis=1) & (len(rows) > 2) & counts.any()
+    return [row for row, half in zip(rows, halves, strict=True) if half][-1:]
+
+
+def _digits(cell: Any) -> float:
+    return float(re.sub(r"[.,]0{1,2}$|[^0-9]", "", str(cell)) or 0)
+
+
+def _divide_a_year(several: list[list[int]]) -> bool:
+    return {len(rows) for rows in several} in ({4}, {12})
 
 
 def _has_copies(columns: Columns, rows: list[int]) -> bool:

@@ -40,7 +40,10 @@ def header_unit(header: str) -> int | None:
         return 10_000
     if re.search(r"\b(permille|promille)\b", text):
         return 1000
-    signed = (size for sign, size in _SIGNS.items() if sign in header)
+    # The sign in a band such as 'LTV > 80%' belongs to that number.
+    signed = (
+        size for sign, size in _SIGNS.items() if sign in re.sub(r"(?<!\d)\d{1,3} ?%", "", header)
+    )
     return next(signed, 100 if re.search(r"percent|\bpct\b", text) else None)
 
 
@@ -61,6 +64,8 @@ def unit_name(divisor: int) -> str:
 
 def refuse_scaled(grid: Grid, header_row: int, columns: Iterable[int], counts: bool) -> None:
     """A header's unit that would silently scale every value."""
+    if counts and (noted := next(filter(_MULTIPLE.search, grid.notes), None)):
+        grid.warnings.append(f"The table says {noted[:80]!r}, but counts are read as they stand.")
     for header in (str(grid.cell(header_row, column)) for column in columns):
         unit = header_unit(header)
         if counts and unit:
@@ -132,7 +137,7 @@ def _refuse_counts(grid: Grid, cells: Cells) -> None:
     if any(isinstance(cell, str) and re.search(r"[%.,]", cell) for cell in given.values()):
         return
     values = np.array([parse_number(cell, ".") for cell in given.values()], float)
-    if (values % 1 == 0).all() and (values > 1).any() and not _noted_unit(grid):
+    if (values % 1 == 0).all() and (values > 1).any() and not noted_unit(grid):
         raise grid.error(
             f"these look like counts ({values.sum():,.0f} in {len({row for row, _ in given})} "
             f"{grid.line}s), but the number at risk is missing; add a column `obligors`, name the "
@@ -141,10 +146,10 @@ def _refuse_counts(grid: Grid, cells: Cells) -> None:
         )
 
 
-def _noted_unit(grid: Grid) -> tuple[str, int] | None:
+def noted_unit(grid: Grid, least: int = 1000) -> tuple[str, int] | None:
     """A title or a label may give a unit that no size of the values would betray."""
     units = ((note, header_unit(note) or 0) for note in grid.notes)
-    return next((found for found in units if found[1] > 100), None)
+    return next((found for found in units if found[1] >= least), None)
 
 
 def _inferred_unit(grid: Grid, bare: Numbers, cells: Cells, headers: Mapping[int, str]) -> int:
@@ -158,7 +163,7 @@ def _inferred_unit(grid: Grid, bare: Numbers, cells: Cells, headers: Mapping[int
             at[0],
             _PERCENT_OR_FRACTION,
         )
-    if noted := _noted_unit(grid):
+    if noted := noted_unit(grid):
         names = [name for name, size in UNITS.items() if size == noted[1]][:1]
         raise grid.error(
             f"the rates' columns state no unit, but the table says {noted[0][:80]!r}; give the "
@@ -181,6 +186,6 @@ def _inferred_unit(grid: Grid, bare: Numbers, cells: Cells, headers: Mapping[int
     )
     # The clean table's `rate` is a fraction by definition, unless that is hard to believe.
     clean = all(header.casefold() == "rate" for header in headers.values())
-    certain = signed or (clean and np.median(values) <= 0.1)
+    certain = signed or (clean and np.median(values) <= 0.1 and not noted_unit(grid, 100))
     (grid.decisions if certain else grid.warnings).append(sentence)
     return 1

@@ -14,7 +14,14 @@ from creditstan.data.names import segment_name
 from creditstan.data.numbers import decimal_mark, is_number, read_amount_cells
 from creditstan.data.reader import Table, table_cells
 from creditstan.data.scenario_files import MOST_MONTHS
-from creditstan.data.units import UNITS, cell_unit, header_unit, refuse_scaled, unit_name
+from creditstan.data.units import (
+    UNITS,
+    cell_unit,
+    header_unit,
+    noted_unit,
+    refuse_scaled,
+    unit_name,
+)
 from creditstan.errors import InputError
 from creditstan.options import ReadOptions
 from creditstan.portfolio.holding_columns import Form, find_columns, weight_columns
@@ -25,6 +32,7 @@ _ROUNDED = 0.011  # three weights of 0.33 are meant to sum to 1
 _COUNT = re.compile(r"(?i)^n$|(?<![a-z])count\b|^(n|no|num|number)[ _.]+(of )?\w+s$")
 _LABELS = ("segment", "rating")
 _TOTAL = re.compile(r"((grand|sub)[ -]?)?(totals?|sum|average)\W*", re.I)
+_PERHAPS_TOTAL = re.compile(r"^(sub-?)?total\b|\btotal$", re.I)
 
 WITH_PD = Form(("exposure", "pd"), ("segment", "lgd", "count"), "the calibration", weighted=True)
 _RATED = WITH_PD._replace(needed=("exposure", "rating"))
@@ -92,7 +100,7 @@ def read_portfolio(
             "There is no column `lgd`, so a default loses the whole exposure. Not used: "
             f"{', '.join(unused)}."
         )
-    elif "count" not in read.roles and (counts := list(filter(_COUNT.search, unused))):
+    if "count" not in read.roles and (counts := list(filter(_COUNT.search, unused))):
         grid.warnings.append(
             f"Each row is one obligor, and {counts[0]!r} is not used. If a row stands for that "
             f"many, each with its exposure, name it with {form.flag}count-column."
@@ -115,6 +123,9 @@ def _read_rows(
     rows = _obligor_rows(grid, columns.row, roles, segments)
     if not rows:
         raise columns.error("there are no obligors under the header")
+    grid.notes += [
+        str(c) for n in grid.rows if n < rows[0] and n != columns.row for c in grid.rows[n]
+    ]
     refuse_scaled(grid, columns.row, [roles[role] for role in _SHARES if role in roles], False)
     numeric = {role: column for role, column in roles.items() if role not in _LABELS}
     cells = {(row, column): grid.cell(row, column) for row in rows for column in numeric.values()}
@@ -144,17 +155,17 @@ def _too_large(role: str, values: Array, has_unit: bool, form: Form) -> tuple[st
         return f"{years}; for months, call the column `maturity_months`", []
     above, below = values[values > 1], values[values <= 1]
     # Pools stand far apart from single obligors, where percentages run on through 1.
-    apart = len(above) < len(below) and above.min() > 10 * below.max()
-    if role == "pd" and form.weighted and (apart or above.max() > 100 or has_unit):
+    apart = len(above) < len(below) and above.min() > 100 * np.median(below)
+    if role == "pd" and form.weighted and (apart or has_unit):
         return (
             "is above 1; if such a row is a pool, and this its expected number of defaults, pass "
             "--pooled; if the column is in another unit, put that in its name, like `pd %`"
-        ), [["--pooled"]]
+        ), [["--pooled"]] * bool(apart)
     if has_unit or form.flag is None or above.max() > 100:
         return "must be from 0 to 1; put the column's unit in its name, like `%` or `bps`", []
-    return "must be from 0 to 1; for percent, pass --rate-unit percent", [
-        ["--rate-unit", "percent"]
-    ]
+    pools = "; if such a row is a pool, see --pooled" * (role == "pd")
+    remedy = f"must be from 0 to 1; for percent, pass --rate-unit percent{pools}"
+    return remedy, [["--rate-unit", "percent"]]
 
 
 def _looked_up(read: _Rows, table: Table | Mapping[str, float], options: ReadOptions) -> Array:
@@ -226,12 +237,14 @@ def _obligor_rows(
     grid: Grid, header: int, columns: dict[str, int], segments: Sequence[str]
 ) -> list[int]:
     """Notes have no number; totals are left out with a warning, in case one is a name."""
-    rows = []
+    rows, doubtful = [], []
     for number in (number for number in grid.rows if number > header):
         texts = [
             cell
             for i, cell in enumerate(grid.rows[number])
-            if isinstance(cell, str) and not (i == columns.get("segment") and cell in segments)
+            if isinstance(cell, str)
+            and not (i == columns.get("segment") and cell in segments)
+            and i != columns.get("rating")
         ]
         if any(map(_TOTAL.fullmatch, texts)):
             grid.warnings.append(f"Row {number} is left out as a total.")
@@ -239,6 +252,12 @@ def _obligor_rows(
             {role: grid.cell(number, i) for role, i in columns.items()}, segments
         ):
             rows.append(number)
+            doubtful += [number] * any(map(_PERHAPS_TOTAL.search, texts))
+    if doubtful:
+        grid.warnings.append(
+            f"{len(doubtful)} row(s) are read as obligors, though they are called totals, the "
+            f"first being row {doubtful[0]}. Delete any that add up others."
+        )
     return rows
 
 
@@ -258,7 +277,12 @@ def _divisors(
 ) -> Array:
     """Each value's unit. A loss given default of 0.45 is not 0.45%."""
     unit, given = header_unit(title), UNITS[option] if option else None
-    if unit is None and (given or 1) > 100 and role != "pd":
+    if not (unit or given or any(map(cell_unit, written))) and (noted := noted_unit(grid, 100)):
+        grid.warnings.append(
+            f"{title!r} in {grid.name} is read as fractions, though the table says "
+            f"{noted[0][:80]!r}; put any other unit in the column's name."
+        )
+    elif unit is None and (given or 1) > 100 and role != "pd":
         grid.decisions.append(f"--rate-unit {option} is not applied to {title!r}.")
     elif unit is None and given == 100 and role == "lgd" and not (values > 1).any():
         grid.warnings.append("No lgd exceeds 1, so --rate-unit percent is not applied to them.")

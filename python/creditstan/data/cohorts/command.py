@@ -23,7 +23,7 @@ from creditstan.data.record_kinds import EVENTS, LOANS, RATINGS
 from creditstan.errors import InputError
 from creditstan.files import PathLike, write_csv
 
-States = Sequence[str] | str | None
+States = Sequence[str] | str | int | None
 
 
 @dataclass(repr=False, eq=False)
@@ -94,7 +94,7 @@ def cohort(
     states = {DEFAULT: listed_names(default_states), EXIT: listed_names(exit_states)}
     if kind == EVENTS:
         sieve.drop(days["date"] < 0, "no readable date")
-        population = population if "segment" in cells else events.for_all_segments(grid, population)
+        population = events.matched(grid, population, cells.get("segment"))
         periods = covered(grid, days["date"][sieve.usable], to_the_day, months, start, end)
         names = list(population)
         counts = events.count_events(sieve, cells, days["date"], population, periods, months)

@@ -14,7 +14,10 @@ from creditstan.data.periods import SHORT_YEAR, Stamp, label, parse_bound, parse
 
 # A day is DAYS * month + its number in the month, which keeps the order and gives the month.
 DAYS, EMPTY, UNREADABLE = 32, -1, -2
-_NEVER = re.compile(r".*(?<!\d)9999.*|0|nat|0000-00-00|0001-01-01", re.I)
+# What systems write for a date that has not come.
+_NEVER = re.compile(
+    r".*(?<!\d)([29]999|2099|1899).*|1900-01-01|01.01.1900|0|nat|0000-00-00|0001-01-01", re.I
+)
 _ORDERS = {"day-first": True, "month-first": False}
 _QUIET_MONTHS = 24
 
@@ -91,7 +94,13 @@ def covered(
             f"file covers all of it, pass --to {name}."
         )
     edges = periods.start * months, periods.stop * months - 1
-    seen = np.unique(np.r_[edges, np.flatnonzero(np.bincount(days // DAYS))].clip(*edges))
+    dated = np.flatnonzero(np.bincount(days // DAYS))
+    if len(dated) > 2 and (step := np.gcd.reduce(np.diff(dated))) > months:
+        grid.warnings.append(
+            f"The records lie {step} months apart, so shorter periods get a false season; see "
+            "--months."
+        )
+    seen = np.unique(np.r_[edges, dated].clip(*edges))
     if len(seen) > 1 and np.diff(seen).max() > max(_QUIET_MONTHS, 3 * np.diff(seen).mean()):
         at = int(np.diff(seen).argmax())
         grid.warnings.append(

@@ -66,8 +66,13 @@ def _holds_from(table: DatedColumns, row: int) -> int:
     return placed
 
 
-def for_all_segments(grid: Grid, at_risk: AtRisk) -> AtRisk:
-    """For events that name no segment."""
+def matched(grid: Grid, at_risk: AtRisk, segment: Coded | None) -> AtRisk:
+    """The events' own segments, or one for them all if they name none."""
+    if segment is not None:
+        named = set(map(segment_name, segment.values.to_pylist()))
+        return {
+            name: own for name, own in at_risk.items() if name in named or not TOTAL.fullmatch(name)
+        } or at_risk
     if len(at_risk) == 1:
         return at_risk
     if totals := [name for name in at_risk if TOTAL.fullmatch(name)]:

@@ -129,18 +129,22 @@ def rating_history(
 
 def _with_departures(grid: Grid, found: Timeline, snapshots: bool) -> Timeline:
     """In a file that lists the whole book on each date, an obligor leaves without a record."""
-    dates = np.flatnonzero(np.bincount(found.day)).astype(np.int32)
-    gone = np.append(~found.continues, True) & (found.state >= 0) & (found.day < dates[-1])
+    month, never = found.day // DAYS, np.iinfo(np.int32).max
+    listed = np.append(np.flatnonzero(np.bincount(month)), never).astype(np.int32)
+    due = listed[np.searchsorted(listed, month, "right")]
+    gone = (np.append(np.where(found.continues, month[1:], never), never) > due) & (
+        found.state >= 0
+    )
     if snapshots:
-        then = dates[np.searchsorted(dates, found.day[gone], "right")]
+        then = due[gone] * DAYS + 1
         exits = found.obligor[gone], then, np.full(len(then), EXIT, np.int16)
         return Timeline.of(*map(np.append, found, exits))
     unchanged = (np.diff(found.state) == 0)[found.continues]
-    steps = np.bincount(np.diff(found.day // DAYS)[found.continues])
+    steps = np.bincount(np.diff(month)[found.continues])
     if gone.any() and unchanged.mean() > 0.5 and steps.max() > 0.8 * steps.sum():
         grid.warnings.append(
-            f"The records repeat at regular steps, but {gone.sum():,} obligor(s) stop with no "
-            "exit, and stay at risk to the end. If they have left, the rates are too low; pass "
+            f"The records repeat at regular steps, but {gone.sum():,} time(s) an obligor is "
+            "absent with no exit, and stays at risk. If they had left, the rates are too low; pass "
             "--snapshots."
         )
     return found
