@@ -80,9 +80,14 @@ def test_doubts(written, calibration, content, message):
     assert message in creditstan.creditriskplus_loss(written(content), calibration(ONE)).warnings[0]
 
 
-def test_weights_above_one_are_refused(written, calibration):
-    with pytest.raises(InputError, match="row 2: the weights"):
-        creditstan.creditriskplus_loss(written("exposure,pd,A,B\n1,0.1,60,40\n"), calibration(ABC))
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [("1,0.1,60,40", "row 3: the weights"), ("1,n/a,1,0", "row 3: the pd 'n/a'")],
+)
+def test_refusals(written, calibration, row, message):
+    book = written(f"Exported on 2024-01-05\nexposure,pd,a,b\n{row}\n")
+    with pytest.raises(InputError, match=message):
+        creditstan.creditriskplus_loss(book, calibration(ABC))
 
 
 @pytest.mark.slow

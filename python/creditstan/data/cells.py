@@ -55,6 +55,13 @@ class Grid:
         message = f"{place}: {cause}"
         return Unsettled(message, choices) if choices else InputError(message)
 
+    def question_encoding(self, names: Iterable[str]) -> None:
+        if self.guessed_encoding and not "".join(names).isascii():
+            self.warnings.append(
+                "The file is not UTF-8, so it is read as cp1252; if names look wrong, use "
+                "--encoding."
+            )
+
     def too_many_cells(self) -> InputError:
         return self.error(f"the table has more than {MAX_CELLS:,} cells, the limit{_FOR_COHORT}")
 
@@ -157,7 +164,11 @@ def text_cells(grid: Grid, text: str) -> Grid:
         split = [row for row in sample if len(row) > 1]
         dated = sum(any(parse_period(_cleaned(cell)) for cell in row[:30]) for row in split)
         # Spaces also part the words of titles and dates, so they are the last resort.
-        return (min(dated, 1), 0) if delimiter == " " else (2 * dated, len(split) * (not dated))
+        if delimiter == " ":
+            lines = text[:100_000].split("\n")[:200]
+            rivals = max(sum(other in line for line in lines) for other in "\t;|,")
+            return int(dated > 0 and len(split) > rivals), 0
+        return 2 * dated, len(split) * (not dated)
 
     def numbered(reader: Any) -> Iterable[tuple[int, list[str]]]:
         first = 1

@@ -89,10 +89,7 @@ def read(
         joined, doubts = joining.joined(joined, terms)
         grid.warnings += doubts + joining.calendar_warnings([own, *files] if files else [])
         grid.decisions += [joining.how_joined(term, joined.period_months) for term in terms]
-    if grid.guessed_encoding and not "".join(segments).isascii():
-        grid.warnings.append(
-            "The file is not UTF-8, so it is read as cp1252; if names look wrong, use --encoding."
-        )
+    grid.question_encoding(segments)
     if any(re.fullmatch(r"simulated( \d+)?", name) for name in segments):
         grid.warnings.append("These data are simulated: they describe no real portfolio.")
     return History(grid.name, joined, list(dict.fromkeys(grid.decisions)), grid.warnings)

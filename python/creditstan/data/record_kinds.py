@@ -39,12 +39,21 @@ def called_like(columns: Columns, role: str, among: Any = None) -> list[int]:
 
 def date_columns(columns: Columns) -> list[int]:
     """A bare number is a date only under a name that says so."""
+    timely = [i for role in ("start", "end") for i in called_like(columns, role)]
     return [
         i
         for i, header in enumerate(columns.headers)
         if columns.mostly(i, lambda cell: parse_day(cell) or parse_day(cell, False))
-        and (not columns.mostly(i, is_number) or re.search("date|month|period|year", header, re.I))
+        and (
+            not columns.mostly(i, is_number)
+            or _is_serial(columns, i, timely)
+            or re.search("date|month|period|year", header, re.I)
+        )
     ]
+
+
+def _is_serial(columns: Columns, column: int, timely: list[int]) -> bool:
+    return column in timely and not re.search("amount|amnt|bal|value", columns.names[column])
 
 
 def recognise(columns: Columns) -> Records | None:

@@ -9,6 +9,7 @@ from creditstan.data.cells import Grid
 from creditstan.data.columns import Columns
 from creditstan.data.names import USUAL_NAMES, segment_name, simplified, spelled_out
 from creditstan.data.numbers import is_number
+from creditstan.data.reader import find_segment
 from creditstan.errors import InputError
 
 _NAMES = {
@@ -117,11 +118,11 @@ def _hinted(columns: Columns, role: str) -> list[int]:
 
 def weight_columns(columns: Columns, segments: Sequence[str]) -> dict[int, int]:
     """By the segment's index: a column that has its name, alone or as in `w_A` or `A (%)`."""
-    index = {name: s for s, name in enumerate(segments)}
     found: dict[int, int] = {}
     for i in columns.free():
         header = segment_name(columns.headers[i])
         bare = re.sub(r"(?i)^(w|weight)[ _.]+|[ _.]+weight$| ?\(?%\)?$", "", header)
-        if (s := index.get(header, index.get(bare))) is not None and found.setdefault(s, i) != i:
-            raise columns.error(f"two columns hold the weights of {segments[s]!r}")
+        name = find_segment(header, segments) or find_segment(bare, segments)
+        if name is not None and found.setdefault(segments.index(name), i) != i:
+            raise columns.error(f"two columns hold the weights of {name!r}")
     return found

@@ -134,6 +134,7 @@ def _read_rows(
         found, title = np.array([amounts[row, column] for row in rows]), columns.headers[column]
         written = [cells[row, column] for row in rows]
         most, rule = np.inf, "must be a number, and not negative"
+        choices: list[list[str]] = []
         if role in _SHARES:
             found /= _divisors(grid, role, title, written, found, options.get("rate_unit"))
             most = np.inf if role == "pd" and pooled else 1
@@ -142,9 +143,9 @@ def _read_rows(
             most = MOST_MONTHS // 12
         for i in np.flatnonzero(~(np.isfinite(found) & (found >= 0) & (found <= most))):
             stated = options.get("rate_unit") or header_unit(title) or cell_unit(written[i])
-            remedy, choices = _too_large(role, found, bool(stated), form)
-            cause = f"the {role} {written[i]!r} {remedy if found[i] > most else rule}"
-            raise grid.error(cause, rows[i], choices if found[i] > most else ())
+            if np.isfinite(found[i]) and found[i] > most:
+                rule, choices = _too_large(role, found, bool(stated), form)
+            raise grid.error(f"the {role} {written[i]!r} {rule}", rows[i], choices)
         values[role] = found
     return _Rows(columns, roles, rows, values)
 

@@ -111,6 +111,7 @@ def cohort(
         counts = count_cohorts(timeline, periods, months, len(names), remove_exits)
     panel = _panel(grid, names, counts, periods.start * months, months)
     _report(grid, rows, counts, remove_exits)
+    grid.question_encoding(names)
     found = overview(History(grid.name, panel, grid.decisions, grid.warnings))
     records = {"kind": kind, "rows": rows, "unusable": sum(sieve.lost.values()), **counts.tally}
     inputs = [path for path in (data, at_risk) if isinstance(path, str | os.PathLike)]

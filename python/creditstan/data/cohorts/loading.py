@@ -28,6 +28,7 @@ from creditstan.options import ReadOptions
 
 MAX_RECORDS = 30_000_000
 _HEAD_ROWS, _HEAD_BYTES, _BLOCK_BYTES = 2000, 2**18, 2**22
+_NO_ID = ["NaN", "nan", "n/a", "N/A", "#N/A", "NULL", "null", "None", "#REF!", "#DIV/0!"]
 _MOST_DISTINCT = 200_000
 
 
@@ -79,7 +80,10 @@ def _encoded(cells: pa.Array, role: str) -> pa.Array:
         cells = compute.local_timestamp(cells).cast(pa.date32())
     coded = compute.dictionary_encode(cells.cast(pa.string()).fill_null(""))
     texts = compute.utf8_trim_whitespace(coded.dictionary)
-    if role not in ("id", "state", "segment"):
+    if role == "id":  # such a mark would join many obligors into one
+        texts = compute.utf8_normalize(texts, "NFKC")
+        texts = compute.if_else(compute.is_in(texts, pa.array(_NO_ID)), "", texts)
+    elif role not in ("state", "segment"):
         texts = compute.replace_substring_regex(texts, r"[T ]+\d\d?:\d\d.*$", "")
     again = compute.dictionary_encode(texts)
     return pa.DictionaryArray.from_arrays(again.indices.take(coded.indices), again.dictionary)
@@ -193,8 +197,6 @@ def _text_batches(
         # The grid has dropped any empty names at the end.
         width = len(next(csv_reader([header], delimiter=grid.delimiter or ",")))
         names, stream = [str(i) for i in chosen], _AsUtf8(text)
-        if not columns.body and len(grid.rows) < 2:
-            return
         for batch in csv.open_csv(
             stream,
             csv.ReadOptions(

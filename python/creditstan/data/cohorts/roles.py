@@ -27,6 +27,8 @@ _KIND_OF_EVENT = re.compile(r"(event )?(type|kind)|event|action|status")
 def find_kind(columns: Columns, has_at_risk: bool) -> str:
     """The options decide, and otherwise the header."""
     named = columns.named.keys()
+    if max(columns.grid.rows) <= columns.row:
+        raise columns.error("there are no data under the header")
     if has_at_risk:
         return EVENTS
     if named & {"start", "end", "default"}:
@@ -117,7 +119,7 @@ def _candidates(columns: Columns, kind: str, role: str, segments: Collection[str
     free, dates = columns.free(), date_columns(columns)
     texts = [i for i in free if i not in dates]
     if role == "segment":
-        usual = columns.usual(role) if kind != RATINGS else []
+        usual = [i for i in columns.usual(role) if kind != RATINGS and columns.cells(i)]
         return usual if kind == LOANS else [i for i in usual if _names(columns, i, segments)]
     if role == "date":
         return [i for i in free if i in dates]
