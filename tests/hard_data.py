@@ -18,6 +18,7 @@ def _counts(obligors, rate, spread):
 _ONE_YEAR = np.arange(20) == 12
 HARD = {
     "no defaults": _table(500, [0] * 20),
+    "all default": _table(40, [40] * 20),
     "one spike": _table(500, 40 * _ONE_YEAR),
     "five periods": _table(800, [3, 9, 4, 15, 6]),
     "no overdispersion": _table(2000, [20] * 20),

@@ -40,7 +40,7 @@ def assert_sound_or_flagged(table, model, **options):
 @pytest.mark.parametrize("case", HARD)
 def test_hard_histories(case, model):
     text = assert_sound_or_flagged(HARD[case], model)
-    if case in ("no defaults", "one spike"):
+    if case in ("no defaults", "all default", "one spike"):
         assert "prior is doing the work" in text
     if case == "five periods":
         assert "only 5 years" in text

@@ -82,7 +82,7 @@ def read(
     headers = [columns.layout.headers[i] for i in columns.layout.value_columns]
     joined = without_overlap(grid, joined, headers, options.get("window"), only_looking)
     if (size := options.get("normalise")) is not None:
-        joined = joined.normalised(size)
+        joined = joined.normalised(size).trimmed()
     own = columns.of_rows(row for name in segments for row in rows[name])
     files = _covariate_tables(options)
     if terms := joining.choose(use, named, own, files, joined.period_months):

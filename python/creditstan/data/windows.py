@@ -153,8 +153,13 @@ def _thinned(grid: Grid, panel: Panel, window: int) -> Panel:
     kept = kept.trimmed()
     grid.decisions.append(
         f"Each row counts the {'last' if window < 0 else 'next'} {months} months, so one row in "
-        f"{size} is used, and the windows do not overlap. A period is named by its first month."
+        f"{size} is used, and the windows do not overlap."
     )
+    if kept.first_month % months:
+        grid.warnings.append(
+            f"Each period is named by its first month, so {kept.labels[-1]} stands for the "
+            f"{months} months from then."
+        )
     if window > 0:
         grid.warnings.append(
             f"The last window used runs to {label(kept.months[-1] + months - 1, 1)}. If your "
