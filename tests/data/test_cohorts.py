@@ -1,6 +1,7 @@
 """`cohort` against a count of one obligor and one period at a time."""
 
 import gzip
+import os
 from collections import Counter, defaultdict
 
 import numpy as np
@@ -204,6 +205,13 @@ def test_the_command_writes_a_table_that_reads_back_and_spares_its_input(tmp_pat
     assert run_here("check", tmp_path / "clean.csv")["segments"] == built["segments"]
     with pytest.raises(InputError, match="would be lost"):
         creditstan.cohort(source).save(source)
+
+
+@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs named pipes")
+def test_a_pipe_is_refused_rather_than_read_in_part(tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    with pytest.raises(InputError, match="not a pipe"):
+        creditstan.cohort(tmp_path / "pipe")
 
 
 def test_the_published_rating_history(saved):

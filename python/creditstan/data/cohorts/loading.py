@@ -104,6 +104,8 @@ def record_table(data: Table, options: ReadOptions) -> RecordTable:
         )
     if isinstance(data, str | os.PathLike):
         path, sheet = Path(data).expanduser(), options.get("sheet")
+        if path.exists() and not (path.is_file() or path.is_dir()):
+            raise Grid(str(path)).error("the records are read twice, so give a file, not a pipe")
         with opened(path, sheet) as (file, packed, left):
             head = file.read(_HEAD_BYTES)
         if head.startswith(b"PAR1") and not packed:
