@@ -52,8 +52,9 @@ def test_each_mode_stands_under_its_own_name(annual, model, tmp_path):
     # The urns' flat priors put their mode far outside the posterior's bulk.
     priors = {"rho_d": (1e-4, 0.01)} if "urn" in model else None
     fit = creditstan.fit(annual, model, map=True, priors=priors, **QUICK)
-    table = fit.table
-    assert (abs(table["map"] - table["median"]) <= 2.5 * table["sd"]).all(), table
+    # With no covariates that share is the constant 0.
+    table = fit.table.drop("explained_share", errors="ignore")
+    assert (abs(table["map"] - table["median"]) < 2.5 * table["sd"]).all(), table
     if "phi" in table.index:
         close(table.loc["period_phi", "map"], table.loc["phi", "map"] ** 12, rtol=1e-9)
     assert creditstan.load_fit(*fit.save(tmp_path)).to_dict() == fit.to_dict()

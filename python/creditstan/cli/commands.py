@@ -53,7 +53,7 @@ def check(**options: Any) -> int:
 @shared.combined(shared.as_json, shared.container, shared.date_order)
 def cohort(**options: Any) -> int:
     """Count obligors and defaults by period in a rating history, loan tape or list of events."""
-    return run(creditstan.cohort, options)
+    return run(creditstan.cohort, options, file_suffix=".csv")
 
 
 @group.command()

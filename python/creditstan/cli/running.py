@@ -12,14 +12,19 @@ import click
 from creditstan.cli.arguments import keywords
 
 
-def run(function: Callable[..., Any], options: dict[str, Any], **fixed: Any) -> Any:
-    """Call the library, store the result if asked, and print it."""
+def run(
+    function: Callable[..., Any], options: dict[str, Any], file_suffix: str = ".nc", **fixed: Any
+) -> Any:
+    """Call the library, store the result if asked, and print it.
+
+    An `--out` that ends in `file_suffix` names the file, and any other a folder.
+    """
     from creditstan.cli.display import show
     from creditstan.files import to_json, writable_folder
 
     as_json, out = options.pop("as_json"), options.pop("out", None)
     if out is not None:
-        writable_folder(Path(out).parent if _is_file(function, out) else out)
+        writable_folder(Path(out).parent if Path(out).suffix == file_suffix else out)
     with _stdout_to_stderr():
         result = function(**keywords(options), **fixed)
     document = result.to_dict()
@@ -36,10 +41,6 @@ def run(function: Callable[..., Any], options: dict[str, Any], **fixed: Any) -> 
         beside = f", and {len(written) - 1} more beside it" if len(written) > 1 else ""
         click.echo(f"Stored {written[0]}{beside}", err=True)
     return 2 if document.get("ok") is False else int(bool(document.get("failed")))
-
-
-def _is_file(function: Callable[..., Any], out: str) -> bool:
-    return Path(out).suffix in (".nc", *[".csv"] * (function.__name__ == "cohort"))
 
 
 def _picture(result: Any, beside: Path) -> list[Path]:

@@ -6,7 +6,7 @@ import io
 import itertools
 import re
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -55,7 +55,12 @@ class Grid:
         message = f"{place}: {cause}"
         return Unsettled(message, choices) if choices else InputError(message)
 
-    def question_encoding(self, names: Iterable[str]) -> None:
+    def question_names(self, names: Collection[str]) -> None:
+        """Of the segments."""
+        if len({name.casefold() for name in names}) < len(names):
+            self.warnings.append(
+                "Some segments' names differ only in letter case; they are kept apart."
+            )
         if self.guessed_encoding and not "".join(names).isascii():
             self.warnings.append(
                 "The file is not UTF-8, so it is read as cp1252; if names look wrong, use "

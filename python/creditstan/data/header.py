@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from creditstan.data.cells import Grid
 from creditstan.data.names import CLEAN_TABLE, USUAL_NAMES, segment_name, simplified
 from creditstan.data.numbers import is_number
-from creditstan.data.periods import is_period, parse_day
+from creditstan.data.periods import as_period, parse_day
 
 ROWS_TO_LOOK_AT = 200
 
@@ -36,7 +36,7 @@ def find_header(grid: Grid, named: Mapping[str, str]) -> int:
 def _rows_above_the_data(grid: Grid) -> list[int]:
     found: list[int] = []
     for number, row in itertools.islice(grid.rows.items(), ROWS_TO_LOOK_AT):
-        dated = [i for i, cell in enumerate(row) if is_period(cell)]
+        dated = [i for i, cell in enumerate(row) if as_period(cell)]
         is_data = dated and any(is_number(cell) for i, cell in enumerate(row) if i != dated[0])
         if is_data and found:
             return found
@@ -96,7 +96,7 @@ def _turn_if_periods_run_across(grid: Grid, named: str | None) -> None:
     if top is None or any(len(row) > 2 for number, row in grid.rows.items() if number < top):
         return
     row = grid.rows[top]
-    dated = [i for i, cell in enumerate(row) if is_period(cell)]
+    dated = [i for i, cell in enumerate(row) if as_period(cell)]
     others = [cell for i, cell in enumerate(row) if i not in dated]
     if len(dated) < 3 or not dated[0] or dated[-1] - dated[0] >= len(dated):
         return

@@ -22,17 +22,20 @@ CLEAN_TABLE = "period,obligors,defaults"
 
 def simplified(header: Any) -> str:
     """Lower case, without accents, punctuation, a unit in brackets or a leading 'number of'."""
-    text = unicodedata.normalize("NFKD", str(header).casefold())
-    text = "".join(character for character in text if not unicodedata.combining(character))
+    text = _unaccented(str(header).casefold())
     words = " ".join(re.findall(r"[^\W_]+", re.sub(r"(?<=.)[(\[].*[)\]]", " ", text)))
     return re.sub(r"^(number of|no of|num|nr) (?=.)| count$", "", words)
 
 
 def spelled_out(header: Any) -> str:
     """Every word in lower case: also those in brackets, and each part of one like CustomerId."""
-    text = unicodedata.normalize("NFKD", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", str(header)))
-    plain = "".join(character for character in text if not unicodedata.combining(character))
-    return " ".join(re.findall(r"[^\W_]+", plain.casefold()))
+    text = _unaccented(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", str(header)))
+    return " ".join(re.findall(r"[^\W_]+", text.casefold()))
+
+
+def _unaccented(text: str) -> str:
+    parts = unicodedata.normalize("NFKD", text)
+    return "".join(character for character in parts if not unicodedata.combining(character))
 
 
 def segment_name(cell: object) -> str:

@@ -13,7 +13,7 @@ from creditstan.data.names import USUAL_NAMES, spelled_out
 from creditstan.data.numbers import is_number
 from creditstan.data.periods import (
     PERIOD_NAMES,
-    is_period,
+    as_period,
     month_number,
     numbered_label,
     parse_period,
@@ -34,8 +34,10 @@ class Periods(NamedTuple):
 
 
 def find_periods(columns: Columns, period_months: int | None) -> Periods:
-    found = _periods(columns, period_months)
-    _note_rivals(columns, found.column)
+    dated = _dated(columns)
+    found = _periods(columns, dated, period_months)
+    if "period" not in columns.named:
+        _note_rivals(columns, found.column, dated)
     columns.take("periods", found.column, found.part)
     if found.numbered:
         columns.grid.warnings.append(
@@ -45,22 +47,21 @@ def find_periods(columns: Columns, period_months: int | None) -> Periods:
     return found
 
 
-def _periods(columns: Columns, period_months: int | None) -> Periods:
+def _periods(columns: Columns, dated: list[int], period_months: int | None) -> Periods:
     usual = columns.usual("period")
-    period = columns.find("period", [i for i in usual if columns.mostly(i, is_period)])
+    period = columns.find("period", [i for i in usual if columns.mostly(i, as_period)])
     year, part = columns.find("year"), columns.find("part")
     # A name such as `Data` or `time` does not make dates of numbers, if real ones stand beside it.
-    dated = _dated(columns)
     if dated and period not in dated and "period" not in columns.named:
         period = None
     for column in (period, part):
-        if column is not None and columns.mostly(column, is_period):
+        if column is not None and columns.mostly(column, as_period):
             return Periods(column)
     if year is not None and part is None:
         timed = [i for i in columns.free() if _named_length(columns, i) in (1, 3, 6)]
         others = [*timed, *usual] if period is None else [period]
         part = next((i for i in others if _divides_years(columns, year, i)), None)
-    if year is not None and (columns.mostly(year, is_period) or part is not None):
+    if year is not None and (columns.mostly(year, as_period) or part is not None):
         months = 0 if part is None else _part_length(columns, year, part, period_months)
         return Periods(year, part, months, part is not None and _counts_up(columns, year))
     if period is None and dated:
@@ -98,7 +99,7 @@ def _roleless(columns: Columns) -> list[int]:
 
 def _dated(columns: Columns) -> list[int]:
     """By their cells alone. Those that vary come first."""
-    dated = [i for i in _roleless(columns) if columns.mostly(i, is_period)]
+    dated = [i for i in _roleless(columns) if columns.mostly(i, as_period)]
     dated = [i for i in dated if not columns.mostly(i, is_number) or _keeps_time(columns, i)]
     return sorted(dated, key=lambda i: len(set(columns.cells(i, None))) == 1)
 
@@ -121,21 +122,20 @@ def is_regular(months: Iterable[int]) -> bool:
     return step in PERIOD_NAMES and 2 * times >= len(steps)
 
 
-def _note_rivals(columns: Columns, chosen: int) -> None:
+def _note_rivals(columns: Columns, chosen: int, dated: list[int]) -> None:
     """Another column of dates matters if it varies, and mostly names other years."""
 
     def years(column: int) -> list[int | None]:
         cells = (columns.grid.cell(row, column) for row in columns.body[:ROWS_TO_LOOK_AT])
-        stamps = (parse_period(cell) or parse_period(cell, day_first=False) for cell in cells)
-        return [stamp.month // 12 if stamp else None for stamp in stamps]
+        return [stamp.month // 12 if stamp else None for stamp in map(as_period, cells)]
 
     rivals = []
-    for column in (i for i in _dated(columns) if i != chosen):
+    for column in (i for i in dated if i != chosen):
         agree = [a == b for a, b in zip(years(chosen), years(column), strict=True) if a and b]
         telling = len(set(columns.cells(column, None))) > 1 or column in columns.usual("year")
         if telling and 2 * sum(agree) < len(agree):
             rivals.append(column)
-    if rivals and "period" not in columns.named:
+    if rivals:
         columns.grid.warnings.append(
             f"{columns.listed([chosen])} is read as the period, and not {columns.listed(rivals)}, "
             "which gives other years; --period-column chooses."
@@ -148,7 +148,7 @@ def _divides_years(columns: Columns, year: int, column: int) -> bool:
         within[columns.grid.cell(row, year)].add(columns.grid.cell(row, column))
     varies = any(len(parts) > 1 for parts in within.values())
     return (varies or not columns.mostly(column, is_number)) and columns.mostly(
-        column, lambda cell: month_number(str(cell)) or is_period(f"2001 {cell}")
+        column, lambda cell: month_number(str(cell)) or as_period(f"2001 {cell}")
     )
 
 

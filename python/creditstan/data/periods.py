@@ -89,8 +89,14 @@ def parse_day(cell: Any, day_first: bool = True) -> Stamp | None:
     return parse_period(cell, day_first)
 
 
-def is_period(cell: Any) -> bool:
-    return bool(parse_period(cell) or parse_period(cell, day_first=False))
+def as_period(cell: Any) -> Stamp | None:
+    """In whichever order of day and month reads it; for telling what a column holds."""
+    return parse_period(cell) or parse_period(cell, day_first=False)
+
+
+def as_day(cell: Any) -> Stamp | None:
+    """Likewise, by `parse_day`."""
+    return parse_day(cell) or parse_day(cell, day_first=False)
 
 
 def numbered_label(number: int, period_months: int) -> str:

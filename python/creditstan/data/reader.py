@@ -89,7 +89,7 @@ def read(
         joined, doubts = joining.joined(joined, terms)
         grid.warnings += doubts + joining.calendar_warnings([own, *files] if files else [])
         grid.decisions += [joining.how_joined(term, joined.period_months) for term in terms]
-    grid.question_encoding(segments)
+    grid.question_names(segments)
     if any(re.fullmatch(r"simulated( \d+)?", name) for name in segments):
         grid.warnings.append("These data are simulated: they describe no real portfolio.")
     return History(grid.name, joined, list(dict.fromkeys(grid.decisions)), grid.warnings)
@@ -217,10 +217,6 @@ def _chosen(grid: Grid, segments: dict[str, Panel], options: CovariateOptions) -
         )
     if len(kept) < len(cut):
         grid.warnings.append(f"Left out for having no values: {_listed(cut.keys() - kept.keys())}.")
-    if len({name.casefold() for name in kept}) < len(kept):
-        grid.warnings.append(
-            "Some segments' names differ only in letter case; they are kept apart."
-        )
     return kept
 
 

@@ -7,7 +7,7 @@ from creditstan.data.columns import Columns
 from creditstan.data.names import CLEAN_TABLE, spelled_out
 from creditstan.data.numbers import is_number
 from creditstan.data.period_columns import is_regular
-from creditstan.data.periods import parse_day
+from creditstan.data.periods import as_day
 from creditstan.errors import InputError, shell_words
 
 RATINGS, LOANS, EVENTS = "rating history", "loan tape", "list of events"
@@ -43,7 +43,7 @@ def date_columns(columns: Columns) -> list[int]:
     return [
         i
         for i, header in enumerate(columns.headers)
-        if columns.mostly(i, lambda cell: parse_day(cell) or parse_day(cell, False))
+        if columns.mostly(i, as_day)
         and (
             not columns.mostly(i, is_number)
             or _is_serial(columns, i, timely)
@@ -64,19 +64,18 @@ def recognise(columns: Columns) -> Records | None:
     states, outcomes = (called_like(columns, role, others) for role in ("state", "outcome"))
     counted = set(columns.usual("obligors")) - set(ids) and columns.usual("defaults")
     starts = called_like(columns, "start", dates)
-    if counted or not (ids or outcomes or (starts and called_like(columns, "default"))):
+    has_fates = outcomes or (starts and called_like(columns, "default"))
+    if counted or not (ids or has_fates):
         return None
     names = columns.cells(ids[0], None) if ids else []
     repeated = len(set(names)) < 0.9 * len(names)
     if repeated and states:
         date = next((i for i in dates if i not in starts), dates[0])
         return Records(RATINGS, {"id": ids[0], "date": date, "state": states[0]})
-    stamps = [parse_day(cell) or parse_day(cell, False) for cell in columns.cells(dates[0], None)]
+    stamps = map(as_day, columns.cells(dates[0], None))
     months = [stamp.month for stamp in stamps if stamp]
     one_a_period = len(set(months)) == len(months) and is_regular(months)
-    if repeated or (
-        one_a_period and not outcomes and not (starts and called_like(columns, "default"))
-    ):
+    if repeated or (one_a_period and not has_fates):
         return None
     if starts or (outcomes and ids):
         later = [i for i in dates if i not in starts[:1]]

@@ -17,7 +17,7 @@ from creditstan.data.cohorts.loading import Coded, record_table
 from creditstan.data.cohorts.roles import find_kind, find_roles
 from creditstan.data.overview import Overview, overview
 from creditstan.data.panel import Panel
-from creditstan.data.periods import PERIOD_NAMES, parse_day
+from creditstan.data.periods import PERIOD_NAMES, as_day
 from creditstan.data.reader import History, Table, check_choices, listed_names
 from creditstan.data.record_kinds import EVENTS, LOANS, RATINGS
 from creditstan.errors import InputError
@@ -111,7 +111,7 @@ def cohort(
         counts = count_cohorts(timeline, periods, months, len(names), remove_exits)
     panel = _panel(grid, names, counts, periods.start * months, months)
     _report(grid, rows, counts, remove_exits)
-    grid.question_encoding(names)
+    grid.question_names(names)
     found = overview(History(grid.name, panel, grid.decisions, grid.warnings))
     records = {"kind": kind, "rows": rows, "unusable": sum(sieve.lost.values()), **counts.tally}
     inputs = [path for path in (data, at_risk) if isinstance(path, str | os.PathLike)]
@@ -126,7 +126,7 @@ def _refuse_unused(grid: Grid, kind: str, given: Mapping[str, Any]) -> None:
 
 def _holds_dates(coded: Coded, default_states: States) -> bool:
     texts = coded.values.to_pylist()
-    return not default_states and any(parse_day(text) or parse_day(text, False) for text in texts)
+    return not default_states and any(map(as_day, texts))
 
 
 def _flagged(grid: Grid, cells: Mapping[str, Coded], states: Sequence[str] | None) -> Any:

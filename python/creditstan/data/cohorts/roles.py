@@ -5,7 +5,7 @@ from collections.abc import Collection
 
 from creditstan.data.columns import Columns
 from creditstan.data.names import CLEAN_TABLE, USUAL_NAMES, segment_name
-from creditstan.data.periods import parse_day
+from creditstan.data.periods import as_day
 from creditstan.data.record_kinds import (
     EVENTS,
     LOANS,
@@ -112,7 +112,7 @@ def _question_loans(columns: Columns, roles: dict[str, int]) -> None:
 def _holds_dates(columns: Columns, column: int) -> bool:
     """Or none yet, in the first rows."""
     cells = columns.cells(column, None)
-    return not cells or any(parse_day(c) or parse_day(c, False) or "9999" in str(c) for c in cells)
+    return not cells or any(as_day(c) or "9999" in str(c) for c in cells)
 
 
 def _candidates(columns: Columns, kind: str, role: str, segments: Collection[str]) -> list[int]:

@@ -61,10 +61,6 @@ def segments_of(grid: Grid, coded: Coded | None, wanted: Array) -> tuple[list[st
     names = sorted(set(map(segment_name, coded.values.take(held).to_pylist())))
     if len(names) > MAX_SEGMENTS:
         raise grid.error(f"there are more than {MAX_SEGMENTS:,} segments; see --segment-column")
-    if len({name.casefold() for name in names}) < len(names):
-        grid.warnings.append(
-            "Some segments' names differ only in letter case; they are kept apart."
-        )
     index = {name: i for i, name in enumerate(names)}
     return names, coded.mapped(lambda text: np.int16(index.get(segment_name(text), 0)))
 
