@@ -58,8 +58,8 @@ sweep: $(READY) ## Leave-future-out against the prior scale
 coarse-grain: $(READY) ## Correlations at horizons of 1 to 12 months
 	@$(call run,coarse-grain $(model),example-monthly)
 
-forecast: $(READY) ## Next year's defaults. MODEL= chooses the model
-	@$(call run,forecast $(model),example-monthly)
+forecast: $(READY) ## Next year's defaults. MODEL= chooses the model; MODELS=a,b mixes several
+	@$(call run,forecast $(call option,model,MODEL) $(call option,models,MODELS),example-monthly)
 
 stress: $(READY) ## Write a report with scenarios. With DATA=, give --use and --scenario in ARGS
 	@$(call run,report $(models) $(if $(value DATA),,$(EXAMPLE_STRESS)),example-macro)

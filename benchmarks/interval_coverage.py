@@ -1,124 +1,187 @@
 """How often 95% intervals hold the true annual asset correlation: ours beside pyassetcorr's.
 
-Writes coverage.md. Needs the `bench` extra.
+Writes coverage.md. Needs the `bench` extra. Finished series are kept in out/, so a run resumes.
 """
 
 import argparse
 import itertools
 import warnings
+from dataclasses import replace
+from functools import cache, partial
 from pathlib import Path
 
 import loky
 import numpy as np
 import pandas as pd
 import pyassetcorr
-from recording import markdown, quick_draws, renewed_rows
-from scipy import linalg, special
+from coverage_processes import (
+    CALM_MONTHS,
+    CRISIS,
+    CRISIS_MONTHS,
+    PROCESSES,
+    probits,
+    true_correlation,
+)
+from recording import identity_of, kept, markdown, stamp
+from scipy import special
 
+from creditstan.data.reader import read
+from creditstan.execution.sampling import sample
+from creditstan.model.defaults import model_list
+from creditstan.posterior.fitter import Fitter
+from creditstan.posterior.loading import load_checked
+from creditstan.scoring.backtest import past_forecasts
+from creditstan.scoring.stacking import PRIOR_ORIGINS, stacked_past
 from creditstan.theory.long_run import block_statistics
 
 PAGE = Path(__file__).parent / "coverage.md"
-OBLIGORS = 4000
-MU, PHI, SIGMA = -3.113, 0.942, 0.074  # Mori (2026), Table 2
-SD = SIGMA / np.sqrt(1 - PHI**2)
-GAMMA, RHO = 0.3, 0.02
-# The covariance of the monthly probit, by lag.
-PROCESSES = {
-    "Table 2": lambda lag: SD**2 * PHI**lag,
-    f"Long memory, (1 + lag)^-{GAMMA}": lambda lag: SD**2 * (1.0 + lag) ** -GAMMA,
-    f"Extra monthly factor, rho = {RHO}": lambda lag: (
-        (SD**2 * PHI**lag + RHO * (lag == 0)) / (1 - RHO)
-    ),
-}
-METHODS = {
-    "peer": "pyassetcorr, annual counts",
-    "static": "static_vasicek, annual counts",
-    "monthly": "ou_binomial, monthly counts",
-    "annual": "ou_binomial, annual counts",
-}
+OBLIGORS, DRAWS = 4000, 300
+MEMBERS = model_list("mixture")
+PEER, CONTROL, DEFAULT = "pyassetcorr", "static_vasicek", "**Default mixture**"
 
 
-def true_correlation(process):
-    covariance = PROCESSES[process](np.arange(12))
-    curve = special.ndtr(MU + np.sqrt(covariance[0]) * np.linspace(-6, 6, 25))
-    return block_statistics(curve, covariance / covariance[0], 12, 2**16)[2]
+def history(case):
+    process, years, counts, seed = case
+    rng = np.random.default_rng([seed, years, PROCESSES.index(process)])
+    defaults = rng.binomial(OBLIGORS, special.ndtr(probits(process, 12 * years, rng)))
+    periods = pd.period_range("2001-01", periods=12 * years, freq="M")
+    if counts == "annual":
+        periods, defaults = periods.year[::12], defaults.reshape(years, 12).sum(axis=1)
+    return read(pd.DataFrame({"period": periods, "obligors": OBLIGORS, "defaults": defaults})).panel
 
 
-def root(process, months):
-    return linalg.cholesky(linalg.toeplitz(PROCESSES[process](np.arange(months))), lower=True)
+@cache
+def template(name):
+    return load_checked(history((PROCESSES[0], 10, "annual", 0)), name, {"engine": "stanli"})[0]
 
 
-def ours(model, periods, defaults, size, seed):
-    table = pd.DataFrame({"period": periods, "obligors": OBLIGORS, "defaults": defaults})
-    draws = quick_draws(table, model, seed=seed, draws=400)
+def bound(name, case, **settings):
+    model = template(name)
+    settings = replace(model.settings, seed=case[-1], **settings)
+    return replace(model, panel=history(case), settings=settings, context=repr(case))
+
+
+def correlations(name, case):
+    model = bound(name, case, chains=1, warmup=150, draws=DRAWS, piloted=True)
+    draws, size = sample(model.asking().task(), threads=1), 12 // model.panel.period_months
     laws = zip(draws.pooled("stationary_pd"), draws.pooled("stationary_acf"), strict=True)
-    return np.quantile([block_statistics(*law, size, 256)[2] for law in laws], [0.025, 0.5, 0.975])
+    return np.array([block_statistics(*law, size, 256)[2] for law in laws])
 
 
-def peer(defaults):
+def peer(case):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        found = pyassetcorr.intra_mle(defaults, np.full(len(defaults), OBLIGORS), ci=True)
+        found = pyassetcorr.intra_mle(*history(case).counts()[::-1], ci=True)
     low, high = (found.ci or {}).get("rho", (np.nan, np.nan))
     return low, found.params["rho"], high
 
 
-def one_series(case):
-    """A method's lower end, estimate and upper end."""
-    method, process, years, seed = case
-    rng = np.random.default_rng([seed, years, list(PROCESSES).index(process)])
-    probit = MU + root(process, 12 * years) @ rng.standard_normal(12 * years)
-    monthly = rng.binomial(OBLIGORS, special.ndtr(probit))
-    annual = monthly.reshape(years, 12).sum(axis=1)
-    months = pd.period_range("2001-01", periods=12 * years, freq="M")
-    if method == "peer":
-        return peer(annual)
-    if method == "monthly":
-        return ours("ou_binomial", months, monthly, 12, seed)
-    model = "static_vasicek" if method == "static" else "ou_binomial"
-    return ours(model, months.year[::12], annual, 1, seed)
+def on_all_cores(job, cases):
+    workers = loky.get_reusable_executor(env={"OPENBLAS_NUM_THREADS": "1"})
+    return dict(zip(cases, workers.map(job, cases), strict=True))
+
+
+def backtested_weights(cases):
+    def weights(runner, case):
+        pasts = [past_forecasts(runner, bound(name, case), 12) for name in MEMBERS]
+        return stacked_past(pasts)[1][-1]
+
+    with Fitter("Weights", {}) as runner:
+        return runner.gather({case: partial(weights, runner, case) for case in cases})
+
+
+def mixed_interval(draws, weights):
+    order = np.argsort(draws, axis=None)
+    mass = np.cumsum(np.repeat(weights, DRAWS)[order]) / DRAWS
+    return np.ravel(draws)[order][np.searchsorted(mass, [0.025, 0.5, 0.975])]
+
+
+def default_intervals(cases, draws, truth):
+    """The intervals, and the median of the widest that any stacked weights could give.
+
+    Shrinkage confines the weights to a simplex, and each end is extreme at one of its corners. So
+    the backtests are run only where the corners disagree on whether the truth is held.
+    """
+    origins, size = cases[0][1] // 2, len(MEMBERS)
+    corners = (origins * np.eye(size) + PRIOR_ORIGINS) / (origins + size * PRIOR_ORIGINS)
+    each = {case: [draws[name][case] for name in MEMBERS] for case in cases}
+    ends = {case: np.array([mixed_interval(each[case], w) for w in corners]) for case in cases}
+    unsure = [case for case in cases if np.ptp(1 * (ends[case][:, ::2] < truth), axis=0).any()]
+    weights = kept("weights", (identity_of(MEMBERS), PRIOR_ORIGINS), unsure, backtested_weights)
+    equal = np.full(size, 1 / size)
+    return (
+        np.array([mixed_interval(each[case], weights.get(case, equal)) for case in cases]),
+        np.median([np.ptp(ends[case]) for case in cases]),
+    )
+
+
+def rows_for(process, years, counts, seeds):
+    cases, truth = [(process, years, counts, seed) for seed in seeds], true_correlation(process)
+    draws = {
+        name: kept(
+            "coverage",
+            identity_of([name]),
+            cases,
+            partial(on_all_cores, partial(correlations, name)),
+        )
+        for name in [CONTROL] * (counts == "annual") + MEMBERS
+    }
+    found = {
+        n: np.quantile([*own.values()], [0.025, 0.5, 0.975], axis=1).T for n, own in draws.items()
+    }
+    if counts == "annual":
+        fits = kept("peer", pyassetcorr.__version__, cases, partial(on_all_cores, peer))
+        found = {PEER: np.array([*fits.values()])} | found
+    found[DEFAULT], widest = default_intervals(cases, draws, truth)
+    for method, ends in found.items():
+        low, middle, high = ends.T
+        yield {
+            "Process": process,
+            "Truth": f"{truth:.4f}",
+            "Years": years,
+            "Counts": counts,
+            "Method": method,
+            "Covered": f"{np.mean((low <= truth) & (truth <= high)):.1%}",
+            "Too low": f"{np.mean(high < truth):.1%}",
+            "Median estimate": f"{np.median(middle):.4f}",
+            "Median width": f"{np.nanmedian(high - low):.3f}"
+            + f" (at most {widest:.3f})" * (method == DEFAULT),
+        }
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--series", type=int, default=200)
-    parser.add_argument("--methods", nargs="+", default=METHODS, help="others keep their rows")
-    count, chosen = parser.parse_args().series, parser.parse_args().methods
-    workers = loky.get_reusable_executor(env={"OPENBLAS_NUM_THREADS": "1"})
-    rows = []
-    for process, years, method in itertools.product(PROCESSES, (10, 20), chosen):
-        truth, cases = (
-            true_correlation(process),
-            [(method, process, years, s) for s in range(count)],
-        )
-        low, middle, high = np.transpose(list(workers.map(one_series, cases)))
-        rows.append(
-            {
-                "Process": process,
-                "Truth": f"{truth:.4f}",
-                "Years": years,
-                "Method": METHODS[method],
-                "Covered": f"{np.mean((low <= truth) & (truth <= high)):.1%}",
-                "Too low": f"{np.mean(high < truth):.1%}",
-                "No interval": int(np.isnan(low + high).sum()),
-                "Median estimate": f"{np.median(middle):.4f}",
-                "Median width": f"{np.nanmedian(high - low):.3f}",
-            }
-        )
-        print(*rows[-1].values(), sep=" | ", flush=True)
-    rows = renewed_rows(PAGE, rows, lambda row: (row["Process"], str(row["Years"]), row["Method"]))
-    text = (
-        "# Coverage of the annual asset correlation\n\nWritten by `make coverage`. Each row is "
-        f"{count} simulated series of {OBLIGORS:,} obligors, so a coverage near 90% has a "
-        f"standard error of {np.sqrt(0.09 / count):.1%}. The truth is the probit index of the "
-        "process's annual default probability. Ours is the 95% interval of the fitted stationary "
-        "process, at the default priors, from one chain of 400 draws. The peer is `intra_mle` of "
-        f"pyassetcorr {pyassetcorr.__version__} with its Wald interval, at its defaults. "
-        "`static_vasicek` is the control: it takes the years as independent, as the peer does, "
-        "but has a prior and a posterior interval, as we do. Only the "
-        f"first process is the one that `ou_binomial` assumes.\n\n{markdown(rows)}"
-    )
+    count, rows = parser.parse_args().series, []
+    for case in itertools.product(PROCESSES, (10, 20), ("annual", "monthly")):
+        for row in rows_for(*case, range(count)):
+            rows.append(row)
+            print(*row.values(), sep=" | ", flush=True)
+    error = np.sqrt(0.09 / count)
+    text = f"""# Coverage of the annual asset correlation
+
+Written by `make coverage`. Each row is {count} simulated series of {OBLIGORS:,} obligors, so a
+coverage near 90% has a standard error of {error:.1%}. The truth is the probit index of the
+process's annual default probability. "Too low" counts the intervals that lie wholly below it.
+
+The first process is the one that `ou_binomial` assumes, with the estimates of Mori (2026), Table
+2. The others change it in one way each. In the regime switch, a crisis raises the probit by
+{CRISIS}; crises last {CRISIS_MONTHS} months on average, and the calm between them {CALM_MONTHS}.
+
+Ours is the 95% interval of the fitted stationary process, at the default priors, from one chain of
+{DRAWS} draws a model. The peer is `intra_mle` of pyassetcorr {pyassetcorr.__version__} with its
+Wald interval, at its defaults. `static_vasicek` is the control: it takes the years as independent,
+as the peer does, but has a prior and a posterior interval, as we do.
+
+The default mixture is the report's. Its weights come from backtests, which take most of its time.
+They are run for those series where any weights that stacking could give would change whether the
+truth is held, so its coverage is that of the stacked weights. The other series keep equal weights
+for the estimate and the width, and the figure in brackets is the width under the least favourable
+weights.
+
+{markdown(rows)}"""
     PAGE.write_text(text)
+    stamp(PAGE, [*MEMBERS, CONTROL])
 
 
 if __name__ == "__main__":

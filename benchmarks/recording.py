@@ -1,7 +1,10 @@
 """What the benchmarks share: the data, fits, timed commands, the machine and tables."""
 
 import contextlib
+import hashlib
+import json
 import os
+import pickle
 import platform
 import re
 import subprocess
@@ -15,8 +18,13 @@ from typing import NamedTuple
 import psutil
 
 from creditstan.execution.sampling import sample
+from creditstan.files import write_bytes
+from creditstan.model.defaults import default_priors
+from creditstan.model.program import load_program
 from creditstan.posterior.loading import read_and_bind
 
+ROOT = Path(__file__).resolve().parents[1]
+STAMPS = ROOT / "results" / "stamps.json"
 # The real histories of up to 20 segments.
 PANELS = [
     "sp-by-grade.csv",
@@ -75,6 +83,33 @@ def bound_task(table, model, **options):
 def quick_draws(table, model, **options):
     """One short chain, for experiments that need thousands of fits."""
     return sample(bound_task(table, model, chains=1, warmup=200, **options), threads=1)
+
+
+def identity_of(models):
+    """What decides these models' posteriors: their sources, and their default priors."""
+    return [(p.checksum, default_priors(p)) for p in map(load_program, models)]
+
+
+def digest(value):
+    return hashlib.sha256(repr(value).encode()).hexdigest()[:12]
+
+
+def kept(name, identity, cases, compute):
+    """Each case's result. `compute` gets those that no run with this identity has left in out/."""
+    path = ROOT / "out" / "kept" / f"{name}-{digest(identity)}.pickle"
+    found = pickle.loads(path.read_bytes()) if path.exists() else {}
+    if missing := [case for case in cases if case not in found]:
+        found |= compute(missing)
+        write_bytes(path, pickle.dumps(found))
+    return {case: found[case] for case in cases}
+
+
+def stamp(output, models):
+    """Record the models behind an output, so that a test can say when it is stale."""
+    stamps = json.loads(STAMPS.read_text()) if STAMPS.exists() else {}
+    own = {name: digest(identity_of([name])) for name in models}
+    stamps[Path(output).resolve().relative_to(ROOT).as_posix()] = own
+    STAMPS.write_text(json.dumps(stamps, indent=1, sort_keys=True) + "\n")
 
 
 def real_data():

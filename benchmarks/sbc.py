@@ -69,6 +69,16 @@ PRIORS |= {
     | {f"factor_sd[{r}]": (0.2, stats.halfnorm(scale=0.2 * 3**0.5)) for r in (1, 2)}
     | {"own_sd": half(0.2)},
 }
+PRIORS |= {
+    "ou_student": OU | {"nu": ((2, 1), stats.gamma(2, loc=4))},
+    "ou_two_scale": {
+        "mu": OU["mu"],
+        "slow_phi": beta(30, 2),
+        "fast_phi": beta(2, 2),
+        "slow_share": beta(2, 2),
+        "stationary_sd": half(0.3),
+    },
+}
 
 
 def _paths(phi, count, periods, rng):
@@ -107,7 +117,9 @@ def one_run(case):
     """Each parameter's rank, then the number of divergences."""
     model, seed = case
     rng = np.random.default_rng([seed, list(PRIORS).index(model)])
-    truth = {name: law.rvs(random_state=rng) for name, (_, law) in PRIORS[model].items()}
+    truth = {}
+    while not truth or truth.get("fast_phi", 0) > truth.get("slow_phi", 1):
+        truth = {name: law.rvs(random_state=rng) for name, (_, law) in PRIORS[model].items()}
     priors = {name.split("[")[0]: numbers for name, (numbers, _) in PRIORS[model].items()}
     if model.startswith("joint_"):
         table = _joint_table(truth, rng)

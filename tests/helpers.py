@@ -19,6 +19,7 @@ ALL_MODELS = [path.stem for path in bundled_files()]
 JOINT_MODELS = [name for name in ALL_MODELS if name.startswith("joint_")]
 MODELS = [name for name in ALL_MODELS if name not in JOINT_MODELS]
 LATENT_MODELS = [name for name in MODELS if name.startswith(("ou_", "merton_"))]
+RICHER_PATHS = ["ou_student", "ou_two_scale"]
 QUICK = {"engine": "stanli", "chains": 2, "warmup": 200, "draws": 300}
 QUICK_FLAGS = [f"--{name}={value}" for name, value in QUICK.items()]
 COMMAND = [sys.executable, "-m", "creditstan"]

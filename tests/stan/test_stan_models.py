@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import stanli
 import truth
-from helpers import LATENT_MODELS, close
+from helpers import LATENT_MODELS, RICHER_PATHS, close
 from scipy import linalg, special, stats
 
 import creditstan
@@ -100,7 +100,7 @@ class Probe:
         return np.hstack([*(d[p] for p in self.priors), paper(self.name, d).path, d.get("f", [])])
 
 
-@pytest.fixture(scope="module", params=LATENT_MODELS)
+@pytest.fixture(scope="module", params=[name for name in LATENT_MODELS if name not in RICHER_PATHS])
 def probe(request):
     with pytest.MonkeyPatch.context() as patch:
         # Refuses the silent fall-back to stanli's interpreter, which is 30 times slower.

@@ -135,7 +135,9 @@ def coarse_grain(**options: Any) -> int:
 @click.option("--obligors", type=int, help="The cohort's size.  [default: the last period's]")
 @click.option("--backtest", is_flag=True, help="Also forecast from past origins, and check.")
 @click.option("--years", type=int, help="Of the term structure.  [default: 10, or the scenarios']")
-@shared.combined(shared.model, shared.scenarios, shared.assigned_pd, shared.prior_scale)
+@shared.model
+@click.option("--models", type=shared.NAMES, help="Mix these, by their past forecasts.")
+@shared.combined(shared.scenarios, shared.assigned_pd, shared.prior_scale)
 @shared.many_fits
 def forecast(**options: Any) -> int:
     """Predict the defaults of the coming months. DATA may be a stored fit."""

@@ -21,6 +21,8 @@ def forecast(document: Document) -> None:
             for p in found["quantiles"]
         ),
     )
+    if "weights" in document:
+        _models(document)
     if "scenarios" in document:
         _scenarios(document["scenarios"])
     probability = document["default_probability"]
@@ -51,6 +53,26 @@ def forecast(document: Document) -> None:
                 for c in document["backtest"]["checks"]
             ),
         )
+        say(f"Log score, summed over the origins: {document['backtest']['log_score']:.1f}.")
+
+
+def _models(document: Document) -> None:
+    table(
+        ["model", "weight", "mean defaults", "99%", "asset correlation", "past log score"],
+        (
+            [
+                name,
+                number(document["weights"][name], ".2f"),
+                number(own["defaults"]["mean"], ",.1f"),
+                number(own["defaults"]["quantiles"]["0.99"], ",.0f"),
+                number(own["asset_correlation"]["median"], ".3g"),
+                number(own.get("backtest", {}).get("log_score"), ".1f"),
+            ]
+            for name, own in document["models"].items()
+        ),
+    )
+    if origins := document["weights_origins"]:
+        say(f"The weights rest on {origins} past forecasts. The other figures are the mixture's.")
 
 
 def _scenarios(scenarios: Document) -> None:

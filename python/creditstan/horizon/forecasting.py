@@ -1,6 +1,6 @@
 """The predictive distribution of defaults over the coming months."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any
@@ -21,7 +21,7 @@ from creditstan.model.binding import Model
 from creditstan.model.contract import LAW_OUTPUTS
 from creditstan.model.soundness import Use
 from creditstan.posterior.fitter import Fitter
-from creditstan.posterior.reducers import Keep, Together
+from creditstan.posterior.reducers import Divergences, Hyperparameters, Keep, Together
 from creditstan.posterior.summary import Interval, interval
 from creditstan.theory.capital import basel_corporate_correlation
 
@@ -76,7 +76,7 @@ def predict_cohorts(
     covariates: Array | None = None,
     purpose: str = "",
 ) -> dict[int, tuple[Prediction, dict[str, Array]]]:
-    """For each segment that has a cohort. Also gives some draws of the fitted path and its law."""
+    """For each segment that has a cohort. Also gives draws of the fit, its path and its law."""
     panel, size = model.panel, periods_per_block(model.panel, months)
     fan = _FEWEST_FAN_PERIODS if covariates is None else min(_FEWEST_FAN_PERIODS, len(covariates))
     ahead = Scenario.steady(max(size, fan), cohorts, covariates)
@@ -85,12 +85,14 @@ def predict_cohorts(
     task = model.forecast_task(ahead, purpose, scale, serves)
     kept = Keep(("pd", *LAW_OUTPUTS, *["common_factor"] * model.program.is_joint), MOST_DRAWS)
     sizes = {s: n for s, n in enumerate(cohorts.tolist()) if n}
-    reducers = {s: Together((Outlook(len(ahead), size, n), kept)) for s, n in sizes.items()}
+    estimates = () if model.program.is_joint else (Hyperparameters(), Divergences())
+    reducers = {
+        s: Together((Outlook(len(ahead), size, n), kept, *estimates)) for s, n in sizes.items()
+    }
     first, last = panel.months[-1] + panel.period_months * np.array([1, size])
 
     def prediction(s: int, found: dict[str, Array]) -> Prediction:
         counts = found["cumulative"][..., size - 1]
-        annual_pd = 1 - (1 - found["long_run"]) ** (12 / months)
         return Prediction(
             months,
             size,
@@ -99,11 +101,10 @@ def predict_cohorts(
             found["cumulative"],
             counts.mean(),
             tail_table(counts),
-            interval(found["today"]),
-            interval(found["long_run"]),
-            interval(found["asset_correlation"]),
-            interval(basel_corporate_correlation(annual_pd)),
-            _caveats(model, sizes[s], last_obligors(panel)[s], bool(found["from_history"])),
+            warnings=_caveats(
+                model, sizes[s], last_obligors(panel)[s], bool(found["from_history"])
+            ),
+            **risk_levels(found, months),
         )
 
     return {
@@ -112,14 +113,27 @@ def predict_cohorts(
     }
 
 
+def risk_levels(draws: Mapping[str, Array], months: int) -> dict[str, Any]:
+    """A prediction's intervals. A mix of segments has no one asset correlation."""
+    found = {name: interval(draws[name]) for name in ("today", "long_run")}
+    if "asset_correlation" not in draws:
+        unknown = Interval(np.nan, np.nan, np.nan)
+        return found | {"asset_correlation": unknown, "basel_correlation": unknown}
+    annual_pd = 1 - (1 - draws["long_run"]) ** (12 / months)
+    return found | {
+        "asset_correlation": interval(draws["asset_correlation"]),
+        "basel_correlation": interval(basel_corporate_correlation(annual_pd)),
+    }
+
+
 def summed(
     parts: Sequence[tuple[Prediction, dict[str, Array]]],
 ) -> tuple[Prediction, dict[str, Array]]:
-    """The segments' total. A mix of segments has no one asset correlation."""
+    """The segments' total."""
     predictions, draws = zip(*parts, strict=True)
     first, cohorts = predictions[0], np.array([each.obligors for each in predictions])
     cumulative = reduce(np.add, (each.cumulative for each in predictions))
-    counts, unknown = cumulative[..., first.size - 1], Interval(np.nan, np.nan, np.nan)
+    counts = cumulative[..., first.size - 1]
     mixed = {
         name: np.average([own[name] for own in draws], axis=0, weights=cohorts)
         for name in ("today", "long_run", "pd")
@@ -132,11 +146,8 @@ def summed(
         cumulative,
         counts.mean(),
         tail_table(counts),
-        interval(mixed["today"]),
-        interval(mixed["long_run"]),
-        unknown,
-        unknown,
-        list(dict.fromkeys(warning for each in predictions for warning in each.warnings)),
+        warnings=list(dict.fromkeys(warning for each in predictions for warning in each.warnings)),
+        **risk_levels(mixed, first.months),
     )
     return total, mixed | {"common_factor": draws[0].get("common_factor", np.nan * mixed["pd"])}
 

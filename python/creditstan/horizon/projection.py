@@ -19,37 +19,40 @@ from creditstan.errors import FitError, InputError
 from creditstan.horizon.factor import Factor, systematic_factor
 from creditstan.horizon.forecasting import Prediction, predict_cohorts, summed
 from creditstan.horizon.futures import tail_table
+from creditstan.horizon.mixing import mixed_prediction, mixed_years
 from creditstan.horizon.term_structure import summed_years, term_rows, term_table, years_ahead
 from creditstan.model.binding import Model
 from creditstan.posterior.fitter import Fitter
 
 USUAL_YEARS = 10
-_GOLDEN = (np.sqrt(5) - 1) / 2
 
 
 @dataclass
 class Case:
-    """One scenario, or the mixture. `term` is empty where no whole year is known.
-
-    `expected` is each draw's cumulative default probability by year.
-    """
+    """One scenario, or the mixture. `term` is empty where no whole year is known."""
 
     weight: float
     prediction: Prediction
     term: pd.DataFrame
-    expected: Array | None
+    years: dict[str, Array]
+
+    @property
+    def expected(self) -> Array | None:
+        """Each draw's cumulative default probability by year."""
+        return self.years.get("expected")
 
 
 @dataclass
 class Projection:
     """`draws` are some of the fitted path and of its law. Of a joint model it is the total's,
-    and `segments` has each one's own.
+    and `segments` has each one's own. Any covariates are given for `covered` years.
     """
 
     panel: Panel
     mixture: Case
     scenarios: dict[str, Case]
     draws: dict[str, Array]
+    covered: int | None
     warnings: list[str] = field(default_factory=list)
     segments: dict[str, "Projection"] = field(default_factory=dict)
 
@@ -188,46 +191,25 @@ def _total(parts: Sequence[_Outcome]) -> _Outcome:
 def _projection(
     paths: Paths, covered: int | None, panel: Panel, outcomes: Mapping[str, _Outcome]
 ) -> Projection:
-    def case(weight: float, prediction: Prediction, years: dict[str, Array]) -> Case:
-        table = term_table(panel, years) if years else pd.DataFrame()
-        if years and covered is not None:
-            table["beyond_scenario"] = table.index > covered
-        return Case(weight, prediction, table, years.get("expected"))
-
+    case = partial(case_of, panel, covered)
     predictions, draws, terms = zip(*outcomes.values(), strict=True)
     weights = list(paths.weights.values())
     cases = dict(zip(outcomes, map(case, weights, predictions, terms), strict=True))
     mixture = next(iter(cases.values()))
     if len(cases) > 1:
-        mixed_term = _mixed_years(terms, weights) if all(terms) else {}
-        mixture = case(1.0, _mixed_prediction(predictions, weights), mixed_term)
+        mixture = case(1.0, mixed_prediction(predictions, weights), mixed_years(terms, weights))
     cases.pop("", None)
-    return Projection(panel, mixture, cases, draws[0])
+    return Projection(panel, mixture, cases, draws[0], covered)
 
 
-def _mixed_prediction(predictions: Sequence[Prediction], weights: Sequence[float]) -> Prediction:
-    periods = min(each.cumulative.shape[-1] for each in predictions)
-    futures = [each.cumulative[..., :periods].reshape(-1, periods) for each in predictions]
-    cumulative = mixed(futures, weights)[None]
-    mean = float(np.dot(weights, [each.mean for each in predictions]))
-    tail = tail_table(cumulative[..., predictions[0].size - 1])
-    return replace(predictions[0], cumulative=cumulative, mean=mean, tail=tail)
-
-
-def _mixed_years(terms: Sequence[dict[str, Array]], weights: Sequence[float]) -> dict[str, Array]:
-    expected = np.tensordot(weights, _equally_long([term["expected"] for term in terms]), 1)
-    return {"annual": mixed([term["annual"] for term in terms], weights), "expected": expected}
-
-
-def mixed(draws: Sequence[Array], weights: Sequence[float]) -> Array:
-    """Draws of the mixture. Each keeps its place, so that their autocorrelation still shows."""
-    parts = _equally_long(draws)
-    places = np.arange(parts.shape[1])
-    # An even sequence, so that each part gets its share with no noise.
-    source = np.searchsorted(np.cumsum(weights)[:-1], (places + 1) * _GOLDEN % 1, side="right")
-    return parts[source, places]
-
-
-def _equally_long(draws: Sequence[Array]) -> Array:
-    count = min(map(len, draws))
-    return np.array([own[np.arange(count) * len(own) // count] for own in draws])
+def case_of(
+    panel: Panel,
+    covered: int | None,
+    weight: float,
+    prediction: Prediction,
+    years: dict[str, Array],
+) -> Case:
+    table = term_table(panel, years) if years else pd.DataFrame()
+    if years and covered is not None:
+        table["beyond_scenario"] = table.index > covered
+    return Case(weight, prediction, table, years)

@@ -109,15 +109,19 @@ class Model:
         purpose: str = "",
         scale: float = 1.0,
         serves: Serves = Serves.FORECAST,
+        outcome: Panel | None = None,
     ) -> Task:
-        """A fit to the whole panel that runs on through `ahead`."""
+        """A fit to the whole panel that runs on through `ahead`.
+
+        `outcome` is that panel once the coming counts are known. They get no weight, and are
+        there for `log_lik_ahead` to score.
+        """
         weight = np.arange(len(self.panel) + len(ahead)) < len(self.panel)
         most = _MOST_JOINT_COUNTS if self.program.is_joint else _MOST_FUTURE_COUNTS
         futures = min(_FUTURES, max(most // ahead.obligors.size, 1))
-        asked = Asked(
-            frozenset(), futures * ("defaults_futures" in self.program.outputs), len(ahead)
-        )
-        longer = replace(self, panel=ahead.after(self.panel), asked=asked)
+        scores = frozenset({"log_lik_ahead"} & self.program.outputs if outcome else ())
+        asked = Asked(scores, futures * ("defaults_futures" in self.program.outputs), len(ahead))
+        longer = replace(self, panel=outcome or ahead.after(self.panel), asked=asked)
         return longer.task(purpose, weight, scale, serves)
 
     def task(

@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeGuard
 
 from creditstan.data.panel import Panel
 from creditstan.data.reader import Table
@@ -23,6 +23,10 @@ from creditstan.posterior.stored_fit import stored_panel
 from creditstan.posterior.verifying.verification import verified
 
 
+def is_stored_fit(data: object) -> TypeGuard[PathLike]:
+    return isinstance(data, str | os.PathLike) and Path(data).suffix == ".nc"
+
+
 def bind_or_reuse(
     data: Table | Fit,
     model: PathLike,
@@ -31,7 +35,7 @@ def bind_or_reuse(
     jointly: bool = False,
 ) -> tuple[Model, list[Notice], Fit | None]:
     """The one model of a command, warnings, and the fit that it comes from, if it does."""
-    if isinstance(data, str | os.PathLike) and Path(data).suffix == ".nc":
+    if is_stored_fit(data):
         data = load_fit(data)
     if not isinstance(data, Fit):
         (bound,), warnings = read_and_bind(data, model, options, jointly=jointly)

@@ -37,4 +37,6 @@ def sizes_to_try(task: Task, serves: Serves | None = None) -> list[Task]:
         return [task]
     chains = 2 if task.segments else size[0]  # a joint fit has many more parameters to pass
     small = replace(task.settings, chains=chains, warmup=_WARMUP, draws=size[1], piloted=True)
-    return [replace(task, settings=small), task]
+    # A backtest has many fits, so the few that fall just short should not cost ten times as much.
+    middle = [replace(small, chains=2, draws=2 * size[1])] * (serves == Serves.BACKTEST)
+    return [*(replace(task, settings=settings) for settings in (small, *middle)), task]

@@ -23,17 +23,19 @@ from creditstan.posterior.fitter import Fitter
 from creditstan.posterior.loading import (
     Models,
     columns_named_by,
-    load_checked,
     soundness_warnings,
 )
 from creditstan.posterior.provenance import study_provenance
 from creditstan.reporting import page, sections
-from creditstan.reporting.analysis import MONTHS, analyse
+from creditstan.reporting.analysis import analyse
+from creditstan.reporting.forecasts import MONTHS
 from creditstan.reporting.joint_view import JointView
 from creditstan.reporting.lead import Lead, fit_lead
 from creditstan.reporting.part import Part
 from creditstan.reporting.plan import (
     bind_segments,
+    cast_for,
+    load_for_report,
     model_for_loss,
     paths_by_model,
     plan_joint_view,
@@ -81,9 +83,10 @@ def report(
     assigned_pd: Mapping[str, float] | None = None,
     **options: Unpack[ManyFitOptions],
 ) -> Report:
-    """Compare the models that suit the data, then forecast with one, for every segment.
+    """Compare the models that suit the data, then forecast with a mixture, for every segment.
 
-    List `models` simplest first: of those too close to call, the first gives the figures.
+    `models` are both compared and mixed. List them simplest first: of those too close to call,
+    the first is shown in detail.
     Several segments are also fitted together, unless `models` names no joint one. A `portfolio`
     adds its loss, and `assigned_pd` tests those one-year default probabilities.
     """
@@ -91,7 +94,10 @@ def report(
     history = read(data, columns_named_by(models), **subset(options, CovariateOptions))
     everything = [counted(history.name, panel) for panel in history.panel.each().values()]
     chosen = with_defaults(history.panel, models, portfolio is not None)
-    templates = load_checked(everything[0], chosen, options)
+    loaded = load_for_report(everything[0], models, chosen, options)
+    templates = list(loaded.to_compare)
+    named = {model.name for model in templates}
+    described = templates + [m for m in (*loaded.to_mix, loaded.baseline) if m.name not in named]
     for model in templates:
         model.program.require(Use.HOLDING_OUT, Use.SCORES)
     single = [model for model in templates if not model.program.is_joint]
@@ -104,10 +110,13 @@ def report(
         held = model_for_loss(plan, bound, history.panel, bool(futures))
         paths = paths_for(held, futures, scenario_weights, MONTHS)
         holding = held, read_book(portfolio, portfolio_columns, held, options), paths
-    expected = _USUAL_FITS * sum(map(len, bound.values()))
+    expected = _USUAL_FITS * sum(len(own) + len(loaded.to_mix) + 1 for own in bound.values())
     title = f"Fitting for the report on {templates[0].settings.engine}"
     with Fitter(title, options, expected) as runner:
-        jobs = {n: partial(analyse, runner, own, lfo_from, ahead[n]) for n, own in bound.items()}
+        jobs = {
+            n: partial(analyse, runner, cast_for(own, loaded), lfo_from, ahead[n])
+            for n, own in bound.items()
+        }
         analyses, (together, lost) = runner.together(
             partial(runner.gather_survivors, jobs), partial(fit_lead, runner, plan, holding)
         )
@@ -150,13 +159,13 @@ def report(
         parts=parts,
         notes=notes,
         record=record,
-        headers={m.name: m.program.header for m in templates},
-        sources={m.name: read_stan(m.program.path) for m in templates},
-        includes=_includes(templates),
+        headers={m.name: m.program.header for m in described},
+        sources={m.name: read_stan(m.program.path) for m in described},
+        includes=_includes(described),
     )
     # Every table is written, if only empty, so that none is left over from an earlier report.
     details = dict.fromkeys(sections.OPTIONAL_TABLES, ABSENT.copy())
-    details |= dict.fromkeys(sections.COVARIATE_TABLES, ABSENT)
+    details |= dict.fromkeys((*sections.COVARIATE_TABLES, *sections.MIXTURE_TABLES), ABSENT)
     for name in dict.fromkeys(key for part in parts.values() for key in part.tables):
         found = {s: part.tables[name] for s, part in parts.items() if name in part.tables}
         details[name] = pd.concat(found, names=["segment", None]).droplevel(1)

@@ -14,7 +14,8 @@ from creditstan.posterior.fitter import Fitter
 from creditstan.posterior.learning import unmoved
 from creditstan.posterior.reducers import Hyperparameters
 from creditstan.posterior.summary import Interval
-from creditstan.reporting.analysis import Analysis, Outcome, Stress
+from creditstan.reporting.analysis import Analysis, Stress
+from creditstan.reporting.forecasts import Blend
 from creditstan.scoring.backtest import NO_BACKTEST
 from creditstan.scoring.score import is_clear
 
@@ -51,12 +52,12 @@ def findings(analysis: Analysis, runner: Fitter) -> list[Finding]:
     ]
     ranking = Finding(_ranking(analysis), sentences(doubts))
     stress = _covariates(analysis, analysis.stress, runner) if analysis.stress else []
-    if analysis.outcome is None:
+    if analysis.blend is None:
         cause = "No model supplies a sound `pd` and `defaults_rep`"
         if all(model.needs for model in analysis.models.values()):
             cause = "Each model needs a --scenario, or lacks a sound `pd` and `defaults_rep`"
         return [ranking, Finding(f"{cause}, so there is no forecast.", []), *stress]
-    return [ranking, *_figures(analysis, analysis.outcome, runner), *stress]
+    return [ranking, *_figures(analysis, analysis.blend, runner), *stress]
 
 
 def _covariates(analysis: Analysis, stress: Stress, runner: Fitter) -> list[Finding]:
@@ -96,40 +97,79 @@ def _ranking(analysis: Analysis) -> str:
     if close:
         listed = ", ".join([best, *close[:-1]])
         text = f"The data cannot tell which of {listed} and {close[-1]} predicts best."
-    if analysis.outcome and len(analysis.models) > 1:
-        why = ", the simplest of them" if close else ""
-        if analysis.models[best].needs and not analysis.outcome.model.needs:
-            why = ", which needs no scenario"
-        text += f" The figures below come from {analysis.outcome.model.name}{why}."
+    if analysis.blend:
+        text += _source(analysis, analysis.blend)
     return text
 
 
-def _figures(analysis: Analysis, outcome: Outcome, runner: Fitter) -> list[Finding]:
-    forecast, title = outcome.forecast, outcome.model.title
-    swept = analysis.ranking.scored[outcome.model.name].future.by_scale
-    shared: list[Notice] = [
-        *strength_warnings(analysis.panel),
-        *runner.troubles(title, Serves.FORECAST),
+def _source(analysis: Analysis, blend: Blend) -> str:
+    mixture = blend.mixture
+    plain = analysis.models[analysis.ranking.best].needs and not any(m.needs for m in blend.members)
+    why = ", which needs no scenario" * bool(plain)
+    if len(mixture.weights) == 1:
+        source = f" The figures below come from {blend.members[0].name}{why}."
+        return source * (len(analysis.models) > 1)
+    shares = [f"{name} ({weight:.0%})" for name, weight in mixture.weights.items()]
+    text = (
+        f" The figures below come from a mixture of {', '.join(shares[:-1])} and {shares[-1]}{why}."
+    )
+    origins = len(mixture.past_weights)
+    return (
+        text
+        + f" The weights follow how well each forecast {origins} past year{'s' * (origins > 1)}."
+        * bool(origins)
+    )
+
+
+def doubts_of_priors(analysis: Analysis) -> list[Notice]:
+    """Of the leading model."""
+    if not (outcome := analysis.outcome):
+        return []
+    scored = analysis.ranking.scored[outcome.model.name]
+    found: list[Notice] = [
+        *unmoved(outcome.model, outcome.prior, Hyperparameters.of(scored.fitted))
     ]
-    posterior = Hyperparameters.of(analysis.ranking.scored[outcome.model.name].fitted)
-    shared += unmoved(outcome.model, outcome.prior, posterior)
+    swept = scored.future.by_scale
     if any(is_clear(score - swept[1.0]) for score in swept.values()):
-        shared.append("The width of the priors clearly changes this model's score; see section 4.")
-    tested = outcome.backtest.warnings if outcome.backtest else [NO_BACKTEST]
-    if outcome.projection.scenarios:
-        tested = [
-            "This is the scenarios' mixture, so it holds only if one of them comes true.",
-            *tested,
-        ]
+        found.append(
+            f"The width of the priors clearly changes the score of {outcome.model.name}; see "
+            "section 4."
+        )
+    return found
+
+
+def _figures(analysis: Analysis, blend: Blend, runner: Fitter) -> list[Finding]:
+    forecast, mixture = blend.forecast, blend.mixture
+
+    def troubles(serving: Serves) -> list[Notice]:
+        return [found for m in blend.members for found in runner.troubles(m.title, serving)]
+
+    shared = [*strength_warnings(analysis.panel), *troubles(Serves.FORECAST)]
+    if analysis.outcome and analysis.outcome.model.name in mixture.members:
+        shared += doubts_of_priors(analysis)
+    tested = [
+        *mixture.warnings,
+        *(mixture.backtest.warnings if mixture.backtest else [NO_BACKTEST]),
+    ]
+    if mixture.projection.scenarios:
+        tested.insert(
+            0, "This is the scenarios' mixture, so it holds only if one of them comes true."
+        )
 
     def long_run(text: str, figure: Callable[[Prediction], Interval]) -> Finding:
-        own = _if_wide(figure(forecast)) + _if_moved(outcome, lambda found: figure(found).median)
+        own = _if_wide(figure(forecast)) + _if_moved(blend, lambda found: figure(found).median)
         return Finding(text, sentences([*shared, *forecast.warnings, *own]))
 
-    program = outcome.model.program
-    thin = program.soundness.dependence_warnings(program.name, program.outputs, Use.FUTURES)
+    thin = [
+        warning
+        for program in (model.program for model in blend.members)
+        for warning in program.soundness.dependence_warnings(
+            program.name, program.outputs, Use.FUTURES
+        )
+    ]
     quantile, shortfall = forecast.tail.loc[0.99, ["quantile", "expected_shortfall"]]
-    moved = _if_moved(outcome, lambda found: found.tail.loc[0.99, "quantile"])
+    moved = _if_moved(blend, _one_in_100)
+    correlation_beside, tail_beside = _beside(blend)
     return [
         long_run(
             f"The long-run default probability is {percent(forecast.long_run)} a year. At the "
@@ -139,20 +179,38 @@ def _figures(analysis: Analysis, outcome: Outcome, runner: Fitter) -> list[Findi
         long_run(
             f"The one-year asset correlation is {percent(forecast.asset_correlation)}. The Basel "
             f"corporate formula gives {forecast.basel_correlation.median:.0%} at this default "
-            "probability.",
+            f"probability.{correlation_beside}",
             lambda found: found.asset_correlation,
         ),
         Finding(
             f"Among {forecast.obligors:,} obligors, expect {forecast.mean:,.0f} defaults in the "
             f"next 12 months. There is a 1% chance of more than {quantile:,.0f}, and the worst 1% "
-            f"of outcomes average {shortfall:,.0f}.",
-            sentences([*shared, *tested, *moved, *thin, *runner.troubles(title, Serves.BACKTEST)]),
+            f"of outcomes average {shortfall:,.0f}.{tail_beside}",
+            sentences([*shared, *tested, *moved, *thin, *troubles(Serves.BACKTEST)]),
         ),
     ]
 
 
-def _if_moved(outcome: Outcome, figure: Callable[[Prediction], float]) -> list[str]:
-    own, others = figure(outcome.forecast), map(figure, outcome.by_scale.values())
+def _one_in_100(forecast: Prediction) -> float:
+    return forecast.tail.loc[0.99, "quantile"]
+
+
+def _beside(blend: Blend) -> tuple[str, str]:
+    """What the single models and the baseline say of the correlation, and of the tail."""
+    correlation = tail = ""
+    members = blend.mixture.members.values()
+    if len(members) > 1:
+        each = [_one_in_100(own.projection.mixture.prediction) for own in members]
+        tail = f" Alone, the models put the 1% mark between {min(each):,.0f} and {max(each):,.0f}."
+    if blend.baseline:
+        usual = blend.baseline.alone.projection.mixture.prediction
+        correlation = f" Taking the years as independent gives {percent(usual.asset_correlation)}."
+        tail += f" Taking the years as independent puts the 1% mark at {_one_in_100(usual):,.0f}."
+    return correlation, tail
+
+
+def _if_moved(blend: Blend, figure: Callable[[Prediction], float]) -> list[str]:
+    own, others = figure(blend.forecast), map(figure, blend.by_scale.values())
     if not any(max(own, other) > _MOVED * min(own, other) for other in others):
         return []
     return [f"Wider priors move this figure by more than a factor of {_MOVED}; see section 4."]

@@ -22,8 +22,8 @@ from creditstan.posterior.fitter import Fitter
 from creditstan.posterior.reducers import Divergences, Hyperparameters, Keep, Together
 from creditstan.posterior.summary import summarise
 from creditstan.reporting import forecast_figures, joint_figures
-from creditstan.reporting.analysis import MONTHS
 from creditstan.reporting.findings import Finding, percent
+from creditstan.reporting.forecasts import MONTHS
 from creditstan.reporting.sections import headlines
 from creditstan.scoring.backtest import NO_BACKTEST, Backtest, backtest
 from creditstan.scoring.comparison import gains_document

@@ -9,7 +9,7 @@ from creditstan.model.priors import estimated_priors
 from creditstan.posterior.fitter import Fitter
 from creditstan.reporting import sections
 from creditstan.reporting.analysis import Analysis
-from creditstan.reporting.findings import findings
+from creditstan.reporting.findings import doubts_of_priors, findings
 
 
 class Part:
@@ -18,22 +18,38 @@ class Part:
         self.findings = findings(analysis, runner)
         self.tables = sections.tables(analysis)
         self.figures = sections.figures(analysis, self.tables)
-        models = analysis.models.values()
+        outcome, blend = analysis.outcome, analysis.blend
+        models = [*analysis.models.values(), *(blend.members if blend else [])]
         self.priors = {model.name: model.task().priors for model in models}
         self.estimated = {m.name: estimated_priors(m.program, m.overrides) for m in models}
 
+        fitted = [*models, *([blend.baseline.model] if blend and blend.baseline else [])]
+
         def beside(*serving: Serves) -> list[Notice]:
-            return [found for m in models for found in runner.troubles(m.title, *serving)]
+            return [found for m in fitted for found in runner.troubles(m.title, *serving)]
 
         # Each trouble stands in the section that shows the figure that it affects.
         scores = beside(Serves.LFO, Serves.LOO, Serves.WBIC)
         self.score_warnings = sentences([*analysis.ranking.warnings, *scores])
         self.sensitivity_warnings = sentences(beside(Serves.WIDER_LFO, Serves.SENSITIVITY))
-        tested = analysis.outcome and analysis.outcome.backtest
+        tested = blend and blend.mixture.backtest
         self.backtest_warnings = sentences(
             [*(tested.warnings if tested else []), *beside(Serves.BACKTEST)]
         )
-        self.estimate_warnings = sentences(beside(Serves.POSTERIOR))
+        self.estimate_warnings = sentences(
+            [*beside(Serves.POSTERIOR, Serves.FORECAST), *doubts_of_priors(analysis)]
+        )
+        self.horizon_warnings = sentences(
+            [*outcome.horizon_warnings, *outcome.forecast.warnings] if outcome else []
+        )
+        # The page shows the mixture's backtest, but the leading model's is among the tables.
+        alone = outcome and outcome.backtest
+        own = outcome and outcome.model.name
+        self.leading_warnings = [
+            f"Under {own} alone: {warning}"
+            for warning in sentences(alone.warnings if alone else [])
+            if warning not in self.backtest_warnings
+        ]
         self.term_warnings = sentences(beside(Serves.TERM_STRUCTURE))
         self.warnings = sentences(
             [
@@ -42,6 +58,9 @@ class Part:
                 *self.sensitivity_warnings,
                 *self.estimate_warnings,
                 *self.term_warnings,
+                *self.backtest_warnings,
+                *self.leading_warnings,
+                *(outcome.forecast.warnings if outcome else []),
                 *(warning for finding in self.findings for warning in finding.warnings),
             ]
         )
@@ -60,9 +79,17 @@ class Part:
             "model": outcome and outcome.model.name,
             "comparison": self.analysis.ranking.document(),
             "forecast": outcome and outcome.projection.document(),
+            "mixture": self.analysis.blend and self.analysis.blend.document(),
         } | ({"covariates": covariates} if covariates else {})
 
     def overview(self) -> dict[str, Any]:
         outcome, identified = self.analysis.outcome, not self.analysis.unidentified
-        row = {**self.totals, "identified": identified, "model": outcome and outcome.model.name}
-        return row | (sections.headlines(outcome.forecast) if outcome else {})
+        row: dict[str, Any] = {
+            **self.totals,
+            "identified": identified,
+            "model": outcome and outcome.model.name,
+        }
+        if outcome and (blend := self.analysis.blend):
+            row |= sections.headlines(outcome.forecast)
+            row["mixture"] = sections.headlines(blend.forecast)
+        return row

@@ -1,9 +1,11 @@
 """Which models a report fits to what, checked before anything is sampled."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
 
 from creditstan.data.dated_columns import DatedColumns
 from creditstan.data.panel import Panel
@@ -13,10 +15,10 @@ from creditstan.errors import InputError
 from creditstan.files import PathLike
 from creditstan.horizon.projection import paths_for
 from creditstan.model.binding import Model
-from creditstan.model.defaults import check_limits, default_models
+from creditstan.model.defaults import check_limits, default_models, model_list
 from creditstan.model.soundness import Use
-from creditstan.posterior.loading import Models, load_programs
-from creditstan.reporting.analysis import MONTHS
+from creditstan.posterior.loading import Models, load_checked, load_programs
+from creditstan.reporting.forecasts import MONTHS, Cast
 from creditstan.scoring.future import predicted_periods, separately
 
 
@@ -45,6 +47,25 @@ def with_defaults(panel: Panel, models: Models, has_portfolio: bool) -> list[Pat
         chosen = [*suited[: None if models is None else 1], *chosen]
     wanted = panel.is_joint and (models is None or has_portfolio)
     return chosen + default_models(panel)[-1:] * (wanted and not any(p.is_joint for p in programs))
+
+
+def load_for_report(
+    panel: Panel, models: Models, chosen: list[PathLike], options: Mapping[str, Any]
+) -> Cast:
+    """The usual mixture is there unless models of one segment are named."""
+    usual = all(program.is_joint for program in load_programs(models))
+    to_mix = model_list("mixture") * usual
+    loaded = load_checked(panel, [*chosen, *(n for n in to_mix if n not in chosen)], options)
+    by_name = {model.name: model for model in loaded}
+    # It stands for the usual practice, so the user's priors leave it alone.
+    plain = {name: value for name, value in options.items() if name not in ("priors", "constants")}
+    (baseline,) = load_checked(panel, model_list("baseline"), plain)
+    return Cast(loaded[: len(chosen)], [by_name[name] for name in to_mix], baseline)
+
+
+def cast_for(segment: list[Model], loaded: Cast) -> Cast:
+    on_it = partial(replace, panel=segment[0].panel, context=segment[0].context)
+    return Cast(segment, list(map(on_it, loaded.to_mix)), on_it(loaded.baseline))
 
 
 def bind_segments(

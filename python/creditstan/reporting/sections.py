@@ -13,6 +13,7 @@ from creditstan.posterior.reducers import Hyperparameters
 from creditstan.posterior.summary import summarise
 from creditstan.reporting import diagnostic_figures, forecast_figures
 from creditstan.reporting.analysis import Analysis
+from creditstan.reporting.forecasts import Blend
 from creditstan.reporting.pictures import prior_and_posterior
 from creditstan.scoring.prior_sweep import sweep_table
 from creditstan.theory.spectrum import power_spectrum
@@ -27,15 +28,25 @@ OPTIONAL_TABLES = (
     "systematic-factor",
 )
 COVARIATE_TABLES = ("effects", "scenarios", "scenarios-term-structure")
+MIXTURE_TABLES = (
+    "mixture",
+    "mixture-forecast",
+    "mixture-term-structure",
+    "mixture-backtest",
+    "mixture-backtest-checks",
+)
 
 
 def tables(analysis: Analysis) -> dict[str, pd.DataFrame]:
     scored = {name: analysis.ranking.scored[name] for name in analysis.models}
-    outcome = analysis.outcome
+    outcome, blend = analysis.outcome, analysis.blend
     comparison = analysis.ranking.table.dropna(axis=1, how="all").reset_index()
+    fits = {name: own.fitted for name, own in scored.items()}
+    for name, own in blend.mixture.members.items() if blend else ():
+        fits.setdefault(name, own.projection.draws)
     summaries = {
-        name: summarise(Hyperparameters.of(s.fitted)).assign(divergences=s.fitted["divergences"])
-        for name, s in scored.items()
+        name: summarise(Hyperparameters.of(fit)).assign(divergences=fit["divergences"])
+        for name, fit in fits.items()
     }
     parameters = pd.concat(summaries, names=["model"]).reset_index()
     if analysis.unidentified:
@@ -70,6 +81,17 @@ def tables(analysis: Analysis) -> dict[str, pd.DataFrame]:
     if outcome and outcome.backtest:
         found["backtest"] = outcome.backtest.origins
         found["backtest-checks"] = outcome.backtest.checks()
+    return found | (_of_mixture(blend) if blend else {})
+
+
+def _of_mixture(blend: Blend) -> dict[str, pd.DataFrame]:
+    found = {
+        "mixture": blend.table().reset_index(),
+        "mixture-forecast": blend.forecast.tail.reset_index(),
+        "mixture-term-structure": blend.mixture.projection.mixture.term.reset_index(),
+    }
+    if tested := blend.mixture.backtest:
+        found |= {"mixture-backtest": tested.origins, "mixture-backtest-checks": tested.checks()}
     return found
 
 
@@ -97,11 +119,12 @@ def figures(analysis: Analysis, found: dict[str, pd.DataFrame]) -> dict[str, Fig
             "horizons": forecast_figures.correlation_by_horizon(found["horizons"]),
             "autocorrelation": diagnostic_figures.autocorrelations({"Autocorrelation": panel}),
             "spectrum": diagnostic_figures.spectra({"Power spectrum": panel}),
-            "fan": forecast_figures.fans(outcome.projection),
             "factor": forecast_figures.systematic_factor(panel, outcome.projection.factor.index),
         }
-    if outcome and len(outcome.projection.mixture.term):
-        drawn["term"] = forecast_figures.term_structure(outcome.projection)
+    if mixed := analysis.blend and analysis.blend.mixture.projection:
+        drawn["fan"] = forecast_figures.fans(mixed)
+        if len(mixed.mixture.term):
+            drawn["term"] = forecast_figures.term_structure(mixed)
     if stressed := analysis.stress and analysis.stress.projection:
         drawn["scenario_fans"] = forecast_figures.fans(stressed)
         if len(stressed.mixture.term):
@@ -111,7 +134,7 @@ def figures(analysis: Analysis, found: dict[str, pd.DataFrame]) -> dict[str, Fig
         drawn["priors"] = prior_and_posterior(
             outcome.prior, {n: posterior[n] for n in outcome.prior}
         )
-    if "backtest" in found:
-        drawn["backtest"] = forecast_figures.past_forecasts(found["backtest"])
-        drawn["pit"] = forecast_figures.pit(found["backtest"]["pit"])
+    if "mixture-backtest" in found:
+        drawn["backtest"] = forecast_figures.past_forecasts(found["mixture-backtest"])
+        drawn["pit"] = forecast_figures.pit(found["mixture-backtest"]["pit"])
     return drawn

@@ -1,13 +1,14 @@
 """Whether past forecasts, each made from its own past alone, were calibrated."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from creditstan.diagnostics import Notice, Serves
+from creditstan.arrays import Array
+from creditstan.diagnostics import Diagnostic, Notice, Serves
 from creditstan.errors import FitError
 from creditstan.model.binding import MIN_PERIODS, Model
 from creditstan.posterior.fitter import Fitter
@@ -21,9 +22,26 @@ _INTERVALS = {0.5: (0.25, 0.75), 0.8: (0.1, 0.9), 0.95: (0.025, 0.975)}
 _ALARM = 0.02
 
 
+class PastForecast(NamedTuple):
+    """Of one block. `obligors` are those at its start, and `log_score` is of its `defaults`."""
+
+    obligors: int
+    defaults: int
+    log_score: float
+    futures: Array
+
+
+class Past(NamedTuple):
+    """Forecasts by the block's label, in order. `hindsight` says if they saw later covariates."""
+
+    forecasts: dict[str, PastForecast]
+    warnings: list[Notice]
+    hindsight: list[Diagnostic]
+
+
 @dataclass
 class Backtest:
-    """`origins` has a row for each block predicted: its count, PIT and predicted quantiles."""
+    """`origins` has a row for each block predicted: its count, PIT, log score and quantiles."""
 
     origins: pd.DataFrame
     warnings: list[Notice]
@@ -40,41 +58,67 @@ class Backtest:
         p_value = stats.binom.sf(table["misses"] - 1, len(count), chance)
         return table.assign(origins=len(count), expected=len(count) * chance, p_value=p_value)
 
-    def document(self) -> dict[str, Any]:
+    def summary(self) -> dict[str, Any]:
         checks = self.checks().set_index(["kind", "level"])
         return {
-            "origins": self.origins.set_index("period").to_dict("index"),
             "coverage": (1 - checks.loc["interval", "misses"] / len(self.origins)).to_dict(),
             "exceedances": checks.loc["quantile", "misses"].to_dict(),
-            "checks": checks.reset_index().to_dict("records"),
+            "log_score": self.origins["log_score"].sum(),
+        }
+
+    def document(self) -> dict[str, Any]:
+        return {
+            "origins": self.origins.set_index("period").to_dict("index"),
+            **self.summary(),
+            "checks": self.checks().to_dict("records"),
         }
 
 
 def backtest(runner: Fitter, model: Model, months: int, scale: float = 1.0) -> Backtest | None:
-    """On the later half of the blocks. None if there is none to predict, or if a fit failed."""
+    past = past_forecasts(runner, model, months, scale)
+    return past and checked(past, model.settings.seed)
+
+
+def past_forecasts(
+    runner: Fitter, model: Model, months: int, scale: float = 1.0, after: int | None = None
+) -> Past | None:
+    """Of the later half of the blocks, or of all `after` so many.
+
+    None if there is none to predict, or if a fit failed.
+    """
     blocks, left_out = aligned_blocks(model.panel, months, None, "summed")
-    usable = np.flatnonzero(blocks.informative)
-    predicted = usable[max(len(usable) // 2, MIN_PERIODS) :][-MOST_ORIGINS:].tolist()
-    if not predicted:
+    usable = np.flatnonzero(blocks.informative).tolist()
+    later_half = usable[max(len(usable) // 2, MIN_PERIODS) :][-MOST_ORIGINS:]
+    if not (predicted := later_half if after is None else usable[after:]):
         return None
     try:
         found, warnings = block_forecasts(runner, model, blocks, predicted, Serves.BACKTEST, scale)
     except FitError:  # the runner names it, and the forecast itself still stands
         return None
+    forecasts = {
+        period: PastForecast(
+            int(model.panel.obligors[model.panel.months == blocks.months[block]].item()),
+            int(result["count"]),
+            float(result["log_score"]),
+            result["futures"],
+        )
+        for block, (period, result) in zip(predicted, found.items(), strict=True)
+    }
     warnings += [f"Backtest: {note}" for note in left_out]
-    rng, rows = np.random.default_rng(model.settings.seed), []
-    for block, (period, result) in zip(predicted, found.items(), strict=True):
-        futures, count = result["futures"], int(result["count"])
+    return Past(forecasts, warnings, model.hindsight("The backtest", months))
+
+
+def checked(past: Past, seed: int) -> Backtest:
+    rng, rows = np.random.default_rng(seed), []
+    for period, (obligors, count, log_score, futures) in past.forecasts.items():
         # Counts are discrete, so only a randomised PIT is uniform.
         pit = np.mean(futures < count) + rng.random() * np.mean(futures == count)
         quantiles = np.quantile(futures, _QUANTILES, method="inverted_cdf")
-        opening = model.panel.obligors[model.panel.months == blocks.months[block]].item()
-        rows.append((period, int(opening), count, pit, *quantiles))
-    columns = ["period", "obligors", "defaults", "pit", *(f"q{q}" for q in _QUANTILES)]
-    tested = Backtest(pd.DataFrame(rows, columns=columns), warnings)
-    if hindsight := model.hindsight("The backtest", months):
+        rows.append((period, obligors, count, pit, *quantiles, log_score))
+    columns = ["period", "obligors", "defaults", "pit", *(f"q{q}" for q in _QUANTILES), "log_score"]
+    tested = Backtest(pd.DataFrame(rows, columns=columns), [*past.warnings, *past.hindsight])
+    if past.hindsight:
         tested.origins[HINDSIGHT] = True
-        tested.warnings += hindsight
     worst = tested.checks().sort_values("p_value").iloc[0]
     if worst["p_value"] < _ALARM:
         side = "outside" if worst["kind"] == "interval" else "above"

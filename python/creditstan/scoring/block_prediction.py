@@ -10,7 +10,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 
 from creditstan.arrays import Array
 from creditstan.data.blocks import aggregate, periods_per_block
@@ -25,10 +25,11 @@ from creditstan.model.task import Task
 from creditstan.posterior.fitter import Fitter
 from creditstan.scoring.future import FutureScores, leave_future_out
 from creditstan.scoring.held_out import noise_warnings
-from creditstan.scoring.importance import mean_probability
+from creditstan.scoring.importance import log_mean_exp, mean_probability
 from creditstan.scoring.score import Score
 
 _NEGLIGIBLE = 1e-3  # a share of the variance; below it the beta-binomial loses its digits
+_SMOOTHING = 0.07  # of the futures' sd; it adds 1.5% to their variance
 
 
 @dataclass(frozen=True)
@@ -57,10 +58,32 @@ class _BlockForecast:
             terms = np.where(inflation > _NEGLIGIBLE, wider, terms)
         rng = np.random.default_rng(task.settings.seed)
         futures = replicated_defaults(draws, np.array(self.obligors), rng).sum(axis=-1)
+        if len(n) == 1 and "log_lik_ahead" in draws.variables:
+            log_score = log_mean_exp(draws.pooled("log_lik_ahead")[:, -1])
+        else:
+            log_score = smoothed_log_probability(futures.ravel(), self.defaults)
         return mean_probability(terms) | {
             "futures": futures.ravel(),
             "count": np.array(self.defaults),
+            "log_score": np.array(log_score),
         }
+
+
+def smoothed_log_probability(futures: Array, count: int) -> Any:
+    """The count's share of the futures, each spread a little so that no count is impossible.
+
+    The spread is a Student-t, narrow beside the futures' own, on a scale that is the square root
+    for small counts and the logarithm for large ones.
+    """
+    values, times = np.unique(futures, return_counts=True)
+    centres, ends = (np.arcsinh(np.sqrt(k)) for k in (values, [max(count - 0.5, 0), count + 0.5]))
+    spread = np.sqrt(np.cov(centres, fweights=times, ddof=0)) + 1 / (2 * values[-1] + 10)
+    low, high = (ends[:, None] - centres) / (_SMOOTHING * spread)
+    low = low if count else -np.inf
+    # Each from its nearer tail, where a difference of probabilities keeps its digits.
+    side = np.where(low > 0, -1, 1)
+    shares = abs(special.stdtr(3, side * high) - special.stdtr(3, side * low))
+    return np.log(max(shares @ times / len(futures), 1e-300))
 
 
 def aligned_blocks(
@@ -92,7 +115,9 @@ def block_forecasts(
         past = replace(model, panel=panel.part(0, starts[block]))
         later = panel.part(starts[block], starts[block] + size)
         purpose = f"from the start of {blocks.labels[block]}"
-        task = past.forecast_task(Scenario.realised(later), purpose, scale, serves)
+        # One period's count has an exact probability; a sum's has to come from the futures.
+        outcome = panel.part(0, starts[block] + 1) if size == 1 and not panel.is_joint else None
+        task = past.forecast_task(Scenario.realised(later), purpose, scale, serves, outcome)
         obligors, defaults = replace(model, panel=later).counts()
         return runner.run(task, _BlockForecast(obligors.tolist(), int(defaults.sum())))
 

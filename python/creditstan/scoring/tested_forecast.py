@@ -11,21 +11,23 @@ import pandas as pd
 from creditstan.data.blocks import periods_per_block
 from creditstan.data.reader import Table
 from creditstan.data.scenario_files import MOST_MONTHS, Scenarios, read_scenarios
-from creditstan.diagnostics import sentences
+from creditstan.diagnostics import Notice, sentences
 from creditstan.errors import InputError
 from creditstan.files import PathLike
 from creditstan.horizon.forecasting import last_obligors, stale_warnings
 from creditstan.horizon.low_default import fitted_alone, jeffreys_tests, low_default_table
-from creditstan.horizon.projection import Projection, paths_for, project
+from creditstan.horizon.projection import Projection, paths_for
+from creditstan.model.binding import Model
 from creditstan.model.soundness import Use
 from creditstan.options import ManyFitOptions, Unset, refuse_unknown
 from creditstan.posterior.fitter import Fitter
 from creditstan.posterior.fitting import DEFAULT_MODEL, DEFAULT_SCALE, Fit, require_scale
+from creditstan.posterior.loading import Models, read_and_bind
 from creditstan.posterior.provenance import provenance
-from creditstan.posterior.reusing import bind_or_reuse
+from creditstan.posterior.reusing import bind_or_reuse, is_stored_fit
 from creditstan.result import Result
 from creditstan.scoring.backtest import NO_BACKTEST, Backtest
-from creditstan.scoring.backtest import backtest as run_backtest
+from creditstan.scoring.mixture import forecast_alone, stack, too_narrow_to_mix
 
 MAX_OBLIGORS = 10**9 - 1  # NumPy's hypergeometric sampler
 
@@ -61,6 +63,7 @@ def forecast(
     data: Table | Fit,
     model: PathLike = DEFAULT_MODEL,
     *,
+    models: Models = None,
     months: int = 12,
     obligors: int | None = None,
     backtest: bool = False,
@@ -76,18 +79,22 @@ def forecast(
     The uncertainty of the parameters and of the path is included. With `backtest`, the same
     forecast is also made from past origins and set against what happened. A model with
     covariates needs `scenarios` of them, by name. `years` is the length of the term structure.
+    `models`, in place of `model`, are mixed by how well each forecast the past at this horizon.
     `assigned_pd` has one-year default probabilities by segment, to test against the history.
 
     A `Fit`, or the path of a stored one, is sampled again with the coming periods added, from its
     own program, counts, priors and settings.
     """
     refuse_unknown(options, ManyFitOptions)
-    bound, warnings, earlier = bind_or_reuse(data, model, options, resamples=True)
+    members, warnings, earlier = _members(data, model, models, options)
+    warnings += too_narrow_to_mix(members, months)
+    bound = members[0]
     if earlier and isinstance(prior_scale, Unset):
         prior_scale = earlier.to_dict()["prior_scale"]
     prior_scale = float(prior_scale)
-    bound.program.require(Use.HOLDING_OUT, Use.PD, Use.FUTURES)
-    require_scale(bound, prior_scale)
+    for member in members:
+        member.program.require(Use.HOLDING_OUT, Use.PD, Use.FUTURES)
+        require_scale(member, prior_scale)
     periods_per_block(bound.panel, months)
     if obligors is not None and bound.panel.is_joint:
         raise InputError("--obligors is for one segment; for another mix of several, use `loss`")
@@ -99,21 +106,44 @@ def forecast(
     if not 1 <= cohorts.max() <= MAX_OBLIGORS:
         raise InputError(f"--obligors must be from 1 to {MAX_OBLIGORS:,}, not {cohorts.max()}")
     tests = jeffreys_tests(bound.panel, assigned_pd or {})
-    paths = paths_for(bound, read_scenarios(scenarios, options), scenario_weights, months)
+    futures = read_scenarios(scenarios, options)
+    paths = [paths_for(member, futures, scenario_weights, months) for member in members]
     with Fitter(f"Forecasting on {bound.settings.engine}", options) as runner:
-        found, tested, alone = runner.together(
-            partial(project, runner, bound, paths, months, cohorts, prior_scale, years),
-            lambda: run_backtest(runner, bound, months, prior_scale) if backtest else None,
+        asked = months, cohorts, prior_scale, years, backtest or len(members) > 1
+        jobs = {
+            member.name: partial(forecast_alone, runner, member, own, *asked)
+            for member, own in zip(members, paths, strict=True)
+        }
+        each, alone = runner.together(
+            partial(runner.gather_survivors, jobs),
             partial(fitted_alone, runner, bound, prior_scale),
         )
-    warnings += runner.warnings() + found.warnings + stale_warnings(bound.panel)
+    mixture = stack(each, bound.settings.seed)
+    found, tested = mixture.projection, mixture.backtest if backtest else None
+    warnings += runner.warnings() + found.warnings + stale_warnings(bound.panel) + mixture.warnings
     warnings += tested.warnings if tested else [NO_BACKTEST] * backtest
-    record = {"model": bound.name, **provenance(bound), "prior_scale": prior_scale}
+    record = {"model": " + ".join(each), **provenance(bound), "prior_scale": prior_scale}
     record |= found.document() | ({"backtest": tested.document()} if tested else {})
     extra = {"low_default": low_default_table(found, alone), "jeffreys": tests}
     extra = {name: table for name, table in extra.items() if len(table)}
     record |= {name: table.to_dict("index") for name, table in extra.items()}
+    if models is not None:
+        record |= mixture.document() | {"failed": sorted(runner.failures)}
+        extra["models"] = mixture.table()
     if bound.panel.is_joint:
         record["quantiles_if_independent"] = found.tail_if_independent()["quantile"].to_dict()
     tail = found.mixture.prediction.tail
     return Forecast(tail, sentences(warnings), tested, found, extra, record)
+
+
+def _members(
+    data: Table | Fit, model: PathLike, models: Models, options: Mapping[str, Any]
+) -> tuple[list[Model], list[Notice], Fit | None]:
+    if models is None:
+        bound, warnings, earlier = bind_or_reuse(data, model, options, resamples=True)
+        return [bound], warnings, earlier
+    if not isinstance(model, Unset):
+        raise InputError("give --model for one model or --models for a mixture, not both")
+    if isinstance(data, Fit) or is_stored_fit(data):
+        raise InputError("a fit is of one model, so --models cannot be set; give the table instead")
+    return *read_and_bind(data, models, options), None

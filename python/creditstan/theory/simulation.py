@@ -27,6 +27,14 @@ SIMULATED_MODELS: dict[str, Parameters] = {
     "ou_binomial": _OU,
     "ou_macro": {**_OU, "beta_gdp_growth": -0.12, "beta_unemployment": 0.1},
     "ou_vasicek": {**_OU, "rho": 0.02},
+    "ou_student": {**_OU, "nu": 5.0},
+    "ou_two_scale": {
+        "mu": _OU["mu"],
+        "slow_phi": 0.985,
+        "fast_phi": 0.6,
+        "slow_share": 0.7,
+        "stationary_sd": 0.25,
+    },
     "ou_davis_lo": {**_OU, "q": 1e-4},
     "merton_poisson_exp": {**_MERTON, "theta": 0.85},
     "merton_poisson_power": {**_MERTON, "gamma": 0.5},
@@ -39,15 +47,24 @@ SIMULATED_MODELS: dict[str, Parameters] = {
 }
 _RANGES: dict[str, tuple[str, Callable[[float], bool]]] = {
     **dict.fromkeys(
-        ("phi", "own_phi", "theta", "rho", "q", "r"),
+        ("phi", "own_phi", "slow_phi", "fast_phi", "slow_share", "theta", "rho", "q", "r"),
         ("at least 0 and below 1", lambda x: 0 <= x < 1),
     ),
     **dict.fromkeys(
-        ("sigma", "alpha", "own_sd", "mu_spread", "typical_loading", "loading_spread"),
+        (
+            "sigma",
+            "stationary_sd",
+            "alpha",
+            "own_sd",
+            "mu_spread",
+            "typical_loading",
+            "loading_spread",
+        ),
         ("at least 0", lambda x: 0 <= x < np.inf),
     ),
     **dict.fromkeys(("lambda0", "gamma"), ("positive", lambda x: 0 < x < np.inf)),
     "segments": ("a whole number from 1 to 1000", lambda x: x in range(1, 1001)),
+    "nu": ("above 4", lambda x: 4 < x < np.inf),
     "rho_d": ("between 0 and 1", lambda x: 0 < x < 1),
     **dict.fromkeys(("mu", "beta_gdp_growth", "beta_unemployment"), ("finite", np.isfinite)),
 }
@@ -55,6 +72,7 @@ _RANGES: dict[str, tuple[str, Callable[[float], bool]]] = {
 _ECONOMY = {"gdp_growth": (2.0, 2.5, 0.85), "unemployment": (6.0, 1.5, 0.97)}
 DEFAULT_OBLIGORS = (1350, 6250)
 _MAX_PERIODS = 12_000
+_RUN_IN = 1000
 
 
 def simulate_bundled(
@@ -72,7 +90,7 @@ def simulate_bundled(
     first and the last of a straight line. `phi` and `sigma` describe one month.
     """
     values = _checked_parameters(model, parameters or {})
-    default_start = "1981-01" if "phi" in values else "1920"
+    default_start = "1981-01" if values.keys() & {"phi", "slow_phi"} else "1920"
     first, after = parse_bound(default_start if start is None else start, "--from")
     months = after - first
     count = (489 if months == 1 else 1188 // months) if periods is None else periods
@@ -119,16 +137,27 @@ def _checked_parameters(model: str, given: Parameters) -> Parameters:
 
 
 def _standard_ar1(phi: float, noise: Array) -> Array:
-    """Stationary unit-variance AR(1) paths along the last axis, from standard normals."""
+    """Stationary unit-variance AR(1) paths along the last axis, from noise of variance 1."""
     shocks = noise * np.sqrt(1 - np.square(phi))
     shocks[..., 0] = noise[..., 0]
     return signal.lfilter([1], [1, -phi], shocks)
 
 
-def _ou_counts(p: Parameters, obligors: Array, months: int, rng: np.random.Generator) -> Array:
+def _ou_path(p: Parameters, periods: int, months: int, rng: np.random.Generator) -> Array:
+    if "slow_phi" in p:
+        shares = ((p["slow_phi"], p["slow_share"]), (p["fast_phi"], 1 - p["slow_share"]))
+        paths = [s**0.5 * _standard_ar1(phi**months, rng.normal(size=periods)) for phi, s in shares]
+        return p["stationary_sd"] * np.sum(paths, axis=0)
     phi, sigma = p.get("phi", 0.0), p.get("sigma", 0.0)
-    path = _standard_ar1(phi**months, rng.standard_normal(len(obligors)))
-    y = p["mu"] + sigma / np.sqrt(1 - phi**2) * path
+    if "nu" in p:  # its stationary law has no closed form, so the path starts long before
+        noise = rng.standard_t(p["nu"], _RUN_IN + periods) * np.sqrt(1 - 2 / p["nu"])
+    else:
+        noise = rng.standard_normal(periods)
+    return sigma / np.sqrt(1 - phi**2) * _standard_ar1(phi**months, noise)[-periods:]
+
+
+def _ou_counts(p: Parameters, obligors: Array, months: int, rng: np.random.Generator) -> Array:
+    y = p["mu"] + _ou_path(p, len(obligors), months, rng)
     rho, q = p.get("rho", 0.0), p.get("q", 0.0)
     probit = (y - np.sqrt(rho) * rng.standard_normal(len(y))) / np.sqrt(1 - rho)
     first = rng.binomial(obligors, special.ndtr(probit))

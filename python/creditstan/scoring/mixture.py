@@ -1,0 +1,142 @@
+"""Several models' forecasts as one, weighted by how well each forecast the past."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from functools import cached_property, partial
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from creditstan.arrays import Array
+from creditstan.data.scenario_files import Paths
+from creditstan.diagnostics import Notice
+from creditstan.horizon.model_mixture import mixed_projection
+from creditstan.horizon.projection import Projection, project
+from creditstan.model.binding import Model
+from creditstan.model.defaults import model_list
+from creditstan.posterior.fitter import Fitter
+from creditstan.scoring.backtest import Backtest, Past, checked, past_forecasts
+from creditstan.scoring.stacking import stacked_past
+
+_FIGURES = ("defaults", "default_probability", "asset_correlation")
+_EQUAL = (
+    "The models have equal weights: the history is too short to test their forecasts at this "
+    "horizon, or one of those fits failed."
+)
+
+
+class Alone(NamedTuple):
+    """One model's forecast, and those that it made in the past."""
+
+    projection: Projection
+    past: Past | None
+
+    def backtest(self, seed: int) -> Backtest | None:
+        return self.past and checked(self.past, seed)
+
+    def document(self, seed: int) -> dict[str, Any]:
+        found, tested = self.projection.mixture.prediction.document(), self.backtest(seed)
+        return {name: found[name] for name in _FIGURES} | (
+            {"backtest": tested.summary()} if tested else {}
+        )
+
+    def row(self, seed: int) -> dict[str, Any]:
+        found, tested = self.projection.mixture.prediction, self.backtest(seed)
+        row = {
+            "long_run_pd": asdict(found.long_run),
+            "asset_correlation": asdict(found.asset_correlation),
+            "defaults_mean": found.mean,
+            "defaults_q99": found.tail.loc[0.99, "quantile"],
+        }
+        if tested:
+            summary = tested.summary()
+            row |= {"log_score": summary["log_score"], "above_q99": summary["exceedances"][0.99]}
+        return row
+
+
+@dataclass
+class Mixture:
+    """`whole` is the mixture as if it were one model. `past_weights` has a row for each origin."""
+
+    members: dict[str, Alone]
+    weights: dict[str, float]
+    past_weights: pd.DataFrame
+    whole: Alone
+    seed: int
+    warnings: list[Notice]
+
+    @property
+    def projection(self) -> Projection:
+        return self.whole.projection
+
+    @cached_property
+    def backtest(self) -> Backtest | None:
+        tested = self.whole.backtest(self.seed)
+        if tested and len(self.members) > 1:
+            tested.origins = tested.origins.join(self.past_weights.add_prefix("weight_"))
+        return tested
+
+    def document(self) -> dict[str, Any]:
+        return {
+            "weights": self.weights,
+            "weights_origins": len(self.past_weights),
+            "models": {name: own.document(self.seed) for name, own in self.members.items()},
+        }
+
+    def table(self, beside: Mapping[str, Alone] | None = None) -> pd.DataFrame:
+        """A row for the mixture, one for each of its models, and one for each `beside` it."""
+        whole = {"(mixture)": self.whole} if len(self.members) > 1 else {}
+        rows = [
+            {"model": name, "weight": self.weights.get(name), **own.row(self.seed)}
+            for name, own in (whole | self.members | dict(beside or {})).items()
+        ]
+        return pd.json_normalize(rows, sep="_").astype({"weight": float}).set_index("model")
+
+
+def forecast_alone(
+    runner: Fitter,
+    model: Model,
+    paths: Paths,
+    months: int,
+    cohorts: Array,
+    scale: float = 1.0,
+    years: int | None = None,
+    with_past: bool = True,
+) -> Alone:
+    return Alone(
+        *runner.together(
+            partial(project, runner, model, paths, months, cohorts, scale, years),
+            lambda: past_forecasts(runner, model, months, scale) if with_past else None,
+        )
+    )
+
+
+def lacks_a_path(model: Model, months: int) -> bool:
+    """Whether it takes the horizon's periods as independent, so that its risk averages out."""
+    return model.name in model_list("direct_only") and months > model.panel.period_months
+
+
+def too_narrow_to_mix(members: Sequence[Model], months: int) -> list[str]:
+    return [
+        f"{model.name} takes the periods as independent, so over {months} months its forecast is "
+        "far too narrow, and it narrows the mixture; leave it out."
+        for model in members
+        if len(members) > 1 and lacks_a_path(model, months)
+    ]
+
+
+def stack(members: Mapping[str, Alone], seed: int) -> Mixture:
+    """The weights are equal unless every model has its past forecasts."""
+    names, pasts = list(members), [own.past for own in members.values() if own.past]
+    weights, past = pd.DataFrame(1 / len(names), [0], names), None
+    warnings: list[Notice] = []
+    if len(pasts) == len(names):
+        past, by_origin = stacked_past(pasts)
+        weights = pd.DataFrame(by_origin, columns=names)
+    if len(names) > 1:
+        warnings = [*past.warnings, *past.hindsight] if past else [_EQUAL]
+    today = weights.iloc[-1]
+    projection = mixed_projection([own.projection for own in members.values()], today.tolist())
+    return Mixture(
+        dict(members), today.to_dict(), weights[:-1], Alone(projection, past), seed, warnings
+    )

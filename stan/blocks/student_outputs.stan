@@ -1,0 +1,27 @@
+// count_outputs.stan, with the shortcuts and the long run of an AR(1) x with Student-t steps.
+// y - x may vary.
+#include blocks/count_outputs.stan
+vector[T * want_log_lik_loo] log_lik_loo;
+if (want_log_lik_loo) {
+  matrix[T, 2] given_others = student_states_given_others_rng(y, x, nu, period_phi, stationary_sd);
+  log_lik_loo = state_integrated_out(defaults, obligors, given_others, peaks, extra_raw, rule);
+}
+vector[T * want_log_lik_ahead] log_lik_ahead;
+if (want_log_lik_ahead) {
+  log_lik_ahead = student_ahead_terms_rng(log_lik, last, defaults, obligors, peaks, extra_raw, y, x, nu,
+                                          period_phi, stationary_sd);
+}
+vector[25] stationary_pd;
+vector[T] stationary_acf;
+{
+  vector[T] level_ = y - x;
+  vector[T] covariance_ = long_run_autocovariance(level_, weight, period_phi, stationary_sd);
+  vector[25] states_ = student_stationary_states(dot_product(shares_when_weighted(weight), level_), nu,
+                                                 period_phi, sqrt(covariance_[1]));
+  stationary_pd = count_pd(rep_array(obligors[last], 25), states_, extra_raw);
+  stationary_acf = covariance_ / covariance_[1];
+}
+matrix[futures, horizon] defaults_futures;
+if (futures > 0) {
+  defaults_futures = student_futures_rng(futures, horizon, obligors, y, x, nu, period_phi, stationary_sd, extra_raw);
+}
