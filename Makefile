@@ -35,7 +35,7 @@ EXAMPLE_STRESS := --use gdp_growth,unemployment --scenario example-scenarios --s
 .PHONY: report compare check fit sweep coarse-grain forecast memory coarse-graining urn creditriskplus
 .PHONY: cohort bench-cohorts
 .PHONY: bench-seeds bench-covariates bench-joint stress joint bench-peers bench-scaling bench-release bench-glmmtmb
-.PHONY: verify doctor cmdstan test test-quick lint bench coverage mutations sbc results clean help
+.PHONY: verify doctor cmdstan test test-quick lint bench coverage mutations sbc league results clean help
 
 report: $(READY) ## Write out/report.html (the default)
 	@$(call run,report $(models),example-monthly)
@@ -133,6 +133,9 @@ coverage: $(READY) ## Do our intervals hold the true correlation, and our verdic
 	@$(INSTALL) --editable '.[bench]'
 	"$(BIN)/python" benchmarks/false_calls.py
 	"$(BIN)/python" benchmarks/interval_coverage.py $(ARGS)
+
+league: $(READY) ## Backtest every model and four rivals on real data; needs CREDITSTAN_DATA and R's glmmTMB
+	"$(BIN)/python" benchmarks/league.py $(ARGS)
 
 mutations: $(READY) ## Does `verify` catch wrong edits, and pass sound ones?
 	"$(BIN)/python" benchmarks/mutations.py $(ARGS)

@@ -5,89 +5,33 @@ Writes coverage.md. Needs the `bench` extra. Finished series are kept in out/, s
 
 import argparse
 import itertools
-import warnings
-from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 
-import loky
 import numpy as np
-import pandas as pd
 import pyassetcorr
+from coverage_fits import (
+    DRAWS,
+    MEMBERS,
+    OBLIGORS,
+    backtested_weights,
+    correlations,
+    on_all_cores,
+    peer,
+)
 from coverage_processes import (
     CALM_MONTHS,
     CRISIS,
     CRISIS_MONTHS,
     PROCESSES,
-    probits,
     true_correlation,
 )
 from recording import identity_of, kept, markdown, stamp
-from scipy import special
 
-from creditstan.data.reader import read
-from creditstan.execution.sampling import sample
-from creditstan.model.defaults import model_list
-from creditstan.posterior.fitter import Fitter
-from creditstan.posterior.loading import load_checked
-from creditstan.scoring.backtest import past_forecasts
-from creditstan.scoring.stacking import PRIOR_ORIGINS, stacked_past
-from creditstan.theory.long_run import block_statistics
+from creditstan.scoring.stacking import PRIOR_ORIGINS
 
 PAGE = Path(__file__).parent / "coverage.md"
-OBLIGORS, DRAWS = 4000, 300
-MEMBERS = model_list("mixture")
 PEER, CONTROL, DEFAULT = "pyassetcorr", "static_vasicek", "**Default mixture**"
-
-
-def history(case):
-    process, years, counts, seed = case
-    rng = np.random.default_rng([seed, years, PROCESSES.index(process)])
-    defaults = rng.binomial(OBLIGORS, special.ndtr(probits(process, 12 * years, rng)))
-    periods = pd.period_range("2001-01", periods=12 * years, freq="M")
-    if counts == "annual":
-        periods, defaults = periods.year[::12], defaults.reshape(years, 12).sum(axis=1)
-    return read(pd.DataFrame({"period": periods, "obligors": OBLIGORS, "defaults": defaults})).panel
-
-
-@cache
-def template(name):
-    return load_checked(history((PROCESSES[0], 10, "annual", 0)), name, {"engine": "stanli"})[0]
-
-
-def bound(name, case, **settings):
-    model = template(name)
-    settings = replace(model.settings, seed=case[-1], **settings)
-    return replace(model, panel=history(case), settings=settings, context=repr(case))
-
-
-def correlations(name, case):
-    model = bound(name, case, chains=1, warmup=150, draws=DRAWS, piloted=True)
-    draws, size = sample(model.asking().task(), threads=1), 12 // model.panel.period_months
-    laws = zip(draws.pooled("stationary_pd"), draws.pooled("stationary_acf"), strict=True)
-    return np.array([block_statistics(*law, size, 256)[2] for law in laws])
-
-
-def peer(case):
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        found = pyassetcorr.intra_mle(*history(case).counts()[::-1], ci=True)
-    low, high = (found.ci or {}).get("rho", (np.nan, np.nan))
-    return low, found.params["rho"], high
-
-
-def on_all_cores(job, cases):
-    workers = loky.get_reusable_executor(env={"OPENBLAS_NUM_THREADS": "1"})
-    return dict(zip(cases, workers.map(job, cases), strict=True))
-
-
-def backtested_weights(cases):
-    def weights(runner, case):
-        pasts = [past_forecasts(runner, bound(name, case), 12) for name in MEMBERS]
-        return stacked_past(pasts)[1][-1]
-
-    with Fitter("Weights", {}) as runner:
-        return runner.gather({case: partial(weights, runner, case) for case in cases})
 
 
 def mixed_interval(draws, weights):

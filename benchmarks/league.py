@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 from league_origins import all_origins, model_forecasts
 from league_rivals import RIVALS, rival_forecasts
-from recording import markdown, real_data
+from league_tables import DEFAULT, EQUAL, LAST_SEEN, page, standings, years_between
+from recording import markdown, real_data, stamp
 
 from creditstan.model.defaults import model_list
 from creditstan.model.program import bundled_files, load_program
@@ -19,8 +20,7 @@ from creditstan.scoring.backtest import Past
 from creditstan.scoring.stacking import PRIOR_ORIGINS, stacked_past
 
 HOME = Path(__file__).resolve().parents[1] / "results" / "league"
-LAST_SEEN = 1999
-DEFAULT = "**Default mixture**"
+SCORES = HOME / "scores.csv.gz"
 SINGLE = [
     program.name
     for program in map(load_program, bundled_files())
@@ -73,94 +73,45 @@ def scored(forecasts, cases):
     return pd.DataFrame(rows.values(), index).astype(float)
 
 
-def by_year(values):
-    """The mean, and its standard error with each calendar year as one independent unit."""
-    sums = (values - values.mean()).groupby("year").sum()
-    return values.mean(), np.sqrt((sums**2).sum() * len(sums) / (len(sums) - 1)) / len(values)
-
-
-def once_a_file_and_year(values):
-    return values.groupby(["file", "year"]).mean()
-
-
-def standings(scores):
-    def gap(own, column, digits, pool=lambda values: values):
-        if own is scores[DEFAULT]:
-            return f"{pool(own[column]).mean():.{digits}f}"
-        mean, error = by_year(pool(own[column] - scores[DEFAULT][column].loc[own.index]))
-        return f"{mean:+.{digits}f} ± {error:.{digits}f}"
-
-    def lead(name):
-        return (scores[name]["log_score"] - scores[DEFAULT]["log_score"]).mean()
-
-    return [
-        {
-            "Entrant": name,
-            "Origins": len(own := scores[name]),
-            "Log score": gap(own, "log_score", 3),
-            "The same, each file's year once": gap(own, "log_score", 3, once_a_file_and_year),
-            "CRPS": gap(own, "crps", 3),
-            "Pinball at 99%": gap(own, "pinball", 4),
-            "Above 99%": "{:.1%} ± {:.1%}".format(*by_year(own["above_99"])),
-            "Fits that warned": int(own["warned"].sum()),
-        }
-        for name in sorted(scores, key=lambda name: (name != DEFAULT, -lead(name)))
-    ]
-
-
-def by_file(scores, shown):
-    rows = []
-    for file, own in scores[DEFAULT].groupby("file", sort=False):
-        years = own.index.get_level_values("year")
-        gaps = {n: (scores[n]["log_score"] - own["log_score"]).mean() for n in shown}
-        rows.append(
-            {
-                "File": file,
-                "Years": " to ".join(map(str, dict.fromkeys([years.min(), years.max()]))),
-                "Origins": len(own),
-                "Default above 99%": int(own["above_99"].sum()),
-                "Default's log score": f"{own['log_score'].mean():.2f}",
-                **{name: f"{gap:+.2f}" for name, gap in gaps.items()},
-            }
-        )
-    return rows
-
-
-def broken(scores, names):
-    """The years above the 99% quantile in the two series that have a crisis of their own."""
-    series = {"FDIC": "fdic-monthly", "Moody's, all": "moodys-annual"}
-
-    def years(own, file):
-        rows = own.query("file == @file and above_99 and segment not in ('SG', 'IG')")
-        return ", ".join(map(str, rows.index.get_level_values("year"))) or "none"
-
-    return [
-        {"Entrant": name, **{title: years(scores[name], file) for title, file in series.items()}}
-        for name in names
-    ]
-
-
-def between(scores, first, last):
-    return {
-        name: own.query("@first <= year <= @last", local_dict={"first": first, "last": last})
-        for name, own in scores.items()
-    }
-
-
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--to", type=int, help=f"the last year; {LAST_SEEN} while you design")
-    parser.add_argument("--models", nargs="+", default=SINGLE, help="names or .stan files")
+    parser.add_argument("--models", nargs="*", help="score only these; the others keep their rows")
+    parser.add_argument(
+        "--design",
+        action="store_true",
+        help=f"stop at {LAST_SEEN} and only print; --models may then name .stan files",
+    )
     chosen = parser.parse_args()
     if real_data() is None:
         sys.exit("Set CREDITSTAN_DATA to the folder of real default histories.")
-    cases, members = all_origins(chosen.to or 9999), model_list("mixture")
-    forecasts = {n: model_forecasts(n, cases) for n in dict.fromkeys([*members, *chosen.models])}
-    mixed = [forecasts[name] for name in members]
-    forecasts |= {DEFAULT: stacked(mixed), "The same at equal weights": stacked(mixed, 1e9)}
-    forecasts |= {name: rival_forecasts(name, cases) for name in RIVALS}
-    scores = {name: scored(own, cases) for name, own in forecasts.items()}
-    print(markdown(standings(scores)))
+    cases, members = all_origins(LAST_SEEN if chosen.design else 9999), model_list("mixture")
+    names = SINGLE if chosen.models is None else chosen.models
+    if not chosen.design and not set(names) <= set(SINGLE):
+        sys.exit(f"The league is of {', '.join(SINGLE)}; try another model with --design.")
+    if set(names) & set(members):
+        names = [*members, *names]
+    forecasts = {Path(name).stem: model_forecasts(name, cases) for name in dict.fromkeys(names)}
+    if set(members) <= forecasts.keys():
+        mixed = [forecasts[name] for name in members]
+        forecasts |= {DEFAULT: stacked(mixed), EQUAL: stacked(mixed, 1e9)}
+    if chosen.models is None:
+        forecasts |= {name: rival_forecasts(name, cases) for name in RIVALS}
+    scores = stored_scores() | {name: scored(own, cases) for name, own in forecasts.items()}
+    if chosen.design:
+        print(markdown(standings(years_between(scores, 0, LAST_SEEN))))
+        return
+    table = pd.concat(scores, names=["entrant"])
+    HOME.mkdir(exist_ok=True)
+    table.to_csv(SCORES, float_format="%.5g", compression={"method": "gzip", "mtime": 0})
+    (HOME / "standings.md").write_text(page(stored_scores(), members))
+    stamp(HOME, [name for name in forecasts if name in SINGLE])
+
+
+def stored_scores():
+    if not SCORES.exists():
+        return {}
+    table = pd.read_csv(SCORES, index_col=["file", "segment", "year"], keep_default_na=False)
+    return {name: own.drop(columns="entrant") for name, own in table.groupby("entrant", sort=False)}
 
 
 if __name__ == "__main__":

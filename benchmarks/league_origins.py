@@ -1,18 +1,15 @@
 """The league's origins, and our models' forecasts from each of them."""
 
-import hashlib
-import pickle
+import sys
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from recording import real_data
+from recording import identity_of, kept, real_data
 
 from creditstan.data.panel import Panel
 from creditstan.data.reader import read
-from creditstan.model.defaults import default_priors
 from creditstan.posterior.fitter import Fitter
 from creditstan.posterior.loading import load_checked
 from creditstan.scoring.backtest import past_forecasts
@@ -30,7 +27,6 @@ FILES = [
     "ew-insolvencies-by-region",
     "ew-insolvencies-by-district",
 ]
-KEPT = Path(__file__).resolve().parents[1] / "out" / "league"
 FUTURES = 4000
 UNHEALTHY = ("R_HAT", "LOW_ESS", "DIVERGED", "STUCK")
 # These give one future a draw, and would otherwise take four long chains at every origin.
@@ -63,20 +59,14 @@ def all_origins(last_year):
     return found
 
 
-def kept(name, identity, cases, compute):
-    """`compute` for the origins that an earlier run of the same entrant has not left in out/."""
-    path = (
-        KEPT
-        / f"{Path(name).stem}-{hashlib.sha256(repr(identity).encode()).hexdigest()[:12]}.pickle"
-    )
-    found = pickle.loads(path.read_bytes()) if path.exists() else {}
+def file_by_file(name, identity, cases, compute):
+    """`compute` takes cases by origin. Each file's results are kept as soon as they are there."""
+    found = {}
     for file in FILES:
-        if missing := {o: case for o, case in cases.items() if o.file == file and o not in found}:
-            found |= compute(missing)
-            KEPT.mkdir(parents=True, exist_ok=True)
-            path.write_bytes(pickle.dumps(found))
-            print(name, file, len(missing), flush=True)
-    return {origin: found[origin] for origin in cases}
+        origins = [origin for origin in cases if origin.file == file]
+        found |= kept(name, identity, origins, lambda own: compute({o: cases[o] for o in own}))
+        print(name, file, len(origins), file=sys.stderr, flush=True)
+    return found
 
 
 def evenly_thinned(futures):
@@ -84,9 +74,9 @@ def evenly_thinned(futures):
     return ordered[((np.arange(FUTURES) + 0.5) * len(ordered) / FUTURES).astype(int)]
 
 
-def model_forecasts(name, cases, priors=None):
+def model_forecasts(name, cases):
     """Each origin's forecast, and whether its fit warned. None where the model cannot be fitted."""
-    panel, options = next(iter(cases.values())).periods, {"engine": "stanli", "priors": priors}
+    panel, options = next(iter(cases.values())).periods, {"engine": "stanli"}
     (model,) = load_checked(panel, name, options)
     if "defaults_futures" not in model.program.outputs:
         (model,) = load_checked(panel, name, options | WITHOUT_FUTURES)
@@ -106,5 +96,4 @@ def model_forecasts(name, cases, priors=None):
         with Fitter(name, {}) as runner:
             return runner.gather({o: partial(forecast, runner, o, c) for o, c in missing.items()})
 
-    identity = model.program.checksum, default_priors(model.program), priors
-    return kept(name, identity, cases, compute)
+    return file_by_file(f"league-{model.name}", identity_of([name]), cases, compute)

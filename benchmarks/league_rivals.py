@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from league_origins import evenly_thinned, kept
+from league_origins import evenly_thinned, file_by_file
 from scipy import optimize, special, stats
 
 from creditstan.scoring.backtest import PastForecast
@@ -146,4 +146,4 @@ RIVALS = {
 
 def rival_forecasts(name, cases):
     identity = name, Path(__file__).read_text(), SCRIPT.read_text()
-    return kept("rival", identity, cases, RIVALS[name])
+    return file_by_file("league-rival", identity, cases, RIVALS[name])

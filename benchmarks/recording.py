@@ -107,8 +107,8 @@ def kept(name, identity, cases, compute):
 def stamp(output, models):
     """Record the models behind an output, so that a test can say when it is stale."""
     stamps = json.loads(STAMPS.read_text()) if STAMPS.exists() else {}
-    own = {name: digest(identity_of([name])) for name in models}
-    stamps[Path(output).resolve().relative_to(ROOT).as_posix()] = own
+    own = stamps.setdefault(Path(output).resolve().relative_to(ROOT).as_posix(), {})
+    own |= {name: digest(identity_of([name])) for name in models}
     STAMPS.write_text(json.dumps(stamps, indent=1, sort_keys=True) + "\n")
 
 

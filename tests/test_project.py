@@ -33,10 +33,14 @@ def test_a_file_name_stays_text_in_make(annual, tmp_path):
     assert not (ROOT / "made").exists() and not (ROOT / "ran").exists()
 
 
-@pytest.mark.parametrize(("target", "flag"), [("forecast", "--model"), ("compare", "--models")])
+@pytest.mark.parametrize(("target", "flag"), [("fit", "--model"), ("compare", "--models")])
 @pytest.mark.parametrize("variable", ["MODEL", "MODELS"])
 def test_either_variable_names_the_model(target, flag, variable):
     assert f"{flag}='my.stan'" in make("-n", target, f"{variable}=my.stan").stdout
+
+
+def test_several_models_are_mixed_in_a_forecast():
+    assert "--models='a,b'" in make("-n", "forecast", "MODELS=a,b").stdout
 
 
 @pytest.mark.slow
