@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from recording import machine, markdown, real_data, run_command
+from recording import machine, markdown, real_data, run_command, stamp
 
 import creditstan
 
@@ -34,6 +34,10 @@ CASES = {
     ],
     "fdic": [("study coarse-graining fdic-monthly.csv", "coarse-graining/fdic")],
     "urn": [(f"study urn {AGENCIES} --also-from 1981,1990 --to 2017", "urn")],
+    "spectra": [
+        ("study urn fdic-monthly.csv --diagnostics-only", "urn/monthly"),
+        ("study urn us-firm-deaths-by-sector.csv --diagnostics-only", "urn/sectors"),
+    ],
     "creditriskplus": [("study creditriskplus", "creditriskplus")],
     "loss": [
         ("creditriskplus calibrate fed-delinquency-quarterly.csv", "creditriskplus/fed"),
@@ -66,6 +70,12 @@ def measure(command, folder):
     )
 
 
+def models_fitted(folder):
+    """Those that the command's JSON document names anywhere."""
+    text = "".join(path.read_text() for path in (folder / "out").glob("*.json"))
+    return [name for name in creditstan.models().table.index if re.search(rf"\b{name}\b", text)]
+
+
 def keep(folder, name):
     """Tables, figures and the page; the JSON only repeats them."""
     home = HERE.parent / "results" / name
@@ -73,6 +83,7 @@ def keep(folder, name):
     for path in (folder / "out").iterdir():
         if path.suffix in ((".html",) if name == "report" else (".csv", ".png")):
             shutil.copy(path, home)
+    stamp(home, models_fitted(folder))
 
 
 def main():
@@ -85,6 +96,8 @@ def main():
         with tempfile.TemporaryDirectory() as scratch:
             write_inputs(Path(scratch))
             for command, kept in CASES[name]:
+                if kept:  # or an earlier command's files would be kept with this one's
+                    shutil.rmtree(Path(scratch) / "out", ignore_errors=True)
                 rows[command] = measure(command, Path(scratch))
                 if kept:
                     keep(Path(scratch), kept)

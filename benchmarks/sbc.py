@@ -6,11 +6,12 @@ is fitted with that prior. If it is right, the truth's rank among the draws is u
 
 import argparse
 from pathlib import Path
+from textwrap import fill
 
 import loky
 import numpy as np
 import pandas as pd
-from recording import quick_draws
+from recording import quick_draws, stamp
 from scipy import stats
 
 import creditstan
@@ -34,6 +35,7 @@ def flat(low, high):
 
 OU = {"mu": normal(-2.5, 0.3), "phi": beta(10, 3), "sigma": (0.15, stats.halfnorm(scale=0.15))}
 POISSON = {"lambda0": normal(30, 10, 0), "alpha": normal(0.6, 0.3, 0)}
+FEEDBACK = {"mu": normal(-2, 0.2), "branching": beta(2, 2), "r": beta(1, 1)}
 URN = {"theta": flat(0.005, 0.05), "rho_d": flat(0.002, 0.03)}
 PRIORS = {
     "ou_binomial": OU,
@@ -78,6 +80,9 @@ PRIORS |= {
         "slow_share": beta(2, 2),
         "stationary_sd": half(0.3),
     },
+    "merton_two_group": PRIORS["merton_poisson_exp"] | {"lambda1": normal(0, 60, 0)},
+    "hawkes": FEEDBACK,
+    "se_nbd": FEEDBACK | {"rho_d": ((-6, 0.7), stats.lognorm(0.7, scale=np.exp(-6)))},
 }
 
 
@@ -176,6 +181,32 @@ def main():
         earlier = pd.read_csv(stored)
         table = pd.concat([earlier[~earlier["model"].isin(chosen)], table])
     write_csv(stored, table)
+    (home / "README.md").write_text(reading(table))
+    stamp(home, chosen)
+
+
+def reading(table):
+    small = table.query("uniformity_p_value < 0.01")
+    listed = [
+        f"`{r.parameter}` of `{r.model}` ({r.uniformity_p_value:.2g})" for r in small.itertuples()
+    ]
+    absent = [f"`{model}`" for model in PRIORS if model not in set(table["model"])]
+    paragraphs = [
+        f"Written by `make sbc`. All data here are simulated. For each model, {table['runs'].min()} "
+        f"sets of parameters are drawn from a prior, {PERIODS} periods of {OBLIGORS} obligors are "
+        "simulated in NumPy, and the Stan program is fitted with that prior. A joint model gets "
+        f"{JOINT_PERIODS} months of three segments of different sizes, one of which starts late. If the "
+        "program is right, the truth's rank among the draws is uniform. Each picture shows one model's "
+        "ranks, and [`ranks.csv`](ranks.csv) gives a chi-squared test for each parameter.",
+        f"Of {len(table)} parameters, {len(small)} have a p-value below 0.01, where chance gives "
+        f"{len(table) / 100:g}{': ' * bool(listed)}{', '.join(listed)}. At most "
+        f"{table['runs_with_a_divergence'].max()} of a model's runs had a divergence."
+        + f" There is no run of {', '.join(absent)}."
+        * bool(absent),
+        "So few runs show a gross error, not a slight one. The priors here are narrower than the "
+        "defaults, so that the simulated counts are plausible; they stand in `benchmarks/sbc.py`.",
+    ]
+    return "# Simulation-based calibration\n" + "".join(f"\n{fill(p, 110)}\n" for p in paragraphs)
 
 
 if __name__ == "__main__":

@@ -95,6 +95,11 @@ TRUTHS = {
     "merton_poisson_exp": {"lambda0": 20, "alpha": 0.8, "theta": 0.7},
     "merton_poisson_power": {"lambda0": 20, "alpha": 0.8, "gamma": 0.7},
     "merton_binomial_power": {"mu": -2.5, "alpha": 0.3, "gamma": 0.7},
+    "ou_student": {"mu": -2.5, "phi": 0.9, "sigma": 0.1, "nu": 5},
+    "ou_two_scale": {"mu": -2.3, "slow_phi": 0.97, "fast_phi": 0.5, "stationary_sd": 0.3},
+    "merton_two_group": {"lambda0": 20, "alpha": 0.8, "theta": 0.7, "lambda1": 40},
+    "hawkes": {"mu": -2.2, "branching": 0.7, "r": 0.4},
+    "se_nbd": {"mu": -2.2, "branching": 0.7, "r": 0.4, "rho_d": 0.003},
     "static_vasicek": {"mu": -2.2, "rho": 0.1},
     "ou_macro": {"mu": -2.5, "phi": 0.8, "sigma": 0.12},
     "urn_exp": {"theta": 0.03, "rho_d": 0.003, "r": 0.1},
@@ -107,7 +112,7 @@ TRUTHS = {
 def test_known_parameters_are_recovered(model):
     truth = TRUTHS[model]
     table = creditstan.simulate(model, periods=200, obligors=2000, parameters=truth, seed=11)
-    wide = {name: (2 * value, 3 * value) for name, value in truth.items() if "poisson" in model}
+    wide = {name: (2 * value, 3 * value) for name, value in truth.items() if "lambda0" in truth}
     found = creditstan.fit(table, model, priors=wide, use=list(table)[4:], **QUICK).table
     found = found.loc[list(truth)]
     assert (abs(found["mean"] - list(truth.values())) < 3 * found["sd"]).all()

@@ -21,7 +21,7 @@ def assert_sound_or_flagged(table, model, **options):
             table, model, engine="stanli", chains=2, warmup=150, draws=150, jobs=1, **options
         )
     except InputError as error:
-        assert model == "ou_davis_lo" and "limited to 2,000 defaults" in str(error)
+        assert model in ("ou_davis_lo", "merton_two_group") and "defaults in one" in str(error)
         return None
     # With no covariates that share is the constant 0, which has no R-hat.
     assert np.isfinite(fit.table.drop("explained_share", errors="ignore").to_numpy()).all()
@@ -45,7 +45,8 @@ def test_hard_histories(case, model):
     if case == "five periods":
         assert "only 5 years" in text
     if case == "half default":
-        assert ("use a binomial model" in text) == ("poisson" in model)
+        others = ("hawkes", "se_nbd", "merton_two_group")
+        assert ("use a binomial model" in text) == ("poisson" in model or model in others)
 
 
 @pytest.mark.parametrize("model", MODELS)

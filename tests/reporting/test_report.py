@@ -102,10 +102,35 @@ def test_findings_are_the_forecasts_figures_with_their_warnings(written, annual)
     assert found["forecast"] == {key: alone[key] for key in found["forecast"]}
     pits = [origin["pit"] for origin in alone["backtest"]["origins"].values()]
     close(pd.read_csv(written / "report-backtest.csv")["pit"], pits, 1e-5)
+    # The user's model has no `pd`, so the mixture is of one.
+    assert found["mixture"]["forecast"] == found["forecast"]
     tail = found["findings"][-1]
     assert f"more than {found['forecast']['defaults']['quantiles']['0.99']:,.0f}," in tail["text"]
     # These short chains leave a low ESS, which must stand beside the finding that it undermines.
     assert any("ESS" in warning for finding in found["findings"] for warning in finding["warnings"])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("start", "periods"), [("2001-Q1", 32), ("2001", 9)])
+def test_the_findings_are_the_default_mixtures_with_the_baseline_beside_them(start, periods):
+    table = creditstan.simulate(start=start, periods=periods, obligors=1500)
+    small = QUICK | {"chains": 1, "warmup": 120, "draws": 100}
+    result = creditstan.report(table, **small)
+    (found,) = result.to_dict()["segments"].values()
+    mixture, text = found["mixture"], found["findings"][-1]["text"]
+    same = creditstan.forecast(
+        table, models=[*mixture["weights"]], backtest=True, **small
+    ).to_dict()
+    assert len(same["weights"]) == 3 and same["weights"] == mixture["weights"]
+    assert same["defaults"] == mixture["forecast"]["defaults"]
+    assert same["backtest"] == mixture["backtest"]
+    top = same["defaults"]["quantiles"]["0.99"]
+    assert f"more than {top:,.0f}," in text and result.table["mixture_defaults_q99"].item() == top
+    alone = creditstan.forecast(table, found["model"], **small).to_dict()
+    assert found["forecast"]["defaults"] == alone["defaults"]
+    years = table.groupby(table["period"].str[:4]).agg({"obligors": "first", "defaults": "sum"})
+    usual = creditstan.forecast(years.reset_index(), "static_vasicek", **small).to_dict()
+    assert mixture["baseline"]["defaults"] == usual["defaults"]
 
 
 def test_the_figures_under_wider_priors_are_those_of_a_refit(written, annual):

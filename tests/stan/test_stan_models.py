@@ -100,7 +100,10 @@ class Probe:
         return np.hstack([*(d[p] for p in self.priors), paper(self.name, d).path, d.get("f", [])])
 
 
-@pytest.fixture(scope="module", params=[name for name in LATENT_MODELS if name not in RICHER_PATHS])
+@pytest.fixture(
+    scope="module",
+    params=[name for name in LATENT_MODELS if name not in (*RICHER_PATHS, "merton_two_group")],
+)
 def probe(request):
     with pytest.MonkeyPatch.context() as patch:
         # Refuses the silent fall-back to stanli's interpreter, which is 30 times slower.

@@ -18,7 +18,13 @@ def test_the_study_fits_counts_and_diagnoses_rates(annual, tmp_path):
     assert row["profile_low"] < row["theta_map"] < row["profile_high"] < row["theta_high"] / 5
     assert row["logit_flat_high"] < row["theta_high"] / 5 and row["prior_sets_theta"]
     assert any("only rates" in warning for warning in study.warnings)
-    assert sum(path.suffix == ".png" for path in study.save(tmp_path)) == 7
+    assert sum(path.suffix == ".png" for path in study.save(tmp_path)) == 8
+
+
+def test_diagnostics_alone_recover_the_slope_of_independent_months():
+    table = creditstan.simulate(periods=400, obligors=5000, parameters={"phi": 0.0})
+    study = creditstan.study_urn(table, diagnostics_only=True)
+    assert study.table["low"].item() < 0 < study.table["high"].item() and len(study.figures) == 3
 
 
 def test_the_study_checks_the_seed(annual):

@@ -51,6 +51,7 @@ def coarse_graining(**options: Any) -> int:
 
 @study.command()
 @click.argument("data", nargs=-1)
+@click.option("--diagnostics-only", is_flag=True, help="Autocorrelations and spectra, with no fit.")
 @shared.combined(also_from, shared.studying)
 def urn(**options: Any) -> int:
     """Can the long-run default probability be estimated? (Hisakado & Mori 2020)"""

@@ -46,6 +46,7 @@ class Horizon:
     asset_correlation: Interval
     noise_over_empirical: float
     latent_over_empirical: float
+    implied_asset_correlation: Interval
     stationary: dict[str, Interval] = field(default_factory=dict)
 
     def document(self) -> dict[str, Any]:
@@ -178,14 +179,16 @@ def horizon_summary(pd_draws: Array, panel: Panel, blocks: Panel) -> Horizon:
     months, path = blocks.period_months, block_paths(pd_draws, panel, blocks)
     empirical = monthly_rates(blocks).var(ddof=1)
     noise, _, latent = variance_parts(path, 0.0, blocks.obligors[blocks.informative], months)
+    probability, correlation = path.mean(axis=-1), paths.default_correlation(path)
     return Horizon(
         path.shape[-1],
         empirical,
-        interval(path.mean(axis=-1)),
-        interval(paths.default_correlation(path)),
+        interval(probability),
+        interval(correlation),
         interval(paths.asset_correlation(path)),
         np.median(noise) / (empirical or np.nan),
         np.median(latent) / (empirical or np.nan),
+        interval(paths.implied_asset_correlation(probability, correlation)),
     )
 
 

@@ -19,7 +19,8 @@ def stationary_draws(pooled: Mapping[str, Array], size: int) -> dict[str, Array]
     step = -(-len(pooled[LAW_OUTPUTS[0]]) // MOST_DRAWS)
     pairs = zip(*(pooled[name][::step] for name in LAW_OUTPUTS), strict=True)
     found = np.array([block_statistics(curve, acf, size) for curve, acf in pairs])
-    return dict(zip(STATISTICS, found.T, strict=True))
+    implied = paths.implied_asset_correlation(found[:, 0], found[:, 1])
+    return dict(zip(STATISTICS, found.T, strict=True)) | {"implied_asset_correlation": implied}
 
 
 def long_run_draws(

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from creditstan.arrays import autocorrelation
 from creditstan.data.panel import Panel
@@ -29,7 +30,13 @@ def autocorrelations(series: Mapping[str, Panel]) -> Figure:
         reach = 1.96 / np.sqrt(max(found.informative.sum(), 1))
         ax.axhspan(-reach, reach, **style.band(4), label="95% range if periods were independent")
         acf = autocorrelation(found.rate, len(lags))
-        ax.plot(lags * found.period_months / 12, acf, **style.line(0), label="Data")
+        ax.plot(
+            lags * found.period_months / 12,
+            acf,
+            **style.line(0),
+            label=style.counts_label(found.name),
+        )
+        ax.locator_params(axis="x", integer=len(lags) * found.period_months >= 24)
     return style.shared_legend(figure)
 
 
@@ -43,7 +50,12 @@ def spectra(series: Mapping[str, Panel]) -> Figure:
             fitted = np.exp(spectrum.intercept) * spectrum.frequency**spectrum.slope
             ax.loglog(yearly, spectrum.power, **style.points())
             ax.loglog(yearly, fitted, **style.line(1))
-            ax.tick_params(axis="x", which="minor", labelbottom=False)
+            ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if len(yearly) < 60 else (1,)))
+            ax.xaxis.set_major_formatter("{x:g}")
+            if np.ptp(np.log10(ax.get_ylim())) < 2.2:
+                ax.yaxis.set_major_locator(LogLocator(subs=(1, 3)))
+                ax.yaxis.set_major_formatter("{x:.0e}")
+            ax.tick_params(which="minor", labelbottom=False, labelleft=False)
             note = f"Slope {spectrum.slope:.2f} ({spectrum.low:.2f} to {spectrum.high:.2f})"
-        ax.text(0.03, 0.04, note, transform=ax.transAxes, fontsize=8.5)
+        ax.set_title(f"{ax.get_title('left')}\n{note}", loc="left", fontsize=9)
     return figure

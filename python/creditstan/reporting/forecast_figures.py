@@ -12,14 +12,19 @@ from creditstan.posterior.summary import Interval
 from creditstan.reporting import style
 from creditstan.reporting.style import HORIZON, with_band
 
+SCALE_AXIS = "Prior scale (bars: one SE of the gap to the best)"
+
 
 def fitted_path(panel: Panel, path: Interval | None, title: str = "") -> Figure:
-    title = title or "Observed default rate" + " and fitted default probability" * (
-        path is not None
-    )
+    title = title or "Default rate" + " and fitted default probability" * (path is not None)
     figure, (ax,) = style.panels([title], "Year", "Percent a period")
     years = panel.months / 12
-    ax.plot(years, 100 * panel.rate, **style.points(markersize=2.5), label="Observed")
+    ax.plot(
+        years,
+        100 * panel.rate,
+        **style.points(markersize=2.5),
+        label=style.counts_label(panel.name),
+    )
     if path is not None:
         ax.fill_between(years, 100 * path.low, 100 * path.high, **style.band())
         ax.plot(years, 100 * path.median, **style.line(0), label="Median and 95% band")
@@ -30,15 +35,11 @@ def fitted_path(panel: Panel, path: Interval | None, title: str = "") -> Figure:
 def prior_sensitivity(sweep: pd.DataFrame) -> Figure:
     y = "elpd_lfo (nats; higher is better)"
     figure, (ax,) = style.panels(
-        ["Predictive score against the width of the priors"], "Prior scale", y
+        ["Predictive score against the width of the priors"], SCALE_AXIS, y
     )
     for i, (model, rows) in enumerate(sweep.groupby("model", sort=False)):
-        ax.plot(
-            rows["scale"],
-            rows["elpd_lfo"],
-            **style.line(i, marked=True),
-            label=style.literal(model),
-        )
+        errors = rows["elpd_lfo_diff_se"]
+        style.with_errors(ax, rows["scale"], rows["elpd_lfo"], errors, i, style.literal(model))
     style.labelled_ticks(ax, sweep["scale"].unique())
     style.at_least_tall(ax, 4)
     return style.shared_legend(figure)

@@ -43,6 +43,11 @@ def literal(text: str) -> str:
     return f" {escaped}" if escaped.startswith("_") else escaped
 
 
+def counts_label(segment: str) -> str:
+    """`simulate` names its segments so."""
+    return "Simulated series" if segment.startswith("simulated") else "Observed"
+
+
 def panels(
     titles: Sequence[str], x: str = "", y: str = "", columns: int = 3
 ) -> tuple[Figure, list[Axes]]:
@@ -94,6 +99,12 @@ def with_band(ax: Axes, table: pd.DataFrame, name: str, index: int, label: str) 
     ax.fill_between(months, table[f"{name}_low"], table[f"{name}_high"], **band(index))
     ax.plot(months, table[f"{name}_median"], **line(index, marked=True), label=label)
     labelled_ticks(ax, months)
+
+
+def with_errors(ax: Axes, x: Any, y: Any, errors: Any, index: int, label: str) -> None:
+    """On a log axis. Each line is nudged aside, so that the bars do not hide each other."""
+    look = line(index, marked=True)
+    ax.errorbar(x * 1.025 ** (index - 1), y, errors, **look, elinewidth=0.8, label=label)
 
 
 def at_least_tall(ax: Axes, height: float) -> None:

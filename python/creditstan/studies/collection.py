@@ -4,11 +4,15 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import pandas as pd
+
 from creditstan.data.panel import Panel
 from creditstan.data.reader import Table, read
 from creditstan.diagnostics import Notice
 from creditstan.errors import InputError
 from creditstan.options import SeriesOptions, subset
+from creditstan.scoring.future import FutureScores
+from creditstan.scoring.ranking import Ranking
 
 Tables: TypeAlias = Table | Sequence[Table]
 
@@ -35,3 +39,17 @@ def read_collection(
                     name = f"{file}{segment} {span}"
                     named[f"{name} #{len(named) + 1}" if name in named else name] = series
     return named, warnings
+
+
+def ranked_by_series(
+    named: Mapping[str, Panel], scored: Mapping[tuple[str, str], FutureScores]
+) -> pd.DataFrame:
+    """`scored` is by series and model."""
+    parts = {}
+    for name, series in named.items():
+        if found := {model: score for (owner, model), score in scored.items() if owner == name}:
+            ranked = Ranking.by_future(series, found)
+            table = ranked.table[["rank", "elpd_lfo", "elpd_lfo_diff", "elpd_lfo_diff_se"]]
+            close = table.index.isin(ranked.too_close)
+            parts[name] = table.assign(clearly_behind=(table["rank"] > 1) & ~close)
+    return pd.concat(parts, names=["series"]).reset_index()

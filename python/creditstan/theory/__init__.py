@@ -1,5 +1,6 @@
 """The papers' formulas as functions. docs/reference.md lists them; `__all__` is public."""
 
+from creditstan.theory.bernoulli import creditriskplus_default_probability, creditriskplus_intensity
 from creditstan.theory.capital import basel_capital, pluto_tasche_bounds
 from creditstan.theory.intensity import (
     alpha_from_asset_correlation,
@@ -22,11 +23,14 @@ from creditstan.theory.urn import (
     urn_order_parameter,
     urn_times,
 )
+from creditstan.theory.urn_counts import urn_count_covariance, urn_drift
 
 __all__ = [
     "alpha_from_asset_correlation",
     "asset_correlation_from_alpha",
     "basel_capital",
+    "creditriskplus_default_probability",
+    "creditriskplus_intensity",
     "diffusion_exponent",
     "kesten_tail_exponent",
     "ou_stationary_correlations",
@@ -39,8 +43,10 @@ __all__ = [
     "simulate_urn",
     "summed_intensity_variance",
     "urn_correlation",
+    "urn_count_covariance",
     "urn_critical_exponent",
     "urn_decay_rate",
+    "urn_drift",
     "urn_estimator_variance",
     "urn_order_parameter",
     "urn_times",

@@ -35,6 +35,18 @@ def asset_correlation(pd: Array) -> Array:
     return variance / (1 + variance)
 
 
+def implied_asset_correlation(probability: Array, correlation: Array) -> Array:
+    """That of the Vasicek model with this default probability and this default correlation."""
+    threshold, low, width = probit(probability), np.zeros(np.shape(probability)), 1.0
+    # The chance that one of two obligors defaults and the other does not, which falls as rho rises.
+    apart = probability * (1 - probability) * (1 - correlation)
+    for _ in range(40):
+        width /= 2
+        slope = np.sqrt((1 - low - width) / (1 + low + width))
+        low = low + width * (2 * special.owens_t(threshold, slope) > apart)
+    return np.where(np.isfinite(apart), low, np.nan)
+
+
 def variance_parts(
     pd: Array, pair_covariance: Array | float, obligors: Array, months: int
 ) -> Array:

@@ -15,6 +15,7 @@ from creditstan.theory.intensity import kernel, poisson_lognormal_logpmf
 
 PORTFOLIO = 3000
 MAX_LAG = 20
+PAPER_LAGS = 16
 _KERNEL_RANGES = {"theta": (0.0, 1.0), "gamma": (0.0, 10.0)}
 # Mean and sd used where the data give no estimate with a standard error.
 _WEAK = {"alpha": (0.5, 1.0), "theta": (0.5, 0.5), "gamma": (1.0, 1.0)}
@@ -34,13 +35,16 @@ def latent_autocorrelation(panel: Panel) -> Array:
     return autocorrelation(np.log(PORTFOLIO * panel.rate + 0.5), min(MAX_LAG, len(panel) - 1))
 
 
-def preliminary_estimates(panel: Panel) -> Preliminary:
-    """lambda0 and alpha by maximum likelihood, theta and gamma by least squares."""
+def preliminary_estimates(panel: Panel, paper: bool = False) -> Preliminary:
+    """lambda0 and alpha by maximum likelihood, theta and gamma by least squares.
+
+    With `paper`, those squares are of the logarithms, which reproduces the printed Table I.
+    """
     used = panel.informative
     result = _maximum_likelihood(panel.defaults[used], panel.obligors[used] / PORTFOLIO)
     acf = latent_autocorrelation(panel) if len(panel) > 2 else np.array([np.nan])
     for name in _KERNEL_RANGES:
-        estimate = _fit_kernel(name, acf)
+        estimate = _fit_logarithm(name, acf[:PAPER_LAGS]) if paper else _fit_kernel(name, acf)
         result.estimates[name] = estimate or _WEAK[name]
         if estimate is None:
             result.unidentified.append(name)
@@ -80,6 +84,19 @@ def _hessian(function: Callable[[Array], float], at: Array, step: float) -> Arra
             for a in steps
         ]
     ) / (4 * step**2)
+
+
+def _fit_logarithm(name: str, acf: Array) -> tuple[float, float] | None:
+    """A line through the origin. It keeps only positive lags, so it overstates memory."""
+    lags = np.flatnonzero(acf > 0) + 1
+    if len(lags) < 2:
+        return None
+    x, y = lags if name == "theta" else np.log1p(lags), np.log(acf[lags - 1])
+    slope = float(x @ y / (x @ x))
+    se = float(np.sqrt(np.sum((y - slope * x) ** 2) / (len(lags) - 1) / (x @ x)))
+    if not se > 0:
+        return None
+    return (np.exp(slope), np.exp(slope) * se) if name == "theta" else (-slope, se)
 
 
 def _fit_kernel(name: str, acf: Array) -> tuple[float, float] | None:

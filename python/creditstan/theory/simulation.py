@@ -23,6 +23,7 @@ _JOINT = {
     "segments": 4,
 }
 _MERTON = {"lambda0": 18.0, "alpha": 1.4}
+_SELF_EXCITING = {"mu": -2.2, "branching": 0.7, "r": 0.3}
 SIMULATED_MODELS: dict[str, Parameters] = {
     "ou_binomial": _OU,
     "ou_macro": {**_OU, "beta_gdp_growth": -0.12, "beta_unemployment": 0.1},
@@ -39,6 +40,9 @@ SIMULATED_MODELS: dict[str, Parameters] = {
     "merton_poisson_exp": {**_MERTON, "theta": 0.85},
     "merton_poisson_power": {**_MERTON, "gamma": 0.5},
     "merton_binomial_power": {"mu": -2.5, "alpha": 0.4, "gamma": 0.5},
+    "merton_two_group": {**_MERTON, "theta": 0.85, "lambda1": 20.0},
+    "hawkes": _SELF_EXCITING,
+    "se_nbd": {**_SELF_EXCITING, "rho_d": 0.005},
     "static_vasicek": {"mu": -2.2, "rho": 0.1},
     "joint_ou": {**_JOINT, "own_phi": 0.8, "own_sd": 0.08},
     "joint_common": _JOINT,
@@ -47,13 +51,25 @@ SIMULATED_MODELS: dict[str, Parameters] = {
 }
 _RANGES: dict[str, tuple[str, Callable[[float], bool]]] = {
     **dict.fromkeys(
-        ("phi", "own_phi", "slow_phi", "fast_phi", "slow_share", "theta", "rho", "q", "r"),
+        (
+            "phi",
+            "own_phi",
+            "slow_phi",
+            "fast_phi",
+            "slow_share",
+            "theta",
+            "branching",
+            "rho",
+            "q",
+            "r",
+        ),
         ("at least 0 and below 1", lambda x: 0 <= x < 1),
     ),
     **dict.fromkeys(
         (
             "sigma",
             "stationary_sd",
+            "lambda1",
             "alpha",
             "own_sd",
             "mu_spread",
@@ -106,6 +122,7 @@ def simulate_bundled(
     if "segments" in values:
         return _joint_table(values, labels, at_risk, months, np.random.default_rng(seed))
     draw = {"merton": _merton_counts, "urn": _urn_counts}.get(model.split("_")[0], _ou_counts)
+    draw = _self_exciting_counts if "branching" in values else draw
     rng, economy, effect = np.random.default_rng(seed), {}, np.zeros(count)
     for name, (mean, sd, phi) in _ECONOMY.items() if model == "ou_macro" else ():
         economy[name] = (mean + sd * _standard_ar1(phi**months, rng.standard_normal(count))).round(
@@ -199,9 +216,22 @@ def _merton_counts(p: Parameters, obligors: Array, months: int, rng: np.random.G
         y = linalg.cholesky(linalg.toeplitz(kernel), lower=True) @ noise
     if "mu" in p:
         return rng.binomial(obligors, special.ndtr(p["mu"] + p["alpha"] * y))
-    rate = np.minimum(p["lambda0"] * np.exp(p["alpha"] * y) / 3000, 1)
+    second_group = p["lambda1"] * rng.random(len(y)) if "lambda1" in p else 0
+    rate = np.minimum((p["lambda0"] * np.exp(p["alpha"] * y) + second_group) / 3000, 1)
     # The Poisson limit has no ceiling, but a table with more defaults than obligors is invalid.
     return np.minimum(rng.poisson(rate * obligors), obligors)
+
+
+def _self_exciting_counts(
+    p: Parameters, obligors: Array, months: int, rng: np.random.Generator
+) -> Array:
+    level, excess, counts = special.ndtr(p["mu"]), 0.0, np.zeros(len(obligors), int)
+    for t, n in enumerate(obligors):
+        rate = level + p["branching"] * excess
+        rate = rng.gamma(rate / p["rho_d"], p["rho_d"]) if "rho_d" in p else rate
+        counts[t] = min(rng.poisson(n * rate), n)
+        excess = p["r"] * excess + (1 - p["r"]) * (counts[t] / n - level if n else 0)
+    return counts
 
 
 def _urn_counts(p: Parameters, obligors: Array, months: int, rng: np.random.Generator) -> Array:

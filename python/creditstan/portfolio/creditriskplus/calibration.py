@@ -7,7 +7,6 @@ from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
-from scipy import optimize, special
 
 from creditstan import __version__
 from creditstan.arrays import Array
@@ -21,6 +20,7 @@ from creditstan.portfolio.creditriskplus.factors import Factors
 from creditstan.portfolio.creditriskplus.shared_periods import FEWEST_HORIZONS, shared_periods
 from creditstan.portfolio.creditriskplus.simulation import simulated_estimates
 from creditstan.result import Result
+from creditstan.theory.paths import implied_asset_correlation
 
 FORMAT_VERSION = 1
 _HISTORIES = 2000
@@ -217,10 +217,9 @@ def _correlations(
         q = intensity * horizon / months
         one, both = (-np.log1p(obligors * a * q) / a for obligors in (1, 2))
         probability, covariance = -np.expm1(one), np.exp(2 * one) * np.expm1(both - 2 * one)
-        rows += [
-            (name, horizon, p, c / max(p * (1 - p), 1e-300), _asset_correlation(p, c))
-            for name, p, c in zip(panel.segments, probability, covariance, strict=True)
-        ]
+        correlation = covariance / np.maximum(probability * (1 - probability), 1e-300)
+        figures = probability, correlation, implied_asset_correlation(probability, correlation)
+        rows += [(name, horizon, *own) for name, *own in zip(panel.segments, *figures, strict=True)]
     columns = [
         "segment",
         "months",
@@ -229,13 +228,3 @@ def _correlations(
         "asset_correlation",
     ]
     return pd.DataFrame(rows, columns=columns)
-
-
-def _asset_correlation(probability: float, covariance: float) -> float:
-    """That of the Vasicek model with the same default probability and covariance."""
-
-    def excess(rho: float) -> float:
-        apart = 2 * special.owens_t(special.ndtri(probability), np.sqrt((1 - rho) / (1 + rho)))
-        return probability * (1 - probability) - apart - covariance
-
-    return optimize.brentq(excess, 0, 1) if excess(0) < 0 < excess(1) else 0.0

@@ -15,6 +15,7 @@ from creditstan.execution.sampling import code_hash
 from creditstan.files import cache_folder, to_json, write_bytes
 from creditstan.model.binding import Model
 from creditstan.model.contract import LAW_OUTPUTS
+from creditstan.model.defaults import model_list
 from creditstan.model.soundness import Soundness, Use
 from creditstan.model.task import Task
 from creditstan.posterior.verifying import counts, shortcuts, target
@@ -136,7 +137,9 @@ def verified(model: Model, announce: bool = False) -> Model:
     """The model, with what its program may be trusted for. Each version is tried once."""
     program = model.program
     if program.is_bundled:
-        return model
+        lacking = program.name in model_list("long_run_lacks_dependence")
+        soundness = replace(program.soundness, correlation_lacks_dependence=lacking)
+        return replace(model, program=replace(program, soundness=soundness))
     found = verify_model(model, partial(_remembered, program.path.name, announce))
     return replace(model, program=replace(program, soundness=found.soundness(program.path.name)))
 

@@ -7,9 +7,9 @@ from scipy import stats
 
 from creditstan.arrays import Array, autocorrelation
 from creditstan.data.panel import Panel
-from creditstan.horizon.coarse_graining import block_paths
+from creditstan.horizon.coarse_graining import block_paths, monthly_rates
 from creditstan.posterior.summary import Interval, interval
-from creditstan.theory.paths import probit
+from creditstan.theory.paths import probit, variance_parts
 
 _MONTHS_OF_LAGS = 60
 
@@ -23,6 +23,12 @@ class PathChecks:
     predictive_acf: Interval
     latent_acf: Array
     mixing: dict[str, Array]
+    shares: dict[str, Interval]  # of the series' variance
+
+    def lags_outside(self) -> dict[str, int]:
+        below = self.empirical_acf < self.predictive_acf.low
+        above = self.empirical_acf > self.predictive_acf.high
+        return {"lags": len(below), "lags_below_band": below.sum(), "lags_above_band": above.sum()}
 
     def shape(self) -> dict[str, float]:
         moments = {"skewness": stats.skew, "excess_kurtosis": stats.kurtosis}
@@ -46,10 +52,14 @@ def path_checks(pd: Array, series: Panel, blocks: Panel, rng: np.random.Generato
         return np.nan_to_num(autocorrelation(spaced, lags))
 
     shuffled = block_paths(rng.permuted(pd, axis=1), series, blocks)
+    noise, _, latent = variance_parts(path, 0.0, obligors, blocks.period_months)
+    parts = {"total": noise + latent, "latent": latent, "noise": noise}
+    empirical = monthly_rates(blocks).var(ddof=1) or np.nan
     return PathChecks(
         interval(rates.var(axis=1, ddof=1)),
         acf(blocks.rate[None, used])[0],
         interval(acf(rates)),
         np.median(acf(path), axis=0),
         {"ordered": probit(path).ravel(), "shuffled": probit(shuffled).ravel()},
+        {f"{name}_share": interval(part / empirical) for name, part in parts.items()},
     )

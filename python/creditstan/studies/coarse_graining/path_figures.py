@@ -12,16 +12,17 @@ from creditstan.reporting.style import HORIZON, with_band
 from creditstan.studies.coarse_graining.checks import PathChecks
 
 _VARIANCE = "Variance of the monthly-\nequivalent default rate"
+_PARTS = {"total": "Total", "latent": "Latent path", "noise": "Binomial noise"}
 
 
 def _titles(checks: Mapping[int, PathChecks]) -> list[str]:
     return [f"Blocks of {months} month{'s' * (months > 1)}" for months in checks]
 
 
-def variance_scaling(table: pd.DataFrame, benchmarks: pd.DataFrame | None) -> Figure:
-    figure, (ax,) = style.panels(["Observed variance against the horizon"], HORIZON, _VARIANCE)
+def variance_scaling(table: pd.DataFrame, benchmarks: pd.DataFrame | None, series: str) -> Figure:
+    figure, (ax,) = style.panels(["The series' variance against the horizon"], HORIZON, _VARIANCE)
     ax.plot(
-        table["months"], table["empirical_variance"], **style.line(0, marked=True), label="Data"
+        table["months"], table["empirical_variance"], **style.line(0, marked=True), label=series
     )
     ax.plot(
         table["months"],
@@ -38,14 +39,14 @@ def variance_scaling(table: pd.DataFrame, benchmarks: pd.DataFrame | None) -> Fi
     return figure
 
 
-def predictive_variance(table: pd.DataFrame) -> Figure:
-    figure, (ax,) = style.panels(["The coarse-grained model beside the data"], HORIZON, _VARIANCE)
+def predictive_variance(table: pd.DataFrame, series: str) -> Figure:
+    figure, (ax,) = style.panels(["The coarse-grained model beside the series"], HORIZON, _VARIANCE)
     with_band(ax, table, "predictive_variance", 0, "Posterior predictive median, 95% band")
     ax.plot(
         table["months"],
         table["empirical_variance"],
         **style.points(marker="x", markersize=7),
-        label="Data",
+        label=series,
     )
     ax.set_ylim(bottom=0)
     style.legend(ax)
@@ -54,20 +55,18 @@ def predictive_variance(table: pd.DataFrame) -> Figure:
 
 def decomposition(table: pd.DataFrame) -> Figure:
     figure, (ax,) = style.panels(
-        ["Parts of the model's variance"], HORIZON, "Multiple of the observed variance"
+        ["Parts of the model's variance"],
+        HORIZON,
+        "Multiple of the series' variance\n(median, 95% interval)",
     )
-    noise, latent = table["noise_over_empirical"], table["latent_over_empirical"]
     ax.axhline(1, **style.GUIDE)
-    for i, (label, part) in enumerate(
-        {"Total": noise + latent, "Latent path": latent, "Binomial noise": noise}.items()
-    ):
-        ax.plot(table["months"], part, **style.line(i, marked=True), label=label)
-    style.labelled_ticks(ax, table["months"])
+    for i, (part, label) in enumerate(_PARTS.items()):
+        with_band(ax, table, f"{part}_share", i, label)
     style.legend(ax)
     return figure
 
 
-def autocorrelations(checks: Mapping[int, PathChecks]) -> Figure:
+def autocorrelations(checks: Mapping[int, PathChecks], series: str) -> Figure:
     figure, axes = style.panels(_titles(checks), "Lag (months)", "Autocorrelation of the rate")
     for ax, (months, found) in zip(axes, checks.items(), strict=True):
         lags, predictive = months * np.arange(1, len(found.latent_acf) + 1), found.predictive_acf
@@ -75,7 +74,7 @@ def autocorrelations(checks: Mapping[int, PathChecks]) -> Figure:
         ax.fill_between(lags, predictive.low, predictive.high, **style.band())
         ax.plot(lags, predictive.median, **style.line(0), label="Predictive, 95% band")
         ax.plot(lags, found.latent_acf, **style.line(1), label="Latent path")
-        ax.plot(lags, found.empirical_acf, **style.points(), label="Data")
+        ax.plot(lags, found.empirical_acf, **style.points(), label=series)
     return style.shared_legend(figure)
 
 
@@ -113,11 +112,13 @@ def shape(table: pd.DataFrame) -> Figure:
 
 
 def correlations(path: pd.DataFrame, stationary: pd.DataFrame) -> Figure:
-    titles = ["Default correlation", "Asset correlation (probit index)"]
+    titles = ["Default correlation", "Asset correlation (probit index, unless implied)"]
     figure, axes = style.panels(titles, HORIZON, "Median and 95% interval")
     for ax, name in zip(axes, ("default_correlation", "asset_correlation"), strict=True):
         with_band(ax, path, name, 0, "Path of this history")
         with_band(ax, stationary, name, 1, "Fitted process, long run")
+    implied = "This history, implied by its default correlation"
+    with_band(axes[1], path, "implied_asset_correlation", 2, implied)
     axes[0].set_yscale("log")
     axes[1].set_ylim(bottom=0)
     return style.shared_legend(figure)

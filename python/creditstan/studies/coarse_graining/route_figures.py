@@ -8,7 +8,7 @@ from creditstan.reporting import style
 from creditstan.reporting.style import HORIZON, with_band
 
 _MODELS = {"ou_vasicek": "OU-Vasicek", "ou_davis_lo": "OU-Davis-Lo", "ou_binomial": "OU-Binomial"}
-_SHARE = "Share of model variance"
+_SHARE = "Share of model variance\n(median, 95% interval)"
 _GAIN = "elpd per block over the\ndirect OU-Binomial (nats, 1 SE)"
 
 
@@ -18,16 +18,9 @@ def _by_model(ax: Axes, table: pd.DataFrame, column: str) -> None:
         rows = table[table["model"] == model]
         if len(rows):
             errors = rows.get(f"{column}_se")
-            # Nudged apart, so that the error bars do not hide each other.
-            months = rows["months"] * 1.025 ** (i - 1)
-            ax.errorbar(
-                months,
-                rows[column],
-                errors,
-                **style.line(i, marked=True),
-                elinewidth=0.8,
-                label=label,
-            )
+            if f"{column}_low" in rows:
+                errors = abs(rows[[f"{column}_low", f"{column}_high"]].T - rows[column]).to_numpy()
+            style.with_errors(ax, rows["months"], rows[column], errors, i, label)
     ax.set_ylabel(_SHARE if column == "covariance_share" else _GAIN)
     style.labelled_ticks(ax, table["months"].unique())
 

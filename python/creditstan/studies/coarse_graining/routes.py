@@ -121,8 +121,11 @@ def _summaries(months: int) -> tuple[Criteria, Hyperparameters, VarianceParts]:
 
 def _shares(parts: Array, blocks: Panel) -> dict[str, float]:
     total, empirical = parts.sum(axis=0), monthly_rates(blocks).var(ddof=1)
+    share = interval(parts[1] / total)
     return {
-        "covariance_share": float(np.median(parts[1] / total)),
+        "covariance_share": float(share.median),
+        "covariance_share_low": float(share.low),
+        "covariance_share_high": float(share.high),
         "model_over_data_variance": float(np.median(total) / empirical) if empirical else np.nan,
     }
 

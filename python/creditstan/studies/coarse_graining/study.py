@@ -1,7 +1,6 @@
 """How much long-horizon default correlation is only short-term persistence? (Mori 2026)"""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any, Unpack
 
@@ -23,6 +22,7 @@ from creditstan.posterior.fitter import Fitter
 from creditstan.posterior.loading import bind, load_checked
 from creditstan.posterior.provenance import provenance
 from creditstan.posterior.reducers import Hyperparameters
+from creditstan.reporting.style import counts_label
 from creditstan.scoring.block_prediction import aligned_blocks, block_scores
 from creditstan.scoring.ranking import Ranking
 from creditstan.studies.coarse_graining import path_figures, route_figures
@@ -77,7 +77,7 @@ def study_coarse_graining(
     annual, benchmark_notes = _annual_benchmarks(benchmarks, benchmark_segment, series, options)
     notes += [f"Benchmark: {note}" for note in benchmark_notes]
     years = aligned_blocks(series, 12, None, "mean")[0]
-    predictors = [] if paper_only else _predictors(series, options)
+    predictors = [] if paper_only else _predictors(series, models, options)
     with Fitter(f"Coarse-graining study on {models[0].settings.engine}", options) as runner:
         control_years = int(np.clip(len(years), *_CONTROL_YEARS))
         routes, ahead, controls = runner.together(
@@ -108,7 +108,7 @@ def study_coarse_graining(
     if controls:
         tables["control"], control_notes = control_table(controls, chosen[-1])
         warnings += control_notes
-    figures = _figures(tables, checks)
+    figures = _figures(tables, checks, counts_label(series.name))
     if ahead:
         columns = ["elpd_lfo", "elpd_lfo_diff", "elpd_lfo_diff_se"]
         tables["year-ahead"] = ahead.table[columns].reset_index()
@@ -140,10 +140,12 @@ def _annual_benchmarks(
     return named, warnings
 
 
-def _predictors(series: Panel, options: Mapping[str, Any]) -> list[Model]:
-    """The user's priors describe the data's own period, so they reach only the OU path."""
-    fine, *static = bind(series, model_list("horizon"), {**options, "priors": None})
-    return [replace(fine, overrides=options.get("priors") or {}), *static]
+def _predictors(series: Panel, models: Sequence[Model], options: Mapping[str, Any]) -> list[Model]:
+    """The user's priors describe the data's own period, so they reach only the OU models."""
+    static = bind(series, model_list("baseline"), {**options, "priors": None})
+    # The other two are slow, and a year's score needs only a mean.
+    paths = [m if m.name == BASELINE else m.with_draws_times(0.5) for m in models]
+    return [*paths, *static]
 
 
 def _year_ahead(runner: Fitter, models: Sequence[Model], years: Panel) -> Ranking | None:
@@ -151,21 +153,24 @@ def _year_ahead(runner: Fitter, models: Sequence[Model], years: Panel) -> Rankin
     predicted = usable[int(np.clip(len(usable) // 2, MIN_PERIODS, _TRAINING_YEARS)) :].tolist()
     if not models or not predicted:
         return None
-    return Ranking.by_future(years, block_scores(runner, models, years, predicted, False)[0])
+    able = [model for model in models if runner.within_limits(model)]
+    return Ranking.by_future(years, block_scores(runner, able, years, predicted, False)[0])
 
 
 def _figures(
-    tables: Mapping[str, pd.DataFrame], checks: Mapping[int, PathChecks]
+    tables: Mapping[str, pd.DataFrame], checks: Mapping[int, PathChecks], series: str
 ) -> dict[str, Figure]:
     paths = tables["paths"]
     ends = {months: checks[months] for months in (min(checks), max(checks))}
     figures = {
-        "fig01-variance-scaling": path_figures.variance_scaling(paths, tables.get("benchmarks")),
-        "fig02-predictive-variance": path_figures.predictive_variance(paths),
-        "fig03-autocorrelation": path_figures.autocorrelations(ends),
+        "fig01-variance-scaling": path_figures.variance_scaling(
+            paths, tables.get("benchmarks"), series
+        ),
+        "fig02-predictive-variance": path_figures.predictive_variance(paths, series),
+        "fig03-autocorrelation": path_figures.autocorrelations(ends, series),
         "fig04-mixing": path_figures.mixing(ends),
         "fig07-decomposition": path_figures.decomposition(paths),
-        "fig08-autocorrelation-all": path_figures.autocorrelations(checks),
+        "fig08-autocorrelation-all": path_figures.autocorrelations(checks, series),
         "fig09-mixing-all": path_figures.mixing(checks),
         "fig10-shape": path_figures.shape(paths),
         "fig11-correlations": path_figures.correlations(

@@ -55,6 +55,8 @@ def path_table(routes: Routes, checks: Mapping[int, PathChecks]) -> pd.DataFrame
         months: horizon_summary(pd_draws, series, blocks).document()
         | {"predictive_variance": asdict(checks[months].predictive_variance)}
         | checks[months].shape()
+        | checks[months].lags_outside()
+        | {name: asdict(share) for name, share in checks[months].shares.items()}
         for months, blocks in routes.blocks.items()
     }
     table = flat_table(rows).reset_index()
@@ -82,6 +84,28 @@ def _with_interval(row: pd.Series, name: str) -> str:
     return f"{median:.3g} (95% interval {low:.3g} to {high:.3g})"
 
 
+def _against_the_claim(tables: Mapping[str, pd.DataFrame]) -> list[str]:
+    """Whether the path alone suffices at the series' own period."""
+    first, direct = tables["paths"].iloc[0], tables["table3-direct"]
+    sentences = [
+        f"Of the series' first {first['lags']:.0f} autocorrelations, "
+        f"{first['lags_below_band']:.0f} lie below the model's 95% band and "
+        f"{first['lags_above_band']:.0f} above it."
+    ]
+    own = (
+        direct[direct["months"] == first["months"]].drop_duplicates("model")
+        if len(direct)
+        else direct
+    )
+    blocks = first["blocks"]
+    gains = [
+        f"{row.model} {blocks * row.loo_gain:+.1f} ± {blocks * row.loo_gain_se:.1f}"
+        for row in own.itertuples()
+    ]
+    lead = f"At the series' own period, the gains in leave-one-out over {BASELINE} are"
+    return sentences + [f"{lead}: {', and '.join(gains)}."] * bool(gains)
+
+
 def findings(tables: Mapping[str, pd.DataFrame]) -> list[str]:
     path = tables["paths"].iloc[-1]
     at = f"months == {path['months']}"
@@ -100,8 +124,10 @@ def findings(tables: Mapping[str, pd.DataFrame]) -> list[str]:
     sentences.append(
         f"The asset correlation is {_with_interval(path, 'asset_correlation')} for this history, "
         f"and {_with_interval(long_run, 'asset_correlation')} for the fitted process in the long "
-        "run. A capital model needs the second."
+        "run. A capital model needs the second. Both are the probit index; this history's default "
+        f"correlation implies {_with_interval(path, 'implied_asset_correlation')}."
     )
+    sentences += _against_the_claim(tables)
     table = tables["table4-renormalised"]
     residual = table.query(f"{at} and model != '{BASELINE}'") if len(table) else table
     if len(residual):

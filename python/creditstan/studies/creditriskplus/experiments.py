@@ -21,6 +21,8 @@ YEARS = 10
 INTENSITY = -np.log(0.99)
 PERIODS_A_YEAR = (1, 2, 3, 4, 6, 12)
 _LOADINGS = np.array([[0.3, 0.4, 0.3], [0.5, 0.25, 0.25]])
+# The paper does not say how a year's survival is estimated, so eq. 47 is run with both readings.
+AS_PRINTED = ("eq. 47, mean annual survival", "eq. 47, compounded survival")
 _QUANTILES = {"q025": 0.025, "q25": 0.25, "median": 0.5, "q75": 0.75, "q975": 0.975}
 
 
@@ -34,6 +36,21 @@ class Setting(NamedTuple):
     @property
     def model(self) -> Factors:
         return Factors(_LOADINGS, (2**self.volatility * np.array([0.025, 0.05])) ** 2)
+
+
+def printed_linear_estimates(rates: Array, m: int) -> list[Array]:
+    """A12 by eqs. 46 and 47, in the order of AS_PRINTED. `rates` is (history, period, 2)."""
+    count, mean = rates.shape[1], rates.mean(axis=1)
+    first, second = np.moveaxis(rates - mean[:, None], -1, 0)
+
+    def covariance(a: Array, b: Array, lag: int) -> Array:
+        return np.einsum("ht,ht->h", a[:, : count - lag], b[:, lag:]) / (count - max(lag, 1))
+
+    pairs = ((first, first), (second, second), (first, second), (first, second))
+    lagged = sum((m - x) * covariance(a, b, x) for x in range(1, m) for a, b in pairs)
+    both = (covariance(first, second, 0) + (1 - mean).prod(axis=-1)) ** m + lagged
+    by_year = (1 - rates).reshape(len(rates), -1, m, 2).prod(axis=2).mean(axis=1)
+    return [(both - s.prod(axis=-1)) / (1 - s).prod(axis=-1) for s in (by_year, (1 - mean) ** m)]
 
 
 def precision_rows(setting: Setting, replications: int, seed: int) -> list[dict[str, Any]]:
@@ -52,12 +69,9 @@ def precision_rows(setting: Setting, replications: int, seed: int) -> list[dict[
             rates = rates_given_factors(
                 factors, _LOADINGS, INTENSITY / m, setting.obligors or None, rng
             )
-            found.append(
-                [
-                    estimate_a(rates, m, estimator=e, lags=setting.rho > 0)[:, 0, 1]
-                    for e in ESTIMATORS
-                ]
-            )
+            ours = [estimate_a(rates, m, estimator=e, lags=setting.rho > 0) for e in ESTIMATORS]
+            printed = printed_linear_estimates(rates, m) if setting.rho else []
+            found.append([a[:, 0, 1] for a in ours] + printed)
         return np.moveaxis(np.array(found), -1, 0)
 
     estimates = in_batches(replications, 2 * 12 * YEARS, batch)
@@ -69,7 +83,7 @@ def precision_rows(setting: Setting, replications: int, seed: int) -> list[dict[
         | dict(
             zip(_QUANTILES, np.quantile(estimates[:, i, j], list(_QUANTILES.values())), strict=True)
         )
-        for j, estimator in enumerate(ESTIMATORS)
+        for j, estimator in enumerate(ESTIMATORS + AS_PRINTED * bool(setting.rho))
         for i, m in enumerate(PERIODS_A_YEAR)
     ]
 

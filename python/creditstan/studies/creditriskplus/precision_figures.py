@@ -3,6 +3,7 @@
 import pandas as pd
 from matplotlib.figure import Figure
 
+from creditstan.portfolio.creditriskplus.estimators import ESTIMATORS
 from creditstan.reporting import style
 from creditstan.studies.creditriskplus.experiments import Setting
 
@@ -13,7 +14,8 @@ def gain(table: pd.DataFrame) -> Figure:
     groups = list(table.groupby(["rho", "estimator"]))
     size = table["obligors"].max()
     titles = [
-        f"{estimator.capitalize()} estimator"
+        estimator.capitalize()
+        + " estimator" * (estimator in ESTIMATORS)
         + f", rho = {rho:g}" * (rho > 0)
         + f", {size:,} obligors" * bool(size)
         for (rho, estimator), _ in groups
@@ -26,12 +28,17 @@ def gain(table: pd.DataFrame) -> Figure:
             label = "Factor sd {:g} and {:g}".format(*Setting(volatility).model.variances ** 0.5)
             ax.plot(curve["m"], curve["gain"], **style.line(volatility, marked=True), label=label)
         if rho > 0:
+            # The upper bound would dwarf the curves, so the axis is theirs.
+            ax.set_ylim(
+                0.95 * min(rows["gain"].min(), curve["lower_bound"].min()),
+                1.08 * rows["gain"].max(),
+            )
             ax.fill_between(
                 curve["m"],
                 curve["lower_bound"],
                 curve["upper_bound"],
                 **style.band(4),
-                label="Bounds of appendix B",
+                label="Bounds of appendix B (cut above)",
             )
         else:
             ax.plot(
@@ -83,9 +90,9 @@ def cluster_size(table: pd.DataFrame) -> Figure:
             ax.plot(
                 finite["obligors"], finite["sd"], **style.line(i, marked=True), label=f"m = {m}"
             )
-            ax.axhline(
-                curve.query("obligors == 0")["sd"].item(), **style.GUIDE, label="Infinite clusters"
-            )
+            limit = curve.query("obligors == 0")["sd"].item()
+            ax.axhline(limit, **style.line(i) | {"linewidth": 0.6, "alpha": 0.7})
+        ax.plot([], [], " ", label="Thin: infinite clusters")
         style.labelled_ticks(ax, finite["obligors"])
         ax.set_ylim(bottom=0)
     return style.shared_legend(figure)

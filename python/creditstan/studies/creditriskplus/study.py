@@ -2,6 +2,7 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from itertools import product
 
 import pandas as pd
 
@@ -11,8 +12,9 @@ from creditstan.execution.pool import usable_cores
 from creditstan.execution.progress import Progress
 from creditstan.portfolio.creditriskplus.factors import relative_error
 from creditstan.studies.creditriskplus import italian_case, precision_figures
-from creditstan.studies.creditriskplus.experiments import YEARS, Setting, precision_rows
+from creditstan.studies.creditriskplus.experiments import AS_PRINTED, YEARS, Setting, precision_rows
 from creditstan.studies.result import Study
+from creditstan.theory.bernoulli import creditriskplus_default_probability, creditriskplus_intensity
 
 _MIDDLE_VOLATILITY = 3
 _SETTINGS = [
@@ -36,14 +38,19 @@ def study_creditriskplus(
         for done, found in enumerate(results, 1):
             rows += found
             bar.update(done / len(_SETTINGS))
-    precision = pd.DataFrame(rows)
+    everything = pd.DataFrame(rows)
+    precision, printed = (
+        own for _, own in everything.groupby(everything["estimator"].isin(AS_PRINTED))
+    )
     spectrum, loadings, error = italian_case.decomposition()
     monthly = precision.query("m == 12 and estimator == 'exponential' and obligors == 0")
     tables = {
         "monthly-gain": monthly.pivot(index="volatility", columns="rho", values="gain")
         .rename(columns="rho_{:g}".format)
         .reset_index(),
-        "precision": precision,
+        "precision": precision.reset_index(drop=True),
+        "eq47-as-printed": printed.dropna(axis=1, how="all").reset_index(drop=True),
+        "eq16-bernoulli": _bernoulli_table(),
         "table5-gain": italian_case.precision_gains(),
         "table6-errors": italian_case.simulated_errors(min(replications, 100_000), seed),
         "table7-eigenvectors": spectrum,
@@ -57,9 +64,43 @@ def study_creditriskplus(
         "fig3-distribution": precision_figures.distribution(middle.query("obligors == 5000")),
         "fig4-cluster-size": precision_figures.cluster_size(middle),
         "fig5-autocorrelated": precision_figures.gain(precision.query("rho > 0")),
+        "fig5-as-printed": precision_figures.gain(printed),
     }
     record = {"replications": replications, "seed": seed, "versions": {"creditstan": __version__}}
-    return Study(_findings(tables, error), tables, figures, [], record)
+    return Study(_findings(tables, error) + _contradictions(tables), tables, figures, [], record)
+
+
+def _bernoulli_table() -> pd.DataFrame:
+    """Eqs. 16 and 18, for the first cluster of the paper's Table 1."""
+    rows = []
+    for volatility, q in product((0, _MIDDLE_VOLATILITY, 6), (0.001, 0.01, 0.1)):
+        model = Setting(volatility).model
+        factors = model.loadings[0, 1:], model.variances
+        found = (
+            f(q, *factors) for f in (creditriskplus_default_probability, creditriskplus_intensity)
+        )
+        rows.append((volatility, q, *found))
+    return pd.DataFrame(rows, columns=["volatility", "q", "probability_at_q", "intensity_for_q"])
+
+
+def _contradictions(tables: dict[str, pd.DataFrame]) -> list[str]:
+    """Where the simulations differ from what the paper reports."""
+    precision, printed = tables["precision"], tables["eq47-as-printed"].query("m > 1")
+    linear = precision.query("rho > 0 and m > 1 and estimator == 'linear'")
+    worse = (printed["gain"] > 1).groupby(printed["estimator"]).sum()
+    monthly = precision.query("m == 12 and estimator == 'exponential' and rho == 0")
+    by_size = monthly.query(f"volatility == {_MIDDLE_VOLATILITY}").set_index("obligors")["gain"]
+    wildest = monthly.query("volatility == 6 and obligors == 0").iloc[0]
+    return [
+        f"Under autocorrelation, a shorter period makes our linear estimator less precise in "
+        f"{(linear['gain'] > 1).sum()} of {len(linear)} cases. With eq. 47 as printed it does in "
+        f"{worse[AS_PRINTED[0]]} if a year's survival is the mean of the years', and in "
+        f"{worse[AS_PRINTED[1]]} if it is compounded from the mean period's.",
+        f"The gain depends on the clusters' size: the ratio is {by_size[1000]:.2f} with 1,000 "
+        f"obligors, and {by_size[0]:.2f} with infinitely many.",
+        f"At the highest volatility, the mean estimate is {wildest['mean'] / wildest['truth']:.2f} "
+        "of the truth.",
+    ]
 
 
 def _findings(tables: dict[str, pd.DataFrame], error: float) -> list[str]:

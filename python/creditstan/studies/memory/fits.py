@@ -1,7 +1,7 @@
 """The fits of the long-memory study: one series, under one protocol and one kernel."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -18,6 +18,7 @@ from creditstan.scoring.future import FutureScores, leave_future_out, predicted_
 from creditstan.scoring.in_sample import Criteria, over_periods, wbic
 from creditstan.scoring.prior_sweep import best_scale
 from creditstan.scoring.score import Score
+from creditstan.theory.preliminary import preliminary_estimates
 
 
 @dataclass
@@ -61,6 +62,9 @@ def fit_kernel(
 ) -> KernelFit:
     warnings: list[Diagnostic] = []
     if protocol == "paper":
+        printed_way = preliminary_estimates(model.panel, paper=True).estimates
+        memory = {name: printed_way[name] for name in ("theta", "gamma")}
+        model = replace(model, overrides={**memory, **model.overrides})
         model, warnings = model.with_priors_from(model.panel)
     swept = leave_future_out(runner, model, paper_origins(model.panel), scales, exact)
     scale, names = best_scale(swept), tuple(model.program.priors)

@@ -16,6 +16,33 @@ _TITLES = ["Exponential kernel", "Power kernel"]
 _PERIODS = 10_000
 
 
+def processes() -> Figure:
+    """What drives what, over three periods."""
+    titles = ["A hidden factor (Merton-Poisson)", "Feedback (Hawkes and SE-NBD)"]
+    figure, axes = style.panels(titles)
+    names = ("k", r"\lambda", "y")
+    for ax, hidden in zip(axes, (True, False), strict=True):
+        nodes = [(t, row) for t in range(3) for row in range(3 if hidden else 2)]
+        arrows = [((t, row), (t, row - 1)) for t, row in nodes if row]
+        arrows += [((t, 2), (t + 1, 2)) if hidden else ((t, 0), (t + 1, 1)) for t in range(2)]
+        arrows += [] if hidden else [((0, 0), (2, 1))]
+        for start, end in arrows:
+            look = {"arrowstyle": "-|>", "color": "0.25", "shrinkA": 19, "shrinkB": 19}
+            ax.annotate("", end, start, arrowprops=look)
+        for t, row in nodes:
+            ax.plot(t, row, "o", markersize=35, mfc="white" if row else "0.85", mec="0.25")
+            ax.text(
+                t, row, f"${names[row]}_{{{('t-1', 't', 't+1')[t]}}}$", ha="center", va="center"
+            )
+        ax.set(xlim=(-0.4, 2.4), ylim=(-0.4, 2.4))
+        ax.set_axis_off()
+    caption = (
+        r"$y$: the economy.  $\lambda$: the intensity.  $k$: the defaults, which alone are seen."
+    )
+    figure.supxlabel(caption, fontsize=9)
+    return figure
+
+
 def count_distribution() -> Figure:
     figure, (ax,) = style.panels(
         ["Poisson-lognormal counts, lambda0 = 18"], "Defaults in a period", "Probability"
@@ -38,9 +65,10 @@ def _by_kernel(x: str, y: str, curve: Any, faint: Any = None) -> Figure:
         for i, value in enumerate(values):
             ax.loglog(periods, curve({name: value}), **style.line(i), label=f"{name} = {value:g}")
             if faint:
-                ax.loglog(periods, faint({name: value}), **style.GUIDE)
+                thin = style.line(i) | {"linewidth": 0.6, "alpha": 0.7}
+                ax.loglog(periods, faint({name: value}), **thin)
         if faint:
-            ax.plot([], [], **style.GUIDE, label="Paper's approximation")
+            ax.plot([], [], " ", label="Thin: the paper's approximation")
         style.legend(ax)
     return figure
 

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from creditstan.data.panel import Panel
 from creditstan.reporting import style
+from creditstan.reporting.forecast_figures import SCALE_AXIS
 from creditstan.theory.intensity import kernel
 from creditstan.theory.preliminary import Preliminary, latent_autocorrelation
 
@@ -28,13 +29,17 @@ def autocorrelation_fits(series: Mapping[str, Panel], fits: Mapping[str, Prelimi
 
 
 def score_against_scale(sweep: pd.DataFrame) -> Figure:
-    """`sweep` has the columns series, kernel, scale and elpd_lfo."""
+    """`sweep` has the columns series, kernel, scale, elpd_lfo and elpd_lfo_diff_se."""
     names = list(sweep["series"].unique())
-    figure, axes = style.panels(names, "Prior scale", "elpd_lfo (nats;\nhigher is better)")
+    figure, axes = style.panels(
+        names, SCALE_AXIS.replace(" (", "\n("), "elpd_lfo (nats;\nhigher is better)"
+    )
     for ax, name in zip(axes, names, strict=True):
         for i, (kind, rows) in enumerate(sweep[sweep["series"] == name].groupby("kernel")):
             label = f"{kind.capitalize()} kernel"
-            ax.plot(rows["scale"], rows["elpd_lfo"], **style.line(i, marked=True), label=label)
+            style.with_errors(
+                ax, rows["scale"], rows["elpd_lfo"], rows["elpd_lfo_diff_se"], i, label
+            )
         style.labelled_ticks(ax, sorted(sweep["scale"].unique()))
         style.at_least_tall(ax, 2)
     return style.shared_legend(figure)

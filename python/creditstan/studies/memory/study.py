@@ -14,8 +14,8 @@ from creditstan.posterior.loading import bind
 from creditstan.posterior.provenance import study_provenance
 from creditstan.reporting import diagnostic_figures
 from creditstan.scoring.prior_sweep import PAPER_SCALES, checked_scales
-from creditstan.studies.collection import Tables, read_collection
-from creditstan.studies.memory import intensity_figures, memory_figures
+from creditstan.studies.collection import Tables, ranked_by_series, read_collection
+from creditstan.studies.memory import contagion, intensity_figures, memory_figures
 from creditstan.studies.memory import tables as memory_tables
 from creditstan.studies.memory.fits import fit_kernel, paper_origins
 from creditstan.studies.result import Study, protocols
@@ -39,7 +39,8 @@ def study_memory(
     """Fit both kernels to every segment of one or more tables.
 
     `also_from` adds each series again from a later start. The `paper` protocol rounds rates to
-    3,000 obligors and takes its priors from the whole series; the `default` one does neither.
+    3,000 obligors, takes its priors from the whole series, and fits only the positive
+    autocorrelations; the `default` one does none of these.
     """
     refuse_unknown(options, StudyOptions)
     ordered, chosen = checked_scales(scales), protocols(protocol)
@@ -63,16 +64,20 @@ def study_memory(
         for kernel, model in zip(_KERNELS, templates, strict=True)
     }
     title = f"Memory study on {templates[0].settings.engine}"
+    counted = {name: found for name, found in named.items() if found.has_counts}
+    rivals = contagion.load_rivals(counted, options)
     with Fitter(title, options, expected=_USUAL_FITS * len(models)) as runner:
-        fits = runner.gather_survivors(
-            {
-                key: partial(fit_kernel, runner, m, key[0], ordered, exact)
-                for key, m in models.items()
-            }
+        jobs = {k: partial(fit_kernel, runner, m, k[0], ordered, exact) for k, m in models.items()}
+        fits, scored = runner.together(
+            partial(runner.gather_survivors, jobs),
+            partial(contagion.score_rivals, runner, rivals, exact),
         )
-    warnings += runner.warnings() + [warning for fit in fits.values() for warning in fit.warnings]
+    warnings += runner.warnings()
+    warnings += [warning for own in (*fits.values(), *scored.values()) for warning in own.warnings]
 
-    first_guesses = {key: preliminary_estimates(found) for key, found in series.items()}
+    first_guesses = {
+        key: preliminary_estimates(found, key[0] == "paper") for key, found in series.items()
+    }
     tables = {
         "answers": memory_tables.answers(fits),
         "table1-preliminary": memory_tables.preliminary(series, first_guesses),
@@ -91,10 +96,14 @@ def study_memory(
     }
     for kind, rows in tables["sweep"].groupby("protocol"):
         figures[f"sweep-{kind}"] = memory_figures.score_against_scale(rows)
+    findings = memory_tables.findings(tables["answers"])
+    if scored:
+        tables["contagion"] = ranked_by_series(counted, scored)
+        findings.append(contagion.finding(tables["contagion"]))
     tables["kesten"], theory_figures = _theory(templates[0].settings.seed)
     record = study_provenance(templates[0], named)
+    record["models"] = [*dict.fromkeys(model.name for model in (*templates, *rivals.values()))]
     record["failed"] = [model.title for key, model in models.items() if key not in fits]
-    findings = memory_tables.findings(tables["answers"])
     return Study(findings, tables, figures | theory_figures, warnings, record)
 
 
@@ -108,6 +117,7 @@ def _theory(seed: int) -> tuple[pd.DataFrame, dict[str, Any]]:
         columns=["a", "beta_b", "kappa", "hill_estimate", "hill_se"],
     )
     return table, {
+        "fig1-processes": intensity_figures.processes(),
         "fig2-variance": intensity_figures.variance_decay(),
         "fig3-exponent": intensity_figures.exponent(),
         "count-distribution": intensity_figures.count_distribution(),

@@ -37,7 +37,8 @@ def preliminary(
 
 def sweep(fits: Fits) -> pd.DataFrame:
     return pd.DataFrame(
-        _named(key) | {"scale": scale, "elpd_lfo": score.total}
+        _named(key)
+        | {"scale": scale, "elpd_lfo": score.total, "elpd_lfo_diff_se": (score - fit.lfo).se}
         for key, fit in fits.items()
         for scale, score in fit.swept.by_scale.items()
     )
@@ -65,7 +66,10 @@ def scores(fits: Fits) -> pd.DataFrame:
 
 
 def answers(fits: Fits) -> pd.DataFrame:
-    """Differences are the power kernel's less the exponential's: positive favours long memory."""
+    """Differences are the power kernel's less the exponential's: positive favours long memory.
+
+    In WAIC and WBIC, where lower is better, it is the other way round.
+    """
     rows = []
     for (protocol, series, kind), power in fits.items():
         short = fits.get((protocol, series, "exponential"))
@@ -78,10 +82,12 @@ def answers(fits: Fits) -> pd.DataFrame:
                 *(protocol, series, gap.total, gap.se, log_factor),
                 *(_below_one(draws["gamma"]) for draws in (power.posterior, power.prior)),
                 leader if is_clear(gap) else "undecided",
+                (power.waic - short.waic).total,
+                (power.wbic - short.wbic).total,
             )
         )
     columns = ["elpd_lfo_diff", "se", "log_bayes_factor", "p_gamma_below_1", "prior_p", "kernel"]
-    return pd.DataFrame(rows, columns=["protocol", "series", *columns])
+    return pd.DataFrame(rows, columns=["protocol", "series", *columns, "waic_diff", "wbic_diff"])
 
 
 def _below_one(gamma: Array) -> float:
@@ -100,9 +106,16 @@ def findings(table: pd.DataFrame) -> list[str]:
             f"the exponential one, and {counts.get('undecided', 0)} do not say. Given the power "
             f"kernel, the probability of long memory (gamma < 1) is {chance}."
         )
+    for protocol, rows in table.groupby("protocol", sort=False):
+        waic, wbic = ((rows[f"{name}_diff"] < 0).sum() for name in ("waic", "wbic"))
+        sentences.append(
+            f"Under the {protocol} protocol, WAIC favours the power kernel in {waic} of "
+            f"{len(rows)} series, and WBIC in {wbic}."
+        )
     return [
         *sentences,
-        "That probability assumes the power kernel, and is no evidence for it. The Bayes factor "
-        "rests on priors that are estimated from the same data, so it does not decide the answer.",
+        "The probability of long memory assumes the power kernel, and is no evidence for it. The "
+        "Bayes factor rests on priors that are estimated from the same data, so it does not decide "
+        "the answer.",
         SELECTION_CAVEAT,
     ]

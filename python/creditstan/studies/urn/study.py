@@ -7,6 +7,7 @@ from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
 from creditstan.arrays import Array
 from creditstan.data.panel import Panel
@@ -22,13 +23,13 @@ from creditstan.posterior.provenance import described, provenance
 from creditstan.posterior.reducers import Hyperparameters, Together
 from creditstan.posterior.summary import summarise
 from creditstan.reporting import diagnostic_figures
-from creditstan.scoring.future import FutureScores, leave_future_out, predicted_periods
-from creditstan.scoring.ranking import Ranking
-from creditstan.studies.collection import Tables, read_collection
+from creditstan.scoring.future import leave_future_out, predicted_periods
+from creditstan.studies.collection import Tables, ranked_by_series, read_collection
 from creditstan.studies.result import Study
 from creditstan.studies.urn import urn_figures
 from creditstan.theory.spectrum import power_spectrum
 from creditstan.theory.urn import urn_correlation, urn_times
+from creditstan.theory.urn_counts import urn_count_covariance
 from creditstan.theory.urn_profile import theta_profile_interval
 
 _URNS = ("urn_exp", "urn_power")
@@ -43,44 +44,56 @@ def study_urn(
     data: Tables = "example-annual",
     *,
     also_from: Sequence[str | int] = (),
+    diagnostics_only: bool = False,
     **options: Unpack[StudyOptions],
 ) -> Study:
     """Fit both urns to every segment, and set them against the latent-path models.
 
-    A series of rates alone gets its autocorrelation and spectrum, and no fit.
+    A series of rates alone gets its autocorrelation and spectrum, and no fit. With
+    `diagnostics_only`, so does every series, and the figures of the theory are left out.
     """
     refuse_unknown(options, StudyOptions)
     named, warnings = read_collection(data, also_from, options)
+    seed = Settings(**subset(options, Settings)).seed
+    record = {"seed": seed, "data": {name: described(s) for name, s in named.items()}}
+    spectra, finding, diagnostics = _diagnostics(named)
+    if diagnostics_only:
+        return Study([finding], {"spectra": spectra}, diagnostics, warnings, record)
     counted = {k: s for k, s in named.items() if s.has_counts and s.informative.sum() > MIN_PERIODS}
     if len(counted) < len(named):
         warnings.append(
             f"{len(named) - len(counted)} series hold only rates or too few periods, so they get "
             "the diagnostics and no fit."
         )
-    seed = Settings(**subset(options, Settings)).seed
-    tables, findings, record = _fit_all(counted, options, warnings) if counted else ({}, [], {})
-    tables["spectra"] = pd.DataFrame(
-        [(name, *power_spectrum(series.rate)[3:]) for name, series in named.items()],
-        columns=["series", "slope", "low", "high"],
-    )
-    tables["table1-scaling"] = _scaling_table()
-    record |= {"seed": seed, "data": {name: described(s) for name, s in named.items()}}
+    tables, findings, fitted = _fit_all(counted, options, warnings) if counted else ({}, [], {})
+    tables |= {"spectra": spectra, "table1-scaling": _scaling_table()}
     figures = {
         "fig1-exponential": urn_figures.decay("r", (0.8, 0.9, 0.99), seed),
         "fig2-power": urn_figures.decay("gamma", (3, 2, 1.5, 1, 0.5, 0.1), seed),
         "fig3-scaling": urn_figures.finite_size_scaling(tables["table1-scaling"], _SCALING_STEPS),
         "fig4-transition": urn_figures.phase_transition(),
+        **diagnostics,
+        "eq16-self-consistency": urn_figures.self_consistency(),
+    }
+    return Study([*findings, finding], tables, figures, warnings, fitted | record)
+
+
+def _diagnostics(named: Mapping[str, Panel]) -> tuple[pd.DataFrame, str, dict[str, Figure]]:
+    spectra = pd.DataFrame(
+        [(name, *power_spectrum(series.rate)[3:]) for name, series in named.items()],
+        columns=["series", "slope", "low", "high"],
+    )
+    finding = (
+        f"The spectrum falls with frequency in {(spectra['high'] < 0).sum()} of "
+        f"{len(spectra.dropna())} series. Short memory over a short history does that too, so a "
+        "slope near -1 does not prove long memory."
+    )
+    figures = {
         "fig5-rates": diagnostic_figures.rates(named),
         "fig6-autocorrelation": diagnostic_figures.autocorrelations(named),
         "fig7-spectrum": diagnostic_figures.spectra(named),
     }
-    spectra = tables["spectra"].dropna()
-    findings.append(
-        f"The spectrum falls with frequency in {(spectra['high'] < 0).sum()} of {len(spectra)} "
-        "series. Short memory over a short history does that too, so a slope near -1 does not "
-        "prove long memory."
-    )
-    return Study(findings, tables, figures, warnings, record)
+    return spectra, finding, figures
 
 
 def _fit_all(
@@ -113,7 +126,8 @@ def _fit_all(
     tables = {
         "answers": _answers(named, fitted, logit_flat),
         "table2-map": _modes(fitted),
-        "comparison": _comparison(named, scored),
+        "comparison": ranked_by_series(named, scored),
+        "eq9-variance": _variances(named, fitted),
     }
     if names := list(tables["answers"].query("prior_sets_theta")["series"]):
         warnings.append(
@@ -133,6 +147,28 @@ def _modes(fitted: Mapping[tuple[str, str], dict[str, Array]]) -> pd.DataFrame:
     return pd.DataFrame(
         rows, columns=["series", "model", "theta", "rho_d", "r", "gamma", "log_lik"]
     )
+
+
+def _variances(
+    named: Mapping[str, Panel], fitted: Mapping[tuple[str, str], dict[str, Array]]
+) -> pd.DataFrame:
+    """At each mode: the exact figures, and those of the paper's eqs. 8 and 9."""
+    rows = []
+    for (name, model), fit in fitted.items():
+        mode, n = Mode.of(fit), named[name].counts()[0]
+        stated = {key: mode[key] for key in ("theta", "rho_d", "r", "gamma") if key in mode}
+        if not all(0 < stated[key] < 1 for key in ("theta", "rho_d")):
+            continue
+        row: dict[str, Any] = {"series": name, "model": model}
+        for prefix, paper in (("", False), ("paper_", True)):
+            covariance = urn_count_covariance(n, **stated, paper=paper)
+            row[f"{prefix}variance_of_total"] = covariance.sum()
+            last = covariance[-2:, -2:]
+            row[f"{prefix}last_correlation"] = last[0, 1] / (
+                np.sqrt(np.diag(last).prod()) or np.nan
+            )
+        rows.append(row)
+    return pd.DataFrame(rows)
 
 
 def _answers(
@@ -159,19 +195,6 @@ def _answers(
     intervals = [f"{kind}_{end}" for kind in ("theta", "profile", "logit_flat") for end in ends]
     columns = ["series", "p_gamma_below_1", "theta_map", *intervals, "prior_sets_theta"]
     return pd.DataFrame(rows, columns=columns)
-
-
-def _comparison(
-    named: Mapping[str, Panel], scored: Mapping[tuple[str, str], FutureScores]
-) -> pd.DataFrame:
-    parts = {}
-    for name, series in named.items():
-        if found := {model: score for (owner, model), score in scored.items() if owner == name}:
-            ranked = Ranking.by_future(series, found)
-            table = ranked.table[["rank", "elpd_lfo", "elpd_lfo_diff", "elpd_lfo_diff_se"]]
-            close = table.index.isin(ranked.too_close)
-            parts[name] = table.assign(clearly_behind=(table["rank"] > 1) & ~close)
-    return pd.concat(parts, names=["series"]).reset_index()
 
 
 def _findings(answers: pd.DataFrame, comparison: pd.DataFrame) -> list[str]:

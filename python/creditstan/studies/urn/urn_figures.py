@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 
 from creditstan.reporting import style
 from creditstan.theory import urn
+from creditstan.theory.urn_counts import urn_drift
 
 _STEPS = 200_000
 _SIMULATED_STEPS = 30_000
@@ -68,19 +69,28 @@ def finite_size_scaling(table: pd.DataFrame, steps: int) -> Figure:
 
 
 def phase_transition() -> Figure:
-    titles = ["Order parameter", "Exponent of the decay", "Critical exponent, gamma = 1"]
+    titles = [
+        "Order parameter, alpha = 1",
+        "Exponent of the decay, same lines",
+        "Critical exponent, gamma = 1",
+    ]
     figure, (order, exponent, critical) = style.panels(titles)
     gammas = np.append(np.arange(0.1, 1.45, 0.1), [1.7, 2])
     cases = [(steps, beta) for steps in (100_000, 1000) for beta in (1, 4)]
     for i, (steps, beta) in enumerate(cases):
         limits, deltas = np.transpose([urn.urn_order_parameter(steps, g, 1, beta) for g in gammas])
-        order.plot(
-            gammas, limits, **style.line(i), label=f"t = {steps:,}, alpha = 1, beta = {beta}"
-        )
+        order.plot(gammas, limits, **style.line(i), label=f"t = {steps:,}, beta = {beta}")
         exponent.plot(gammas, deltas, **style.line(i))
     exponent.plot([0, 1, np.nan, 1, 2], [0, 0, np.nan, 1, 2], **style.GUIDE, label="Limit")
+    style.legend(order)
+    style.legend(exponent)
     smooth = np.linspace(0.01, 10, 100)
-    critical.plot(smooth, [urn.urn_critical_exponent(total, 0) for total in smooth], **style.GUIDE)
+    critical.plot(
+        smooth,
+        [urn.urn_critical_exponent(total, 0) for total in smooth],
+        **style.GUIDE,
+        label="Eq. 24",
+    )
     totals = np.array([0.5, 1, 2, 3, 5, 7, 10])
     for share, marker, label in ((0.5, "o", "1 : 1"), (0.2, "+", "1 : 4")):
         deltas = [
@@ -92,4 +102,19 @@ def phase_transition() -> Figure:
     order.set(xlabel="gamma", ylabel="C(2t)")
     exponent.set(xlabel="gamma", ylabel="delta = log2 C(t) / C(2t)")
     critical.set(xlabel="alpha + beta", ylabel="delta")
+    style.legend(critical)
+    return figure
+
+
+def self_consistency() -> Figure:
+    """Eq. 16, for an urn whose long-run default probability is 20%."""
+    gammas, drifts = (2, 1, 0.5), np.array([-1, 1])
+    figure, axes = style.panels(
+        [f"gamma = {gamma:g}" for gamma in gammas], "Drift so far", "Drift of the next draw"
+    )
+    for ax, gamma in zip(axes, gammas, strict=True):
+        ax.plot(drifts, drifts, **style.GUIDE, label="A drift that sustains itself")
+        for i, steps in enumerate((10, 1000, 100_000)):
+            following = urn_drift(drifts, steps, 1, 4, gamma=gamma)
+            ax.plot(drifts, following, **style.line(i), label=f"After {steps:,} draws")
     return style.shared_legend(figure)

@@ -1,0 +1,56 @@
+"""A hidden common factor against defaults that cause defaults: the two processes of Fig. 1."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from creditstan.data.panel import Panel
+from creditstan.model.binding import Model
+from creditstan.posterior.fitter import Fitter
+from creditstan.posterior.loading import load_checked
+from creditstan.scoring.future import FutureScores, leave_future_out, predicted_periods
+
+FACTOR = ("merton_poisson_exp", "merton_two_group")
+CONTAGION = ("hawkes", "se_nbd")
+
+
+def load_rivals(
+    named: Mapping[str, Panel], options: Mapping[str, Any]
+) -> dict[tuple[str, str], Model]:
+    """By series and model, at the default priors: the user's are meant for the two kernels."""
+    if not named:
+        return {}
+    first = next(iter(named.values()))
+    templates = load_checked(first, [*FACTOR, *CONTAGION], {**options, "priors": None})
+    return {
+        (name, model.name): replace(model, panel=series, context=name)
+        for name, series in named.items()
+        for model in templates
+    }
+
+
+def score_rivals(
+    runner: Fitter, rivals: Mapping[tuple[str, str], Model], exact: bool
+) -> dict[tuple[str, str], FutureScores]:
+    def score(model: Model) -> FutureScores:
+        return leave_future_out(runner, model, predicted_periods(model.panel, None), exact=exact)
+
+    return runner.gather_survivors(
+        {key: partial(score, model) for key, model in rivals.items() if runner.within_limits(model)}
+    )
+
+
+def finding(table: pd.DataFrame) -> str:
+    def count(models: tuple[str, ...]) -> tuple[int, int]:
+        own = table[table["model"].isin(models)].groupby("series")
+        return (own["rank"].min() == 1).sum(), own["clearly_behind"].all().sum()
+
+    (factor_first, factor_behind), (first, behind) = count(FACTOR), count(CONTAGION)
+    return (
+        f"On the raw counts, a hidden factor predicts best in {factor_first} of "
+        f"{table['series'].nunique()} series, and contagion in {first}. Both factor models are "
+        f"clearly behind in {factor_behind}, and both contagion models in {behind}."
+    )
