@@ -76,6 +76,7 @@ def scored(forecasts, cases):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--models", nargs="*", help="score only these; the others keep their rows")
+    parser.add_argument("--rivals", action="store_true", help="beside --models, the rivals too")
     parser.add_argument(
         "--design",
         action="store_true",
@@ -94,7 +95,7 @@ def main():
     if set(members) <= forecasts.keys():
         mixed = [forecasts[name] for name in members]
         forecasts |= {DEFAULT: stacked(mixed), EQUAL: stacked(mixed, 1e9)}
-    if chosen.models is None:
+    if chosen.models is None or chosen.rivals:
         forecasts |= {name: rival_forecasts(name, cases) for name in RIVALS}
     scores = stored_scores() | {name: scored(own, cases) for name, own in forecasts.items()}
     if chosen.design:

@@ -192,12 +192,13 @@ def reading(table):
     ]
     absent = [f"`{model}`" for model in PRIORS if model not in set(table["model"])]
     paragraphs = [
-        f"Written by `make sbc`. All data here are simulated. For each model, {table['runs'].min()} "
-        f"sets of parameters are drawn from a prior, {PERIODS} periods of {OBLIGORS} obligors are "
-        "simulated in NumPy, and the Stan program is fitted with that prior. A joint model gets "
-        f"{JOINT_PERIODS} months of three segments of different sizes, one of which starts late. If the "
-        "program is right, the truth's rank among the draws is uniform. Each picture shows one model's "
-        "ranks, and [`ranks.csv`](ranks.csv) gives a chi-squared test for each parameter.",
+        "Written by `make sbc`. All data here are simulated. For each model, "
+        f"{table['runs'].min()} sets of parameters are drawn from a prior, {PERIODS} periods of "
+        f"{OBLIGORS} obligors are simulated in NumPy, and the Stan program is fitted with that "
+        f"prior. A joint model gets {JOINT_PERIODS} months of three segments of different sizes, "
+        "one of which starts late. If the program is right, the truth's rank among the draws is "
+        "uniform. Each picture shows one model's ranks, and [`ranks.csv`](ranks.csv) gives a "
+        "chi-squared test for each parameter.",
         f"Of {len(table)} parameters, {len(small)} have a p-value below 0.01, where chance gives "
         f"{len(table) / 100:g}{': ' * bool(listed)}{', '.join(listed)}. At most "
         f"{table['runs_with_a_divergence'].max()} of a model's runs had a divergence."

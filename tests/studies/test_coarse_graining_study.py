@@ -68,8 +68,11 @@ def test_the_coarse_graining_study_on_quarterly_data_with_a_gap(tmp_path):
     assert (scores["unpenalised_gain"] > scores["alike_gain"]).all()
     assert scores.loc["ou_binomial", "paper_gain"].equals(scores.loc["ou_binomial", "alike_gain"])
     assert set(study.tables["year-ahead"]["model"]) == {
-        "ou_binomial",
-        "ou_binomial:direct",
+        *(
+            f"ou_{name}{how}"
+            for name in ("binomial", "vasicek", "davis_lo")
+            for how in ("", ":direct")
+        ),
         "static_vasicek",
     }
     assert len(study.tables["control"]) == 18

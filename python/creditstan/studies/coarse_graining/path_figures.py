@@ -62,8 +62,7 @@ def decomposition(table: pd.DataFrame) -> Figure:
     ax.axhline(1, **style.GUIDE)
     for i, (part, label) in enumerate(_PARTS.items()):
         with_band(ax, table, f"{part}_share", i, label)
-    style.legend(ax)
-    return figure
+    return style.shared_legend(figure)
 
 
 def autocorrelations(checks: Mapping[int, PathChecks], series: str) -> Figure:
@@ -119,6 +118,7 @@ def correlations(path: pd.DataFrame, stationary: pd.DataFrame) -> Figure:
         with_band(ax, stationary, name, 1, "Fitted process, long run")
     implied = "This history, implied by its default correlation"
     with_band(axes[1], path, "implied_asset_correlation", 2, implied)
+    style.labelled_ticks(axes[1], sorted({*path["months"], *stationary["months"]}))
     axes[0].set_yscale("log")
     axes[1].set_ylim(bottom=0)
     return style.shared_legend(figure)

@@ -28,17 +28,14 @@ def gain(table: pd.DataFrame) -> Figure:
             label = "Factor sd {:g} and {:g}".format(*Setting(volatility).model.variances ** 0.5)
             ax.plot(curve["m"], curve["gain"], **style.line(volatility, marked=True), label=label)
         if rho > 0:
-            # The upper bound would dwarf the curves, so the axis is theirs.
-            ax.set_ylim(
-                0.95 * min(rows["gain"].min(), curve["lower_bound"].min()),
-                1.08 * rows["gain"].max(),
-            )
+            # The bounds would dwarf the curves, so the axis is the curves'.
+            ax.set_ylim(rows["gain"].min() - 0.08, rows["gain"].max() + 0.06)
             ax.fill_between(
                 curve["m"],
                 curve["lower_bound"],
                 curve["upper_bound"],
                 **style.band(4),
-                label="Bounds of appendix B (cut above)",
+                label="Bounds of appendix B (cut off)",
             )
         else:
             ax.plot(
