@@ -34,6 +34,7 @@ def history(case):
     periods = pd.period_range("2001-01", periods=12 * years, freq="M")
     if counts == "annual":
         periods, defaults = periods.year[::12], defaults.reshape(years, 12).sum(axis=1)
+        defaults = defaults.clip(max=OBLIGORS)  # the book is refilled, so a huge shock can pass it
     return read(pd.DataFrame({"period": periods, "obligors": OBLIGORS, "defaults": defaults})).panel
 
 

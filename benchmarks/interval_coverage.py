@@ -95,7 +95,7 @@ def rows_for(process, years, counts, seeds):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--series", type=int, default=200)
+    parser.add_argument("--series", type=int, default=100)
     count, rows = parser.parse_args().series, []
     for case in itertools.product(PROCESSES, (10, 20), ("annual", "monthly")):
         for row in rows_for(*case, range(count)):

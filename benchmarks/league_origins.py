@@ -27,6 +27,8 @@ FILES = [
     "ew-insolvencies-by-region",
     "ew-insolvencies-by-district",
 ]
+# Davis-Lo's cost grows with the number of defaults; the other files have far too many.
+FEW_DEFAULTS = FILES[:5]
 FUTURES = 4000
 UNHEALTHY = ("R_HAT", "LOW_ESS", "DIVERGED", "STUCK")
 # These give one future a draw, and would otherwise take four long chains at every origin.
@@ -96,4 +98,6 @@ def model_forecasts(name, cases):
         with Fitter(name, {}) as runner:
             return runner.gather({o: partial(forecast, runner, o, c) for o, c in missing.items()})
 
+    if name == "ou_davis_lo":
+        cases = {origin: case for origin, case in cases.items() if origin.file in FEW_DEFAULTS}
     return file_by_file(f"league-{model.name}", identity_of([name]), cases, compute)

@@ -96,7 +96,8 @@ def _ranking(analysis: Analysis) -> str:
     best, close, text = analysis.ranking.best, analysis.ranking.too_close, analysis.ranking.verdict
     if close:
         listed = ", ".join([best, *close[:-1]])
-        text = f"The data cannot tell which of {listed} and {close[-1]} predicts best."
+        rivals = f"{listed} and {close[-1]}"
+        text = f"The data cannot tell which of {rivals} predicts best one period ahead."
     if analysis.blend:
         text += _source(analysis, analysis.blend)
     return text
