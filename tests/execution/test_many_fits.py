@@ -138,7 +138,7 @@ def test_a_program_that_cannot_start_spares_the_other_models(annual, tmp_path):
 def test_a_report_after_a_comparison_repeats_no_fit(annual, capsys):
     fits = []
     for command in (creditstan.compare, creditstan.report):
-        command(annual[:8], "static_vasicek", progress=True, **QUICK)
+        command(annual[:8], "ou_binomial", progress=True, **QUICK)
         fits.append(re.search(r"(\d+) fits? run, (\d+) from", capsys.readouterr().err))
     # All but the prior's fit, which only the evidence needs.
     assert int(fits[1][2]) == int(fits[0][1]) - 1

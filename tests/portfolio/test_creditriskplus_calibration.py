@@ -218,7 +218,7 @@ def test_real_files(real_data, file, segments):
 def test_the_study(tmp_path):
     run = cli("study", "creditriskplus", "--replications=300", "--out", tmp_path)
     assert "Theorem 3" in " ".join(run.stdout.split()), run.stderr
-    assert len(list(tmp_path.glob("fig*.png"))) == 5
+    assert len(list(tmp_path.glob("fig*.png"))) == 6
 
 
 def test_a_rate_of_1_does_not_swamp_the_linear_intensity():
