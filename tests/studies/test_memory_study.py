@@ -77,7 +77,8 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_tables(annual_file, tmp_p
 
     processes = [dask("scheduler", "scheduler", f"--port={port}")]
     try:
-        processes += [dask(name, "worker", address, "--nthreads=1", "--no-nanny") for name in "ab"]
+        processes.append(dask("lost", "worker", address, "--nthreads=1", "--no-nanny"))
+        processes.append(dask("kept", "worker", address, "--nthreads=2"))
         monkeypatch.setenv("CREDITSTAN_CACHE", str(tmp_path / "driver"))
         run = subprocess.Popen(
             [*study, f"--scheduler={address}"], cwd=tmp_path, stdout=subprocess.PIPE
@@ -87,10 +88,10 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_tables(annual_file, tmp_p
             time.sleep(0.05)
         assert run.poll() is None
         processes[1].kill()
-        remote = json.loads(run.communicate()[0])
+        remote = json.loads(run.communicate(timeout=300)[0])
     finally:
         for process in processes:
-            process.kill()
+            process.terminate()
             process.wait()
     assert re.search("Remove worker", (tmp_path / "scheduler.log").read_text())
     assert remote == local

@@ -2,6 +2,7 @@
 
 import math
 import re
+import threading
 import warnings
 from collections.abc import Callable, Mapping
 from contextlib import suppress
@@ -23,6 +24,8 @@ from creditstan.model.task import Settings, StanData
 _SETTLING, _MEASURING, _TUNING = 19, 24, 30
 _PILOT_DEPTH = 5
 _FIRST = re.compile(r"\[(1,)*1\]")
+# stanli sets up its automatic differentiation only for the thread that loads it.
+_HOME_THREAD = threading.get_ident()
 
 
 class BeyondStanli(InputError):
@@ -140,6 +143,13 @@ def variables_of(fit: Any) -> dict[str, Array]:
 
 def build_model(source: str, data: StanData, seed: int) -> tuple[Any, list[str]]:
     """The program bound to its data, and what stanli had to say about it."""
+    if threading.get_ident() != _HOME_THREAD:
+        warnings.warn(
+            "stanli can crash outside the thread that first used creditstan; call it from that "
+            "thread, or in a process of its own",
+            RuntimeWarning,
+            stacklevel=2,
+        )
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:

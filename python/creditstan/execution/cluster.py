@@ -1,10 +1,12 @@
 """The same fits on a Dask cluster. A task carries its own source and data: no disk is shared."""
 
+import multiprocessing
 from concurrent.futures import CancelledError
 
 from creditstan.arrays import Array
 from creditstan.errors import FitError, InputError
-from creditstan.execution.sampling import Reducer, execute, result_key
+from creditstan.execution.pool import LocalPool
+from creditstan.execution.sampling import Reducer, result_key
 from creditstan.model.task import Task
 
 _SECONDS_TO_CONNECT = 20
@@ -54,4 +56,7 @@ class ClusterPool:
 def _execute_checked(task: Task, reducer: Reducer, key: str) -> dict[str, Array]:
     if result_key(task, reducer) != key:
         raise InputError("--scheduler: a worker has another version of creditstan or of the engine")
-    return execute(task, reducer, threads=1)
+    # Dask calls this in a thread, where stanli can crash. Its daemons may start no process, lest
+    # they leave one behind, but ours ends with its parent.
+    multiprocessing.current_process().daemon = False
+    return LocalPool(1).run(task, reducer)
