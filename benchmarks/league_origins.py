@@ -10,7 +10,7 @@ from recording import identity_of, kept, real_data
 
 from creditstan.data.panel import Panel
 from creditstan.data.reader import read
-from creditstan.posterior.fitter import Fitter
+from creditstan.posterior.fitter import UNHEALTHY, Fitter
 from creditstan.posterior.loading import load_checked
 from creditstan.scoring.backtest import past_forecasts
 from creditstan.scoring.block_prediction import aligned_blocks
@@ -30,7 +30,6 @@ FILES = [
 # Davis-Lo's cost grows with the number of defaults; the other files have far too many.
 FEW_DEFAULTS = FILES[:5]
 FUTURES = 4000
-UNHEALTHY = ("R_HAT", "LOW_ESS", "DIVERGED", "STUCK")
 # These give one future a draw, and would otherwise take four long chains at every origin.
 WITHOUT_FUTURES = {"chains": 1, "warmup": 150, "draws": 600}
 
@@ -91,7 +90,7 @@ def model_forecasts(name, cases):
         if not (past := runner.within_limits(own) and past_forecasts(runner, own, 12, after=last)):
             return None
         (found,) = past.forecasts.values()
-        warned = any(trouble.kind.name in UNHEALTHY for trouble in runner.troubles(own.title))
+        warned = any(trouble.kind in UNHEALTHY for trouble in runner.troubles(own.title))
         return found._replace(futures=evenly_thinned(found.futures)), warned
 
     def compute(missing):

@@ -172,6 +172,8 @@ def _coarse_grain(document: Document) -> None:
 
 def _report(document: Document) -> None:
     parts = {"All segments together": document["joint"]} if "joint" in document else {}
+    if lost := document.get("loss"):
+        parts["The portfolio's loss"] = {"findings": [{"text": joint_display.loss_finding(lost)}]}
     parts |= {f"Segment {name!r}": segment for name, segment in document["segments"].items()}
     for title, part in parts.items():
         click.secho(title, bold=True)

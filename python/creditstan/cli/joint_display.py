@@ -113,9 +113,29 @@ def _figure(value: Any) -> str:
     return number(value, ",.0f" if abs(value or 0) >= 100 else ".3g")
 
 
+def _amounts_form(document: Document) -> str:
+    return ",.0f" if document["sd"] >= 1000 else ".4g"
+
+
+def _if_under_scenarios(document: Document) -> str:
+    names = list(document["ecl"]["scenarios"])
+    if len(names) > 1:
+        return f" The loss is of the mixture of the scenarios {', '.join(names)}."
+    return "".join(f" The loss is under the scenario {name}." for name in names)
+
+
+def loss_finding(document: Document) -> str:
+    form = _amounts_form(document)
+    return (
+        f"Over the next 12 months, expect a loss of {document['expected_loss']:{form}}. There is a "
+        f"0.1% chance of more than {document['value_at_risk']['0.999']:{form}}."
+        + _if_under_scenarios(document)
+    )
+
+
 def loss(document: Document) -> None:
     heading(f"One-year loss by {document['model']}", document)
-    form = ",.0f" if document["sd"] >= 1000 else ".4g"
+    form = _amounts_form(document)
 
     def cell(found: Document, key: str, level: str | None = None) -> str:
         value, error = (found.get(name) for name in (key, f"{key}_mcse"))
@@ -125,7 +145,8 @@ def loss(document: Document) -> None:
             f" ({number(error, form if error > 99 else '.2g')})" if error else ""
         )
 
-    say(f"{document['obligors']:,} obligors. Brackets hold Monte Carlo errors.")
+    under = _if_under_scenarios(document)
+    say(f"{document['obligors']:,} obligors.{under} Brackets hold Monte Carlo errors.")
     methods = {
         "posterior": document,
         "fixed parameters": document["fixed_parameters"],
@@ -167,7 +188,10 @@ def loss(document: Document) -> None:
             )
         ),
     )
-    say("It starts from the long run rather than from today, and knows of no large exposure.")
+    say(
+        "It starts from the long run rather than from today or a scenario, and knows of no large "
+        "exposure. Capital is the loss beyond the expected one, adjusted for maturity."
+    )
     ecl = document["ecl"]
     cases = [*ecl["scenarios"].items(), ("weighted" if ecl["scenarios"] else "all", ecl)]
     table(

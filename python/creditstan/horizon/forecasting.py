@@ -1,7 +1,7 @@
 """The predictive distribution of defaults over the coming months."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import reduce
 from typing import Any
 
@@ -51,6 +51,13 @@ class Prediction:
     def counts(self) -> Array:
         """The futures' defaults within the horizon."""
         return self.cumulative[..., self.size - 1]
+
+    def headlines(self) -> dict[str, Any]:
+        return {
+            "long_run_pd": asdict(self.long_run),
+            "asset_correlation": asdict(self.asset_correlation),
+            "defaults_q99": self.tail.loc[0.99, "quantile"],
+        }
 
     def document(self) -> dict[str, Any]:
         by_level = self.tail.rename(index=str, columns={"quantile": "quantiles"}).to_dict()

@@ -16,7 +16,7 @@ from creditstan.posterior.health import Health
 from creditstan.posterior.reducers import BySegment, Together, named
 from creditstan.posterior.sizing import sizes_to_try
 
-_TOO_SMALL = (Kind.R_HAT, Kind.LOW_ESS, Kind.DIVERGED, Kind.STUCK)
+UNHEALTHY = (Kind.R_HAT, Kind.LOW_ESS, Kind.DIVERGED, Kind.STUCK)
 
 
 class Fitter(Runner):
@@ -32,7 +32,7 @@ class Fitter(Runner):
             shared = among and self.stored(attempt, Together((among, Health())))
             result = shared or super().run(attempt, Together((reducer, Health())))
             found = Health.of(result, task.name)
-            if not any(trouble.kind in _TOO_SMALL for trouble in found):
+            if not any(trouble.kind in UNHEALTHY for trouble in found):
                 break
         self._troubles[task.name] = [replace(w, fit=task.name) for w in task.warnings] + found
         return result

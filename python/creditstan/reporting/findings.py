@@ -157,8 +157,12 @@ def _figures(analysis: Analysis, blend: Blend, runner: Fitter) -> list[Finding]:
             0, "This is the scenarios' mixture, so it holds only if one of them comes true."
         )
 
-    def long_run(text: str, figure: Callable[[Prediction], Interval]) -> Finding:
-        own = _if_wide(figure(forecast)) + _if_moved(blend, lambda found: figure(found).median)
+    # The warnings are also listed apart from their findings, so they name the figure.
+    of_segment = f" of {analysis.panel.segments[0]!r}"
+
+    def long_run(name: str, text: str, figure: Callable[[Prediction], Interval]) -> Finding:
+        own = _if_wide(name + of_segment, figure(forecast))
+        own += _if_moved(name + of_segment, blend, lambda found: figure(found).median)
         return Finding(text, sentences([*shared, *forecast.warnings, *own]))
 
     thin = [
@@ -169,15 +173,17 @@ def _figures(analysis: Analysis, blend: Blend, runner: Fitter) -> list[Finding]:
         )
     ]
     quantile, shortfall = forecast.tail.loc[0.99, ["quantile", "expected_shortfall"]]
-    moved = _if_moved(blend, _one_in_100)
+    moved = _if_moved(f"1% mark{of_segment}", blend, _one_in_100)
     correlation_beside, tail_beside = _beside(blend)
     return [
         long_run(
+            "long-run default probability",
             f"The long-run default probability is {percent(forecast.long_run)} a year. At the "
             f"last period's level of risk it is {percent(forecast.today)}.",
             lambda found: found.long_run,
         ),
         long_run(
+            "asset correlation",
             f"The one-year asset correlation is {percent(forecast.asset_correlation)}. The Basel "
             f"corporate formula gives {forecast.basel_correlation.median:.0%} at this default "
             f"probability.{correlation_beside}",
@@ -210,17 +216,17 @@ def _beside(blend: Blend) -> tuple[str, str]:
     return correlation, tail
 
 
-def _if_moved(blend: Blend, figure: Callable[[Prediction], float]) -> list[str]:
+def _if_moved(name: str, blend: Blend, figure: Callable[[Prediction], float]) -> list[str]:
     own, others = figure(blend.forecast), map(figure, blend.by_scale.values())
     if not any(max(own, other) > _MOVED * min(own, other) for other in others):
         return []
-    return [f"Wider priors move this figure by more than a factor of {_MOVED}; see section 4."]
+    return [f"Wider priors move the {name} by more than a factor of {_MOVED}; see section 4."]
 
 
-def _if_wide(found: Interval) -> list[str]:
+def _if_wide(name: str, found: Interval) -> list[str]:
     if np.isfinite(found.high) and found.high <= _WIDE * found.low:
         return []
     return [
-        f"This interval spans more than a factor of {_WIDE}: the prior is doing much of the work, "
-        "so quote the interval and not its median."
+        f"For the {name}, the interval spans more than a factor of {_WIDE}: the prior is doing "
+        "much of the work, so quote the interval and not its median."
     ]

@@ -69,8 +69,7 @@ class Blend:
         return mixture.document() | {
             "forecast": mixture.projection.document(),
             "backtest": mixture.backtest and mixture.backtest.document(),
-            "baseline": baseline
-            and {"model": baseline.model.name, **baseline.alone.document(mixture.seed)},
+            "baseline": baseline and {"model": baseline.model.name, **baseline.alone.document()},
         }
 
     def table(self) -> pd.DataFrame:
@@ -172,8 +171,5 @@ def _outcome(
     projection, draws = alone.projection, alone.projection.draws
     blocks, warnings = blocks_by_horizon(model.panel, None)
     horizons, path = horizon_summaries(draws, model.panel, blocks), interval(draws["pd"])
-    by_scale, tested = (
-        _predictions({1.0: projection, **widened}),
-        alone.backtest(model.settings.seed),
-    )
-    return Outcome(model, projection, path, horizons, by_scale, tested, warnings, prior)
+    by_scale = _predictions({1.0: projection, **widened})
+    return Outcome(model, projection, path, horizons, by_scale, alone.backtest, warnings, prior)

@@ -24,7 +24,6 @@ from creditstan.posterior.summary import summarise
 from creditstan.reporting import forecast_figures, joint_figures
 from creditstan.reporting.findings import Finding, percent
 from creditstan.reporting.forecasts import MONTHS
-from creditstan.reporting.sections import headlines
 from creditstan.scoring.backtest import NO_BACKTEST, Backtest, backtest
 from creditstan.scoring.comparison import gains_document
 from creditstan.scoring.future import leave_future_out
@@ -156,7 +155,7 @@ class JointView:
                 "obligors": own.obligors,
                 "mean_defaults": own.mean,
             }
-            | headlines(own)
+            | own.headlines()
             for name, own in self.segments.items()
         ]
         found = {

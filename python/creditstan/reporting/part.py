@@ -90,6 +90,6 @@ class Part:
             "model": outcome and outcome.model.name,
         }
         if outcome and (blend := self.analysis.blend):
-            row |= sections.headlines(outcome.forecast)
-            row["mixture"] = sections.headlines(blend.forecast)
+            row |= outcome.forecast.headlines()
+            row["mixture"] = blend.forecast.headlines()
         return row

@@ -1,14 +1,12 @@
 """One segment's tables and figures."""
 
 from dataclasses import asdict
-from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
 
 from creditstan.data.overview import clean_table
 from creditstan.horizon.coarse_graining import flat_table
-from creditstan.horizon.forecasting import Prediction
 from creditstan.posterior.reducers import Hyperparameters
 from creditstan.posterior.summary import summarise
 from creditstan.reporting import diagnostic_figures, forecast_figures
@@ -71,7 +69,7 @@ def tables(analysis: Analysis) -> dict[str, pd.DataFrame]:
         ).reset_index()
         found["forecast"] = outcome.forecast.tail.reset_index()
         found["forecast-sensitivity"] = pd.json_normalize(
-            [{"scale": s, **headlines(f)} for s, f in outcome.by_scale.items()], sep="_"
+            [{"scale": s, **f.headlines()} for s, f in outcome.by_scale.items()], sep="_"
         )
         found |= _named(outcome.projection.tables(), outcome.model.name)
     if stress := analysis.stress:
@@ -98,14 +96,6 @@ def _of_mixture(blend: Blend) -> dict[str, pd.DataFrame]:
 def _named(tables: dict[str, pd.DataFrame], model: str) -> dict[str, pd.DataFrame]:
     """The scenarios' tables may come from another model than the forecast's."""
     return {name: table.reset_index().assign(model=model) for name, table in tables.items()}
-
-
-def headlines(forecast: Prediction) -> dict[str, Any]:
-    return {
-        "long_run_pd": asdict(forecast.long_run),
-        "asset_correlation": asdict(forecast.asset_correlation),
-        "defaults_q99": forecast.tail.loc[0.99, "quantile"],
-    }
 
 
 def figures(analysis: Analysis, found: dict[str, pd.DataFrame]) -> dict[str, Figure]:

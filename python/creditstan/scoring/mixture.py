@@ -1,9 +1,9 @@
 """Several models' forecasts as one, weighted by how well each forecast the past."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
@@ -25,31 +25,30 @@ _EQUAL = (
 )
 
 
-class Alone(NamedTuple):
+@dataclass
+class Alone:
     """One model's forecast, and those that it made in the past."""
 
     projection: Projection
     past: Past | None
+    seed: int
 
-    def backtest(self, seed: int) -> Backtest | None:
-        return self.past and checked(self.past, seed)
+    @cached_property
+    def backtest(self) -> Backtest | None:
+        return self.past and checked(self.past, self.seed)
 
-    def document(self, seed: int) -> dict[str, Any]:
-        found, tested = self.projection.mixture.prediction.document(), self.backtest(seed)
+    def document(self) -> dict[str, Any]:
+        found, tested = self.projection.mixture.prediction.document(), self.backtest
         return {name: found[name] for name in _FIGURES} | (
             {"backtest": tested.summary()} if tested else {}
         )
 
-    def row(self, seed: int) -> dict[str, Any]:
-        found, tested = self.projection.mixture.prediction, self.backtest(seed)
-        row = {
-            "long_run_pd": asdict(found.long_run),
-            "asset_correlation": asdict(found.asset_correlation),
-            "defaults_mean": found.mean,
-            "defaults_q99": found.tail.loc[0.99, "quantile"],
-        }
-        if tested:
-            summary = tested.summary()
+    def row(self) -> dict[str, Any]:
+        found = self.projection.mixture.prediction
+        row = found.headlines()
+        row |= {"defaults_mean": found.mean, "defaults_q99": row.pop("defaults_q99")}  # mean first
+        if self.backtest:
+            summary = self.backtest.summary()
             row |= {"log_score": summary["log_score"], "above_q99": summary["exceedances"][0.99]}
         return row
 
@@ -62,7 +61,6 @@ class Mixture:
     weights: dict[str, float]
     past_weights: pd.DataFrame
     whole: Alone
-    seed: int
     warnings: list[Notice]
 
     @property
@@ -71,23 +69,24 @@ class Mixture:
 
     @cached_property
     def backtest(self) -> Backtest | None:
-        tested = self.whole.backtest(self.seed)
+        tested = self.whole.backtest
         if tested and len(self.members) > 1:
-            tested.origins = tested.origins.join(self.past_weights.add_prefix("weight_"))
+            weights = self.past_weights.add_prefix("weight_")
+            return Backtest(tested.origins.join(weights), tested.warnings)
         return tested
 
     def document(self) -> dict[str, Any]:
         return {
             "weights": self.weights,
             "weights_origins": len(self.past_weights),
-            "models": {name: own.document(self.seed) for name, own in self.members.items()},
+            "models": {name: own.document() for name, own in self.members.items()},
         }
 
     def table(self, beside: Mapping[str, Alone] | None = None) -> pd.DataFrame:
         """A row for the mixture, one for each of its models, and one for each `beside` it."""
         whole = {"(mixture)": self.whole} if len(self.members) > 1 else {}
         rows = [
-            {"model": name, "weight": self.weights.get(name), **own.row(self.seed)}
+            {"model": name, "weight": self.weights.get(name), **own.row()}
             for name, own in (whole | self.members | dict(beside or {})).items()
         ]
         return pd.json_normalize(rows, sep="_").astype({"weight": float}).set_index("model")
@@ -103,12 +102,11 @@ def forecast_alone(
     years: int | None = None,
     with_past: bool = True,
 ) -> Alone:
-    return Alone(
-        *runner.together(
-            partial(project, runner, model, paths, months, cohorts, scale, years),
-            lambda: past_forecasts(runner, model, months, scale) if with_past else None,
-        )
+    projection, past = runner.together(
+        partial(project, runner, model, paths, months, cohorts, scale, years),
+        lambda: past_forecasts(runner, model, months, scale) if with_past else None,
     )
+    return Alone(projection, past, model.settings.seed)
 
 
 def lacks_a_path(model: Model, months: int) -> bool:
@@ -138,5 +136,5 @@ def stack(members: Mapping[str, Alone], seed: int) -> Mixture:
     today = weights.iloc[-1]
     projection = mixed_projection([own.projection for own in members.values()], today.tolist())
     return Mixture(
-        dict(members), today.to_dict(), weights[:-1], Alone(projection, past), seed, warnings
+        dict(members), today.to_dict(), weights[:-1], Alone(projection, past, seed), warnings
     )

@@ -20,7 +20,7 @@ from creditstan.posterior.reducers import Divergences, Hyperparameters, Together
 from creditstan.scoring.evidence import Evidence, LogNormaliser, evidence, prior_fit
 from creditstan.scoring.future import HINDSIGHT, FutureScores, leave_future_out, separately
 from creditstan.scoring.in_sample import Criteria, leave_one_out, over_periods, wbic
-from creditstan.scoring.score import Score, is_clear
+from creditstan.scoring.score import SMALL_DIFFERENCE, Score, is_clear
 
 _ABSENT = Score(("",), np.array([np.nan]))
 
@@ -173,9 +173,11 @@ class Ranking:
         lead += f" (standard error {gap.se:.1f})" if len(gap.periods) > 1 else ""
         if not self.too_close:
             return f"{best} predicts best by leave-future-out, {lead}."
+        first, last = (self.scored[name].scores["elpd_lfo"] for name in (best, self.too_close[-1]))
+        doubt = "small" if first.total - last.total < SMALL_DIFFERENCE else "uncertain"
         return (
             f"{best} ranks first by leave-future-out, {lead}, but the difference from "
-            f"{' and '.join(self.too_close)} is too small to call."
+            f"{' and '.join(self.too_close)} is too {doubt} to call."
         )
 
     def document(self) -> dict[str, Any]:
