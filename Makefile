@@ -146,6 +146,7 @@ sbc: $(READY) ## Simulation-based calibration of every model, into results/sbc
 results: $(READY) ## Recompute and time results/; needs CREDITSTAN_DATA=folder and an idle machine
 	"$(BIN)/python" benchmarks/commands.py $(ARGS)
 	"$(BIN)/python" benchmarks/beside_the_papers.py
+	"$(BIN)/python" benchmarks/urn_sizes.py
 	"$(BIN)/python" benchmarks/macro_results.py
 	"$(BIN)/python" benchmarks/pooling_results.py
 

@@ -99,6 +99,7 @@ def main():
                 if kept:  # or an earlier command's files would be kept with this one's
                     shutil.rmtree(Path(scratch) / "out", ignore_errors=True)
                 rows[command] = measure(command, Path(scratch))
+                stamp(page, models_fitted(Path(scratch)))
                 if kept:
                     keep(Path(scratch), kept)
         header = markdown(
@@ -109,8 +110,7 @@ def main():
             "stanli, from an empty store. Fits include every refit; a number after a plus is "
             "fits reused from the row above. Memory is the resident size summed over the "
             "command's processes, read five times a second. `simulated.csv` is the 489 months of "
-            "`creditstan simulate`. The loss is under the calibration of the row above it. A row "
-            "with no figure for busy cores is from older code.\n\n"
+            "`creditstan simulate`. The loss is under the calibration of the row above it.\n\n"
             + "".join(header.splitlines(keepends=True)[:2])
             + "".join(rows.get(command, "") for case in CASES.values() for command, _ in case)
         )

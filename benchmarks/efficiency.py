@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import samplers
-from recording import bound_task, machine, markdown, real_data, run_command
+from recording import bound_task, machine, markdown, real_data, run_command, stamp
 
 import creditstan
 
@@ -176,6 +176,9 @@ def main():
         text = f"# Speed beside the peers\n\nWritten by `make bench` on {machine()}.\n\n{table}\n"
         text += METHOD.format(seeds=len(seeds), enough=ENOUGH_ESS, **peers)
     page.write_text(text)
+    kernels = ["merton_poisson_exp", "merton_poisson_power"]
+    for name in [given.only] if given.only else groups:
+        stamp(page, [name] if name in PEERS else kernels)
     print(text)
 
 

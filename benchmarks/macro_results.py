@@ -4,7 +4,7 @@ import sys
 from functools import partial
 from pathlib import Path
 
-from recording import markdown, real_data
+from recording import markdown, real_data, stamp
 
 import creditstan
 from creditstan.files import write_bytes
@@ -105,6 +105,7 @@ def main():
         folder, "fdic-by-charter.csv", "commercial"
     )
     write_bytes(HOME / "README.md", f"{page.rstrip()}\n".encode())
+    stamp(HOME, ["ou_macro", "ou_binomial"])
 
 
 if __name__ == "__main__":

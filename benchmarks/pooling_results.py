@@ -4,7 +4,7 @@ import sys
 from functools import partial
 from pathlib import Path
 
-from recording import PANELS, markdown, real_data
+from recording import PANELS, markdown, real_data, stamp
 
 from creditstan.diagnostics import sentences
 from creditstan.files import write_bytes
@@ -14,6 +14,7 @@ from creditstan.scoring.future import leave_future_out, predicted_periods
 from creditstan.scoring.score import Score, is_clear
 
 HOME = Path(__file__).resolve().parents[1] / "results" / "pooling"
+MODELS = ["ou_binomial", "joint_ou"]
 
 
 def gain(score):
@@ -21,7 +22,7 @@ def gain(score):
 
 
 def scored(file):
-    models, _ = read_and_bind(file, ["ou_binomial", "joint_ou"], {}, separately=True)
+    models, _ = read_and_bind(file, MODELS, {}, separately=True)
     panel, periods = models[0].panel, predicted_periods(models[0].panel, None)
     with Fitter("", {}) as runner:
         apart, joint = runner.together(
@@ -55,6 +56,7 @@ def main():
         + "".join(f"\nWarning on {warning}\n" for own in warnings for warning in own)
     )
     write_bytes(HOME / "README.md", page.encode())
+    stamp(HOME, MODELS)
 
 
 if __name__ == "__main__":
