@@ -1,4 +1,5 @@
 import json
+import re
 import signal
 import subprocess
 import sys
@@ -35,6 +36,14 @@ def cli_json(*arguments, **options):
     run = cli(*arguments, "--json", **options)
     assert run.returncode == 0, run.stderr
     return json.loads(run.stdout)
+
+
+def hunks(diff):
+    """A diff of the manual, as the changes that `edited` takes."""
+    return [
+        (old[1:], old[1:] * (old[0] == " ") + re.sub(r"(?m)^\+", "", new))
+        for old, new in re.findall(r"^([- ].*\n)((?:\+.*\n)+)", diff, re.M)
+    ]
 
 
 def edited(source, target, *replacements):

@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from helpers import ROOT, cli, edited
+from helpers import ROOT, cli, edited, hunks
 
 from creditstan.data.reader import EXAMPLES
 from creditstan.model.program import STAN_FOLDER
@@ -24,7 +24,8 @@ def blocks(language):
 def commands():
     """Each command's arguments, with the edit that stands just above it."""
     pattern = re.compile(r"^(?:```diff\n([^`]*)```\s+)?```sh\n(.*?)^```", re.S | re.M)
-    for diff, block in (found for page in PAGES for found in pattern.findall(page.read_text())):
+    pages = [page.read_text() for page in PAGES if not page.name.startswith("walk-through")]
+    for diff, block in (found for page in pages for found in pattern.findall(page)):
         for line in block.splitlines():
             if line.startswith("creditstan ") and ("example-" in line or "simulate" in line):
                 yield pytest.param(shlex.split(line, comments=True)[1:], diff, id=line)
@@ -33,11 +34,7 @@ def commands():
 @pytest.mark.slow
 @pytest.mark.parametrize(("arguments", "diff"), list(commands()))
 def test_commands(arguments, diff, tmp_path):
-    hunks = re.findall(r"^([- ].*\n)((?:\+.*\n)+)", diff, re.M)
-    changes = [
-        (old[1:], old[1:] * (old[0] == " ") + re.sub(r"(?m)^\+", "", new)) for old, new in hunks
-    ]
-    edited(STAN_FOLDER / "ou_binomial.stan", tmp_path / "mine.stan", *changes)
+    edited(STAN_FOLDER / "ou_binomial.stan", tmp_path / "mine.stan", *hunks(diff))
     run = cli(*arguments, cwd=tmp_path)
     assert run.returncode == 0, run.stderr
     assert not re.search("diverged|R-hat is|interpreter|`pd` gives|mine.stan: ", run.stderr)
