@@ -8,6 +8,7 @@ from scipy import integrate, special, stats
 
 import creditstan
 from creditstan import InputError, theory
+from creditstan.portfolio.holdings import FOR_A_POSTERIOR, read_portfolio
 from creditstan.portfolio.simulated_loss import risk_figures, segment_losses
 
 LEVELS = (0.95, 0.99)
@@ -115,6 +116,26 @@ def test_scenarios_segments_and_the_uncertainty_of_the_parameters():
     close(ecl["twelve_month"], found["expected_loss"], rtol=0.03)
     close(ecl["lifetime"], 0.7 * calm["lifetime"] + 0.3 * bad["lifetime"], rtol=1e-9)
     assert bad["lifetime"] > calm["lifetime"] > 1.5 * calm["twelve_month"]
+    alone = options | {"scenarios": {"bad": scenarios["bad"]}, "scenario_weights": None}
+    stressed = creditstan.loss(table, book, **alone).to_dict()
+    for key in ("expected_loss", "value_at_risk"):
+        assert found["scenarios"]["bad"][key] == pytest.approx(stressed[key], rel=0.05)
+    assert found["scenarios"]["calm"]["expected_loss"] < found["expected_loss"]
+
+
+@pytest.mark.parametrize(
+    ("column", "cells", "warns"),
+    [
+        ("Customer ID", ["a", "b", "a"], True),
+        ("borrower", [7, 7, 8], True),
+        ("customer_id", ["a", None, None], False),
+        ("customer type", ["sme"] * 3, False),
+    ],
+)
+def test_several_loans_to_one_obligor_draw_a_warning(column, cells, warns):
+    book = pd.DataFrame({column: cells, "exposure": [5, 6, 7], "lgd": 0.4})
+    found = read_portfolio(book, ["all"], FOR_A_POSTERIOR, {})
+    assert bool(found.warnings) == warns and found.obligors == 3
 
 
 @pytest.mark.parametrize(

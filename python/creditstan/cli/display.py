@@ -207,7 +207,8 @@ def _doctor(document: Document) -> None:
     for part, found in document["checks"].items():
         say(f"{part}: {found['found']}")
         if found["advice"]:
-            say(f"Not usable: {found['advice']}.", indent="  ")
+            state = "Optional, and not usable" if part == "cmdstan" else "Not usable"
+            say(f"{state}: {found['advice']}.", indent="  ")
     say(f"--engine auto takes {document['engine']}, and CmdStan for a program beyond it.")
 
 

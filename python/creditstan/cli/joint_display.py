@@ -164,19 +164,22 @@ def loss(document: Document) -> None:
         ),
     )
     say("The gap between the first two columns is what the parameters' uncertainty adds.")
+    short = [t.replace("value at risk", "VaR").replace("expected shortfall", "ES") for t in titles]
     table(
-        [
-            "contribution",
-            *(
-                t.replace("value at risk", "VaR").replace("expected shortfall", "ES")
-                for t in titles
-            ),
-        ],
+        ["contribution", *short],
         (
             [name, *(cell(own, f"{key}_{level}" if level else key) for key, level in figures)]
             for name, own in document["contributions"].items()
         ),
     )
+    if len(document["scenarios"]) > 1:
+        table(
+            ["scenario", *short],
+            (
+                [name, *(cell(own, *figure) for figure in figures)]
+                for name, own in document["scenarios"].items()
+            ),
+        )
     basel, keys = document["basel"], ("value_at_risk", "capital", "risk_weighted_assets")
     table(
         ["Basel's formula", "value at risk 0.999", "capital", "risk-weighted assets"],
@@ -188,17 +191,26 @@ def loss(document: Document) -> None:
             )
         ),
     )
+    inputs = ("pd", "basel_correlation", "fitted_correlation")
+    table(
+        ["its inputs", "long-run pd", "its own correlation", "the fitted one"],
+        ([name, *(f"{own[key]:.2%}" for key in inputs)] for name, own in basel["segments"].items()),
+    )
     say(
-        "It starts from the long run rather than from today or a scenario, and knows of no large "
+        "It starts from this fit's long run, not from today or a scenario, and knows of no large "
         "exposure. Capital is the loss beyond the expected one, adjusted for maturity."
     )
     ecl = document["ecl"]
-    cases = [*ecl["scenarios"].items(), ("weighted" if ecl["scenarios"] else "all", ecl)]
+    cases = [*ecl["scenarios"].items()]
+    cases += [("weighted" if cases else "all", ecl)] * (len(cases) != 1)
     table(
         ["expected credit loss", "12 months", "lifetime"],
         ([name, cell(own, "twelve_month"), cell(own, "lifetime")] for name, own in cases),
     )
     if ecl["lifetime"] is None:
-        say("A lifetime figure needs a column `maturity`, in years.")
+        say(
+            "There is no column `maturity`, so there is no lifetime figure, and Basel's capital "
+            "assumes 2.5 years. --portfolio-maturity-column names one."
+        )
     for decision in document["decisions"]:
         say(decision)

@@ -235,9 +235,10 @@ def _far_outside(panel: Panel, needed: Sequence[Covariate], name: str, values: A
         if beyond.max() > _FAR * past.std() + 1e-9 * abs(past.mean()):
             warnings.append(
                 f"{f'In the scenario {name!r},' if name else 'In the coming periods,'} "
-                f"{panel.terms[i].name!r} reaches {values[beyond.argmax(), i]:.4g}, far outside "
-                f"the history's range of {past.min():.4g} to {past.max():.4g}. The forecast "
-                "extrapolates its effect; check that the units are the same."
+                f"{panel.terms[i].name!r} reaches {values[beyond.argmax(), i]:.4g} over one of the "
+                f"history's periods, far outside its range of {past.min():.4g} to "
+                f"{past.max():.4g}. The forecast extrapolates its effect; check that the units are "
+                "the same."
             )
     return warnings
 

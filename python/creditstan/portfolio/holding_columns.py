@@ -29,6 +29,10 @@ _HINTS = {
     "rating": "rating|grade",
     "lgd": "lgd|loss given default",
 }
+_OBLIGOR = re.compile(
+    r"(?i)(client|customer|obligor|borrower|issuer|counterparty|firm|company)"
+    r"[\W_]*(id|name|no|nr|number|code|ref|key)?\W*"
+)
 
 
 class Form(NamedTuple):
@@ -126,3 +130,17 @@ def weight_columns(columns: Columns, segments: Sequence[str]) -> dict[int, int]:
         if name is not None and found.setdefault(segments.index(name), i) != i:
             raise columns.error(f"two columns hold the weights of {name!r}")
     return found
+
+
+def repeated_obligors(columns: Columns, rows: Sequence[int]) -> list[str]:
+    """A warning if a column that names the obligors shows that the rows are their loans."""
+    for i, name in enumerate(columns.headers):
+        if i not in columns.roles and _OBLIGOR.fullmatch(name):
+            named = [cell for row in rows if (cell := columns.grid.cell(row, i)) != ""]
+            if repeats := len(named) - len(set(named)):
+                return [
+                    f"{repeats:,} row(s) repeat an earlier {name!r}, but each row is taken as an "
+                    "obligor that defaults on its own. That makes the tail too low; add up each "
+                    "obligor's loans into one row."
+                ]
+    return []

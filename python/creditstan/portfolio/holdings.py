@@ -24,7 +24,12 @@ from creditstan.data.units import (
 )
 from creditstan.errors import InputError
 from creditstan.options import ReadOptions
-from creditstan.portfolio.holding_columns import Form, find_columns, weight_columns
+from creditstan.portfolio.holding_columns import (
+    Form,
+    find_columns,
+    repeated_obligors,
+    weight_columns,
+)
 
 _AMOUNT = re.compile(r"\S+( \S+)?")  # two words at most; more make a note
 _SHARES = ("pd", "lgd", "rate")
@@ -105,6 +110,7 @@ def read_portfolio(
             f"Each row is one obligor, and {counts[0]!r} is not used. If a row stands for that "
             f"many, each with its exposure, name it with {form.flag}count-column."
         )
+    grid.warnings += repeated_obligors(columns, read.rows)
     *others, last = values["exposure"]
     if len(others) > 1 and last > 0 and np.isclose(last, sum(others), rtol=1e-4):
         grid.warnings.append(
@@ -318,6 +324,7 @@ def _segment_indices(read: _Rows, segments: Sequence[str], form: Form) -> Array:
         if name not in index:
             cause = f"segment {name!r} is not in {form.source}: {', '.join(segments)}"
             choices = [[f"{form.flag}segment-column", "none"]] * (len(segments) == 1)
+            cause += "" if choices else "; give its rows the closest of those"
             raise read.columns.grid.error(cause, row, choices)
     return np.array([index[name] for name in names])
 

@@ -1,5 +1,6 @@
 """A portfolio's loss over the coming year, from the posterior."""
 
+import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import partial
@@ -33,6 +34,7 @@ MONTHS, LEVELS = 12, (0.99, 0.999)
 MOST_OBLIGORS = 20_000_000
 _AIM, _NOISY = 0.01, 0.02  # Monte Carlo errors of the value at risk, as shares of it
 _MOST_MORE, _MOST_DRAWN = 4, 30_000_000  # times the draws; draws times periods times segments
+_PD = re.compile(r"(?i)(?<![a-z])pd|probab")
 _KINDS = ("value_at_risk", "expected_shortfall")
 
 
@@ -91,8 +93,8 @@ def read_book(
         )
     if book.unused:
         book.warnings.append(
-            f"The portfolio's column(s) {', '.join(book.unused)} are not used. Default "
-            "probabilities come from the history."
+            f"The portfolio's column(s) {', '.join(book.unused)} are not used."
+            + " Default probabilities come from the history." * any(map(_PD.search, book.unused))
         )
     if book.columns.get("rate", np.zeros(1)).max() > 0.4:
         book.warnings.append(
@@ -118,10 +120,11 @@ def posterior_loss(
         notes.extend(found.warnings)
         return {s: found.segments.get(names[s], found) for s in held}
 
-    def simulated(segments: Mapping[int, Projection]) -> tuple[Array, Array]:
+    def simulated(segments: Mapping[int, Projection], scenario: str = "") -> tuple[Array, Array]:
         rng, losses, expected = np.random.default_rng(seed), [], []
         for s, own in segments.items():
-            rows, counts = book.segment == s, own.mixture.prediction.counts.ravel()
+            case = own.scenarios[scenario] if scenario else own.mixture
+            rows, counts = book.segment == s, case.prediction.counts.ravel()
             severity = np.repeat(book.severity[rows], book.columns["count"][rows].astype(int))
             losses.append(segment_losses(severity, counts, rng))
             expected.append(counts * severity.mean())
@@ -152,6 +155,11 @@ def posterior_loss(
         )
     predictions: dict[int, Prediction] = {s: own.mixture.prediction for s, own in segments.items()}
     peer, doubts = baselines.creditriskplus(book, model.panel, predictions, levels, seed)
+    if peer and model.needs:
+        doubts.append(
+            "CreditRisk+ knows no scenario: it lays the whole history's volatility around this "
+            "expected loss, so its tail is not comparable with the posterior's."
+        )
     record = {
         "model": model.name,
         **provenance(model),
@@ -165,7 +173,11 @@ def posterior_loss(
         # As `creditriskplus loss` has them. Nothing here is rounded to a lattice or cut off.
         **{"unit": None, "added_variance": 0.0, "truncated_mass": 0.0},
         "decisions": book.decisions,
-        "fixed_parameters": fixed and _at_fixed(*risk_figures(*simulated(fixed), levels), levels),
+        "fixed_parameters": fixed and _totals(simulated(fixed), levels),
+        "scenarios": {
+            name: {"weight": case.weight, **_totals(simulated(segments, name), levels)}
+            for name, case in segments[held[0]].scenarios.items()
+        },
         "basel": baselines.basel(book, names, predictions),
         "creditriskplus": peer,
         "ecl": ecl,
@@ -189,9 +201,8 @@ def _by_level(figures: pd.DataFrame, errors: pd.DataFrame, levels: Sequence[floa
     return pd.DataFrame(columns, pd.Index(levels, name="level"))
 
 
-def _at_fixed(
-    figures: pd.DataFrame, errors: pd.DataFrame, levels: Sequence[float]
-) -> dict[Any, Any]:
+def _totals(drawn: tuple[Array, Array], levels: Sequence[float]) -> dict[Any, Any]:
+    figures, errors = risk_figures(*drawn, levels)
     by_level = _by_level(figures, errors, levels).rename(index=str).to_dict()
     return {"expected_loss": figures["expected_loss"].iloc[-1], **by_level}
 

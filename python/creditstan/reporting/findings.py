@@ -212,7 +212,10 @@ def _beside(blend: Blend) -> tuple[str, str]:
     if blend.baseline:
         usual = blend.baseline.alone.projection.mixture.prediction
         correlation = f" Taking the years as independent gives {percent(usual.asset_correlation)}."
-        tail += f" Taking the years as independent puts the 1% mark at {_one_in_100(usual):,.0f}."
+        tail += (
+            " Taking the years as independent, and so starting from an average year, puts the 1% "
+            f"mark at {_one_in_100(usual):,.0f}."
+        )
     return correlation, tail
 
 

@@ -138,7 +138,10 @@ class JointView:
             ]
             found.append(Finding(text, sentences(doubts)))
         if ranking := fits.ranking:
-            text = f"Here {fits.baseline} is fitted to each segment alone. {ranking.verdict}"
+            text = (
+                f"To see if pooling helps, {fits.baseline} is also fitted to each segment alone. "
+                f"{ranking.verdict}"
+            )
             doubts = [*ranking.warnings, *runner.troubles(title, Serves.LFO)]
             found.append(Finding(text, sentences(doubts)))
         return found

@@ -156,7 +156,11 @@ def _report(grid: Grid, rows: int, counts: Counts, removed: bool) -> None:
         f"{tally['defaults_outside']:,} a default outside the covered periods."
     )
     if tally["exits"]:
-        fate = "are not counted as at risk" if removed else "count as survivors (--remove-exits)"
+        fate = (
+            "are not counted as at risk"
+            if removed
+            else "count as survivors, unless you pass --remove-exits"
+        )
         grid.decisions.append(f"{tally['exits']:,} obligors exit within a period; they {fate}.")
     if missed := tally["defaults_not_at_risk"]:
         grid.warnings.append(

@@ -85,8 +85,9 @@ def classify(grid: Grid, coded: Coded, given: Mapping[int, Sequence[str] | None]
             kinds |= dict.fromkeys(usual, kind)
         if kind == DEFAULT and kind not in kinds.values():
             raise grid.error(f"no state is a default; name some of {listed} with --default-states")
-        if absent := named[kind] - {segment_name(s).casefold() for s in held}:
-            grid.warnings.append(f"{_FLAGS[kind]}: no record is in {', '.join(sorted(absent))}.")
+        known = {segment_name(s).casefold() for s in held}
+        if absent := [repr(s) for s in states or () if segment_name(s).casefold() not in known]:
+            grid.warnings.append(f"{_FLAGS[kind]}: no record has the state {' or '.join(absent)}.")
         what = "a default" if kind == DEFAULT else "an exit"
         if usual and not is_flag:
             taken = "Taken" if states is None else "Not taken"

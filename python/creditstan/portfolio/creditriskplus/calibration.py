@@ -183,8 +183,8 @@ def _warnings(record: dict[str, Any], m: int) -> list[str]:
     if record["repaired"]:
         change = factorisation.relative_error(record["A"], record["A_unrepaired"])
         warnings.append(
-            f"A was not positive semidefinite, and is repaired to the nearest matrix that is: a "
-            f"change of {change:.1%}."
+            "The estimated covariance matrix is not a valid one, so the nearest valid one is "
+            f"used: a change of {change:.1%}."
         )
     if count := record["autocorrelated"].sum():
         consequence = "with few independent horizons, A tends to come out too low"
