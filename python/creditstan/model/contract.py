@@ -130,8 +130,8 @@ def check_outputs(variables: Mapping[str, Array], periods: int, segments: int | 
             raise InputError(f"`{name}` must be a real")
         if not output.may_be_nan and output.type != "int" and np.isnan(values).any():
             raise InputError(
-                f"`{name}` is NaN in some draws; it is left unset, or generated quantities "
-                "raised an error"
+                f"`{name}` is NaN in some draws; it is left unset, generated quantities raised an "
+                "error, or a parameter ran away for lack of a proper prior"
             )
     if "pd" in variables and np.abs(variables["pd"] - 0.5).max() > 0.5:
         raise InputError("`pd` must lie between 0 and 1")

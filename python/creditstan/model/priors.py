@@ -24,6 +24,7 @@ def check_overrides(overrides: Overrides, programs: Sequence[Program]) -> None:
             raise InputError(
                 f"--prior {key}: no such prior in {', '.join(p.name for p in programs)}; "
                 + (f"there are {', '.join(shared)}" if shared else "none is declared as data")
+                + ". To set one, declare it in the data block as `vector[2] prior_NAME`"
             )
 
 

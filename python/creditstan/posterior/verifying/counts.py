@@ -95,13 +95,18 @@ class CountLaw:
 
 
 def check_probability(law: CountLaw) -> Check:
-    if np.median(abs(law.total - 1)) < 3e-4:
+    if (gap := np.median(abs(law.total - 1))) < 3e-4:
         return Check(True, "Over all counts of a held-out period, exp(`log_lik`) sums to 1.")
+    fault = (
+        f"sums to {np.median(law.total):.4g}. Use the whole `_lpmf`, with its constants and "
+        "without `weight`."
+    )
+    if abs(np.median(law.total) - 1) < gap / 2:  # on both sides of 1, as rounding errors are
+        fault = f"misses a sum of 1 by {gap:.2g}. See if a parameter runs away for lack of a prior."
     return Check(
         False,
         f"`log_lik` is not a probability: over all counts of a held-out period with {_N} obligors, "
-        f"its exponential sums to {np.median(law.total):.4g}. Use the whole `_lpmf`, with its "
-        "constants and without `weight`.",
+        f"its exponential {fault}",
     )
 
 

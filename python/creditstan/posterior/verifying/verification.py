@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import sys
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
@@ -141,6 +142,9 @@ def verified(model: Model, announce: bool = False) -> Model:
         soundness = replace(program.soundness, correlation_lacks_dependence=lacking)
         return replace(model, program=replace(program, soundness=soundness))
     found = verify_model(model, partial(_remembered, program.path.name, announce))
+    failed = [name for name, check in found.checks.items() if not check.passed]
+    if announce and failed:  # the warnings come last, and a faulty program can sample for long
+        print(f"{program.path.name} fails `verify` at {', '.join(failed)}.", file=sys.stderr)
     return replace(model, program=replace(program, soundness=found.soundness(program.path.name)))
 
 
