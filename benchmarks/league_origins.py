@@ -27,8 +27,8 @@ FILES = [
     "ew-insolvencies-by-region",
     "ew-insolvencies-by-district",
 ]
-# Davis-Lo's cost grows with the number of defaults; the other files have far too many.
-FEW_DEFAULTS = FILES[:5]
+# These models' cost grows with the number of defaults or periods; the other files have too many.
+ONLY_ON = {"ou_davis_lo": FILES[:5], "merton_two_group": FILES[:3]}
 FUTURES = 4000
 # These give one future a draw, and would otherwise take four long chains at every origin.
 WITHOUT_FUTURES = {"chains": 1, "warmup": 150, "draws": 600}
@@ -97,6 +97,5 @@ def model_forecasts(name, cases):
         with Fitter(name, {}) as runner:
             return runner.gather({o: partial(forecast, runner, o, c) for o, c in missing.items()})
 
-    if name == "ou_davis_lo":
-        cases = {origin: case for origin, case in cases.items() if origin.file in FEW_DEFAULTS}
+    cases = {o: case for o, case in cases.items() if o.file in ONLY_ON.get(name, FILES)}
     return file_by_file(f"league-{model.name}", identity_of([name]), cases, compute)
