@@ -60,6 +60,10 @@ class Kind(Enum):
         "`pd` gives {expected:,.0f} defaults in the fitted periods, where there were {seen:,.0f}, "
         "so forecasts are off; check that `pd` matches the likelihood, and the priors the data."
     )
+    TOO_NARROW = (
+        "{count} of the {total} fitted counts lie outside the central 99% of those that the model "
+        "simulates, so its forecasts are too narrow; choose a model that allows more variation."
+    )
     COMMON_DEFAULTS = (
         "The mean default rate is {rate:.0%}, and this model assumes one below {limit:.0%}, so it "
         "misstates the noise; use a binomial model."

@@ -119,3 +119,16 @@ def test_known_parameters_are_recovered(model):
     if "urn" in model:  # only the first period tells theta and rho_d apart
         found = found.iloc[2:]
     assert (found["sd"] < 0.6 * np.abs([truth[name] for name in found.index])).all()
+
+
+@pytest.mark.parametrize(
+    ("truth", "model", "warns"),
+    [
+        ("merton_poisson_exp", "hawkes", True),
+        ("merton_poisson_exp", "ou_binomial", False),
+        ("hawkes", "hawkes", False),
+    ],
+)
+def test_a_model_that_misses_the_counts_spread_says_so(truth, model, warns):
+    found = creditstan.fit(creditstan.simulate(truth, periods=40), model, **QUICK)
+    assert any("too narrow" in warning for warning in found.warnings) == warns

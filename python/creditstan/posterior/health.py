@@ -28,6 +28,7 @@ _FOR_A_MEAN = (
     Serves.BORROWING,
 )
 _BEARABLE = {Kind.DIVERGED: 0.01, Kind.R_HAT: 1.05, Kind.LOW_ESS: -100, Kind.DEEP_TREES: np.inf}
+_BEARABLE[Kind.TOO_NARROW] = np.inf  # a score or a backtest shows that itself
 
 
 def troubles(task: Task, draws: Draws, summary: pd.DataFrame | None = None) -> list[Diagnostic]:
@@ -35,6 +36,7 @@ def troubles(task: Task, draws: Draws, summary: pd.DataFrame | None = None) -> l
         summarise({} if task.settings.fixed else draws.reported()) if summary is None else summary
     )
     found = [Kind.ENGINE_NOTE(text=note) for note in draws.notes] + _misfit(draws, task.data)
+    found += _too_narrow(draws, task.data)
     for kind, happened, bearable in (
         (Kind.DIVERGED, draws.statistics["diverging"], 0),
         (Kind.DEEP_TREES, draws.statistics["tree_depth"] >= MAX_TREE_DEPTH, 0.01),
@@ -86,6 +88,21 @@ def _misfit(draws: Draws, data: StanData) -> list[Diagnostic]:
     if not abs(expected - seen) > max(4 * np.sqrt(abs(variance)), 0.1 * seen):
         return []
     return [Kind.MISFIT(size=abs(expected - seen), expected=expected, seen=seen)]
+
+
+def _too_narrow(draws: Draws, data: StanData) -> list[Diagnostic]:
+    """A model with no state for each count can fit their level, and miss most of their spread."""
+    if "defaults_rep" not in draws.variables or "defaults" not in data:
+        return []
+    seen, simulated = np.array(data["defaults"]), draws.pooled("defaults_rep")
+    if simulated.shape[1:] != seen.shape:
+        return []
+    fitted = np.broadcast_to(np.array(data.get("weight", 1)) == 1, seen.shape)
+    tail = np.minimum((simulated <= seen).mean(axis=0), (simulated >= seen).mean(axis=0))
+    count, total = int((tail[fitted] < 0.005).sum()), int(fitted.sum())
+    if count < max(4, 0.05 * total):
+        return []
+    return [Kind.TOO_NARROW(size=count / total, count=count, total=total)]
 
 
 def settled(parameters: dict[str, Array]) -> bool:
