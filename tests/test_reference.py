@@ -68,7 +68,9 @@ WELL_IDENTIFIED = [model for model in LATENT_MODELS if model not in WEAKLY_IDENT
 @pytest.mark.parametrize("model", [*WEAKLY_IDENTIFIED, "hawkes", "se_nbd"])
 def test_the_further_models_draw_no_warning_of_the_sampler(real_data, model):
     fit = creditstan.fit(real_data / "sp-annual.csv", model, segment="ALL")
-    assert [warning for warning in fit.warnings if "hardly moved" not in warning] == []
+    others = [warning for warning in fit.warnings if "hardly moved" not in warning]
+    # Poisson counts cannot follow a real history's spread.
+    assert ["too narrow" in warning for warning in others] == [True] * (model == "hawkes")
 
 
 @pytest.mark.parametrize(

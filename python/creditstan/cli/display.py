@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from creditstan.cli import creditriskplus_display, forecast_display, joint_display
+from creditstan.cli import creditriskplus_display, forecast_display, joint_display, loss_display
 from creditstan.cli.text import Document, heading, number, say, table, with_interval
 from creditstan.data.periods import PERIOD_NAMES
 from creditstan.result import Result
@@ -173,7 +173,7 @@ def _coarse_grain(document: Document) -> None:
 def _report(document: Document) -> None:
     parts = {"All segments together": document["joint"]} if "joint" in document else {}
     if lost := document.get("loss"):
-        parts["The portfolio's loss"] = {"findings": [{"text": joint_display.loss_finding(lost)}]}
+        parts["The portfolio's loss"] = {"findings": [{"text": loss_display.loss_finding(lost)}]}
     parts |= {f"Segment {name!r}": segment for name, segment in document["segments"].items()}
     for title, part in parts.items():
         click.secho(title, bold=True)
@@ -234,7 +234,7 @@ _VIEWS: dict[str, Callable[[Document], None]] = {
     "Forecast": forecast_display.forecast,
     "Calibration": creditriskplus_display.calibration,
     "Loss": creditriskplus_display.loss,
-    "PosteriorLoss": joint_display.loss,
+    "PosteriorLoss": loss_display.loss,
     "Report": _report,
     "Study": _study,
     "Catalogue": _models,

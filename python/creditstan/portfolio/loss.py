@@ -155,7 +155,8 @@ def posterior_loss(
         )
     predictions: dict[int, Prediction] = {s: own.mixture.prediction for s, own in segments.items()}
     peer, doubts = baselines.creditriskplus(book, model.panel, predictions, levels, seed)
-    if peer and model.needs:
+    scenarios = segments[held[0]].scenarios
+    if peer and scenarios:
         doubts.append(
             "CreditRisk+ knows no scenario: it lays the whole history's volatility around this "
             "expected loss, so its tail is not comparable with the posterior's."
@@ -176,7 +177,7 @@ def posterior_loss(
         "fixed_parameters": fixed and _totals(simulated(fixed), levels),
         "scenarios": {
             name: {"weight": case.weight, **_totals(simulated(segments, name), levels)}
-            for name, case in segments[held[0]].scenarios.items()
+            for name, case in scenarios.items()
         },
         "basel": baselines.basel(book, names, predictions),
         "creditriskplus": peer,
