@@ -183,8 +183,8 @@ def _warnings(record: dict[str, Any], m: int) -> list[str]:
     if record["repaired"]:
         change = factorisation.relative_error(record["A"], record["A_unrepaired"])
         warnings.append(
-            "The estimated covariance matrix is not a valid one, so the nearest valid one is "
-            f"used: a change of {change:.1%}."
+            "The estimated covariance matrix was not a valid one, and is repaired to the nearest "
+            f"that is: a change of {change:.1%}."
         )
     if count := record["autocorrelated"].sum():
         consequence = "with few independent horizons, A tends to come out too low"
