@@ -11,7 +11,8 @@ from creditstan.data.periods import as_day
 from creditstan.errors import InputError, shell_words
 
 RATINGS, LOANS, EVENTS = "rating history", "loan tape", "list of events"
-_ENTITY = "client|customer|obligor|borrower|issuer|counterparty|loan|account|contract|firm|company"
+OBLIGOR_WORDS = "client|customer|obligor|borrower|issuer|counterparty|firm|company"
+_ENTITY = f"{OBLIGOR_WORDS}|loan|account|contract"
 _SHAPES = {
     "id": rf"({_ENTITY}|bank|entity)? ?(id|key|no|nr|number|ref|name)?|cert|charter|isin|cusip|lei",
     "state": r"(\w+ )?(rating|grade|status|stage)( grade| class)?|state|default(ed| flag)?",

@@ -10,6 +10,7 @@ from creditstan.data.columns import Columns
 from creditstan.data.names import USUAL_NAMES, segment_name, simplified, spelled_out
 from creditstan.data.numbers import is_number
 from creditstan.data.reader import find_segment
+from creditstan.data.record_kinds import OBLIGOR_WORDS
 from creditstan.errors import InputError
 
 _NAMES = {
@@ -29,10 +30,7 @@ _HINTS = {
     "rating": "rating|grade",
     "lgd": "lgd|loss given default",
 }
-_OBLIGOR = re.compile(
-    r"(?i)(client|customer|obligor|borrower|issuer|counterparty|firm|company)"
-    r"[\W_]*(id|name|no|nr|number|code|ref|key)?\W*"
-)
+_OBLIGOR = re.compile(rf"(?i)({OBLIGOR_WORDS})[\W_]*(id|name|no|nr|number|code|ref|key)?\W*")
 
 
 class Form(NamedTuple):

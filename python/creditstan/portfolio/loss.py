@@ -176,7 +176,8 @@ def posterior_loss(
         "decisions": book.decisions,
         "fixed_parameters": fixed and _totals(simulated(fixed), levels),
         "scenarios": {
-            name: {"weight": case.weight, **_totals(simulated(segments, name), levels)}
+            name: {"weight": case.weight}
+            | _totals(simulated(segments, name) if len(scenarios) > 1 else drawn, levels)
             for name, case in scenarios.items()
         },
         "basel": baselines.basel(book, names, predictions),
