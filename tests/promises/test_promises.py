@@ -12,7 +12,8 @@ from helpers import close
 
 import creditstan
 
-RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/functions.json"))
+HERE = Path(__file__).parent
+RELEASES = sorted(path.parent for path in HERE.glob("*/functions.json"))
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
 
 
@@ -62,7 +63,7 @@ def test_json_keys_files_and_columns_remain(release, command, inputs):
 def test_a_model_keeps_its_priors_and_posterior(release, model, file, inputs, tmp_path):
     copy = shutil.copy(release / "models" / f"{model}.stan", tmp_path / "mine.stan")
     then = recorded(release, "posteriors")[model]
-    now = surface.posterior(inputs / "annual.csv", copy if file == "copy" else model, draws=750)
+    now = surface.posterior(inputs, model, copy if file == "copy" else None, draws=750)
     for name, numbers in then["priors"].items():
         close(now["priors"][name], numbers, rtol=1e-6)  # an optimiser's last digits vary by CPU
     assert set(then["variables"]) <= set(now["variables"])
@@ -71,9 +72,11 @@ def test_a_model_keeps_its_priors_and_posterior(release, model, file, inputs, tm
         close(quartiles, expected[1:4], 0.1 * (expected[4] - expected[0]))
 
 
-@each_release
-def test_a_stored_fit_opens_whole(release):
-    fit, then = creditstan.load_fit(release / "fit.nc"), recorded(release, "stored")["fit"]
+@pytest.mark.parametrize(
+    "path", sorted(HERE.glob("*/*.nc")), ids=lambda path: f"{path.parent.name} {path.stem}"
+)
+def test_a_stored_fit_opens_whole(path):
+    fit, then = creditstan.load_fit(path), recorded(path.parent, "stored")[path.stem]
     now = fit.to_dict()
     assert lost(then, now).keys() <= {"parameters", "warnings"}
     assert set(then["warnings"]) <= set(now["warnings"])
@@ -81,9 +84,9 @@ def test_a_stored_fit_opens_whole(release):
         for key in summary.keys() - {"map"}:
             close(now["parameters"][name][key], summary[key], rtol=1e-6)
     # The modes may have been given their right names, but none is lost.
-    modes = [sorted(p["map"] for p in found["parameters"].values()) for found in (now, then)]
+    modes = [sorted(p.get("map", 0) for p in found["parameters"].values()) for found in (now, then)]
     assert modes[0] == modes[1]
-    with xr.open_datatree(release / "fit.nc", engine="h5netcdf") as stored:
+    with xr.open_datatree(path, engine="h5netcdf") as stored:
         for group in stored.children:
             for name, values in stored[group].data_vars.items():
                 np.testing.assert_array_equal(fit.draws[group][name], values)

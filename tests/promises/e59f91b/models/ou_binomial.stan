@@ -1,0 +1,51 @@
+// Independent defaults given a persistent AR(1) probit (Mori 2026, II.1 and C.1).
+//
+//   defaults[t] ~ Binomial(obligors[t], Phi(y[t])),  y[t] = mu + x[t]
+//   x[t]        = phi x[t-1] + Normal(0, sigma), from month to month
+//   mu ~ Normal, phi ~ Beta, sigma ~ half-Normal
+//
+// The priors' numbers are data; defaults.toml holds them.
+// Defaults of: ou_binomial
+// Cost per gradient: O(T).
+functions {
+  #include functions/path.stan
+
+  // k defaults among n, given the state y: their log probability, mean per obligor and simulator.
+  // Every output follows from these. `extra` holds any more parameters of theirs.
+  vector count_log_prob(array[] int k, array[] int n, vector y, vector extra) { return binomial_probit(k, n, y); }
+  vector count_pd(array[] int n, vector y, vector extra) { return Phi(y); }
+  array[] int count_rng(array[] int n, vector y, vector extra) { return binomial_rng(n, Phi(y)); }
+}
+data {
+  #include blocks/counts.stan
+  vector[2] prior_mu;     // normal: mean, sd
+  vector[2] prior_phi;    // beta
+  vector[1] prior_sigma;  // half-normal: sd
+}
+transformed data { #include blocks/probit_aids.stan }
+parameters {
+  real<lower=0, upper=1> phi;
+  real<lower=0> sigma;
+  // Its offset and multiplier only help the sampler.
+  real<offset=level_guess(pseudo, prior_mu[1], prior_mu[2] * prior_scale),
+       multiplier=level_sd(phi, sigma, period_months, pseudo, prior_mu[2] * prior_scale)> mu;
+  vector[T] z_raw;
+}
+transformed parameters {
+  real lprior = normal_lpdf(mu | prior_mu[1], prior_mu[2])
+                + beta_lpdf(phi | prior_phi[1], prior_phi[2])
+                + positive_normal_lpdf(sigma | 0, prior_sigma[1]);
+  real period_phi = phi ^ period_months;
+  real stationary_sd = sigma / sqrt(1 - square(phi));
+  vector[T] x = easy_to_sample_lp(z_raw, mu, period_phi, stationary_sd, pseudo);
+  vector[T] y = mu + x;
+  vector[0] extra_raw;
+}
+model {
+  target += lprior / square(prior_scale);
+  target += ar1_lpdf(x | period_phi, stationary_sd);
+  target += dot_product(weight, count_log_prob(defaults, obligors, y, extra_raw));
+}
+generated quantities {
+  #include blocks/ar1_outputs.stan
+}
