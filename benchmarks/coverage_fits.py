@@ -16,12 +16,13 @@ from scipy import special
 
 from creditstan.data.reader import read
 from creditstan.execution.sampling import sample
+from creditstan.horizon.stationary import stationary_draws
+from creditstan.model.contract import LONG_RUN_OUTPUTS
 from creditstan.model.defaults import model_list
 from creditstan.posterior.fitter import Fitter
 from creditstan.posterior.loading import load_checked
 from creditstan.scoring.backtest import past_forecasts
 from creditstan.scoring.stacking import stacked_past
-from creditstan.theory.long_run import block_statistics
 
 OBLIGORS, DRAWS = 4000, 300
 MEMBERS = model_list("mixture")
@@ -52,8 +53,8 @@ def bound(name, case, **settings):
 def correlations(name, case):
     model = bound(name, case, chains=1, warmup=150, draws=DRAWS, piloted=True)
     draws, size = sample(model.asking().task(), threads=1), 12 // model.panel.period_months
-    laws = zip(draws.pooled("stationary_pd"), draws.pooled("stationary_acf"), strict=True)
-    return np.array([block_statistics(*law, size, 256)[2] for law in laws])
+    law = {name: draws.pooled(name) for name in LONG_RUN_OUTPUTS if name in draws.variables}
+    return stationary_draws(law, size)["asset_correlation"]
 
 
 def peer(case):

@@ -59,3 +59,22 @@ def urn_posterior(k, n, memory, logit_flat=False):
         log_mass.append(terms.sum(axis=-1) + log_prior + (np.log(value) if memory == "r" else 0))
     grids = np.broadcast_arrays(theta, rho_d, values[:, None, None])
     return dict(zip(("theta", "rho_d", memory), grids, strict=True)), special.softmax(log_mass)
+
+
+def zoomed_average(log_f, mean, sd):
+    """As gaussian_average, for one mean and an integrand of any width."""
+    low, high = mean - 40 - 12 * sd, mean + 40 + 12 * sd
+    for _ in range(4):
+        x = np.linspace(low, high, 8001)
+        height = log_f(x) + stats.norm.logpdf(x, mean, sd)
+        kept = np.flatnonzero(height > height.max() - 40)
+        low, high = x[max(kept[0] - 1, 0)], x[min(kept[-1] + 1, len(x) - 1)]
+    return special.logsumexp(height) + np.log(x[1] - x[0])
+
+
+def two_group(k, n, log_intensity, lambda1):
+    """By the incomplete gamma function, from whichever tail keeps its digits."""
+    least, added = np.exp(log_intensity) * n / 3000, lambda1 * n / 3000
+    lower = special.gammainc(k + 1, least + added) - special.gammainc(k + 1, least)
+    upper = special.gammaincc(k + 1, least) - special.gammaincc(k + 1, least + added)
+    return np.log(np.maximum(np.where(least > k, upper, lower), 1e-300) / added)

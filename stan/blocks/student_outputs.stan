@@ -13,11 +13,12 @@ if (want_log_lik_ahead) {
 }
 vector[25] stationary_pd;
 vector[T] stationary_acf;
+vector[25] stationary_state = student_stationary_states(0, nu, period_phi, 1);
+real stationary_step_nu = nu;
 {
   vector[T] level_ = y - x;
   vector[T] covariance_ = long_run_autocovariance(level_, weight, period_phi, stationary_sd);
-  vector[25] states_ = student_stationary_states(dot_product(shares_when_weighted(weight), level_), nu,
-                                                 period_phi, sqrt(covariance_[1]));
+  vector[25] states_ = dot_product(shares_when_weighted(weight), level_) + sqrt(covariance_[1]) * stationary_state;
   stationary_pd = count_pd(rep_array(obligors[last], 25), states_, extra_raw);
   stationary_acf = covariance_ / covariance_[1];
 }

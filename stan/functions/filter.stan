@@ -23,9 +23,9 @@ vector ar1_loo_terms(array[] int defaults, array[] int obligors, matrix peaks, v
  */
 vector ar1_ahead_terms(vector log_lik, int last, array[] int defaults, array[] int obligors, matrix peaks,
                        vector extra, vector y, vector x, real phi, real stationary_sd, real noise,
-                  matrix rule) {
+                       matrix rule) {
   int K = 25;
-  vector[K] grid = linspaced_vector(K, -6, 6);
+  int edges = count_law_has_edges(1);
   real gap = 12.0 / (K - 1);
   real innovation = square(stationary_sd) * (1 - square(phi));
   vector[rows(y)] level = y - x;
@@ -39,30 +39,36 @@ vector ar1_ahead_terms(vector log_lik, int last, array[] int defaults, array[] i
     real spread = dot_product(mass, square(moved - centre));
     real predicted = spread + innovation;
 
-    matrix[1, 2] seen = state_after_count(defaults[t : t], obligors[t : t], [[centre, predicted + noise]],
-                                          peaks[t : t], extra, 2);
+    matrix[1, 2] unseen = [[centre, predicted + noise]];
+    matrix[1, 2] seen = state_extent(defaults[t : t], obligors[t : t], unseen, peaks[t : t], extra, 2);
     real gain = predicted / (predicted + noise);
     real width = sqrt(gain * noise + square(gain) * seen[1, 2]);
-    nodes = centre + gain * (seen[1, 1] - centre) + width * grid;
+    int split = 1 + edges * (1 + 2 * (defaults[t] >= 30) + 6 * (defaults[t] >= 300) + 30 * (defaults[t] >= 3000));
+    int J = K * split;
+    vector[J] fine = centre + gain * (seen[1, 1] - centre)
+                     + width * gap * (linspaced_vector(J, 0.5, J - 0.5) / split - 0.5 * K);
 
     // A step narrower than the old grid would leave ripples: widen it, and draw the old nodes
     // in so that the variance stays the same.
     real kernel = fmax(innovation, fmin(square(0.7 * phi * spacing), innovation + 0.5 * spread));
     moved = centre + (moved - centre) * sqrt(1 - (kernel - innovation) / (spread + 1e-300));
-    matrix[K, K] distance = append_col(nodes, -ones_vector(K)) * append_row(ones_row_vector(K), moved');
+    matrix[J, K] distance = append_col(fine, -ones_vector(J)) * append_row(ones_row_vector(K), moved');
     spacing = width * gap;
-    vector[K] log_joint = log(exp(square(distance) * (-0.5 / kernel)) * mass + 1e-300)
-                          + log(spacing / sqrt(2 * pi() * kernel));
+    vector[J] log_joint = log(exp(square(distance) * (-0.5 / kernel)) * mass + 1e-300)
+                          + log(spacing / split / sqrt(2 * pi() * kernel));
     if (cols(rule) > 1) {
-      log_joint += state_integrated_out(rep_array(defaults[t], K), rep_array(obligors[t], K),
-                                        append_col(nodes, rep_vector(noise, K)), rep_matrix(peaks[t], K),
-                                   extra, rule);
+      matrix[J, 2] blurred = append_col(fine, rep_vector(noise, J));
+      matrix[J, 2] peak = rep_matrix(peaks[t], J);
+      log_joint += by_gauss_hermite(rep_array(defaults[t], J), rep_array(obligors[t], J), blurred, peak, extra, rule);
     } else {
-      log_joint += count_log_prob(rep_array(defaults[t], K), rep_array(obligors[t], K), nodes, extra);
+      log_joint += count_log_prob(rep_array(defaults[t], J), rep_array(obligors[t], J), fine, extra);
     }
     real log_total = log_sum_exp(log_joint);
     ahead[t] = log_total;
-    mass = exp(log_joint - log_total);
+    // Each `split` fine nodes become one, at their mean.
+    vector[J] share = exp(log_joint - log_total) + 1e-200;
+    mass = (ones_row_vector(split) * to_matrix(share, split, K))';
+    nodes = (ones_row_vector(split) * to_matrix(share .* fine, split, K))' ./ mass;
   }
   return ahead;
 }

@@ -153,7 +153,7 @@ vector kernel_ahead_terms(vector log_lik, int last, array[] int defaults, array[
       if (t > last) {
         real centre = predicted[t] + revision[t];
         matrix[1, 2] moments = [[centre, variance]];
-        matrix[1, 2] seen = state_after_count(defaults[t : t], obligors[t : t], moments, peaks[t : t], extra, 3);
+        matrix[1, 2] seen = state_extent(defaults[t : t], obligors[t : t], moments, peaks[t : t], extra, 3);
         real width = sqrt(seen[1, 2]);
         vector[K] nodes = seen[1, 1] + width * grid;
         vector[K] log_joint = count_log_prob(rep_array(defaults[t], K), rep_array(obligors[t], K), nodes, extra)

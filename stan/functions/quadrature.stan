@@ -5,6 +5,7 @@
 //
 // `moments` holds the Gaussian mean and variance of each state before its count is seen, and
 // `peaks` where the count alone puts it (see pseudo_observations.stan).
+#include functions/even_grid.stan
 
 /** count_log_prob at several states per period: one row a period. */
 matrix count_log_prob_at(array[] int defaults, array[] int obligors, matrix states, vector extra) {
@@ -53,16 +54,15 @@ matrix gauss_hermite(int K) {
 }
 
 /**
- * Log probability of each count with its state integrated out, by Gauss-Hermite quadrature
- * centred and scaled on the integrand. Fixed nodes miss a large count's narrow peak.
- *
- * @param rule From gauss_hermite. A Newton step is taken for every four of its nodes.
+ * As state_integrated_out, by Gauss-Hermite quadrature centred and scaled on the integrand. Fixed
+ * nodes miss a large count's narrow peak.
  */
-vector state_integrated_out(array[] int defaults, array[] int obligors, matrix moments, matrix peaks,
-                            vector extra, matrix rule) {
+vector by_gauss_hermite(array[] int defaults, array[] int obligors, matrix moments, matrix peaks,
+                        vector extra, matrix rule) {
   int N = rows(moments);
   int K = cols(rule);
-  matrix[N, 2] laplace = state_after_count(defaults, obligors, moments, peaks, extra, K %/% 4);
+  int steps = 2 + (K > 7);
+  matrix[N, 2] laplace = state_after_count(defaults, obligors, moments, peaks, extra, steps);
   vector[N] shrink = sqrt(laplace[ : , 2] ./ moments[ : , 2]);
   vector[N] shift = (laplace[ : , 1] - moments[ : , 1]) ./ sqrt(moments[ : , 2]);
   matrix[2, K] affine = append_row(ones_row_vector(K), rule[1]);
@@ -70,12 +70,33 @@ vector state_integrated_out(array[] int defaults, array[] int obligors, matrix m
   matrix[N, K] log_term = count_log_prob_at(defaults, obligors, nodes, extra)
                           - 0.5 * square(append_col(shift, shrink) * affine)
                           + rep_matrix(rule[2] + 0.5 * square(rule[1]), N);
-  vector[N] largest = log_term[ : , 1];
-  for (k in 2 : K) {
-    vector[N] gain = log_term[ : , k] - largest;
-    largest += 0.5 * (gain + abs(gain));
+  return row_log_sum_exp(log_term) + log(shrink);
+}
+
+/**
+ * Log probability of each count with its state integrated out.
+ *
+ * @param rule From gauss_hermite
+ */
+vector state_integrated_out(array[] int defaults, array[] int obligors, matrix moments, matrix peaks,
+                            vector extra, matrix rule) {
+  int N = rows(moments);
+  int most = max(defaults);
+  int calm = min(defaults) == 0;
+  int everywhere = count_law_has_edges(1) || max(to_vector(defaults) - fmax(to_vector(obligors), 1)) == 0;
+  vector[N] log_integral;
+  if (everywhere) {
+    log_integral = state_summed_out(defaults, obligors, moments, peaks, extra, most);
+  } else {
+    log_integral = by_gauss_hermite(defaults, obligors, moments, peaks, extra, rule);
+    // All periods are worked as if calm: a loop to pick some out costs stanli memory by their square.
+    if (calm) {
+      vector[N] some = fmin(to_vector(defaults), 1);
+      vector[N] of_none = state_summed_out(rep_array(0, N), obligors, moments, peaks, extra, 0);
+      log_integral = some .* log_integral + (1 - some) .* of_none;
+    }
   }
-  return largest + log(shrink .* (exp(log_term - rep_matrix(largest, K)) * ones_vector(K)));
+  return log_integral;
 }
 
 /** The last period that has a weight, or 1: the held-out tail starts after it. */

@@ -1,9 +1,17 @@
 // Poisson counts whose intensity per 3,000 obligors is exp(y) plus a uniform one, up to lambda1.
 // Needs path.stan.
 
+/** The uniform intensity makes the likelihood a box, which the scores must follow (even_grid.stan). */
+int count_law_has_edges(int one) {
+  return 1;
+}
+
 /**
- * The log probability of each count, by 16-point Gauss-Legendre over the uniform intensity. That
- * is good while the second group's largest count is within ten Poisson sds of 0.
+ * The log probability of each count, by 16-point Gauss-Legendre over the uniform intensity.
+ *
+ * The variable is v, the root of the expected count. The log of its integrand, v^(2k+1) exp(-v^2),
+ * bends by at least 4 below its peak and 2 above, for any k. That bounds the stretch where it is
+ * within 12 of its top, and the nodes cover only that stretch.
  */
 vector two_group_terms(array[] int defaults, array[] int obligors, vector y, real lambda1) {
   int N = rows(y);
@@ -12,16 +20,19 @@ vector two_group_terms(array[] int defaults, array[] int obligors, vector y, rea
   vector[8] mass = [0.189450610455, 0.182603415045, 0.169156519395, 0.149595988817,
                     0.124628971256, 0.095158511682, 0.062253523939, 0.027152459412]';
   vector[N] k = to_vector(defaults);
-  vector[N] exposure = portfolios(obligors);
-  matrix[N, 16] intensity = rep_matrix(exp(y), 16) + rep_matrix(0.5 * lambda1 * (1 + append_row(-node, node))', N);
-  matrix[N, 16] terms = diag_pre_multiply(k, log(intensity)) - diag_pre_multiply(exposure, intensity);
-  // The terms peak where the intensity is nearest the count's own, and are scaled by that peak.
-  vector[N] above = k ./ fmax(exposure, 1e-300) - intensity[ : , 8];
-  vector[N] range = intensity[ : , 16] - intensity[ : , 8];
-  vector[N] nearest = intensity[ : , 8] + fmin(fmax(above, 0), range);
-  vector[N] peak = k .* log(nearest) - exposure .* nearest;
-  return k .* log(fmax(exposure, 1e-300)) - lgamma(k + 1) + peak
-         + log(exp(terms - rep_matrix(peak, 16)) * (0.5 * append_row(mass, mass)) + 1e-300);
+  vector[N] exposure = fmax(portfolios(obligors), 1e-100);
+  vector[N] least = sqrt(exposure) .* exp(0.5 * y);
+  vector[N] range = lambda1 * exposure ./ (least + sqrt(square(least) + lambda1 * exposure));
+  vector[N] to_top = fmin(fmax(sqrt(k + 0.5) - least, 0), range);
+  vector[N] top = least + to_top;
+  vector[N] half_slope = abs((k + 0.5) ./ top - top);
+  vector[N] below = fmin(12 ./ (half_slope + sqrt(square(half_slope) + 24)), to_top);
+  vector[N] stretch = below + fmin(12 ./ (half_slope + sqrt(square(half_slope) + 12)), range - to_top);
+  matrix[N, 16] v = append_col(top - below, stretch)
+                    * append_row(ones_row_vector(16), 0.5 * (1 + append_row(-node, node))');
+  vector[N] peak = (2 * k + 1) .* log(top) - square(top);
+  matrix[N, 16] terms = diag_pre_multiply(2 * k + 1, log(v)) - square(v) - rep_matrix(peak, 16);
+  return peak - lgamma(k + 1) + log(stretch ./ (lambda1 * exposure) .* (exp(terms) * append_row(mass, mass)));
 }
 
 /** Turns pseudo-observations of the whole log intensity into rough ones of y. */

@@ -57,13 +57,15 @@ generated quantities {
   vector[T] pd = Phi(y);
   array[T] int defaults_rep = binomial_rng(obligors, pd);
   vector[T] lag_raw = linspaced_vector(T, 0, T - 1);
-  vector[25] stationary_pd;
+  vector[25] stationary_state;
   for (i in 1 : 25) {
     // That Student-t's quantile at the normal score z, by Peizer and Pratt's (1968) formula.
     real z = (i - 13) / 2.0;
     real n = long_nu_raw;
     real size_ = sqrt((n - 2) * expm1(square(z) * (n - 5.0 / 6) / square(n - 2.0 / 3 + 0.1 / n)));
-    stationary_pd[i] = Phi(mu + stationary_sd * (i < 13 ? -size_ : size_));
+    stationary_state[i] = i < 13 ? -size_ : size_;
   }
+  vector[25] stationary_pd = Phi(mu + stationary_sd * stationary_state);
+  real stationary_step_nu = nu;
   vector[T] stationary_acf = period_phi ^ lag_raw;
 }

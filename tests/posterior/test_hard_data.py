@@ -21,7 +21,7 @@ def assert_sound_or_flagged(table, model, **options):
             table, model, engine="stanli", chains=2, warmup=150, draws=150, jobs=1, **options
         )
     except InputError as error:
-        assert model in ("ou_davis_lo", "merton_two_group") and "defaults in one" in str(error)
+        assert model == "ou_davis_lo" and "defaults in one" in str(error)
         return None
     # With no covariates that share is the constant 0, which has no R-hat.
     assert np.isfinite(fit.table.drop("explained_share", errors="ignore").to_numpy()).all()

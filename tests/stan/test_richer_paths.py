@@ -7,8 +7,9 @@ import truth
 from helpers import RICHER_PATHS, close
 from scipy import linalg, signal, special, stats
 
+from creditstan.horizon.stationary import stationary_draws
 from creditstan.model.program import load_program
-from creditstan.theory.long_run import block_statistics
+from creditstan.theory.long_run import STATISTICS
 
 VALUES = {
     "ou_student": {"mu": -3.3, "phi": 0.95, "sigma": 0.09, "nu": 4.5},
@@ -186,26 +187,50 @@ def test_the_futures_continue_the_path(name):
         close(*(np.quantile(summary(c, axis=1), levels) for c in (found, expected)), 1, 0.06)
 
 
+def long_run(d, size):
+    found = stationary_draws({name: np.array([d[name]]) for name in d}, size)
+    return np.array([found[name][0] for name in STATISTICS])
+
+
+def simulated_long_run(values, months, size):
+    y = values["mu"] + simulated_paths(values, months, (600_000 * size,), np.random.default_rng(1))
+    survival = special.log_ndtr(-y).reshape(-1, size).sum(axis=1)
+    # One freak jump would otherwise decide the variance.
+    annual, spread = -np.expm1(survival), special.ndtri_exp(survival).clip(min=-8).var()
+    mean = annual.mean()
+    return mean, annual.var() / mean / (1 - mean), spread / (1 + spread)
+
+
+def test_the_two_scale_long_run_against_many_simulated_years():
+    probe = Probe("ou_two_scale")
+    errors = long_run(probe.outputs(), 12) / simulated_long_run(probe.values, 1, 12) - 1
+    assert (abs(errors) < [0.02, 0.08, 0.02]).all()
+
+
+@pytest.mark.parametrize("nu", [4.01, 7])
 @pytest.mark.parametrize(
-    ("name", "months", "values", "tolerances"),
+    ("months", "mu", "phi", "sigma"),
     [
-        ("ou_two_scale", 1, {}, [0.02, 0.08, 0.02]),
-        ("ou_student", 1, {"nu": 4.1}, [0.03, 0.35, 0.12]),
-        ("ou_student", 1, {"nu": 6}, [0.03, 0.15, 0.04]),
-        ("ou_student", 12, {"nu": 4.1, "mu": -2.3}, [0.03, 0.35, 0.12]),
-        ("ou_student", 12, {"nu": 6, "mu": -2.3}, [0.03, 0.15, 0.04]),
+        (1, -3.3, 0.95, 0.09),
+        (1, -3.3, 0.5, 0.2),
+        (3, -2.8, 0.97, 0.09),
+        (12, -2.3, 0.95, 0.09),
+        (12, -2.3, 0.986, 0.07),
     ],
 )
-def test_the_long_run_against_many_simulated_years(name, months, values, tolerances):
-    probe, size = Probe(name, months, **values), 12 // months
-    d = probe.outputs()
-    y = d["mu"] + simulated_paths(probe.values, months, (600_000 * size,), np.random.default_rng(1))
-    survival = special.log_ndtr(-y).reshape(-1, size).sum(axis=1)
-    annual, spread = -np.expm1(survival), special.ndtri_exp(survival).var()
-    expected = (
-        annual.mean(),
-        annual.var() / annual.mean() / (1 - annual.mean()),
-        spread / (1 + spread),
+def test_the_student_long_run_against_a_lattice(months, mu, phi, sigma, nu):
+    """Jumps too rare to simulate make most of the default correlation."""
+    probe, size = Probe("ou_student", months, mu=mu, phi=phi, sigma=sigma, nu=nu), 12 // months
+    grid = np.linspace(-9, 9, 601)
+    moves = student_step(probe.values, months).pdf(grid[:, None] - phi**months * grid)
+    moves /= moves.sum(axis=0)
+    stationary = np.linalg.matrix_power(moves, 1024)[:, 300]
+    one, both = (
+        (np.linalg.matrix_power(moves * special.ndtr(-mu - grid) ** n, size) @ stationary).sum()
+        for n in (1, 2)
     )
-    found = block_statistics(d["stationary_pd"], d["stationary_acf"], size)
-    assert (abs(found / expected - 1) < tolerances).all()
+    asset = simulated_long_run(probe.values, months, size)[2]
+    errors = (
+        long_run(probe.outputs(), size) / [1 - one, (both - one**2) / one / (1 - one), asset] - 1
+    )
+    assert (abs(errors) < [0.01, 0.04, 0.03]).all()

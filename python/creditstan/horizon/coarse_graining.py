@@ -16,7 +16,7 @@ from creditstan.errors import InputError
 from creditstan.files import PathLike
 from creditstan.horizon.between_segments import Between, correlations_by_horizon, tables
 from creditstan.horizon.stationary import stationary_draws
-from creditstan.model.contract import LAW_OUTPUTS
+from creditstan.model.contract import LONG_RUN_OUTPUTS
 from creditstan.model.soundness import Use
 from creditstan.options import FitOptions, refuse_unknown
 from creditstan.posterior.fitting import DEFAULT_MODEL, Fit, sample_here
@@ -94,7 +94,9 @@ def coarse_grain(
         [] if bound.panel.is_joint else refill_warnings(bound.panel, blocks)
     )
     warnings += program.soundness.dependence_warnings(bound.name, program.outputs, Use.PD)
-    pooled = {name: draws.pooled(name) for name in ("pd", *LAW_OUTPUTS) if name in program.outputs}
+    pooled = {
+        name: draws.pooled(name) for name in ("pd", *LONG_RUN_OUTPUTS) if name in program.outputs
+    }
     record = {"model": bound.name, **provenance(bound)}
     if not program.is_joint:
         documents = _documents(pooled, bound.panel, blocks)

@@ -18,7 +18,7 @@ from creditstan.horizon.futures import tail_table
 from creditstan.horizon.outlook import Outlook
 from creditstan.horizon.stationary import MOST_DRAWS
 from creditstan.model.binding import Model
-from creditstan.model.contract import LAW_OUTPUTS
+from creditstan.model.contract import LONG_RUN_OUTPUTS
 from creditstan.model.soundness import Use
 from creditstan.posterior.fitter import Fitter
 from creditstan.posterior.reducers import Divergences, Hyperparameters, Keep, Together
@@ -90,7 +90,7 @@ def predict_cohorts(
     if "defaults_futures" not in model.program.outputs:
         model = model.with_draws_times(MORE_DRAWS)
     task = model.forecast_task(ahead, purpose, scale, serves)
-    kept = Keep(("pd", *LAW_OUTPUTS, *["common_factor"] * model.program.is_joint), MOST_DRAWS)
+    kept = Keep(("pd", *LONG_RUN_OUTPUTS, *["common_factor"] * model.program.is_joint), MOST_DRAWS)
     sizes = {s: n for s, n in enumerate(cohorts.tolist()) if n}
     estimates = () if model.program.is_joint else (Hyperparameters(), Divergences())
     reducers = {

@@ -16,7 +16,7 @@ from creditstan.errors import FitError, InputError
 from creditstan.horizon.projection import Projection
 from creditstan.horizon.stationary import MOST_DRAWS, long_run_draws
 from creditstan.model.binding import MIN_PERIODS, Model
-from creditstan.model.contract import LAW_OUTPUTS
+from creditstan.model.contract import LONG_RUN_OUTPUTS
 from creditstan.model.defaults import model_list
 from creditstan.model.program import load_program
 from creditstan.posterior.fitter import Fitter
@@ -53,7 +53,7 @@ def fitted_alone(runner: Fitter, model: Model, scale: float = 1.0) -> dict[str, 
     def long_run(own: Model) -> Array:
         task = own.task("alone", scale=scale, serves=Serves.BORROWING)
         try:
-            found = runner.run_by_segment(task, {0: Keep(("pd", *LAW_OUTPUTS), MOST_DRAWS)})
+            found = runner.run_by_segment(task, {0: Keep(("pd", *LONG_RUN_OUTPUTS), MOST_DRAWS)})
         except FitError:  # the runner names it
             return np.full(2, np.nan)
         return _annual_long_run(found[0], own.panel)

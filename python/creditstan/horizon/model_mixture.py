@@ -10,7 +10,7 @@ from creditstan.arrays import Array
 from creditstan.horizon.forecasting import risk_levels
 from creditstan.horizon.mixing import mixed, mixed_prediction, mixed_years
 from creditstan.horizon.projection import Case, Projection, case_of
-from creditstan.model.contract import LAW_OUTPUTS
+from creditstan.model.contract import LAW_OUTPUTS, TAIL_OUTPUTS
 from creditstan.theory.paths import probit
 
 _MIXED = ("today", "long_run", "asset_correlation", "pd", "common_factor")
@@ -55,16 +55,27 @@ def _mixed_draws(
     if all(map(shared, LAW_OUTPUTS)):
         curves, acfs = ([part[name] for part in parts] for name in LAW_OUTPUTS)
         lags = min(acf.shape[1] for acf in acfs)
-        each["stationary_pd"] = [_at_points(curve, curves[0].shape[1]) for curve in curves]
+        points = curves[0].shape[1]
+        each["stationary_pd"] = [special.ndtr(_at_points(probit(c), points)) for c in curves]
         each["stationary_acf"] = [acf[:, :lags] for acf in acfs]
+        states, nus = zip(*map(_steps, parts), strict=True)
+        each["stationary_state"] = [_at_points(own, points) for own in states]
+        each["stationary_step_nu"] = list(nus)
     if "common_factor" in each:
         each["common_factor"] = [own[:, : each["pd"][0].shape[1]] for own in each["common_factor"]]
     return {name: mixed(draws, weights) for name, draws in each.items()}
 
 
+def _steps(draws: Mapping[str, Array]) -> list[Array]:
+    """A Gaussian step has infinitely many degrees of freedom."""
+    if all(name in draws for name in TAIL_OUTPUTS):
+        return [draws[name] for name in TAIL_OUTPUTS]
+    return [np.zeros_like(draws["stationary_pd"]), np.full(len(draws["stationary_pd"]), np.inf)]
+
+
 def _at_points(curves: Array, count: int) -> Array:
     """A program chooses how many points its `stationary_pd` has."""
-    if curves.shape[1] == count:
-        return curves
     given, wanted = (np.linspace(0, 1, size) for size in (curves.shape[1], count))
-    return special.ndtr([np.interp(wanted, given, curve) for curve in probit(curves)])
+    return (
+        curves if len(given) == count else np.array([np.interp(wanted, given, c) for c in curves])
+    )

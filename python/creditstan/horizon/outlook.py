@@ -8,7 +8,7 @@ from creditstan.arrays import Array
 from creditstan.engines.draws import Draws
 from creditstan.horizon.futures import cohort_defaults
 from creditstan.horizon.stationary import long_run_draws
-from creditstan.model.contract import LAW_OUTPUTS
+from creditstan.model.contract import LONG_RUN_OUTPUTS
 from creditstan.model.task import Task
 from creditstan.theory import paths
 
@@ -27,7 +27,7 @@ class Outlook:
     def __call__(self, task: Task, draws: Draws) -> dict[str, Array]:
         rng = np.random.default_rng(task.settings.seed)
         past = draws.pooled("pd")[:, : -self.future]
-        law = {name: draws.pooled(name) for name in LAW_OUTPUTS if name in draws.variables}
+        law = {name: draws.pooled(name) for name in LONG_RUN_OUTPUTS if name in draws.variables}
         long_run, from_history = long_run_draws(law, past, self.size)
         held = np.repeat(past[:, -1:], self.size, axis=1)
         return {

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from creditstan.arrays import Array
-from creditstan.model.contract import LAW_OUTPUTS
+from creditstan.model.contract import LAW_OUTPUTS, LONG_RUN_OUTPUTS, TAIL_OUTPUTS
 from creditstan.theory import paths
-from creditstan.theory.long_run import STATISTICS, block_statistics
+from creditstan.theory.long_run import STATISTICS, StudentSteps, block_statistics
 
 MOST_DRAWS = 1000
 
@@ -17,8 +17,13 @@ def stationary_draws(pooled: Mapping[str, Array], size: int) -> dict[str, Array]
     if not all(name in pooled for name in LAW_OUTPUTS) or size > pooled[LAW_OUTPUTS[1]].shape[1]:
         return {}
     step = -(-len(pooled[LAW_OUTPUTS[0]]) // MOST_DRAWS)
-    pairs = zip(*(pooled[name][::step] for name in LAW_OUTPUTS), strict=True)
-    found = np.array([block_statistics(curve, acf, size) for curve, acf in pairs])
+    names = LONG_RUN_OUTPUTS if all(name in pooled for name in TAIL_OUTPUTS) else LAW_OUTPUTS
+    found = np.array(
+        [
+            block_statistics(curve, acf, size, steps=StudentSteps(*tail) if tail else None)
+            for curve, acf, *tail in zip(*(pooled[name][::step] for name in names), strict=True)
+        ]
+    )
     implied = paths.implied_asset_correlation(found[:, 0], found[:, 1])
     return dict(zip(STATISTICS, found.T, strict=True)) | {"implied_asset_correlation": implied}
 

@@ -12,6 +12,9 @@ from creditstan.errors import InputError
 
 PRIOR_PREFIX = "prior_"
 LAW_OUTPUTS = ("stationary_pd", "stationary_acf")
+# With these, the long run's state moves by Student-t steps, not Gaussian ones.
+TAIL_OUTPUTS = ("stationary_state", "stationary_step_nu")
+LONG_RUN_OUTPUTS = (*LAW_OUTPUTS, *TAIL_OUTPUTS)
 # For a fit to the prior. Not 0, which would make every period one that the program has to predict.
 NO_WEIGHT = 1e-100
 
@@ -90,6 +93,8 @@ OUTPUTS = {
     "stationary_acf": Output("vector[T]", by_segment=True),
     "lprior": Output("real"),
     "stationary_pd": Output("vector", by_segment=True),
+    "stationary_state": Output("vector"),
+    "stationary_step_nu": Output("real"),
     "observation_driven": Output("int"),
     "defaults_futures": Output("matrix[futures, horizon]", by_segment=True),
     "log_lik_ahead_by_segment": Output("vector[T]", may_be_nan=True, by_segment=True),

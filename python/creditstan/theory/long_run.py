@@ -1,6 +1,7 @@
-"""Correlations over blocks of a default probability that one stationary Gaussian drives."""
+"""Correlations over blocks of a default probability that one stationary state drives."""
 
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, special, stats
@@ -27,6 +28,46 @@ def _normal_points(dimensions: int, count: int) -> tuple[Array, Array]:
     return points, weights / weights.sum()
 
 
+class StudentSteps(NamedTuple):
+    """The state, in sds, at each point of a curve, and its steps' degrees of freedom."""
+
+    states: Array
+    nu: float
+
+
+@cache
+def _points_with_a_jump(dimensions: int, count: int) -> tuple[Array, Array]:
+    """As _normal_points, but a bad block comes from one large step: each takes its turn at it."""
+    points = stats.qmc.MultivariateNormalQMC(np.zeros(dimensions), seed=1).random(count)
+    rows, large = np.arange(count), stats.norm(1, _WIDENING)
+    turn, jumps = rows * dimensions // count, large.mean() + large.std() * points[:, 0]
+    points[:, 0] = points[rows, turn]
+    points[rows, turn] = jumps
+    weights = count / (np.exp(large.logpdf(points) - stats.norm.logpdf(points)) @ np.bincount(turn))
+    return points, weights / weights.sum()
+
+
+def _student_paths(acf: Array, steps: StudentSteps, count: int) -> tuple[Array, Array]:
+    """Paths as places on the curve, from -6 to 6, and their weights.
+
+    The first state sums all earlier steps. Three Student-t terms with that sum's tail stand in for
+    it, and a normal one makes up its variance. `acf` has one lag more than the paths are long.
+    """
+    nu, phi, size = steps.nu, max(acf[1], 0), len(acf) - 1
+    points, weights = _points_with_a_jump(size + 3, count)
+    scores = np.linspace(-8, 0, 65)
+    lower = np.arcsinh(special.stdtrit(nu, special.ndtr(scores)) * np.sqrt(1 - 2 / nu))
+    shocks = -np.sign(points) * np.sinh(np.interp(-abs(points), scores, lower))
+    later = min(phi**nu, 0.6)
+    tails = np.array([1 - later, later * (1 - later), later**2]) / max(1 - phi**nu, 1e-12)
+    loadings = tails ** (1 / nu) * np.sqrt(1 - phi**2)
+    rest = np.sqrt(max(1 - loadings @ loadings, 0))
+    shocks[:, 3] = shocks[:, :3] @ loadings + rest * points[:, 3]
+    root = linalg.cholesky(linalg.toeplitz(acf[:size]) + 1e-10 * np.eye(size))
+    places = np.linspace(-_SPAN, _SPAN, len(steps.states))
+    return np.interp(shocks[:, 3:] @ root, steps.states, places), weights
+
+
 def _hazards(curve: Array, factor: Array) -> Array:
     """-log(1 - probability) at each factor, with the probit linear between the curve's points.
 
@@ -39,15 +80,20 @@ def _hazards(curve: Array, factor: Array) -> Array:
     return np.exp(table[below] + (place - below) * np.diff(table, append=0)[below])
 
 
-def block_statistics(curve: Array, acf: Array, size: int, count: int = 2048) -> Array:
+def block_statistics(
+    curve: Array, acf: Array, size: int, count: int = 2048, steps: StudentSteps | None = None
+) -> Array:
     """STATISTICS of blocks of `size` periods, for a default probability driven by a Gaussian.
 
     `curve` is the probability at evenly spaced values of that standard normal, from -6 to 6, and
-    `acf` its correlation from lag 0.
+    `acf` its correlation from lag 0. With `steps`, they are of a state with heavier tails.
     """
-    points, weights = _normal_points(size, count)
-    variances, directions = linalg.eigh(linalg.toeplitz(acf[:size]))
-    factor = points @ (directions * np.sqrt(np.maximum(variances, 0)))[:, ::-1].T
+    if steps and np.isfinite(steps.nu):
+        factor, weights = _student_paths(np.append(acf, 0)[: size + 1], steps, 2 * count)
+    else:
+        points, weights = _normal_points(size, count)
+        variances, directions = linalg.eigh(linalg.toeplitz(acf[:size]))
+        factor = points @ (directions * np.sqrt(np.maximum(variances, 0)))[:, ::-1].T
     block = -np.expm1(-_hazards(curve, factor).sum(axis=1))
     mean, probits = weights @ block, probit(block)
     spread = weights @ (probits - weights @ probits) ** 2

@@ -15,7 +15,7 @@ from creditstan.execution.progress import Progress
 from creditstan.execution.sampling import code_hash
 from creditstan.files import cache_folder, to_json, write_bytes
 from creditstan.model.binding import Model
-from creditstan.model.contract import LAW_OUTPUTS
+from creditstan.model.contract import LONG_RUN_OUTPUTS
 from creditstan.model.defaults import model_list
 from creditstan.model.soundness import Soundness, Use
 from creditstan.model.task import Task
@@ -46,7 +46,11 @@ CHECKS: dict[str, tuple[tuple[Use, ...], tuple[str, ...], str]] = {
     ),
     _BY_SEGMENT: ((), (_BY_SEGMENT,), "It is ignored, so no segment's gain is shown."),
     "defaults_futures": ((), (_FUTURES,), "It is ignored, and each draw gives one future."),
-    "stationary": ((), (*LAW_OUTPUTS, _FUTURES), "So the fitted process's long run is left out."),
+    "stationary": (
+        (),
+        (*LONG_RUN_OUTPUTS, _FUTURES),
+        "So the fitted process's long run is left out.",
+    ),
 }
 
 

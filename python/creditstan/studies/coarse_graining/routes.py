@@ -13,7 +13,7 @@ from creditstan.data.panel import Panel
 from creditstan.engines.draws import Draws
 from creditstan.horizon.coarse_graining import block_paths, monthly_rates
 from creditstan.model.binding import Model
-from creditstan.model.contract import LAW_OUTPUTS
+from creditstan.model.contract import LONG_RUN_OUTPUTS
 from creditstan.model.task import Task
 from creditstan.posterior.fitter import Fitter
 from creditstan.posterior.reducers import Hyperparameters, Keep, Together
@@ -80,7 +80,7 @@ def fit_routes(
     }
 
     def fine(model: Model) -> Fitted:
-        paths = Keep(("y", "pd", *LAW_OUTPUTS), PATHS)
+        paths = Keep(("y", "pd", *LONG_RUN_OUTPUTS), PATHS)
         return runner.run(model.task(), Together((*_summaries(period), paths)))
 
     def direct(protocol: str, months: int, model: Model) -> Fitted:
