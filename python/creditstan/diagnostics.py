@@ -93,8 +93,8 @@ class Kind(Enum):
         "is noisy; raise --draws."
     )
     DOUBTFUL_LOO = (
-        "elpd_loo may be too high, because Pareto k exceeds {limit} in {count} period(s) that were "
-        "not refitted{remedy}.{exact}"
+        "elpd_loo may be too high, because Pareto k exceeds {limit:.2g} in {count} period(s) that "
+        "were not refitted{remedy}.{exact}"
     )
     NO_LOO = (
         "{model} has no elpd_loo: each count feeds the later periods' terms, so dropping its own "

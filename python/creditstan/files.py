@@ -4,9 +4,10 @@ import json
 import math
 import os
 import tempfile
+import time
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import is_dataclass
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import platformdirs
+import psutil
 
 from creditstan.errors import InputError
 
@@ -40,7 +42,7 @@ def writable_folder(folder: PathLike) -> Path:
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a scratch path that takes the place of `path` once the block succeeds."""
-    scratch = writable_folder(path.parent) / f".{uuid.uuid4().hex}.part"
+    scratch = writable_folder(path.parent) / f".{os.getpid()}-{uuid.uuid4().hex}.part"
     try:
         yield scratch
         scratch.replace(path)
@@ -49,6 +51,16 @@ def replacing(path: Path) -> Iterator[Path]:
         raise InputError(f"cannot write {path}: {cause}") from error
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def remove_abandoned(folder: Path) -> None:
+    """The scratch files of `replacing` whose writer has ended, or has not written for an hour."""
+    for path in folder.glob(".*.part"):
+        writer = path.name[1:].partition("-")[0]
+        with suppress(OSError):
+            running = writer.isdecimal() and psutil.pid_exists(int(writer))
+            if not running or time.time() - path.stat().st_mtime > 3600:
+                path.unlink()
 
 
 def write_bytes(path: Path, content: bytes) -> None:

@@ -143,7 +143,7 @@ def test_each_version_of_a_source_is_verified_once(annual, tmp_path, empty_cache
         creditstan.export(annual, model)
         assert len(tried) == count
     for path in empty_cache.glob("verified/*"):
-        path.write_text("[damaged")
+        path.write_bytes(path.read_bytes().replace(b"true", b"null"))
     assert not creditstan.export(annual, other).warnings[1:] and len(tried) == 3
 
 

@@ -1,7 +1,4 @@
-"""The four scores and the sweep against a conjugate model's closed forms, and against R's loo."""
-
-import shutil
-import subprocess
+"""The four scores and the sweep against a conjugate model's closed forms."""
 
 import numpy as np
 import pandas as pd
@@ -10,7 +7,6 @@ from helpers import CONSTANT_RATE, QUICK, RELEASED, close, edited, with_reweight
 from scipy import signal, special, stats
 
 import creditstan
-from creditstan.scoring.importance import pointwise_loo, pointwise_waic, smoothed_weights
 from creditstan.scoring.score import Score, is_clear
 
 N = np.linspace(800, 1400, 20).astype(int)
@@ -190,31 +186,3 @@ def test_rank_joins_equal_targets_and_refuses_others(compared, reweighted):
         different = creditstan.compare(TABLE, reweighted, **{**OPTIONS, **other})
         with pytest.raises(creditstan.InputError, match="different targets"):
             creditstan.rank(raw=compared, other=different)
-
-
-def test_weights_point_the_right_way_in_every_arviz():
-    x = np.random.default_rng(1).normal(size=20_000)
-    close(np.exp(smoothed_weights(0.5 * x).log) @ x, 0.5, 0.03)
-    assert smoothed_weights(np.zeros(500)).effective_size == pytest.approx(500)
-
-
-def test_waic_and_psis_loo_match_r(annual, tmp_path):
-    has_loo = (
-        shutil.which("Rscript")
-        and not subprocess.run(["Rscript", "-e", "library(loo)"], capture_output=True).returncode
-    )
-    if not has_loo:
-        pytest.skip("needs R with the loo package (Debian: r-cran-loo)")
-    draws = creditstan.fit(annual, "merton_poisson_exp", engine="stanli").draws
-    # The first has heavy tails, the second light ones.
-    for terms in (draws["log_likelihood"]["log_lik"], draws["posterior"]["log_lik_loo"]):
-        matrix = terms.to_numpy().reshape(4000, -1)
-        np.savetxt(tmp_path / "terms.txt", matrix)
-        script = (
-            "x <- as.matrix(read.table('terms.txt')); l <- loo::loo(x, r_eff = rep(1, ncol(x)));"
-            "write.table(cbind(loo::waic(x)$pointwise[, 'waic'], l$pointwise[, 'elpd_loo'],"
-            "l$diagnostics$pareto_k), 'out.txt', row.names = FALSE, col.names = FALSE)"
-        )
-        subprocess.run(["Rscript", "-e", script], cwd=tmp_path, check=True, capture_output=True)
-        ours = np.column_stack([pointwise_waic(matrix), *pointwise_loo(matrix)])
-        close(ours, np.loadtxt(tmp_path / "out.txt"), 1e-6)

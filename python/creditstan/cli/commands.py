@@ -227,9 +227,8 @@ def store(clear: bool, as_json: bool) -> None:
 
     found = Store()
     if clear:
-        found.clear()
+        found.trim(0)
     fits, size = found.size()
-    document = {"folder": str(found.folder), "fits": fits, "bytes": size, "warnings": []}
-    click.echo(
-        to_json(document) if as_json else f"{fits} fits, {size / 1e6:.1f} MB in {found.folder}"
-    )
+    document = {"folder": str(found.folder), "fits": fits, "bytes": size, "limit": found.limit}
+    line = f"{fits} fits, {size / 1e6:.1f} MB of {found.limit / 1e6:,.0f}, in {found.folder}"
+    click.echo(to_json(document | {"warnings": []}) if as_json else line)

@@ -29,6 +29,10 @@ class Draws:
     periods: int = 0  # needed only where `log_lik` was skipped
     labels: dict[str, list[str]] = field(default_factory=dict)  # of some variables' elements
 
+    @property
+    def chains(self) -> int:
+        return len(next(iter(self.variables.values())))
+
     def pooled(self, name: str) -> Array:
         values = self.variables[name]
         return values.reshape(-1, *values.shape[2:])

@@ -2,14 +2,19 @@
 
 import multiprocessing
 from concurrent.futures import CancelledError
+from contextlib import closing, suppress
+from functools import partial
+
+import psutil
 
 from creditstan.arrays import Array
 from creditstan.errors import FitError, InputError
-from creditstan.execution.pool import LocalPool
+from creditstan.execution.pool import Crashed, LocalPool
 from creditstan.execution.sampling import Reducer, result_key
 from creditstan.model.task import Task
 
 _SECONDS_TO_CONNECT = 20
+_ATTEMPTS = 3
 
 
 class ClusterPool:
@@ -34,7 +39,14 @@ class ClusterPool:
             raise InputError(f"--scheduler: no worker has joined {address}") from error
 
     def run(self, task: Task, reducer: Reducer) -> dict[str, Array]:
-        # The scheduler itself reruns a fit whose worker is lost, up to its allowed failures.
+        # The scheduler reruns a fit whose worker vanishes. But a worker that is being ended may
+        # lose the fit's process first, and report that as the fit's own failure.
+        for _ in range(_ATTEMPTS - 1):
+            with suppress(Crashed):
+                return self._attempt(task, reducer)
+        return self._attempt(task, reducer)
+
+    def _attempt(self, task: Task, reducer: Reducer) -> dict[str, Array]:
         future = self._client.submit(
             _execute_checked, task, reducer, result_key(task, reducer), pure=False
         )
@@ -55,8 +67,27 @@ class ClusterPool:
 
 def _execute_checked(task: Task, reducer: Reducer, key: str) -> dict[str, Array]:
     if result_key(task, reducer) != key:
-        raise InputError("--scheduler: a worker has another version of creditstan or of the engine")
+        raise InputError(
+            "--scheduler: a worker has another version of creditstan, its libraries or the engine"
+        )
     # Dask calls this in a thread, where stanli can crash. Its daemons may start no process, lest
     # they leave one behind, but ours ends with its parent.
     multiprocessing.current_process().daemon = False
-    return LocalPool(1).run(task, reducer)
+    from distributed import get_worker
+
+    limit = get_worker().memory_manager.memory_limit
+    with closing(LocalPool(1)) as pool:
+        return pool.run(task, reducer, partial(_check_memory, task, limit) if limit else None)
+
+
+def _check_memory(task: Task, limit: int) -> None:
+    """Dask watches only the worker's own process, and the fit runs in a child of that."""
+    used = 0
+    for process in (psutil.Process(), *psutil.Process().children(recursive=True)):
+        with suppress(psutil.Error):
+            used += process.memory_info().rss
+    if used > limit:
+        raise FitError(
+            f"{task.name}: it took its worker past {limit / 1e6:,.0f} MB; raise the worker's "
+            "--memory-limit, or lower --draws"
+        )

@@ -5,9 +5,11 @@ import signal
 import threading
 import time
 import warnings
-from concurrent.futures import CancelledError
-from contextlib import suppress
-from typing import Any
+from collections.abc import Callable
+from concurrent.futures import CancelledError, wait
+from contextlib import closing, suppress
+from functools import partial
+from typing import Any, TypeVar
 
 import loky
 import psutil
@@ -17,6 +19,9 @@ from creditstan.errors import FitError, InputError
 from creditstan.execution.sampling import Reducer, execute
 from creditstan.model.task import Task
 
+R = TypeVar("R")
+Watch = Callable[[], None]
+_SECONDS_BETWEEN_LOOKS = 0.2
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 # A worker outlives its call for a while, because starting one takes seconds. It is reused only
 # while the variables that its engine reads are unchanged.
@@ -25,6 +30,10 @@ _ENGINE_VARIABLES = ("CMDSTAN", "CXX", "CXXFLAGS", "STANCFLAGS", "CREDITSTAN_CAC
 _IDLE: dict[tuple[str | None, ...], list[Any]] = {}
 # Large fits make a worker grow, and loky then replaces it between two fits. That is welcome.
 warnings.filterwarnings("ignore", message="A worker (was restarted|stopped)", module="loky")
+
+
+class Crashed(FitError):
+    pass
 
 
 def usable_cores(jobs: int | None) -> int:
@@ -45,32 +54,39 @@ class LocalPool:
         # The working folder too, since those variables may hold relative paths.
         self._idle = _IDLE.setdefault((os.getcwd(), *map(os.environ.get, _ENGINE_VARIABLES)), [])
 
-    def run(self, task: Task, reducer: Reducer) -> dict[str, Array]:
+    def run(self, task: Task, reducer: Reducer, watch: Watch | None = None) -> dict[str, Array]:
+        job = partial(execute, task, reducer)
+        return self.call(str(task.name), job, task.settings.chains, watch)
+
+    def call(self, name: str, job: Callable[[int], R], most: int, watch: Watch | None = None) -> R:
+        """`job(threads)` in a worker. `watch` is called meanwhile, and ends it by raising."""
         with self._changed:
             self._waiting += 1
             self._changed.wait_for(lambda: self._free_cores or self._closed)
             if self._closed:
                 raise CancelledError
-            threads = min(max(self._free_cores // self._waiting, 1), task.settings.chains)
+            threads = min(max(self._free_cores // self._waiting, 1), most)
             self._waiting -= 1
             self._free_cores -= threads
             worker = self._idle.pop() if self._idle else _start_worker()
             try:
-                future = _submit(worker, task, reducer, threads)
+                future = _submit(worker, job, threads)
             except loky.BrokenProcessPool:  # it died while idle
                 worker = _start_worker()
-                future = _submit(worker, task, reducer, threads)
+                future = _submit(worker, job, threads)
             self._busy.add(worker)
         try:
+            while watch and not wait([future], _SECONDS_BETWEEN_LOOKS).done:
+                watch()
             return future.result()
         except loky.BrokenProcessPool as error:
             with self._changed:
                 self._busy.discard(worker)
-            raise FitError(f"{task.name}: the process crashed or was killed") from error
+            raise Crashed(f"{name}: the process crashed or was killed") from error
         finally:
             with self._changed:
                 self._free_cores += threads
-                if worker in self._busy:
+                if worker in self._busy and future.done():
                     self._busy.remove(worker)
                     self._idle.append(worker)
                 self._changed.notify_all()
@@ -82,6 +98,12 @@ class LocalPool:
             interrupted, self._busy = self._busy, set()
         for worker in interrupted:
             worker.shutdown(wait=True, kill_workers=True)
+
+
+def isolated(name: object, job: Callable[[], R], watch: Watch | None = None) -> R:
+    """`job()` in a worker, so that a crash in the engine does not end the caller's Python."""
+    with closing(LocalPool(1)) as pool:
+        return pool.call(str(name), lambda _: job(), 1, watch)
 
 
 def _start_worker() -> Any:
@@ -98,10 +120,10 @@ def _start_worker() -> Any:
 def _submit(worker: Any, *arguments: Any) -> Any:
     """A process that starts here inherits the mask, so Ctrl-C cannot break into its imports."""
     if not hasattr(signal, "pthread_sigmask"):
-        return worker.submit(execute, *arguments)
+        return worker.submit(*arguments)
     earlier = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
-        return worker.submit(execute, *arguments)
+        return worker.submit(*arguments)
     finally:
         signal.pthread_sigmask(signal.SIG_SETMASK, earlier)
 

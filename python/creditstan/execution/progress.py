@@ -1,7 +1,12 @@
 """One progress display on stderr: a bar on a terminal, a few plain lines in a log."""
 
 import sys
+import tempfile
 import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import partial
+from pathlib import Path
 from typing import Self
 
 from rich import progress
@@ -37,6 +42,22 @@ class Progress:
         if self._live:
             self._bar.stop()
 
+    @contextmanager
+    def relayed(self) -> Iterator[tuple[Callable[[float], None] | None, Callable[[], None] | None]]:
+        """A function by which another process reports its fraction, and one that shows it here."""
+        if not self._shown:
+            yield None, None
+            return
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder) / "fraction"
+
+            def look() -> None:
+                with suppress(OSError, ValueError):
+                    self.update(min(float(path.read_text()), 0.99))
+
+            yield partial(_report, path), look
+        self.update(1)
+
     def update(self, fraction: float, detail: str = "") -> None:
         now = time.monotonic()
         status = detail or f"{fraction:.0%}"
@@ -48,3 +69,8 @@ class Progress:
         if self._shown and not self._live and due:
             self._last_line = now
             print(f"{self._title}: {status}", file=sys.stderr, flush=True)
+
+
+def _report(path: Path, fraction: float) -> None:
+    with suppress(OSError):
+        path.write_text(f"{fraction:.3f}")

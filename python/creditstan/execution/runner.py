@@ -34,9 +34,8 @@ class Runner:
     """
 
     def __init__(self, title: str, options: Mapping[str, Any], expected: int = 0) -> None:
-        address = options.get("scheduler")
+        address, self._store = options.get("scheduler"), Store()
         self._pool = ClusterPool(address) if address else LocalPool(options.get("jobs"))
-        self._store = Store()
         self._progress = Progress(title, options.get("progress", False))
         self._lock = threading.Lock()
         self._under_way: dict[str, Future[dict[str, Array]]] = {}
@@ -51,6 +50,7 @@ class Runner:
 
     def __exit__(self, error_type: type | None, error: BaseException | None, _: object) -> None:
         self._pool.close()
+        self._store.trim()
         if error_type is None:
             self._progress.update(
                 1,

@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable
 from dataclasses import asdict, replace
 from functools import cache
+from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
@@ -25,6 +26,7 @@ from creditstan.model.task import Task
 # be a frozen dataclass.
 Reducer = Callable[[Task, Draws], dict[str, Array]]
 _FOR_MEDIANS = 250
+_NUMERICAL_LIBRARIES = ("arviz-stats", "numpy", "pandas", "scipy", "stanli")
 
 
 def sample(task: Task, threads: int, on_progress: OnProgress | None = None) -> Draws:
@@ -72,8 +74,8 @@ def result_key(task: Task, reducer: Reducer) -> str:
 
 @cache
 def code_hash() -> str:
-    """A stored result is only as current as the code that reduced it."""
-    digest = hashlib.sha256()
+    """A stored result is only as current as the code that reduced it, libraries included."""
+    digest = hashlib.sha256(repr([version(name) for name in _NUMERICAL_LIBRARIES]).encode())
     for path in sorted(Path(__file__).parents[1].rglob("*.py")):
         digest.update(path.read_bytes())
     return digest.hexdigest()

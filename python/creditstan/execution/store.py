@@ -1,14 +1,21 @@
-"""Finished fits on disk, so that a run does only what is missing. It is a cache: safe to clear."""
+"""Finished work on disk, so that a run does only what is missing. It is a cache: safe to clear."""
 
+import hashlib
 import io
-import zipfile
+import os
+import time
 from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
 from creditstan.arrays import Array
-from creditstan.files import cache_folder, write_bytes
+from creditstan.errors import InputError
+from creditstan.files import cache_folder, remove_abandoned, write_bytes
+
+_DEFAULT_GIGABYTES = 2
+_CHECKSUM_BYTES = 32
+_WRITTEN_BETWEEN_TRIMS = 0.05  # of the limit, since a trim looks at every entry
 
 
 class DamagedEntry(Exception):
@@ -16,42 +23,70 @@ class DamagedEntry(Exception):
 
 
 class Store:
-    """One .npz per key, written atomically: two runs may share a store."""
+    """One file per key: an .npz, then a checksum of the key and those bytes.
 
-    def __init__(self) -> None:
-        self.folder = cache_folder() / "fits"
+    Runs may share a store with no lock. A file appears whole or not at all, and one that another
+    run removes is only computed again.
+    """
+
+    def __init__(self, name: str = "fits") -> None:
+        self.folder, self.limit = cache_folder() / name, _limit()
+        self._written = 0
 
     def get(self, key: str) -> dict[str, Array] | None:
+        path = self.folder / f"{key}.npz"
         try:
-            content = (self.folder / f"{key}.npz").read_bytes()
+            content = path.read_bytes()
         except OSError:
             return None
-        try:
-            # The archive's own checksums catch a flipped byte in an array.
-            with np.load(io.BytesIO(content), allow_pickle=False) as entry:
-                arrays = dict(entry)
-            if arrays.pop("_names").tolist() != [key, *arrays]:
-                raise DamagedEntry
-        except (OSError, ValueError, EOFError, KeyError, RuntimeError, zipfile.error) as error:
-            raise DamagedEntry from error
-        return arrays
+        archive = content[:-_CHECKSUM_BYTES]
+        if content[-_CHECKSUM_BYTES:] != _checksum(key, archive):
+            raise DamagedEntry
+        with suppress(OSError):  # many file systems do not record a read themselves
+            os.utime(path, ns=(time.time_ns(), path.stat().st_mtime_ns))
+        with np.load(io.BytesIO(archive), allow_pickle=False) as entry:
+            return dict(entry)
 
     def put(self, key: str, arrays: dict[str, Array]) -> None:
-        content = io.BytesIO()
-        np.savez(content, _names=np.array([key, *arrays]), **arrays)  # type: ignore[arg-type]
-        write_bytes(self.folder / f"{key}.npz", content.getvalue())
+        buffer = io.BytesIO()
+        np.savez(buffer, **arrays)  # type: ignore[arg-type]
+        archive = buffer.getvalue()
+        if len(archive) < self.limit:
+            write_bytes(self.folder / f"{key}.npz", archive + _checksum(key, archive))
+            self._written += len(archive)
+        if self._written > _WRITTEN_BETWEEN_TRIMS * self.limit:
+            self.trim()
+
+    def trim(self, limit: int | None = None) -> None:
+        """Remove what killed runs left, and the least recently used entries beyond the limit."""
+        self._written, room = 0, self.limit if limit is None else limit
+        remove_abandoned(self.folder)
+        for path, status in sorted(self._entries(), key=lambda entry: -entry[1].st_atime_ns):
+            room -= status.st_size
+            if room < 0 or limit == 0:
+                with suppress(OSError):
+                    path.unlink()
 
     def size(self) -> tuple[int, int]:
-        """The number of fits, and their bytes."""
-        sizes = []
-        for path in self._entries():
-            with suppress(FileNotFoundError):
-                sizes.append(path.stat().st_size)
+        """The number of entries, and their bytes."""
+        sizes = [status.st_size for _, status in self._entries()]
         return len(sizes), sum(sizes)
 
-    def clear(self) -> None:
-        for path in [*self._entries(), *self.folder.glob(".*.part")]:
-            path.unlink(missing_ok=True)
+    def _entries(self) -> list[tuple[Path, os.stat_result]]:
+        found = []
+        for path in self.folder.glob("?" * 64 + ".npz"):
+            with suppress(OSError):
+                found.append((path, path.stat()))
+        return found
 
-    def _entries(self) -> list[Path]:
-        return list(self.folder.glob("?" * 64 + ".npz"))
+
+def _checksum(key: str, archive: bytes) -> bytes:
+    return hashlib.sha256(key.encode() + archive).digest()
+
+
+def _limit() -> int:
+    text = os.environ.get("CREDITSTAN_STORE_GB") or str(_DEFAULT_GIGABYTES)
+    with suppress(ValueError, OverflowError):
+        if float(text) >= 0:
+            return int(float(text) * 1e9)
+    raise InputError(f"CREDITSTAN_STORE_GB must be gigabytes, such as 0.5, not {text!r}")

@@ -19,7 +19,7 @@ from creditstan.horizon.stationary import stationary_draws
 from creditstan.model.contract import LONG_RUN_OUTPUTS
 from creditstan.model.soundness import Use
 from creditstan.options import FitOptions, refuse_unknown
-from creditstan.posterior.fitting import DEFAULT_MODEL, Fit, sample_here
+from creditstan.posterior.fitting import DEFAULT_MODEL, Fit, all_draws
 from creditstan.posterior.health import troubles
 from creditstan.posterior.provenance import provenance
 from creditstan.posterior.reusing import bind_or_reuse
@@ -87,7 +87,7 @@ def coarse_grain(
         draws = from_tree(earlier.draws)[0]
     else:
         task = bound.asking().task()
-        draws = sample_here(task, options.get("jobs"), options.get("progress", False))
+        draws = all_draws(task, options.get("jobs"), options.get("progress", False))
         warnings += [*task.warnings, *troubles(task, draws)]
     program = bound.program
     warnings += block_warnings + (

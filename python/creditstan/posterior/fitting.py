@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import asdict, dataclass
+from functools import partial
 from importlib import import_module
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
@@ -16,7 +17,7 @@ from creditstan.diagnostics import Serves, sentences
 from creditstan.engines.choice import get_engine
 from creditstan.engines.draws import Draws, replicated_defaults
 from creditstan.errors import FitError, InputError
-from creditstan.execution.pool import usable_cores
+from creditstan.execution.pool import isolated, usable_cores
 from creditstan.execution.progress import Progress
 from creditstan.execution.sampling import sample
 from creditstan.files import PathLike, plain
@@ -99,7 +100,7 @@ def fit(
     if map and prior_only:
         raise InputError("--map finds the posterior's mode, so it cannot go with --prior-only")
     task = bound.prior_task(prior_scale) if prior_only else bound.task(scale=prior_scale)
-    draws = sample_here(task, options.get("jobs"), options.get("progress", False))
+    draws = all_draws(task, options.get("jobs"), options.get("progress", False))
     table = summarise(draws.reported())
     prior = {} if prior_only else prior_draws(bound, prior_scale)
     program = bound.program
@@ -109,7 +110,7 @@ def fit(
     if not prior_only and (other := alternative(bound)):
         side = other[0].with_draws_times(0.5).task(other[1], serves=Serves.CALLER)
         try:
-            found = summarise(sample_here(side, options.get("jobs"), False).reported())
+            found = summarise(all_draws(side, options.get("jobs"), False).reported())
             warnings += alternative_warnings(table, found, other[1])
         except (FitError, InputError) as error:
             warnings.append(f"Whether the prior sets this answer could not be checked. {error}")
@@ -148,7 +149,7 @@ def load_fit(path: PathLike) -> Fit:
 
 
 def _mode(task: Task, draws: Draws) -> tuple[dict[str, Any], list[str]]:
-    found = Mode()(task, draws)
+    found = isolated(task.name, partial(Mode(), task, draws))
     values = Mode.of(found)
     warnings = []
     if np.isnan(list(values.values())).all():
@@ -168,12 +169,12 @@ def _with_mode(table: pd.DataFrame, record: dict[str, Any]) -> pd.DataFrame:
     return table.assign(map=pd.Series(record["mode"]["parameters"], dtype=float))
 
 
-def sample_here(task: Task, jobs: int | None, progress: bool) -> Draws:
-    """Run one fit in this process, its chains spread over the cores."""
+def all_draws(task: Task, jobs: int | None, progress: bool) -> Draws:
+    """One fit, whole, with its chains spread over the cores."""
     threads = usable_cores(jobs)
     title = f"Sampling {task.name} on {get_engine(task.settings.engine).version()}"
-    with Progress(title, progress) as bar:
-        return sample(task, threads, bar.update if progress else None)
+    with Progress(title, progress) as bar, bar.relayed() as (report, look):
+        return isolated(task.name, partial(sample, task, threads, report), look)
 
 
 def require_scale(model: Model, scale: float) -> None:

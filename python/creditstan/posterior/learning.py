@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from creditstan.arrays import Array
 from creditstan.diagnostics import Diagnostic, FitName, Kind, Serves
 from creditstan.errors import FitError, InputError
+from creditstan.execution.pool import isolated
 from creditstan.execution.runner import Runner
 from creditstan.execution.sampling import Reducer, execute
 from creditstan.model.binding import Model
@@ -26,7 +28,7 @@ def prior_draws(model: Model, scale: float = 1.0, runner: Runner | None = None) 
         task = model.prior_task(scale, _PERIODS)
         brief = replace(task.settings, chains=2, warmup=150, draws=700, thin=1)
         task = replace(task, name=replace(task.name, serves=Serves.CALLER), settings=brief)
-        found = Hyperparameters.of((runner.run if runner else _here)(task, Hyperparameters()))
+        found = Hyperparameters.of((runner.run if runner else _unstored)(task, Hyperparameters()))
     except (FitError, InputError):
         return {}
     named = {name: values for name, values in found.items() if "[" not in name}
@@ -34,8 +36,8 @@ def prior_draws(model: Model, scale: float = 1.0, runner: Runner | None = None) 
     return (stated or named) if settled(named) else {}
 
 
-def _here(task: Task, reducer: Reducer) -> dict[str, Array]:
-    return execute(task, reducer, threads=1)
+def _unstored(task: Task, reducer: Reducer) -> dict[str, Array]:
+    return isolated(task.name, partial(execute, task, reducer, threads=1))
 
 
 def unmoved(

@@ -4,6 +4,7 @@ import os
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from creditstan.data.panel import Panel
@@ -12,7 +13,8 @@ from creditstan.data.strength import strength_warnings
 from creditstan.data.totals import without_totals
 from creditstan.diagnostics import Notice
 from creditstan.engines.choice import get_engine, needs_cmdstan, resolve_engine
-from creditstan.errors import InputError
+from creditstan.errors import FitError, InputError
+from creditstan.execution.pool import isolated
 from creditstan.files import PathLike
 from creditstan.model.binding import MIN_PERIODS, Model
 from creditstan.model.defaults import default_models, sampler_defaults
@@ -58,7 +60,10 @@ def load_unverified(panel: Panel, models: Models, options: Mapping[str, Any]) ->
         if names.count(name) > 1:
             raise InputError(f"two models are called {name}; rename one of the files")
     for program in programs:
-        engine.prepare(program)
+        if resolve_engine(settings.engine) == "cmdstan":
+            engine.prepare(program)
+        elif not program.is_bundled:  # stanli's compiler runs inside the process that calls it
+            isolated(program.name, partial(engine.prepare, program))
         program.check_contract()
     overrides = options.get("priors") or {}
     check_overrides(overrides, programs)
@@ -90,9 +95,9 @@ def _on_its_engine(model: Model) -> Model:
     name = resolve_engine(model.settings.engine)
     if model.settings.engine == "auto" and not model.program.is_bundled:
         # Any other fault is reported by the fit that meets it.
-        with suppress(InputError):
-            if model.panel.informative.any() and needs_cmdstan(
-                model.program.source, model.task().data
+        with suppress(FitError, InputError):
+            if model.panel.informative.any() and isolated(
+                model.name, partial(needs_cmdstan, model.program.source, model.task().data)
             ):
                 name = "cmdstan"
     if name != resolve_engine(model.settings.engine):

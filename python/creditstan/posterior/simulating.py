@@ -1,6 +1,7 @@
 """A simulated history, from a bundled model or from any program."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from creditstan.data.reader import read
 from creditstan.engines.density import Density
 from creditstan.engines.draws import Draws, replicated_defaults
 from creditstan.errors import InputError
+from creditstan.execution.pool import isolated
 from creditstan.execution.sampling import sample
 from creditstan.files import PathLike
 from creditstan.model.program import load_program
@@ -52,9 +54,9 @@ def simulate(
     for reason in soundness.dependence_warnings(bound.name, outputs, Use.FUTURES):
         raise InputError(reason)
     task = bound.prior_task()
-    draws = sample(task, threads=1)
+    draws = isolated(task.name, partial(sample, task, threads=1))
     if parameters:
-        draws = _given(task, draws, parameters)
+        draws = isolated(task.name, partial(_given, task, draws, parameters))
     counts = replicated_defaults(draws, bound.counts()[0], np.random.default_rng(seed))[0, -1]
     table["defaults"] = counts.T.ravel()
     table.attrs["parameters"] = {name: float(v[0, -1]) for name, v in draws.reported().items()}

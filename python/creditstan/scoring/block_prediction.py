@@ -62,7 +62,7 @@ class _BlockForecast:
             log_score = log_mean_exp(draws.pooled("log_lik_ahead")[:, -1])
         else:
             log_score = smoothed_log_probability(futures.ravel(), self.defaults)
-        return mean_probability(terms) | {
+        return mean_probability(terms, draws.chains) | {
             "futures": futures.ravel(),
             "count": np.array(self.defaults),
             "log_score": np.array(log_score),

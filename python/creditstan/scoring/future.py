@@ -22,7 +22,7 @@ from creditstan.model.binding import MIN_PERIODS, Model
 from creditstan.model.task import Task
 from creditstan.posterior.fitter import Fitter
 from creditstan.scoring.held_out import MAX_ERROR, first_of, noise_warnings, predict
-from creditstan.scoring.importance import MAX_PARETO_K, smoothed_weights
+from creditstan.scoring.importance import smoothed_weights, weighted_probability
 from creditstan.scoring.score import Score
 
 Cell = tuple[float, int]
@@ -84,12 +84,10 @@ class _Predictions:
             log_ratios = since_origin[:, period - origin]
             if scale != fitted_scale:
                 log_ratios = log_ratios + draws.pooled("lprior") * (scale**-2 - fitted_scale**-2)
-            weights = smoothed_weights(log_ratios)
-            joint = weights.log + terms[:, period - origin]
-            elpd = logsumexp(joint)
-            error = np.linalg.norm(np.exp(joint - elpd) - np.exp(weights.log))
+            weights = smoothed_weights(log_ratios, draws.chains)
+            elpd, error = weighted_probability(terms[:, period - origin], weights.log, draws.chains)
             if i == 0 or (
-                weights.pareto_k <= MAX_PARETO_K
+                weights.is_reliable
                 and weights.effective_size >= MIN_EFFECTIVE_DRAWS
                 and error <= MAX_ERROR
             ):

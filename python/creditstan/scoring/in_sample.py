@@ -14,10 +14,10 @@ from creditstan.posterior.fitter import Fitter
 from creditstan.posterior.sizing import sizes_to_try
 from creditstan.scoring.held_out import NOISY_PREDICTION, first_of, noise_warnings, predict
 from creditstan.scoring.importance import (
-    MAX_PARETO_K,
     bridge,
     log_mean_exp,
     mean_probability,
+    pareto_limit,
     pointwise_loo,
     pointwise_waic,
 )
@@ -30,21 +30,22 @@ MAX_LOO_REFITS, _MAX_SMALL_REFITS = 3, 5
 class Criteria:
     def __call__(self, task: Task, draws: Draws) -> dict[str, Array]:
         terms = first_of(draws, "log_lik_loo", "log_lik")
-        elpd, pareto_k = pointwise_loo(terms)
-        log_lik, chains = draws.pooled("log_lik"), len(draws.variables["log_lik"])
-        worst = _doubtful(pareto_k)[:_MAX_SMALL_REFITS]
+        elpd, pareto_k = pointwise_loo(terms, draws.chains)
+        log_lik, limit = draws.pooled("log_lik"), pareto_limit(len(terms))
+        worst = _doubtful(pareto_k, limit)[:_MAX_SMALL_REFITS]
         return {
-            **{f"terms.{t}": terms[:, t].reshape(chains, -1) for t in worst},
+            **{f"terms.{t}": terms[:, t].reshape(draws.chains, -1) for t in worst},
             "waic": pointwise_waic(log_lik),
             "lppd": log_mean_exp(log_lik),
             "elpd": elpd,
             "k": pareto_k,
+            "k_limit": np.array(limit),
         }
 
 
-def _doubtful(pareto_k: Array) -> list[int]:
+def _doubtful(pareto_k: Array, limit: float) -> list[int]:
     """Worst first."""
-    return [int(t) for t in np.argsort(-pareto_k, kind="stable") if pareto_k[t] > MAX_PARETO_K]
+    return [int(t) for t in np.argsort(-pareto_k, kind="stable") if pareto_k[t] > limit]
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,7 @@ class _LeftOut:
     def __call__(self, task: Task, draws: Draws) -> dict[str, Array]:
         shortcuts = () if self.exact else ("log_lik_loo",)
         terms = first_of(draws, *shortcuts, "log_lik")[:, self.period]
-        return mean_probability(terms) | {"terms": terms.reshape(task.settings.chains, -1)}
+        return mean_probability(terms, draws.chains) | {"terms": terms.reshape(draws.chains, -1)}
 
 
 @dataclass(frozen=True)
@@ -79,7 +80,8 @@ def leave_one_out(
     elpd, outputs, labels = fitted["elpd"].copy(), model.program.outputs, model.panel.labels
     if "observation_driven" in outputs and (exact or "log_lik_loo" not in outputs):
         return over_periods(model, elpd * np.nan), [Kind.NO_LOO(model=model.title)]
-    doubtful = _doubtful(np.where(model.panel.informative, fitted["k"], 0))
+    limit = float(fitted["k_limit"])
+    doubtful = _doubtful(np.where(model.panel.informative, fitted["k"], -np.inf), limit)
     everything = np.flatnonzero(model.panel.informative).tolist()
     refitted = (
         everything
@@ -110,7 +112,7 @@ def leave_one_out(
     if left := len(set(doubtful) - set(refitted)):
         remedy = "; add log_lik_loo to the program" * ("log_lik_loo" not in outputs)
         fit = FitName(model.title)
-        warnings.append(Kind.DOUBTFUL_LOO(fit, limit=MAX_PARETO_K, count=left, remedy=remedy))
+        warnings.append(Kind.DOUBTFUL_LOO(fit, limit=limit, count=left, remedy=remedy))
     return over_periods(model, elpd), warnings
 
 

@@ -11,9 +11,11 @@ from functools import partial
 import numpy as np
 
 from creditstan.errors import FitError, InputError
+from creditstan.execution.pool import isolated
 from creditstan.execution.progress import Progress
 from creditstan.execution.sampling import code_hash
-from creditstan.files import cache_folder, to_json, write_bytes
+from creditstan.execution.store import DamagedEntry, Store
+from creditstan.files import to_json
 from creditstan.model.binding import Model
 from creditstan.model.contract import LONG_RUN_OUTPUTS
 from creditstan.model.defaults import model_list
@@ -80,6 +82,10 @@ class Verification:
 
 
 def run_checks(task: Task) -> Verification:
+    return isolated(task.name, partial(_checked, task))
+
+
+def _checked(task: Task) -> Verification:
     found = Verification()
     try:
         with np.errstate(all="ignore"):
@@ -134,7 +140,9 @@ def verify_model(model: Model, run: Callable[[Task], Verification], seed: int = 
                 return found
     with suppress(FitError, InputError):  # the fit itself will then fail, and say why
         if "defaults" in model.program.data and model.panel.informative.sum() > 1:
-            found.checks["held_out"] = target.check_unseen_by_sampling(model)
+            found.checks["held_out"] = isolated(
+                model.name, partial(target.check_unseen_by_sampling, model)
+            )
     return found
 
 
@@ -154,13 +162,14 @@ def verified(model: Model, announce: bool = False) -> Model:
 
 def _remembered(file: str, announce: bool, task: Task) -> Verification:
     key = hashlib.sha256(repr((task.source, task.data, code_hash())).encode()).hexdigest()
-    path = cache_folder() / "verified" / f"{key}.json"
-    with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
-        stored = json.loads(path.read_bytes())
-        checks = {name: Check(*check) for name, check in stored.pop("checks").items()}
-        return Verification(checks, **stored)
+    store = Store("verified")
+    with suppress(DamagedEntry):
+        if entry := store.get(key):
+            stored = json.loads(entry["json"].item())
+            checks = {name: Check(*check) for name, check in stored.pop("checks").items()}
+            return Verification(checks, **stored)
     with Progress(f"Verifying {file}", announce):
         found = run_checks(task)
     with suppress(InputError):
-        write_bytes(path, to_json(asdict(found)).encode())
+        store.put(key, {"json": np.array(to_json(asdict(found)).encode())})
     return found

@@ -18,7 +18,6 @@ from creditstan.model.task import Task
 from creditstan.posterior.fitter import Fitter
 from creditstan.posterior.reducers import Hyperparameters, Keep, Together
 from creditstan.posterior.summary import interval
-from creditstan.scoring.importance import MAX_PARETO_K
 from creditstan.scoring.in_sample import Criteria
 from creditstan.scoring.score import Score
 from creditstan.studies.coarse_graining.renormalised import (
@@ -157,7 +156,7 @@ def direct_table(routes: Routes) -> pd.DataFrame:
                 | _gain("loo_gain", fit["elpd"][used], baseline["elpd"][used])
                 | {
                     "loo_doubtful_blocks": (
-                        np.maximum(fit["k"], baseline["k"]) > MAX_PARETO_K
+                        (fit["k"] > fit["k_limit"]) | (baseline["k"] > baseline["k_limit"])
                     ).sum()
                 }
             )
