@@ -8,11 +8,11 @@ from creditstan.errors import FitError, InputError
 if TYPE_CHECKING:
     from creditstan import theory
     from creditstan.data.cohorts.command import cohort
-    from creditstan.data.overview import check
     from creditstan.engines.doctor import doctor
     from creditstan.horizon.coarse_graining import coarse_grain
     from creditstan.model.catalogue import models
     from creditstan.model.copying import new
+    from creditstan.portfolio.checking import check
     from creditstan.portfolio.creditriskplus.calibration import creditriskplus_calibrate
     from creditstan.portfolio.creditriskplus.loss import creditriskplus_loss
     from creditstan.portfolio.loss import loss
@@ -61,7 +61,7 @@ __all__ = [
 
 # Imported on first use, so that `creditstan --help` does not wait for SciPy.
 _HOMES = {
-    "check": "data.overview",
+    "check": "portfolio.checking",
     "coarse_grain": "horizon.coarse_graining",
     "cohort": "data.cohorts.command",
     "compare": "scoring.comparison",

@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import re
 import tempfile
 import time
 import uuid
@@ -20,7 +21,8 @@ import psutil
 from creditstan.errors import InputError
 
 PathLike = str | os.PathLike[str]
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+# Text that already has the apostrophe gets another, so that reading can take one off.
+_LIKE_A_FORMULA = re.compile(r"'*[-=+@\t\r]")
 
 
 def cache_folder() -> Path:
@@ -68,15 +70,34 @@ def write_bytes(path: Path, content: bytes) -> None:
         scratch.write_bytes(content)
 
 
+def printable(text: str) -> str:
+    """With each byte of a file's name that is not UTF-8 spelled out, as in \\xe9."""
+    if text.isascii():
+        return text
+    with suppress(UnicodeError):
+        return text.encode(errors="surrogateescape").decode(errors="backslashreplace")
+    return text.encode(errors="backslashreplace").decode()
+
+
 def write_csv(path: Path, table: pd.DataFrame) -> None:
-    """Write a table in which no text cell can be taken for a spreadsheet formula."""
+    """Write a table in which no text cell can be taken for a spreadsheet formula.
+
+    Numbers have eight digits, unless the table's `attrs` call it `exact`.
+    """
     flat = table.reset_index(drop=table.index.names == [None])
     safe = flat.map(_as_text).rename(columns=_as_text)
-    write_bytes(path, safe.to_csv(index=False, float_format="%.8g", lineterminator="\n").encode())
+    digits = None if table.attrs.get("exact") else "%.8g"
+    text = safe.to_csv(index=False, float_format=digits, lineterminator="\n")
+    write_bytes(path, printable(text).encode())
 
 
 def _as_text(cell: Any) -> Any:
-    return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
+    return f"'{cell}" if isinstance(cell, str) and _LIKE_A_FORMULA.match(cell) else cell
+
+
+def unprotected(cell: str) -> str:
+    """A cell as it was before `write_csv`."""
+    return cell[1:] if cell[:1] == "'" and _LIKE_A_FORMULA.match(cell) else cell
 
 
 def plain(value: Any) -> Any:
@@ -84,14 +105,14 @@ def plain(value: Any) -> Any:
     if is_dataclass(value):
         return plain(vars(value))
     if isinstance(value, dict):
-        return {str(key): plain(item) for key, item in value.items()}
+        return {printable(str(key)): plain(item) for key, item in value.items()}
     if isinstance(value, np.ndarray | np.generic):
         return plain(value.tolist())
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
     if value is pd.NA or (isinstance(value, float) and not math.isfinite(value)):
         return None
-    return value
+    return printable(value) if isinstance(value, str) else value
 
 
 def to_json(document: Any) -> str:

@@ -77,7 +77,7 @@ HEAD = "period,obligors,defaults\n"
         (HEAD + "2001,\uff19,1\n2002,,\n", [("2001", "all", 9, 1)]),
         ("period;obligors;defaults\n2001;1.354;12\n", [("2001", "all", 1354, 12)]),
         (HEAD + '2001,"2,000",12.0\n', [("2001", "all", 2000, 12)]),
-        ("period,segment,rate\n2001,NA,0.5\n", [("2001", "NA", 0.5)]),
+        ("period,segment,rate\n2001,NA,0.05\n", [("2001", "NA", 0.05)]),
     ],
 )
 def test_habits(read, content, expected):
@@ -114,7 +114,6 @@ def test_habits(read, content, expected):
         ),
         ("year,obligors,defaults (%)\n2001,900,2\n", "row 1: .*states a unit"),
         ("year,obligors (thousands),defaults\n2001,900,2\n", "row 1: .*states a unit"),
-        (HEAD + "2008/09,9,1\n2009/10,9,1\n2010/11,9,1\n", "years such as 2008/09"),
         ("period,rate\n2001,120.5\n", "row 2: the rate 120.5 is outside"),
         ("period,rate\n2001,2%\n2002,0.5\n", "row 3: .*--rate-unit"),
         ("date,sector,rating,n,d\n2001,a,b,9,1\n", "--segment-column"),
@@ -155,7 +154,7 @@ def test_what_cannot_be_told_apart_names_the_option(read, content, flag, settled
 
 
 def test_a_guessed_rate_unit_is_announced(read):
-    for content in ("year,IG\n2001,0.2\n2002,0.4\n", "year,IG\n2001,0.2\n2002,1.4\n"):
+    for content in ("year,IG\n2001,0.2\n2002,0.1\n", "year,IG\n2001,0.2\n2002,1.4\n"):
         assert "--rate-unit" in read(content).warnings[0]
         stated = read(content, rate_unit="percent")
         assert not stated.warnings and rows(stated)[0][2] == 0.002
@@ -299,5 +298,5 @@ def test_published_files_that_are_not_histories(real_data, saved, message):
 
 @pytest.mark.parametrize("above", ["", "Grades,,A,,BB\n", ",A,,A,\n"])
 def test_repeated_names_are_refused_unless_each_pair_has_its_own_group(read, above):
-    with pytest.raises(InputError, match=r"2 columns are called 'n'.*'BB obligors'"):
+    with pytest.raises(InputError, match=r"2 columns are called 'n'.*--obligors-column '#2'"):
         read(above + "year,n,d,n,d\n2001,50,1,40,4\n")

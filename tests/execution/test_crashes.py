@@ -3,6 +3,7 @@
 import os
 import signal
 import time
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -32,6 +33,15 @@ def test_the_engine_never_runs_in_the_callers_process(call, annual, monkeypatch)
     for name in ("Model", "stan_to_mir"):
         monkeypatch.setattr(stanli_engine.stanli, name, lambda *_, **__: pytest.fail("ran here"))
     assert len(CALLS[call](annual))
+
+
+def test_fits_may_be_started_from_threads(annual):
+    def fitted(model):
+        return creditstan.fit(annual, model, chains=1, draws=100).table
+
+    with ThreadPoolExecutor(2) as threads:
+        found = list(threads.map(fitted, ["urn_exp", "urn_exp"]))
+    assert found[0].equals(fitted("urn_exp")) and found[0].equals(found[1])
 
 
 @pytest.mark.parametrize("crash", [True, False], ids=["crash", "Ctrl-C"])

@@ -123,3 +123,44 @@ def test_published_portfolios(
         expected / 1000,
     )
     close(found["expected_loss"], expected, rtol=1e-7)
+
+
+LOANS = pd.DataFrame({"segment": ["A", "A", "B"], "ead": [100, 300, 50], "lgd": [0.2, 0.6, 1]})
+
+
+@pytest.mark.parametrize(
+    ("name", "named"),
+    [
+        ("remaining_term_months", None),
+        ("months to maturity", None),
+        ("tenor (months)", "tenor (months)"),
+        ("tenor", "tenor:months"),
+    ],
+)
+def test_check_reads_a_portfolio_and_its_maturities(name, named):
+    table = LOANS.assign(**{name: [12, 44, 6]})
+    found = creditstan.check(table, portfolio_columns=named and {"maturity": named}).to_dict()
+    expected = {"obligors": 2, "exposure": 400, "lgd": 0.5, "maturity": 3}
+    assert found["kind"] == "portfolio" and found["segments"]["A"] == pytest.approx(expected)
+
+
+def test_a_columns_unit_is_settled_without_touching_the_others(written, following_advice):
+    path = written("exposure,pd,lgd,tenor\n100,0.02,45,18\n")
+    found = following_advice("check", path, "--portfolio-maturity-column=tenor")["segments"]["all"]
+    assert [found[key] for key in ("pd", "lgd", "maturity")] == pytest.approx([0.02, 0.45, 1.5])
+
+
+@pytest.mark.parametrize(
+    ("name", "cells"),
+    [
+        ("days_past_due", [0, 90, 120]),
+        ("DPD", ["", 30, 91]),
+        ("IFRS 9 stage", [1, 2, 3]),
+        ("default_flag", ["N", "N", "Y"]),
+        ("loan status", ["Current", "Late", "Default"]),
+    ],
+)
+def test_loans_that_are_already_in_default(name, cells):
+    (warning,) = creditstan.check(LOANS.assign(**{name: cells})).warnings
+    assert f"{name!r}, 1 row(s) are already in default" in warning
+    assert not creditstan.check(LOANS.assign(**{name: cells})[:2]).warnings

@@ -155,3 +155,30 @@ def test_a_bad_portfolio_is_refused_before_any_fit(change, message, empty_cache)
     with pytest.raises(InputError, match=message):
         creditstan.loss("example-segments", book)
     assert not list(empty_cache.glob("fits/*"))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("segments", [1, 2])
+def test_basel_is_the_same_beside_any_stress(segments):
+    table = creditstan.simulate("ou_macro", start=1991, periods=16, obligors=4000)
+    table = pd.concat(
+        table.assign(segment=s, defaults=table["defaults"] // s) for s in (1, 2)[:segments]
+    )
+    book = pd.DataFrame({"segment": range(1, segments + 1), "exposure": 1, "count": 500})
+    slump = pd.DataFrame({"period": [2007], "gdp_growth": [-6]})
+    plain = creditstan.loss(table, book, **QUICK).to_dict()
+    stressed = creditstan.loss(
+        table, book, use="gdp_growth:change", scenarios={"slump": slump}, **QUICK
+    )
+    assert stressed.to_dict()["basel"] == plain["basel"]
+    assert stressed.to_dict()["expected_loss"] != plain["expected_loss"]
+
+
+def test_creditriskplus_beside_a_loss_names_no_option_of_its_own():
+    rates = np.tile([[40, 5], [5, 40]], (10, 1))  # opposed, which CreditRisk+ cannot express
+    table = pd.DataFrame({"period": np.repeat(range(2001, 2021), 2), "segment": ["A", "B"] * 20})
+    table = table.assign(obligors=200, defaults=rates.ravel())
+    assert any("--factors" in w for w in creditstan.creditriskplus_calibrate(table).warnings)
+    book = pd.DataFrame({"segment": ["A", "B"], "exposure": 1, "count": 50})
+    found = creditstan.loss(table, book, "joint_common", **QUICK).to_dict()["creditriskplus"]
+    assert any("miss A" in w for w in found["warnings"]) and "--" not in " ".join(found["warnings"])

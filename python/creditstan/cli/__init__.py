@@ -1,5 +1,6 @@
 """The `creditstan` command: arguments in, library calls out."""
 
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -12,6 +13,8 @@ from creditstan.errors import FitError, InputError, Unsettled, shell_words
 
 def main() -> None:
     """Exit 2 on bad input, 1 when a fit fails, 130 on Ctrl-C; each with one line."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name may not fit the terminal's encoding
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         sys.exit(group.main(prog_name="creditstan", standalone_mode=False) or 0)
     except click.exceptions.NoArgsIsHelpError as error:

@@ -33,8 +33,9 @@ group.add_command(study)
 @group.command()
 @data
 @shared.combined(shared.series, shared.covariates, shared.output, shared.reading)
+@shared.combined(shared.portfolio_columns, shared.columns("portfolio-pd"))
 def check(**options: Any) -> int:
-    """Show what is read from DATA, and each decision taken."""
+    """Show what is read from DATA, a history or a portfolio, and each decision taken."""
     return run(creditstan.check, options)
 
 

@@ -45,6 +45,21 @@ def _check(document: Document) -> None:
         say(decision)
 
 
+def _portfolio(document: Document) -> None:
+    segments = document["segments"]
+    say(f"A portfolio of {len(segments)} segment(s). Means are weighted by exposure.")
+    forms = {key: ",.0f" if i < 2 else ".4g" for i, key in enumerate(next(iter(segments.values())))}
+    table(
+        ["segment", *forms],
+        (
+            [name, *(number(s[k], form) for k, form in forms.items())]
+            for name, s in segments.items()
+        ),
+    )
+    for decision in document["decisions"]:
+        say(decision)
+
+
 def _fit(document: Document) -> None:
     heading("The prior of " * document.get("prior_only", False) + document["model"], document)
     mode = ["map"] * ("log_lik" in document)
@@ -101,6 +116,7 @@ def _compare(document: Document) -> None:
             )
     table(["score", "model", "value", "difference", "its SE"], rows)
     unit = f"block of {document['months']} months" if "months" in document else "period"
+    unit += f", as {document['predicts']}," if "predicts" in document else ""
     say(
         f"Differences are paired, from the first model. elpd_lfo predicts each {unit} from "
         f"{document['lfo_from']} on from its past."
@@ -227,6 +243,7 @@ def _study(document: Document) -> None:
 _VIEWS: dict[str, Callable[[Document], None]] = {
     "Overview": _check,
     "Cohorts": _check,
+    "PortfolioOverview": _portfolio,
     "Fit": _fit,
     "Comparison": _compare,
     "Sweep": _sweep,

@@ -3,6 +3,7 @@
 from typing import Any
 
 from creditstan.cli.text import Document, heading, number, say, table
+from creditstan.data.names import unused_name
 
 
 def _amounts_form(document: Document) -> str:
@@ -89,12 +90,15 @@ def loss(document: Document) -> None:
         ([name, *(f"{own[key]:.2%}" for key in inputs)] for name, own in basel["segments"].items()),
     )
     say(
-        "It starts from this fit's long run, not from today or a scenario, and knows of no large "
-        "exposure. Capital is the loss beyond the expected one, adjusted for maturity."
+        f"It starts from the long run under {basel['model']} with no covariates, and knows of no "
+        "scenario and no large exposure. Capital is the loss beyond the expected one, adjusted "
+        "for maturity."
     )
     ecl = document["ecl"]
     cases = [*ecl["scenarios"].items()]
-    cases += [("weighted" if cases else "all", ecl)] * (len(cases) != 1)
+    cases += [(unused_name("weighted" if cases else "all", ecl["scenarios"]), ecl)] * (
+        len(cases) != 1
+    )
     table(
         ["expected credit loss", "12 months", "lifetime"],
         ([name, cell(own, "twelve_month"), cell(own, "lifetime")] for name, own in cases),

@@ -13,7 +13,7 @@ from typing import IO, Any
 from creditstan.errors import InputError, Unsettled
 
 MAX_UNPACKED_BYTES = 100 * 2**20
-_TABLES = (".csv", ".tsv", ".xlsx", ".parquet")
+_TABLES = (".csv", ".tsv", ".xlsx", ".xls", ".ods", ".parquet")
 _DAMAGED = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, lzma.LZMAError, EOFError)
 
 
@@ -28,7 +28,7 @@ def opened(path: Path, sheet: str | None) -> Iterator[tuple[IO[bytes], str, str 
                 file, packed = stack.enter_context(gzip.open(file)), "The file is packed with gzip."
             elif start == b"PK\x03\x04" and zipfile.is_zipfile(path):
                 archive = stack.enter_context(zipfile.ZipFile(path))
-                if not any(name.startswith("xl/") for name in archive.namelist()):
+                if not any(n.startswith("xl/") or n == "content.xml" for n in archive.namelist()):
                     member, sheet = _member(path, archive, sheet)
                     file = stack.enter_context(_extracted(path, archive, member))
                     packed = f"The file {member!r} in the zip is read."

@@ -4,18 +4,21 @@ import codecs
 import csv
 import io
 import itertools
+import os
 import re
-import warnings
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from creditstan.data.archives import MAX_UNPACKED_BYTES, opened, refuse_large_workbook
-from creditstan.data.periods import parse_period
+from creditstan.data.archives import MAX_UNPACKED_BYTES, opened
+from creditstan.data.names import near_matches
+from creditstan.data.periods import could_be_period
+from creditstan.data.workbooks import XLS, ZIP, Sheets, Unsaved, sheets_of
 from creditstan.errors import InputError, Unsettled
+from creditstan.files import printable, unprotected
 
 MAX_FILE_BYTES = 50 * 2**20
 MAX_CELLS = 3_000_000
@@ -28,8 +31,7 @@ _MARKS = (
 )
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
 _FOR_COHORT = "; single loans or ratings go through `creditstan cohort`, which takes more"
-_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
-WORKBOOKS = (b"PK\x03\x04", _OLD_EXCEL)
+WORKBOOKS = (ZIP, XLS)
 
 
 @dataclass
@@ -42,9 +44,15 @@ class Grid:
     encoding: str = "utf-8"
     guessed_encoding: bool = False
     off_calendar: bool = False  # its dates neither open nor close the calendar's periods
+    fiscal: bool = False
+    flagged: bool = False  # any letters after a value are a statistical office's flags
     line: str = "row"
     turned: bool = False  # its periods ran across
     notes: list[str] = field(default_factory=list)  # titles and other text around the data
+    # What rows above the header say of a column.
+    titles: dict[int, str] = field(default_factory=dict)
+    units: dict[int, str] = field(default_factory=dict)
+    unsaved: str = ""  # of the first formula that has no value
     decisions: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -52,16 +60,16 @@ class Grid:
         self, cause: str, row: int | None = None, choices: Sequence[Sequence[str]] = ()
     ) -> InputError:
         place = self.name if row is None else f"{self.name}, {self.line} {row}"
-        message = f"{place}: {cause}"
+        # Whatever else seems wrong with such a table may follow from that.
+        if self.unsaved and "no saved value" not in cause:
+            cause, choices = f"{cause}. Note that {self.unsaved}", ()
+        message = printable(f"{place}: {cause}")
         return Unsettled(message, choices) if choices else InputError(message)
 
-    def question_names(self, names: Collection[str]) -> None:
-        """Of the segments."""
-        if len({name.casefold() for name in names}) < len(names):
-            self.warnings.append(
-                "Some segments' names differ only in letter case; they are kept apart."
-            )
-        if self.guessed_encoding and not "".join(names).isascii():
+    def question_names(self, sizes: Mapping[str, int]) -> None:
+        """Of the segments, each with its number of periods."""
+        self.warnings += near_matches(sizes)
+        if self.guessed_encoding and not "".join(sizes).isascii():
             self.warnings.append(
                 "The file is not UTF-8, so it is read as cp1252; if names look wrong, use "
                 "--encoding."
@@ -85,6 +93,8 @@ class Grid:
                 cells.pop()
             if cells:
                 self.rows[number] = cells
+            if not self.unsaved and not self.delimiter:
+                self.unsaved = next((c.cause for c in cells if isinstance(c, Unsaved)), "")
         return self
 
 
@@ -97,7 +107,7 @@ def _cleaned(cell: Any) -> Any:
         )
     if not pd.api.types.is_scalar(cell):
         return str(cell)
-    return "" if pd.isna(cell) else cell
+    return "" if pd.isna(cell) and not isinstance(cell, Unsaved) else cell
 
 
 def frame_cells(frame: pd.DataFrame, name: str = "DataFrame") -> Grid:
@@ -116,6 +126,9 @@ def frame_cells(frame: pd.DataFrame, name: str = "DataFrame") -> Grid:
 
 
 def file_cells(path: Path, sheet: str | None, encoding: str | None) -> Grid:
+    book, _, title = str(path).rpartition("#")
+    if sheet is None and not os.path.exists(path) and os.path.isfile(book):
+        path, sheet = Path(book), title
     grid = Grid(str(path))
     with opened(path, sheet) as (file, packed, sheet):
         limit = MAX_UNPACKED_BYTES if packed else MAX_FILE_BYTES
@@ -125,12 +138,10 @@ def file_cells(path: Path, sheet: str | None, encoding: str | None) -> Grid:
         raise grid.error(f"the file {size} than {limit >> 20} MB, the limit{_FOR_COHORT}")
     grid.decisions += [packed] * bool(packed)
     # The content decides, because extensions are often wrong.
-    if content.startswith(b"PK\x03\x04"):
+    if content.startswith(WORKBOOKS):
         return _workbook_cells(grid, content, sheet)
     if sheet is not None:
-        raise grid.error("--sheet applies to xlsx workbooks, and this is not one")
-    if content.startswith(_OLD_EXCEL):
-        raise grid.error("this is an old .xls or a password-protected workbook; save it as .xlsx")
+        raise grid.error("--sheet applies to workbooks, and this is not one")
     if content.startswith(b"PAR1"):
         return _parquet_cells(grid, content)
     return text_cells(grid, decoded(grid, content, encoding))
@@ -152,7 +163,7 @@ def decoded(grid: Grid, content: bytes, encoding: str | None) -> str:
         text = content.decode(encoding, errors="replace")
     text = text.rstrip("\0")
     if "\0" in text:
-        raise grid.error("this is not a table in CSV, TSV, xlsx or Parquet")
+        raise grid.error("this is not a table in CSV, TSV, xlsx, xls, ods or Parquet")
     grid.encoding = encoding or "utf-8"
     grid.decisions.append(f"Text is decoded as {grid.encoding.removesuffix('-sig')}.")
     return text
@@ -167,7 +178,7 @@ def text_cells(grid: Grid, text: str) -> Grid:
     def plausibility(delimiter: str) -> tuple[int, int]:
         sample = itertools.islice(parsed(text[:100_000], delimiter), 200)
         split = [row for row in sample if len(row) > 1]
-        dated = sum(any(parse_period(_cleaned(cell)) for cell in row[:30]) for row in split)
+        dated = sum(any(could_be_period(_cleaned(cell)) for cell in row[:30]) for row in split)
         # Spaces also part the words of titles and dates, so they are the last resort.
         if delimiter == " ":
             lines = text[:100_000].split("\n")[:200]
@@ -180,7 +191,7 @@ def text_cells(grid: Grid, text: str) -> Grid:
         for row in reader:
             if sum(cell.count("\n") for cell in row) > 3:
                 raise grid.error("a quotation mark opens here and does not close", first)
-            yield first, row
+            yield first, [unprotected(cell) for cell in row]
             first = reader.line_num + 1
 
     if text.count("\n") + max(map(text.count, "\t;|,")) > MAX_CELLS:
@@ -194,55 +205,35 @@ def text_cells(grid: Grid, text: str) -> Grid:
 
 
 def _workbook_cells(grid: Grid, content: bytes, sheet: str | None) -> Grid:
-    import openpyxl
-
     try:
-        refuse_large_workbook(grid.name, content)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles, which are not read
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            chosen = _chosen_sheet(grid, book.worksheets, sheet)
-            return grid.fill(enumerate(_sheet_rows(chosen), 1))
+        sheets = sheets_of(grid.name, content)
+        return grid.fill(enumerate(sheets[_chosen_sheet(grid, sheets, sheet)](), 1))
     except InputError:
         raise
-    except Exception as error:  # openpyxl raises whatever its XML and zip layers do
-        raise grid.error("this is not a readable xlsx workbook") from error
+    except Exception as error:  # the readers raise whatever their XML and zip layers do
+        kind = "xls workbook, or it has a password" if content.startswith(XLS) else "xlsx workbook"
+        raise grid.error(f"this is not a readable {kind}") from error
 
 
-def _sheet_rows(sheet: Any, limit: int | None = None) -> Iterable[list[Any]]:
-    sheet.reset_dimensions()  # many writers record the wrong ones
-    for row in itertools.islice(sheet.iter_rows(), limit):
-        yield [_as_shown(cell) for cell in row]
+def _chosen_sheet(grid: Grid, sheets: Sheets, wanted: str | None) -> str:
+    def holds_table(title: str) -> bool:
+        top = itertools.islice(sheets[title](), 60)
+        rows = [[cell for cell in row if cell not in (None, "")] for row in top]
+        return sum(len(row) > 1 and any(map(could_be_period, row)) for row in rows) > 1
 
-
-class Fraction(float):
-    """A workbook's number that is formatted as a percentage, and so is known to be a fraction."""
-
-
-def _as_shown(cell: Any) -> Any:
-    is_number = isinstance(cell.value, int | float)
-    percent = is_number and "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format or "")
-    return Fraction(cell.value) if percent else cell.value
-
-
-def _chosen_sheet(grid: Grid, sheets: list[Any], wanted: str | None) -> Any:
-    def holds_table(sheet: Any) -> bool:
-        rows = [[cell for cell in row if cell is not None] for row in _sheet_rows(sheet, 60)]
-        return sum(len(row) > 1 and any(map(parse_period, row)) for row in rows) > 1
-
-    titles = ", ".join(repr(sheet.title) for sheet in sheets)
+    titles = ", ".join(map(repr, sheets))
     if wanted is None:
-        found = [sheet for sheet in sheets if holds_table(sheet)] or sheets[:1]
+        found = list(filter(holds_table, sheets)) or list(sheets)[:1]
     else:
-        found = [s for s in sheets if s.title.strip().casefold() == wanted.strip().casefold()]
+        found = [title for title in sheets if title.strip().casefold() == wanted.strip().casefold()]
     if not found:
         raise grid.error(f"there is no sheet {wanted!r}; the sheets are {titles}")
     if len(found) > 1:
         raise grid.error(
             f"several sheets hold a table; choose one of {titles} with --sheet",
-            choices=[["--sheet", sheet.title] for sheet in found],
+            choices=[["--sheet", title] for title in found],
         )
-    grid.decisions.append(f"The sheet {found[0].title!r} is read.")
+    grid.decisions.append(f"The sheet {found[0]!r} is read.")
     return found[0]
 
 

@@ -7,8 +7,9 @@ from typing import Any
 
 from creditstan.data.cells import Grid
 from creditstan.data.header import ROWS_TO_LOOK_AT, find_header
-from creditstan.data.names import USUAL_NAMES, simplified
+from creditstan.data.names import USUAL_NAMES, is_summary, simplified
 from creditstan.data.numbers import is_missing, parse_number
+from creditstan.data.workbooks import Unsaved
 from creditstan.errors import InputError
 
 NAMEABLE = ("period", "segment", "obligors", "defaults", "rate")
@@ -33,15 +34,17 @@ class Columns:
         return ", ".join(names[:12]) + (f" and {len(names) - 12} more" if len(names) > 12 else "")
 
     def called(self, name: str) -> list[int]:
+        """By header, or else by place: #3 is the third."""
         wanted = " ".join(str(name).split()).casefold()
-        return [i for i, header in enumerate(self.headers) if header.casefold() == wanted]
+        found = [i for i, header in enumerate(self.headers) if header.casefold() == wanted]
+        return found or [i for i in range(len(self.headers)) if wanted == f"#{i + 1}"]
 
-    def require(self, name: str) -> int:
+    def require(self, name: str, role: str = "rate") -> int:
         found = self.called(name)
         if not found:
             everything = self.listed(range(len(self.headers)))
             raise self.error(f"no column is called {name!r}; there are {everything}")
-        return self._only(found, "column")
+        return self._only(found, role)
 
     def declined(self, role: str) -> bool:
         """The name `none` says that no column has this role."""
@@ -52,7 +55,12 @@ class Columns:
         return [i for i in range(len(self.headers)) if i not in claimed and i not in self.roles]
 
     def take(self, role: str, *columns: int | None) -> None:
-        self.roles |= {column: role for column in columns if column is not None}
+        taken = {column: role for column in columns if column is not None}
+        for row in self.body if self.grid.unsaved else ():
+            for cell in (self.grid.cell(row, column) for column in taken):
+                if isinstance(cell, Unsaved) and not any(map(is_summary, self.grid.rows[row])):
+                    raise self.grid.error(cell.cause, row)
+        self.roles |= taken
 
     def usual(self, role: str) -> list[int]:
         return [i for i in self.free() if self.names[i] in USUAL_NAMES[role]]
@@ -60,7 +68,7 @@ class Columns:
     def find(self, role: str, among: Sequence[int] | None = None) -> int | None:
         """The column that the user named, or else the one `among` those with a usual name."""
         if role in self.named:
-            return None if self.declined(role) else self.require(self.named[role])
+            return None if self.declined(role) else self.require(self.named[role], role)
         usual = self.usual(role) if among is None else among
         # The clean table's own name wins, then words over single letters, which may be grades.
         found = [i for i in usual if self.names[i] == role] or list(usual)
@@ -78,8 +86,8 @@ class Columns:
     def _only(self, found: Sequence[int], role: str) -> int:
         if len(found) > 1 and len({self.headers[i].casefold() for i in found}) == 1:
             raise self.error(
-                f"{len(found)} columns are called {self.headers[found[0]]!r}; give each its own "
-                "name, like 'BB obligors' and 'BB defaults' for the segment BB"
+                f"{len(found)} columns are called {self.headers[found[0]]!r}; choose one by "
+                f"its place, as in --{role}-column '#{found[0] + 1}'"
             )
         if len(found) > 1:
             raise self.doubt(f"{self.listed(found)} could each be the {role}", role, found)

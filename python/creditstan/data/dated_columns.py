@@ -7,13 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from creditstan.data.cells import Fraction, Grid
+from creditstan.data.cells import Grid
 from creditstan.data.covariates import Series, key
 from creditstan.data.layout import Layout, find_dated_layout
 from creditstan.data.names import segment_name, simplified
 from creditstan.data.numbers import read_amount_cells
 from creditstan.data.periods import label, parse_period
 from creditstan.data.timeline import dated_rows, place_rows
+from creditstan.data.workbooks import Fraction
 from creditstan.errors import InputError
 
 
@@ -83,7 +84,9 @@ def dated_columns(
         whole = DatedColumns(grid, layout, daily, 1, daily=True)
     else:
         groups = {row: name or "all" for row, name in names.items()}
-        whole = DatedColumns(grid, layout, *place_rows(grid, cells, groups, date_order))
+        whole = DatedColumns(
+            grid, layout, *place_rows(grid, cells, groups, date_order, period_months)
+        )
     return {
         name: whole.of_rows(row for row in cells if names[row] == name)
         for name in dict.fromkeys(names.values())
@@ -102,14 +105,23 @@ def _months_of_days(cells: Mapping[int, object]) -> dict[int, int]:
     return months if crowded and len(months) == len(cells) else {}
 
 
+def _address(table: DatedColumns, column: int) -> str:
+    return f"{Path(table.grid.name).name}#{column + 1}"
+
+
 def find_series(name: str, tables: Iterable[DatedColumns]) -> Series | None:
     """The one column of this name among the tables, if there is any."""
     for loosely in (False, True):
         found = [(table, column) for table in tables for column in table.find(name, loosely)]
+        if not found and "@" in name:
+            bare, _, address = name.rpartition("@")
+            alike = ((table, column) for table in tables for column in table.find(bare, loosely))
+            found = [place for place in alike if _address(*place) == address]
         if len(found) > 1:
             places = " and ".join(dict.fromkeys(table.grid.name for table, _ in found))
             raise found[0][0].grid.error(
-                f"{len(found)} columns are called {name!r}, in {places}; rename or remove one"
+                f"{len(found)} columns are called {name!r}, in {places}; choose one as "
+                f"'{name}@{_address(*found[0])}'"
             )
         if found:
             return found[0][0].series(found[0][1])

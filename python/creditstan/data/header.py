@@ -4,12 +4,15 @@ import itertools
 import math
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from creditstan.data.cells import Grid
 from creditstan.data.names import CLEAN_TABLE, USUAL_NAMES, segment_name, simplified
 from creditstan.data.numbers import is_number
 from creditstan.data.periods import as_period, parse_day
+from creditstan.data.short_years import spell_out_years
+from creditstan.data.units import is_unit
 
 ROWS_TO_LOOK_AT = 200
 
@@ -18,6 +21,8 @@ def find_header(grid: Grid, named: Mapping[str, str]) -> int:
     """Of the rows above the first data, the one with most known names; the lowest on a tie."""
     if not grid.rows:
         raise grid.error("the table is empty")
+    spell_out_years(grid, named.get("period"))
+    _split_eurostat_labels(grid)
     _turn_if_periods_run_across(grid, named.get("segment"))
     candidates = _rows_above_the_data(grid)
     if not candidates:
@@ -25,12 +30,55 @@ def find_header(grid: Grid, named: Mapping[str, str]) -> int:
     header = candidates[-1]
     if len(candidates) == 1 or not _join_if_grouped(grid, *candidates[-2:]):
         known = {simplified(n) for n in itertools.chain(named.values(), *USUAL_NAMES.values())}
+        known -= {*USUAL_NAMES["unit"], *USUAL_NAMES["description"]}
         header = max(
             candidates, key=lambda n: (sum(simplified(c) in known for c in grid.rows[n]), n)
         )
     around = {*candidates, *itertools.takewhile(lambda n: n < header, grid.rows)} - {header}
-    grid.notes += [str(cell) for n in sorted(around) for cell in grid.rows[n]]
+    for row in sorted(around):
+        _read_as_note(grid, row)
     return header
+
+
+def _read_as_note(grid: Grid, row: int) -> None:
+    """Such a row may give each column's description, unit or multiplier."""
+    label, *cells = (str(cell).removesuffix(".0") for cell in grid.rows[row])
+    given = {i: cell for i, cell in enumerate(cells, 1) if cell}
+    if simplified(label) in USUAL_NAMES["unit"] or (
+        given and not label and all(map(is_unit, given.values()))
+    ):
+        grid.units |= given
+    elif simplified(label) in USUAL_NAMES["description"]:
+        grid.titles |= given
+    elif simplified(label) == "multiplier" and {*given.values()} - {"1"}:
+        grid.warnings.append("The table gives a multiplier, but its values are read as they stand.")
+    if "identifier" not in label.casefold():  # whose codes may hold a %
+        grid.notes += [label, *cells]
+
+
+def _split_eurostat_labels(grid: Grid) -> None:
+    """Eurostat packs the dimensions into one column, headed like freq,unit,geo\\TIME_PERIOD."""
+    names, slash, across = str(next(iter(grid.rows.values()))[0]).rpartition("\\")
+    if slash and across.casefold() in ("time", "time_period"):
+        for row in grid.rows.values():
+            labels = str(row[0]).removesuffix(slash + across).split(",")
+            row[:1] = labels if len(labels) == names.count(",") + 1 else row[:1]
+        grid.flagged = True
+
+
+def only_on_first_rows(labels: Sequence[Any]) -> bool:
+    """As merged cells and pivot tables are saved: many are empty, and none repeats the last."""
+    repeats = any(one == other != "" for one, other in itertools.pairwise(labels))
+    return (
+        bool(labels)
+        and labels[0] != ""
+        and not repeats
+        and labels.count("") >= max(2, 0.4 * len(labels))
+    )
+
+
+def filled_down(labels: Sequence[Any]) -> list[Any]:
+    return list(itertools.accumulate(labels, lambda above, label: above if label == "" else label))
 
 
 def _rows_above_the_data(grid: Grid) -> list[int]:
@@ -118,6 +166,11 @@ def _row_names(
     """From the first column of labels that tells the rows apart, or else from all that vary."""
     texts = {i: [segment_name(grid.cell(n, i)) for n in body] for i in labels}
     titles = {i: str(grid.cell(top, i)) for i in labels}
+    for i in labels[:-1]:
+        if only_on_first_rows(texts[i]):
+            texts[i] = filled_down(texts[i])
+    for i in (i for i in labels if simplified(titles[i]) in USUAL_NAMES["unit"]):
+        grid.units |= dict(enumerate(texts[i], 1))
     chosen = [i for i in labels if titles[i].casefold() == (named or "").strip().casefold() != ""]
     if named and not chosen:
         listed = ", ".join(map(repr, titles.values()))

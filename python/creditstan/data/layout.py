@@ -6,13 +6,15 @@ from dataclasses import dataclass, field
 
 from creditstan.data.cells import Grid
 from creditstan.data.columns import Columns
+from creditstan.data.conventions import name_sdmx_columns, undo_conventions
 from creditstan.data.covariates import key
 from creditstan.data.names import USUAL_NAMES, simplified
 from creditstan.data.numbers import is_number
 from creditstan.data.period_columns import Periods, find_periods
 from creditstan.data.rate_columns import find_rates, says_default_rate
+from creditstan.data.units import is_unit
 
-_ALSO_DEFAULTS = ("bad", "bads", "insolvencies", "bankruptcies")
+_ALSO_DEFAULTS = ("bad", "bads", "insolvencies", "bankruptcies", "insolvenzen")
 
 
 @dataclass
@@ -26,6 +28,7 @@ class Layout:
     counts: dict[str, tuple[int, int]] = field(default_factory=dict)
     rates: dict[str, int] = field(default_factory=dict)
     numeric: list[int] = field(default_factory=list)
+    unit: int | None = None  # the column that gives each row's
 
     @property
     def value_columns(self) -> list[int]:
@@ -34,6 +37,7 @@ class Layout:
 
 def find_layout(columns: Columns, period_months: int | None, covariates: Collection[str]) -> Layout:
     """The columns called as `covariates` are never taken for default rates."""
+    name_sdmx_columns(columns)
     layout = _with_periods(columns, period_months)
     layout.segment = _segment(columns, layout.periods)
     columns.take("segments", layout.segment)
@@ -47,6 +51,11 @@ def find_layout(columns: Columns, period_months: int | None, covariates: Collect
     columns.take("obligors", *(n for n, _ in layout.counts.values()))
     columns.take("defaults", *(k for _, k in layout.counts.values()))
     columns.take("rates", *layout.rates.values())
+    if layout.rates:
+        layout.unit = next(
+            iter(i for i in columns.usual("unit") if columns.mostly(i, is_unit)), None
+        )
+        columns.take("the unit", layout.unit)
     decisions = columns.grid.decisions
     decisions.append(f"The header is {columns.grid.line} {columns.row}.")
     for role in dict.fromkeys(columns.roles.values()):
@@ -73,6 +82,7 @@ def find_dated_layout(grid: Grid, period_months: int | None, by: str) -> Layout:
 def _with_periods(columns: Columns, period_months: int | None) -> Layout:
     if not columns.body:
         raise columns.error("there are no data under the header")
+    undo_conventions(columns)
     return Layout(columns.row, columns.headers, find_periods(columns, period_months))
 
 

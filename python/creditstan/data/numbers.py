@@ -7,14 +7,15 @@ from decimal import Decimal
 from numbers import Real
 from typing import Any
 
-from creditstan.data.cells import Fraction, Grid
+from creditstan.data.cells import Grid
 from creditstan.data.panel import MAX_COUNT
+from creditstan.data.workbooks import Fraction, Unsaved
 
 Cells = Mapping[tuple[int, int], Any]  # by row and column
 Numbers = dict[tuple[int, int], float]
 _MISSING = {"", "na", "n/a", "n.a.", "#n/a", "#na", "nan", "null", "none", ".", "..", "-", "\u2013"}
 # Statistical offices' marks. Not [low] or [w], which stand for a small value and for none.
-_MISSING |= {"[x]", "[z]", "[c]", "[u]", ":", "...", "\u2026", "\u2014"}
+_MISSING |= {"[x]", "[z]", "[c]", "[u]", "nd", "n.d.", ":", "...", "\u2026", "\u2014"}
 _SPACERS = " '\u00a0\u202f\u2009\u2019"
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _MARK_NAMES = {".": "point", ",": "comma"}
@@ -23,7 +24,9 @@ _MARK_NAMES = {".": "point", ",": "comma"}
 def _pattern(decimal: str, grouped: bool) -> re.Pattern[str]:
     group = f"[{_SPACERS}{',' if decimal == '.' else '.'}]"
     whole = rf"[1-9]\d{{0,2}}({group}\d{{2,3}})*{group}\d{{3}}|\d+" if grouped else r"\d+"
-    return re.compile(rf"[-+]?(({whole})([{decimal}]\d*)?|[{decimal}]\d+)([eE][-+]?\d+)?", re.ASCII)
+    # No thousands are grouped before an exponent, so 1.400E+03 has one reading.
+    part, exponent = rf"([{decimal}]\d*)?", r"[eE][-+]?\d+"
+    return re.compile(rf"[-+]?(({whole}){part}|(\d+{part}|[{decimal}]\d+)({exponent})?)", re.ASCII)
 
 
 _PATTERNS = {(mark, grouped): _pattern(mark, grouped) for mark in ".," for grouped in (True, False)}
@@ -56,6 +59,9 @@ def is_number(cell: Any) -> bool:
 
 def _readings(grid: Grid, cells: Cells, decimal: str | None, grouped: bool) -> dict[str, Numbers]:
     """The cells' values under each decimal mark that can read them all."""
+    for (row, _), cell in cells.items():
+        if isinstance(cell, Unsaved):
+            raise grid.error(cell.cause, row)
     tried: dict[str, Any] = {
         mark: {at: parse_number(cell, mark, grouped) for at, cell in cells.items()}
         for mark in decimal or ".,"

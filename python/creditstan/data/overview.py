@@ -2,14 +2,14 @@
 
 import hashlib
 from dataclasses import dataclass, field
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from creditstan.data.panel import Panel
-from creditstan.data.reader import History, Table, read
-from creditstan.options import CovariateOptions, refuse_unknown
+from creditstan.data.reader import History
+from creditstan.data.units import BELIEVABLE_FRACTION
 from creditstan.result import Result
 
 
@@ -33,13 +33,11 @@ class Overview(Result):
         } | ({"covariates": self._covariates} if self._covariates else {})
 
     def _tables(self) -> dict[str, pd.DataFrame]:
-        return {"check": self.table, "check-clean": self.clean}
-
-
-def check(data: Table, **options: Unpack[CovariateOptions]) -> Overview:
-    """Read and validate a default history, and say how it was read."""
-    refuse_unknown(options, CovariateOptions)
-    return overview(read(data, only_looking=True, **options))
+        clean = self.clean.copy()
+        if "rate" in clean and clean["rate"].median() > BELIEVABLE_FRACTION:
+            clean["unit"] = "fraction"  # or reading it back would have to ask
+        clean.attrs["exact"] = True
+        return {"check": self.table, "check-clean": clean}
 
 
 def overview(history: History) -> Overview:
@@ -91,4 +89,5 @@ def clean_table(panel: Panel) -> pd.DataFrame:
     else:
         table = table.assign(rate=panel.rate)
     joined = zip((term.name for term in panel.terms), panel.covariates.T, strict=True)
-    return table.assign(**{name: values for name, values in joined if name not in table})
+    ours = ("period", "segment", "obligors", "defaults", "rate", "unit")
+    return table.assign(**{f"{name} covariate" if name in ours else name: v for name, v in joined})

@@ -169,7 +169,7 @@ def _part_length(columns: Columns, year: int, part: int, period_months: int | No
     possible = possible if len(set(columns.numbers(year))) > 1 else possible[::-1]
     raise columns.error(
         f"the numbers in {columns.listed([part])} could be months, quarters or halves of the year; "
-        "give their length with --period-months, or call the column `month`, `quarter` or `half`",
+        "give their length with --period-months",
         [["--period-months", str(months)] for months in possible],
     )
 

@@ -5,9 +5,13 @@ A month is an integer: 12 * year + month - 1.
 
 import calendar
 import datetime
+import itertools
 import re
+from collections import defaultdict
+from functools import cache
 from typing import Any, NamedTuple
 
+from creditstan.data.names import unaccented
 from creditstan.errors import InputError
 
 PERIOD_NAMES = {1: "monthly", 3: "quarterly", 6: "half-yearly", 12: "annual"}
@@ -17,6 +21,14 @@ _MONTH_NAMES = [
     "january", "february", "march", "april", "may", "june",
     "july", "august", "september", "october", "november", "december",
 ]  # fmt: skip
+# Not Croatian, whose names for months are those of Polish and Czech for other months.
+_LANGUAGES = "bg ca cs da de el es et fi fr hu it lt lv nb nl pl pt ro ru sk sl sv tr uk"
+_NAME = r"(?P<name>[^\W\d_]{3,12})"
+FISCAL_YEAR = re.compile(r"(?i)(?:fy\s*)?([12]\d{3})\s*[-/\u2013]\s*((?:[12]\d)?\d\d)")
+# A month or a quarter, and then two digits for the year.
+TWO_DIGIT_YEAR = re.compile(
+    r"(?i)((?:\d\d?[-/. ]+)?[^\W\d_]{3,12}\.?[-/ ]?|[qh]\d[-/ ]|\d[qh][-/ ]?)['\u2019]?(\d\d)"
+)
 _YEAR = r"(?P<year>[12]\d{3})"
 _GAP = r"[-/._:\s]*"
 _PART = r"(?P<kind>[qhsm])(?P<part>\d{1,2})"
@@ -32,9 +44,9 @@ _SHAPES = [
         rf"{_YEAR}(?P<month>\d\d)(?P<day>\d\d)?(\.0+)?",
         rf"{_YEAR}[-/.](?P<month>\d\d?)([-/.](?P<day>\d\d?))?",
         rf"(?P<month>\d\d?)[-/.]{_YEAR}",
-        rf"((?P<day>\d\d?){_GAP})?(?P<name>[a-z]{{3,9}}){_GAP}{_YEAR}",
-        rf"(?P<name>[a-z]{{3,9}}){_GAP}(?P<day>\d\d?),?\s+{_YEAR}",
-        rf"{_YEAR}{_GAP}(?P<name>[a-z]{{3,9}})",
+        rf"((?P<day>\d\d?){_GAP}(de )?)?{_NAME}{_GAP}(del? )?{_YEAR}",
+        rf"{_NAME}{_GAP}(?P<day>\d\d?),?\s+{_YEAR}",
+        rf"{_YEAR}{_GAP}{_NAME}\.?",
     )
 ]
 _YEAR_LAST = re.compile(rf"(\d\d?)[-/.](\d\d?)[-/.]{_YEAR}")
@@ -59,12 +71,28 @@ def label(month: int, period_months: int) -> str:
 
 
 def month_number(text: str) -> int | None:
-    """1 to 12, from a number or an English name."""
+    """1 to 12, from a number or a name in a European language."""
     word = text.strip().lower().rstrip(".").removesuffix(".0")
     if word.isascii() and word.isdigit():
         return int(word) if 1 <= int(word) <= 12 else None
     named = (i for i, name in enumerate(_MONTH_NAMES, 1) if len(word) > 2 and name.startswith(word))
-    return next(named, None)
+    is_name = len(word) > 2 and word.isalpha()
+    return next(named, None) or (_foreign_months().get(unaccented(word)) if is_name else None)
+
+
+@cache
+def _foreign_months() -> dict[str, int]:
+    """Without any word that two languages use for different months."""
+    from babel.dates import get_month_names
+
+    meanings = defaultdict(set)
+    forms = itertools.product(
+        ("wide", "abbreviated"), ("format", "stand-alone"), _LANGUAGES.split()
+    )
+    for form in forms:
+        for month, name in get_month_names(*form).items():  # type: ignore[arg-type]
+            meanings[unaccented(name.lower().rstrip("."))].add(month)
+    return {word: months.pop() for word, months in meanings.items() if len(months) == 1}
 
 
 def parse_period(cell: Any, day_first: bool = True) -> Stamp | None:
@@ -92,6 +120,19 @@ def parse_day(cell: Any, day_first: bool = True) -> Stamp | None:
 def as_period(cell: Any) -> Stamp | None:
     """In whichever order of day and month reads it; for telling what a column holds."""
     return parse_period(cell) or parse_period(cell, day_first=False)
+
+
+def with_century(text: str, century: int = 20) -> str | None:
+    """A period such as Jan-21 with its year in full, or None if `text` is no such period."""
+    match = TWO_DIGIT_YEAR.fullmatch(text)
+    full = match and f"{match[1]}{century}{match[2]}"
+    return full if full and parse_period(full) else None
+
+
+def could_be_period(cell: Any) -> bool:
+    """Also if only its whole column can settle it."""
+    text = str(cell)
+    return bool(parse_period(cell) or FISCAL_YEAR.fullmatch(text) or with_century(text))
 
 
 def as_day(cell: Any) -> Stamp | None:

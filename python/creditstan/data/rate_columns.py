@@ -52,7 +52,10 @@ def find_rates(columns: Columns, numeric: Sequence[int], segmented: bool) -> dic
             )
     rates = {"all" if len(chosen) == 1 else columns.headers[i]: i for i in chosen}
     if len(rates) < len(chosen):
-        raise columns.error("two columns have the same name")
+        raise columns.error(
+            "two columns have the same name; choose one by its place, as in --rate-column "
+            f"'#{chosen[0] + 1}'"
+        )
     return rates
 
 
@@ -92,7 +95,8 @@ def _by_evidence(columns: Columns, numeric: Sequence[int]) -> list[int]:
 
 
 def says_default_rate(columns: Columns, column: int) -> bool:
-    header, text = columns.headers[column], spelled_out(columns.headers[column])
+    header = columns.headers[column]
+    text = spelled_out(f"{header} {columns.grid.titles.get(column, '')}")
     if _DERIVED.search(text):
         return False
     share = _SHARE.search(text) or header_unit(header)
@@ -101,7 +105,7 @@ def says_default_rate(columns: Columns, column: int) -> bool:
 
 
 def _is_called_a_rate(columns: Columns, column: int) -> bool:
-    header = columns.headers[column]
+    header = f"{columns.headers[column]} {columns.grid.titles.get(column, '')}"
     said = "rate" in spelled_out(header).split() or header_unit(header) is not None
     return said or columns.names[column] in USUAL_NAMES["rate"]
 

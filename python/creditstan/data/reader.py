@@ -14,7 +14,7 @@ from creditstan.data import joining
 from creditstan.data.cells import Grid, file_cells, frame_cells
 from creditstan.data.covariates import split_term
 from creditstan.data.dated_columns import DatedColumns, dated_columns
-from creditstan.data.names import segment_name
+from creditstan.data.names import listed_names, segment_name
 from creditstan.data.numbers import decimal_mark
 from creditstan.data.panel import Panel
 from creditstan.data.periods import PERIOD_NAMES
@@ -40,12 +40,16 @@ _CHOICES: dict[str, tuple[object, ...]] = {
 
 @dataclass
 class History:
-    """The chosen segments, and an account of how they were read."""
+    """The chosen segments, and an account of how they were read.
+
+    `bare` is the panel before any covariates, whose lags may cost it its first periods.
+    """
 
     name: str
     panel: Panel
     decisions: list[str]
     warnings: list[str]
+    bare: Panel
 
     def error(self, cause: str) -> InputError:
         return InputError(f"{self.name}: {cause}")
@@ -76,7 +80,7 @@ def read(
     wanted = [*named, *(split_term(term)[0] for term in use or ())]
     everything, columns, rows = all_series(grid, options, wanted)
     segments = _chosen(grid, everything, options)
-    grid.warnings += _missing_periods(segments)
+    grid.warnings += _missing_periods(segments) + _dropped_ends(segments)
     # Empty rows kept ready for the future would otherwise push a forecast that far ahead.
     joined = Panel.joined(list(segments.values())).trimmed()
     headers = [columns.layout.headers[i] for i in columns.layout.value_columns]
@@ -84,20 +88,18 @@ def read(
     if (size := options.get("normalise")) is not None:
         joined = joined.normalised(size).trimmed()
     own = columns.of_rows(row for name in segments for row in rows[name])
-    files = _covariate_tables(options)
+    files, bare = _covariate_tables(options), joined
     if terms := joining.choose(use, named, own, files, joined.period_months):
         joined, doubts = joining.joined(joined, terms)
+        doubts += [f"{file.grid.name}: {w}" for file in files for w in file.grid.warnings]
         grid.warnings += doubts + joining.calendar_warnings([own, *files] if files else [])
         grid.decisions += [joining.how_joined(term, joined.period_months) for term in terms]
-    grid.question_names(segments)
+    grid.question_names({name: int(panel.observed.sum()) for name, panel in segments.items()})
+    if grid.unsaved:
+        grid.warnings.append(f"No figure that is read depends on it, but {grid.unsaved}.")
     if any(re.fullmatch(r"simulated( \d+)?", name) for name in segments):
         grid.warnings.append("These data are simulated: they describe no real portfolio.")
-    return History(grid.name, joined, list(dict.fromkeys(grid.decisions)), grid.warnings)
-
-
-def listed_names(given: Sequence[str] | str | int | None) -> Sequence[str] | None:
-    given = str(given) if isinstance(given, int) else given
-    return [name.strip() for name in given.split(",")] if isinstance(given, str) else given
+    return History(grid.name, joined, list(dict.fromkeys(grid.decisions)), grid.warnings, bare)
 
 
 def read_counts(
@@ -153,7 +155,7 @@ def side_table(
             grid = table_cells(data, own)
         except Unsettled as error:  # --sheet would go to the history
             cause = str(error).partition("; choose")[0]
-            raise InputError(f"{cause}; save the one to use as a file of its own") from error
+            raise InputError(f"{cause}; choose one as '{data}#{error.choices[0][1]}'") from error
         found = dated_columns(grid, options.get("date_order"), options.get("period_months"), by)
     return {name: replace(table, fallback=decimal_mark(options)) for name, table in found.items()}
 
@@ -185,6 +187,21 @@ def _missing_periods(segments: dict[str, Panel]) -> list[str]:
                 f"figures, pass --period-months {spacing}."
             )
     return warnings
+
+
+def _dropped_ends(segments: dict[str, Panel]) -> list[str]:
+    ends: dict[str, list[str]] = {"start": [], "end": []}
+    for name, panel in segments.items():
+        seen, labels = np.flatnonzero(panel.observed), panel.labels
+        for end, dropped in (("start", labels[: seen[0]]), ("end", labels[seen[-1] + 1 :])):
+            span = " to ".join(dict.fromkeys([*dropped[:1], *dropped[-1:]]))
+            ends[end] += [span + f" of {name!r}" * (len(segments) > 1)] * bool(dropped)
+    return [
+        f"Periods at the {end} lack a value, and are dropped: {', '.join(spans[:5])}"
+        + (f" and {len(spans) - 5} more." if len(spans) > 5 else ".")
+        for end, spans in ends.items()
+        if spans
+    ]
 
 
 def find_segment(wanted: object, names: Collection[str]) -> str | None:

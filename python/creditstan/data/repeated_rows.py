@@ -43,7 +43,7 @@ def grouped_rows(
     if _divide_a_year(several):
         grid.warnings.append(
             f"Each period has {len(several[0])} rows. If they are months or quarters, the sum "
-            "counts the same obligors again and again; call their column `month` or `quarter`."
+            "counts the same obligors again and again; name their column with --period-column."
         )
     if totals:
         grid.warnings.append(

@@ -16,6 +16,7 @@ from creditstan.data.panel import Panel
 from creditstan.data.periods import PERIOD_NAMES, label
 from creditstan.data.reader import Table, side_table
 from creditstan.errors import InputError
+from creditstan.files import printable
 from creditstan.options import ReadOptions
 
 Scenarios: TypeAlias = Table | Mapping[str, Table] | Sequence[Table | Mapping[str, Table]] | None
@@ -55,7 +56,7 @@ def read_scenarios(scenarios: Scenarios, options: ReadOptions) -> dict[str, Date
                     "of them, or give the file alone to take all"
                 )
             for own in picked or groups:
-                title = str(name or own or Path(groups[own].grid.name).stem)
+                title = printable(str(name or own or Path(groups[own].grid.name).stem))
                 if title in found:
                     raise InputError(f"two scenarios are called {title!r}; name them as NAME=FILE")
                 found[title] = groups[own]

@@ -10,7 +10,7 @@ from creditstan.data.cells import Grid
 from creditstan.data.columns import NAMEABLE, Columns
 from creditstan.data.dated_columns import DatedColumns
 from creditstan.data.layout import Layout, find_layout
-from creditstan.data.names import segment_name
+from creditstan.data.names import listed_names, segment_name, unused_name
 from creditstan.data.numbers import Numbers, decimal_mark, is_missing, read_count_cells
 from creditstan.data.panel import MAX_COUNT, Panel
 from creditstan.data.periods import PERIOD_NAMES
@@ -52,12 +52,16 @@ def _series(columns: Columns, options: SeriesOptions, covariates: Sequence[str])
         periods = _with_values(grid, layout, periods)
     segment_of = {row: _segment(grid, layout, row) for row in periods}
     sources = {name: list(pair) for name, pair in layout.counts.items()}
-    sources |= {name: [column] for name, column in layout.rates.items()}
+    sources |= {name: [column] for name, column in _titled(columns, layout, options).items()}
     if len(set(segment_of.values())) * len(sources) > MAX_SEGMENTS:
         raise grid.error(f"there are more than {MAX_SEGMENTS:,} segments, the limit")
     groups = grouped_rows(columns, layout, periods, segment_of, bool(options.get("sum_rows")))
     months, length = place_rows(
-        grid, {row: periods[row] for row in groups}, segment_of, options.get("date_order")
+        grid,
+        {row: periods[row] for row in groups},
+        segment_of,
+        options.get("date_order"),
+        stated_length,
     )
     if stated_length not in (None, length) and not layout.periods.numbered:
         raise grid.error(f"the dates are {PERIOD_NAMES[length]}, against --period-months")
@@ -65,12 +69,13 @@ def _series(columns: Columns, options: SeriesOptions, covariates: Sequence[str])
     rows_of = defaultdict(list)
     for row in groups:
         rows_of[segment_of[row]].append(row)
-    found, own_rows = {}, {}
+    found, own_rows = dict[str, Panel](), {}
     for segment, rows in rows_of.items():
         first = min(months[row] for row in rows)
         places = [(months[row] - first) // length for row in rows]
         for wide_name, pair in sources.items():
             name = "/".join(part for part in (segment, wide_name) if part != "all") or "all"
+            name = unused_name(name, found)
             table = np.full((len(pair), max(places) + 1), np.nan)
             table[:, places] = [
                 [sum(values[each, column] for each in groups[row]) for row in rows]
@@ -81,11 +86,19 @@ def _series(columns: Columns, options: SeriesOptions, covariates: Sequence[str])
             panel = Panel.of_rates(name, first, length, table[0])
             if layout.counts:
                 panel = panel.with_counts(*table[..., None])
-            # A wide table pads a shorter segment with empty cells, which are not missing periods.
-            found[name] = panel.trimmed() if len(sources) > 1 else panel
+            found[name] = panel
             own_rows[name] = [each for row in rows for each in groups[row]]
     every = {each: months[row] for row, rows in groups.items() for each in rows}
     return found, DatedColumns(grid, layout, every, length, decimal_mark(options)), own_rows
+
+
+def _titled(columns: Columns, layout: Layout, options: Mapping[str, Any]) -> dict[str, int]:
+    """The rates by their descriptions, where each has its own and the user gave none's code."""
+    titled = {segment_name(columns.grid.titles.get(i, "")): i for i in layout.rates.values()}
+    asked = [options.get("segment"), *(listed_names(options.get("segments")) or ())]
+    by_code = "rate" in columns.named or any(columns.called(name) for name in asked if name)
+    whole = "" not in titled and len(titled) == len(layout.rates) > 1
+    return titled if whole and not by_code else layout.rates
 
 
 def _with_values(grid: Grid, layout: Layout, periods: Mapping[int, Any]) -> dict[int, Any]:
@@ -113,7 +126,7 @@ def _values(grid: Grid, layout: Layout, rows: list[int], options: SeriesOptions)
     refuse_scaled(grid, layout.header_row, layout.value_columns, bool(layout.counts))
     if layout.rates:
         headers = {column: layout.headers[column] for column in layout.rates.values()}
-        return read_rate_cells(grid, cells, headers, decimal, options.get("rate_unit"))
+        return read_rate_cells(grid, cells, headers, decimal, options.get("rate_unit"), layout.unit)
     counts = read_count_cells(grid, cells, decimal)
     for row in rows:
         for n, k in layout.counts.values():

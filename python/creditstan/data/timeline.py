@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import re
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 from functools import lru_cache
@@ -10,7 +9,7 @@ from typing import Any
 
 from creditstan.data.cells import Grid
 from creditstan.data.layout import Layout
-from creditstan.data.names import simplified
+from creditstan.data.names import is_summary
 from creditstan.data.numbers import is_number
 from creditstan.data.periods import (
     FIRST_NUMBERED_YEAR,
@@ -23,7 +22,6 @@ from creditstan.data.periods import (
 )
 from creditstan.errors import InputError
 
-_SUMMARY = re.compile(r"((grand|sub) ?)?(totals?|sum|average|avg|mean|median|min|max|std|all)\b.*")
 _ORDER_NAMES = {True: "day-first", False: "month-first"}
 # This many equal, longer steps in a row are another frequency, not a run of missing periods.
 _STEPS_OF_ANOTHER_FREQUENCY = 4
@@ -44,10 +42,7 @@ def dated_rows(grid: Grid, layout: Layout) -> dict[int, Any]:
                     "unquoted?",
                     row,
                 )
-        elif not any(map(is_number, values)) or any(
-            _SUMMARY.fullmatch(simplified(text)) and simplified(text) != "all"
-            for text in (cell, grid.cell(row, 0))
-        ):
+        elif not any(map(is_number, values)) or any(map(is_summary, (cell, grid.cell(row, 0)))):
             skipped.append(row)
         elif cell == "":
             raise grid.error("the period is empty", row)
@@ -77,12 +72,18 @@ def _period_cell(grid: Grid, layout: Layout, row: int) -> Any:
     part = str(grid.cell(row, periods.part)).removesuffix(".0")
     if part[:1].isalpha() and month_number(part) is None:
         return f"{text} {part}"
+    if grid.fiscal and periods.months == 1 and text:
+        raise grid.error("the table does not say in which month its fiscal years start", row)
     kind = {3: "Q", 6: "H"}.get(periods.months, "M")
     return f"{text} {kind}{month_number(part) or part}" if text or part else ""
 
 
 def place_rows(
-    grid: Grid, cells: Mapping[int, Any], segments: Mapping[int, str], date_order: str | None
+    grid: Grid,
+    cells: Mapping[int, Any],
+    segments: Mapping[int, str],
+    date_order: str | None,
+    stated: int | None = None,
 ) -> tuple[dict[int, int], int]:
     """The first month of each row's period, and the period's length."""
     orders = [first for first, name in _ORDER_NAMES.items() if date_order in (None, name)]
@@ -91,11 +92,11 @@ def place_rows(
     }
     differing = [row for row in cells if len({read[row] for read in readings.values()}) > 1]
     if not differing:
-        return _regular(grid, cells, readings[orders[0]], segments)
+        return _regular(grid, cells, readings[orders[0]], segments, stated)
     placed, errors = {}, {}
     for first, stamps in readings.items():
         try:
-            placed[first] = _regular(grid, cells, stamps, segments)
+            placed[first] = _regular(grid, cells, stamps, segments, stated)
         except InputError as error:
             errors[first] = error
     if not placed:
@@ -121,6 +122,7 @@ def _regular(
     cells: Mapping[int, Any],
     read: Mapping[int, Stamp | None],
     segments: Mapping[int, str],
+    stated: int | None,
 ) -> tuple[dict[int, int], int]:
     stamps = {row: stamp for row, stamp in read.items() if stamp is not None}
     for row in sorted(read.keys() - stamps.keys()):
@@ -144,35 +146,34 @@ def _regular(
                 f"also in {grid.line} {earlier}{hint}",
                 row,
             )
-    length = usual if usual > 1 else _length_from_spacing(grid, list(rows_by_month.values()))
+    length = (
+        usual if usual > 1 else _length_from_spacing(grid, list(rows_by_month.values()), stated)
+    )
     if length != usual:
         grid.decisions.append(
             f"Dates lie {length} months apart, so the data are {PERIOD_NAMES[length]}."
         )
-        grid.off_calendar = any(0 < s.month % length < length - 1 for s in stamps.values())
+        grid.off_calendar |= any(0 < s.month % length < length - 1 for s in stamps.values())
     return {row: stamp.month // length * length for row, stamp in stamps.items()}, length
 
 
-def _length_from_spacing(grid: Grid, segments: list[dict[int, int]]) -> int:
+def _length_from_spacing(grid: Grid, segments: list[dict[int, int]], stated: int | None) -> int:
     steps = [
         [(later - earlier, rows[later]) for earlier, later in itertools.pairwise(sorted(rows))]
         for rows in segments
     ]
     every = [step for segment in steps for step, _ in segment]
-    if len(every) > 1 and set(every) == {13}:
-        raise grid.error(
-            "these look like years such as 2008/09; write each as one year", steps[0][0][1]
-        )
     common = math.gcd(*every) or 1
     length = max(months for months in PERIOD_NAMES if common % months == 0)
     for segment in steps:
         for step, run in itertools.groupby(segment, key=lambda pair: pair[0]):
             rows = [row for _, row in run]
-            if step > length and step in PERIOD_NAMES and len(rows) >= _STEPS_OF_ANOTHER_FREQUENCY:
+            longer = step > length and step in PERIOD_NAMES and length != stated
+            if longer and len(rows) >= _STEPS_OF_ANOTHER_FREQUENCY:
                 raise grid.error(
                     f"mixed frequencies: periods are {PERIOD_NAMES[step]} here and "
-                    f"{PERIOD_NAMES[length]} elsewhere; if periods are missing, list them with "
-                    "empty values",
+                    f"{PERIOD_NAMES[length]} elsewhere; if periods are missing, pass "
+                    f"--period-months {length}",
                     rows[0],
                 )
     return length

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from creditstan.data.cells import Fraction, Grid
+from creditstan.data.cells import Grid
 from creditstan.data.names import spelled_out
 from creditstan.data.numbers import Cells, Numbers, is_missing, parse_number, read_plain_cells
+from creditstan.data.workbooks import Fraction
 
 # What a value is divided by.
 UNITS = {
@@ -26,6 +27,10 @@ _SIZES = {"ten": 10, "hundred": 100, "cent": 100, "k": 1000, "thousand": 1000, "
 _SIZES |= {"million": 10**6}
 _PER = re.compile(rf"\bper ?(10*(?: 000)*(?!\d))?((?: ?(?:{'|'.join(_SIZES)}))*)\b")
 _MULTIPLE = re.compile(r"\b(thousands|millions)\b|[(']000", re.I)
+_PERCENT = r"percent|\bpct\b|prozent|procent|pourcent|porcent"
+_CODES = {"pc": 100, "pt": 100, "fraction": 1, "fractions": 1, "proportion": 1, "decimal": 1}
+# A typical rate above this is likelier a percentage than a fraction.
+BELIEVABLE_FRACTION = 0.2
 _PERCENT_OR_FRACTION = [["--rate-unit", "percent"], ["--rate-unit", "fraction"]]
 
 
@@ -44,7 +49,17 @@ def header_unit(header: str) -> int | None:
     signed = (
         size for sign, size in _SIGNS.items() if sign in re.sub(r"(?<!\d)\d{1,3} ?%", "", header)
     )
-    return next(signed, 100 if re.search(r"percent|\bpct\b", text) else None)
+    return next(signed, 100 if re.search(_PERCENT, text) else None)
+
+
+def stated_unit(cell: Any) -> int | None:
+    """The divisor that a cell gives where a unit is expected, also by an SDMX code."""
+    words = spelled_out(cell).split()
+    return header_unit(str(cell)) or (_CODES.get(words[0]) if words else None)
+
+
+def is_unit(cell: Any) -> bool:
+    return len(str(cell).split()) <= 6 and stated_unit(cell) is not None
 
 
 def cell_unit(cell: Any) -> int | None:
@@ -76,18 +91,32 @@ def refuse_scaled(grid: Grid, header_row: int, columns: Iterable[int], counts: b
                 [["--rate-column", header]],
             )
         if _MULTIPLE.search(header) and not unit:
-            wanted = "plain counts" if counts else "fractions or percent"
+            wanted = "exact counts" if counts else "rates"
             raise grid.error(
-                f"the column {header!r} states a unit; convert it to {wanted}", header_row
+                f"the column {header!r} states a unit, so it holds amounts or rounded figures, "
+                f"where {wanted} are needed",
+                header_row,
             )
 
 
 def read_rate_cells(
-    grid: Grid, cells: Cells, headers: Mapping[int, str], decimal: str | None, option: str | None
+    grid: Grid,
+    cells: Cells,
+    headers: Mapping[int, str],
+    decimal: str | None,
+    option: str | None,
+    unit_column: int | None = None,
 ) -> Numbers:
-    """Rates as fractions. A cell's unit goes before its column's."""
-    units = _column_units(grid, headers, option)
-    unstated = {at: cell for at, cell in cells.items() if units[at[1]] is None}
+    """Rates as fractions. A cell's unit goes before its row's, and that before its column's."""
+    by_column = {
+        column: stated_unit(grid.units.get(column, "")) or header_unit(header)
+        for column, header in headers.items()
+    }
+    in_rows = {} if unit_column is None else {at: grid.cell(at[0], unit_column) for at in cells}
+    by_text = {text: stated_unit(text) for text in {"", *in_rows.values()}}
+    stated = {at: by_text[in_rows.get(at, "")] or by_column[at[1]] for at in cells}
+    units = _with_option(grid, stated, headers, option)
+    unstated = {at: cell for at, cell in cells.items() if units[at] is None}
     _refuse_counts(grid, unstated)
     values = read_plain_cells(grid, cells, decimal)
     bare = {
@@ -98,14 +127,11 @@ def read_rate_cells(
     inferred = _inferred_unit(grid, bare, cells, headers) if bare else 1
     if not bare:
         grid.decisions.append("The rates' unit is taken from the table, or from --rate-unit.")
-    grid.decisions += [
-        f"{headers[column]!r} is {unit_name(unit)}."
-        for column, unit in units.items()
-        if unit and unit > 100
-    ]
+    named = dict.fromkeys((headers[column], unit or 0) for (_, column), unit in units.items())
+    grid.decisions += [f"{header!r} is {unit_name(unit)}." for header, unit in named if unit > 100]
     rates = {}
     for at, value in values.items():
-        unit = cell_unit(cells[at]) or units[at[1]] or inferred
+        unit = cell_unit(cells[at]) or units[at] or inferred
         rates[at] = divided(value, unit)
         if rates[at] < 0 or rates[at] > 1:
             allowed = f"0 to {unit:,}" + " percent" * (unit == 100)
@@ -118,17 +144,16 @@ def read_rate_cells(
     return rates
 
 
-def _column_units(
-    grid: Grid, headers: Mapping[int, str], option: str | None
-) -> dict[int, int | None]:
-    """The option is for the columns that state no unit. If all do, it can only be a correction."""
-    stated = {column: header_unit(header) for column, header in headers.items()}
+def _with_option(
+    grid: Grid, stated: dict[Any, int | None], headers: Mapping[int, str], option: str | None
+) -> dict[Any, int | None]:
+    """The option is for the cells that have no unit. If all have, it can only be a correction."""
     if option is None:
         return stated
     if not all(stated.values()):
-        return {column: unit or UNITS[option] for column, unit in stated.items()}
-    if overruled := [repr(headers[c]) for c, unit in stated.items() if unit != UNITS[option]]:
-        grid.warnings.append(f"--rate-unit {option} overrules the unit of {', '.join(overruled)}.")
+        return {at: unit or UNITS[option] for at, unit in stated.items()}
+    if others := {repr(headers[c]): 0 for (_, c), unit in stated.items() if unit != UNITS[option]}:
+        grid.warnings.append(f"--rate-unit {option} overrules the unit of {', '.join(others)}.")
     return dict.fromkeys(stated, UNITS[option])
 
 
@@ -137,7 +162,7 @@ def _refuse_counts(grid: Grid, cells: Cells) -> None:
     if any(isinstance(cell, str) and re.search(r"[%.,]", cell) for cell in given.values()):
         return
     values = np.array([parse_number(cell, ".") for cell in given.values()], float)
-    if (values % 1 == 0).all() and (values > 1).any() and not noted_unit(grid):
+    if (values % 1 == 0).all() and (values > 1).any() and not noted_units(grid):
         raise grid.error(
             f"these look like counts ({values.sum():,.0f} in {len({row for row, _ in given})} "
             f"{grid.line}s), but the number at risk is missing; add a column `obligors`, name the "
@@ -146,10 +171,9 @@ def _refuse_counts(grid: Grid, cells: Cells) -> None:
         )
 
 
-def noted_unit(grid: Grid, least: int = 1000) -> tuple[str, int] | None:
-    """A title or a label may give a unit that no size of the values would betray."""
-    units = ((note, header_unit(note) or 0) for note in grid.notes)
-    return next((found for found in units if found[1] >= least), None)
+def noted_units(grid: Grid) -> dict[int, str]:
+    """Each divisor that a title or a label gives, with the first text that does."""
+    return {unit: note for note in reversed(grid.notes) if (unit := header_unit(note))}
 
 
 def _inferred_unit(grid: Grid, bare: Numbers, cells: Cells, headers: Mapping[int, str]) -> int:
@@ -163,13 +187,22 @@ def _inferred_unit(grid: Grid, bare: Numbers, cells: Cells, headers: Mapping[int
             at[0],
             _PERCENT_OR_FRACTION,
         )
-    if noted := noted_unit(grid):
-        names = [name for name, size in UNITS.items() if size == noted[1]][:1]
+    if len(noted := noted_units(grid)) > 1:
         raise grid.error(
-            f"the rates' columns state no unit, but the table says {noted[0][:80]!r}; give the "
-            "unit with --rate-unit, or in each column's name",
-            choices=[["--rate-unit", name] for name in names],
+            "the rates' columns state no unit, and the table says "
+            f"{' and '.join(repr(note[:60]) for note in noted.values())}; give the unit with "
+            "--rate-unit",
+            choices=[
+                ["--rate-unit", name] for name, size in reversed(UNITS.items()) if size in noted
+            ],
         )
+    for unit, note in noted.items():
+        # A title may speak of another column.
+        grid.warnings.append(
+            f"The rates are read as {unit_name(unit)}, since the table says {note[:80]!r}; "
+            "--rate-unit confirms or corrects that."
+        )
+        return unit
     if values.max() > 1:
         large = {column for (_, column), value in bare.items() if value > 1}
         small = {column for (_, column), value in bare.items() if value} - large
@@ -181,11 +214,17 @@ def _inferred_unit(grid: Grid, bare: Numbers, cells: Cells, headers: Mapping[int
             "the other columns' names." * bool(small)
         )
         return 100
+    if (typical := np.median(values)) > BELIEVABLE_FRACTION:
+        raise grid.error(
+            f"the rates state no unit, so a typical one could be {typical:.2g}% or {typical:.0%}; "
+            "say which with --rate-unit percent or --rate-unit fraction",
+            choices=_PERCENT_OR_FRACTION,
+        )
     sentence = (
         "The rates are read as fractions (0.02 is 2%); if they are percent, pass --rate-unit."
     )
     # The clean table's `rate` is a fraction by definition, unless that is hard to believe.
     clean = all(header.casefold() == "rate" for header in headers.values())
-    certain = signed or (clean and np.median(values) <= 0.1 and not noted_unit(grid, 100))
+    certain = signed or (clean and np.median(values) <= 0.1)
     (grid.decisions if certain else grid.warnings).append(sentence)
     return 1

@@ -11,6 +11,7 @@ import pandas as pd
 from creditstan.arrays import Array
 from creditstan.data.blocks import periods_per_block
 from creditstan.data.dated_columns import DatedColumns
+from creditstan.data.names import unused_name
 from creditstan.data.panel import Panel
 from creditstan.data.scenario import Scenario
 from creditstan.data.scenario_files import Paths, paths_ahead, reverting
@@ -80,7 +81,8 @@ class Projection:
     def tables(self) -> dict[str, pd.DataFrame]:
         found = {"term-structure": self.mixture.term, "systematic-factor": self.factor.index}
         if self.scenarios:
-            mixture = {"(mixture)": self.mixture} if len(self.scenarios) > 1 else {}
+            label = unused_name("(mixture)", self.scenarios)
+            mixture = {label: self.mixture} if len(self.scenarios) > 1 else {}
             cases = (self.scenarios | mixture).items()
             tails = {n: c.prediction.tail.assign(mean=c.prediction.mean) for n, c in cases}
             found["scenarios"] = pd.concat(tails, names=["scenario"])

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from creditstan.errors import InputError
-from creditstan.files import PathLike
+from creditstan.files import PathLike, printable
 from creditstan.model.contract import DATA, OUTPUTS, PRIOR_PREFIX
 from creditstan.model.soundness import Soundness, Use
 
@@ -56,7 +56,7 @@ class Program:
 
     @property
     def name(self) -> str:
-        return self.path.stem
+        return printable(self.path.stem)
 
     @property
     def header(self) -> str:

@@ -1,6 +1,8 @@
 """The usual figures to set beside a posterior's loss: Basel's formula, and CreditRisk+."""
 
+import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,12 +12,29 @@ from creditstan.data.overview import clean_table
 from creditstan.data.panel import Panel
 from creditstan.errors import InputError
 from creditstan.horizon.forecasting import Prediction
+from creditstan.model.binding import Model
+from creditstan.model.defaults import model_list
+from creditstan.model.program import load_program
 from creditstan.portfolio.creditriskplus.calibration import creditriskplus_calibrate
 from creditstan.portfolio.creditriskplus.loss import creditriskplus_loss
 from creditstan.portfolio.holdings import Portfolio
 from creditstan.theory.capital import basel_capital, basel_corporate_correlation
 
 _PD_FLOOR = 0.0005  # Basel's, for corporate exposures
+_ADVICE = re.compile(r";[^;]*? --[^;]*?(?=\.( |$)|$)")
+
+
+def regulatory_model(model: Model, history: Panel) -> Model:
+    """The fit behind Basel's formula, which knows no covariate: as if none had been given."""
+    bare = history.select(model.panel.segments).trimmed()
+    bare = replace(bare, covariates=bare.covariates[:, :0], terms=())
+    if not model.needs and len(bare) == len(model.panel):
+        return model
+    plain, with_covariates = model_list("with_covariates")
+    if model.name == with_covariates or model.program.columns:
+        program = load_program(model_list("joint")[-1] if model.program.is_joint else plain)
+        return Model(program, bare, model.overrides, model.settings)
+    return replace(model, panel=bare, context="the history without covariates")
 
 
 def basel(book: Portfolio, names: Sequence[str], held: Mapping[int, Prediction]) -> dict[str, Any]:
@@ -63,12 +82,18 @@ def creditriskplus(
         calibration = creditriskplus_calibrate(history, seed=seed, window=panel.period_months)
         found = creditriskplus_loss(table.dropna(), calibration, levels=levels)
     except InputError as error:
-        return None, [f"CreditRisk+ is not given beside the loss: {error}."]
+        return None, [f"CreditRisk+ is not given beside the loss: {_without_options(error)}."]
     keys = ("expected_loss", "sd", "value_at_risk", "expected_shortfall")
-    warnings = list(dict.fromkeys([*calibration.warnings, *found.warnings]))
+    warnings = list(dict.fromkeys(map(_without_options, [*calibration.warnings, *found.warnings])))
     document = {key: found.to_dict()[key] for key in keys} | {"warnings": warnings}
     doubts = (
         f"CreditRisk+, given for comparison, has {len(warnings)} warning(s) of its own; they "
-        "stand under `creditriskplus` in the JSON."
+        "stand under `creditriskplus` in the JSON. To change its settings, run `creditstan "
+        "creditriskplus calibrate`."
     )
     return document, [doubts] * bool(warnings)
+
+
+def _without_options(message: object) -> str:
+    """Its advice names options of `creditriskplus`, which `loss` and `report` do not have."""
+    return _ADVICE.sub("", str(message))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from creditstan.data.cells import Grid
 from creditstan.data.columns import Columns
 from creditstan.data.names import USUAL_NAMES, segment_name, simplified, spelled_out
-from creditstan.data.numbers import is_number
+from creditstan.data.numbers import is_number, parse_number
 from creditstan.data.reader import find_segment
 from creditstan.data.record_kinds import OBLIGOR_WORDS
 from creditstan.errors import InputError
@@ -22,6 +22,16 @@ _NAMES = {
     "count": ["count", "obligors"],
     "maturity": ["maturity", "maturity years", "maturity months", "remaining maturity"],
     "rate": ["rate", "discount rate", "interest rate", "effective interest rate", "eir"],
+}
+_TERM = re.compile(
+    r"(remaining|residual|time to) (term|maturity|tenor|life)( in)? (years|months|days)"
+    r"|(years|months|days) (to maturity|remaining|left)"
+)
+_OVERDUE = re.compile(r"dpd|days (past due|overdue|in arrears|delinquent)|(overdue|arrears) days")
+_IN_DEFAULT = {
+    r"((ifrs ?9?|ecl) )?stage": r"(stage ?)?3(\.0)?",
+    r"(is |in )?(default(ed)?|npl|non ?performing)( flag| ind| indicator)?": r"1(\.0)?|y|yes|true",
+    r"(\w+ )?(status|rating|grade)": r"default(ed)?|non.?performing|npl|(charged|written).?off|s?d",
 }
 # Enough to suggest a column, and not to read it.
 _HINTS = {
@@ -44,6 +54,20 @@ class Form(NamedTuple):
     source: str
     flag: str | None = "--"
     weighted: bool = False
+
+
+def with_units(grid: Grid, named: Mapping[str, str]) -> tuple[dict[str, str], dict[str, str]]:
+    """Names like `term:months`, as the columns' names and their units, each by role."""
+    headers = {
+        str(cell).casefold() for row in itertools.islice(grid.rows.values(), 50) for cell in row
+    }
+    parts = {
+        role: name.rpartition(":")
+        for role, name in named.items()
+        if ":" in name and name.casefold() not in headers
+    }
+    names = {role: name for role, (name, _, _) in parts.items()}
+    return {**named, **names}, {role: unit.strip() for role, (_, _, unit) in parts.items()}
 
 
 def find_columns(
@@ -85,11 +109,13 @@ def _find(columns: Columns, role: str, form: Form) -> int | None:
         return columns.find(role)
     found = [i for i in columns.free() if columns.names[i] in _NAMES[role]]
     found = [i for i in found if columns.names[i] == role] or found
+    if role == "maturity" and not found:
+        found = [i for i in columns.free() if _TERM.fullmatch(spelled_out(columns.headers[i]))][:1]
     if len(found) > 1:
         flag = f"{form.flag}{role}-column"
         raise columns.error(
-            f"several columns could be the {role}; call one `{role}`"
-            + f", or name it with {flag}" * bool(form.flag),
+            f"several columns could be the {role}; "
+            + (f"name it with {flag}" if form.flag else f"call one `{role}`"),
             [[flag, columns.headers[i]] for i in found if form.flag],
         )
     return next(iter(found), None)
@@ -142,3 +168,29 @@ def repeated_obligors(columns: Columns, rows: Sequence[int]) -> list[str]:
                     "obligor's loans into one row."
                 ]
     return []
+
+
+def defaulted_loans(columns: Columns, rows: Sequence[int]) -> list[str]:
+    """A warning if some column shows loans that are marked as defaulted, or over 90 days late."""
+    for i, name in enumerate(map(spelled_out, columns.headers)):
+        cells = [columns.grid.cell(row, i) for row in rows]
+        marks = [mark for shape, mark in _IN_DEFAULT.items() if re.fullmatch(shape, name)]
+        if _OVERDUE.fullmatch(name):
+            count = sum((parse_number(cell, ".") or 0) > 90 for cell in cells)
+        else:
+            count = sum(bool(re.fullmatch(m, str(c), re.I)) for m in marks for c in cells)
+        if count:
+            return [
+                f"By {columns.headers[i]!r}, {count:,} row(s) are already in default, but they are "
+                "taken as performing. Their loss is then nearly all left out; provide for them "
+                "apart from this portfolio."
+            ]
+    return []
+
+
+def looks_like_a_portfolio(grid: Grid) -> bool:
+    for row in itertools.islice(grid.rows.values(), 50):
+        names = {*map(simplified, row)}
+        if names & {*_NAMES["exposure"]}:
+            return not names & {*USUAL_NAMES["defaults"], *USUAL_NAMES["period"][:1]}
+    return False

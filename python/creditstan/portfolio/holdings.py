@@ -1,6 +1,7 @@
 """A portfolio's table: a row an obligor, or a pool of equal ones."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -13,26 +14,24 @@ from creditstan.data.columns import Columns
 from creditstan.data.names import segment_name
 from creditstan.data.numbers import decimal_mark, is_number, read_amount_cells
 from creditstan.data.reader import Table, table_cells
-from creditstan.data.scenario_files import MOST_MONTHS
 from creditstan.data.units import (
-    UNITS,
     cell_unit,
     header_unit,
-    noted_unit,
     refuse_scaled,
-    unit_name,
 )
 from creditstan.errors import InputError
 from creditstan.options import ReadOptions
 from creditstan.portfolio.holding_columns import (
     Form,
+    defaulted_loans,
     find_columns,
     repeated_obligors,
     weight_columns,
+    with_units,
 )
+from creditstan.portfolio.holding_units import SHARES, Amounts
 
 _AMOUNT = re.compile(r"\S+( \S+)?")  # two words at most; more make a note
-_SHARES = ("pd", "lgd", "rate")
 _ROUNDED = 0.011  # three weights of 0.33 are meant to sum to 1
 _COUNT = re.compile(r"(?i)^n$|(?<![a-z])count\b|^(n|no|num|number)[ _.]+(of )?\w+s$")
 _LABELS = ("segment", "rating")
@@ -68,6 +67,7 @@ class Portfolio:
 
     columns: dict[str, Array]
     segment: Array
+    segments: Sequence[str]
     unused: list[str]
     decisions: list[str]
     warnings: list[str]
@@ -85,15 +85,23 @@ class Portfolio:
 
 def read_portfolio(
     data: Table,
-    segments: Sequence[str],
+    segments: Sequence[str] | None,
     form: Form,
     options: ReadOptions,
     pooled: bool = False,
     pd_table: Table | Mapping[str, float] | None = None,
 ) -> Portfolio:
-    """In a `pooled` one, a `pd` above 1 is a pool's expected number of defaults."""
+    """In a `pooled` one, a `pd` above 1 is a pool's expected number of defaults.
+
+    With no `segments` to match, the table's own are taken.
+    """
     form = form if pd_table is None else _RATED
-    read = _read_rows(table_cells(data, options), segments, form, options, pooled)
+    read = _read_rows(table_cells(data, options), segments or (), form, options, pooled)
+    if segments is None:
+        segments = [*dict.fromkeys(read.labels("segment") if "segment" in read.roles else ["all"])]
+        read.columns.grid.question_names(
+            Counter(read.labels("segment") if len(segments) > 1 else [])
+        )
     columns, grid = read.columns, read.columns.grid
     values = {role: np.ones(len(read.rows)) for role in ("lgd", "count")} | read.values
     if pd_table is not None:
@@ -110,7 +118,7 @@ def read_portfolio(
             f"Each row is one obligor, and {counts[0]!r} is not used. If a row stands for that "
             f"many, each with its exposure, name it with {form.flag}count-column."
         )
-    grid.warnings += repeated_obligors(columns, read.rows)
+    grid.warnings += repeated_obligors(columns, read.rows) + defaulted_loans(columns, read.rows)
     *others, last = values["exposure"]
     if len(others) > 1 and last > 0 and np.isclose(last, sum(others), rtol=1e-4):
         grid.warnings.append(
@@ -119,60 +127,32 @@ def read_portfolio(
         )
     indices = _segment_indices(read, segments, form) if weights is None else weights.argmax(axis=1)
     roles = [f"Read as {role}: {columns.headers[i]!r}." for i, role in columns.roles.items()]
-    return Portfolio(values, indices, unused, grid.decisions + roles, grid.warnings, weights)
+    return Portfolio(
+        values, indices, segments, unused, grid.decisions + roles, grid.warnings, weights
+    )
 
 
 def _read_rows(
     grid: Grid, segments: Sequence[str], form: Form, options: ReadOptions, pooled: bool = False
 ) -> _Rows:
-    columns, roles = find_columns(grid, form, options.get("columns") or {})
+    named, units = with_units(grid, options.get("columns") or {})
+    columns, roles = find_columns(grid, form, named)
     rows = _obligor_rows(grid, columns.row, roles, segments)
     if not rows:
         raise columns.error("there are no obligors under the header")
     grid.notes += [
         str(c) for n in grid.rows if n < rows[0] and n != columns.row for c in grid.rows[n]
     ]
-    refuse_scaled(grid, columns.row, [roles[role] for role in _SHARES if role in roles], False)
+    refuse_scaled(grid, columns.row, [roles[role] for role in SHARES if role in roles], False)
     numeric = {role: column for role, column in roles.items() if role not in _LABELS}
     cells = {(row, column): grid.cell(row, column) for row in rows for column in numeric.values()}
     amounts, values = read_amount_cells(grid, cells, decimal_mark(options)), {}
     for role, column in numeric.items():
         found, title = np.array([amounts[row, column] for row in rows]), columns.headers[column]
         written = [cells[row, column] for row in rows]
-        most, rule = np.inf, "must be a number, and not negative"
-        choices: list[list[str]] = []
-        if role in _SHARES:
-            found /= _divisors(grid, role, title, written, found, options.get("rate_unit"))
-            most = np.inf if role == "pd" and pooled else 1
-        if role == "maturity":
-            found /= _periods_a_year(grid, title)
-            most = MOST_MONTHS // 12
-        for i in np.flatnonzero(~(np.isfinite(found) & (found >= 0) & (found <= most))):
-            stated = options.get("rate_unit") or header_unit(title) or cell_unit(written[i])
-            if np.isfinite(found[i]) and found[i] > most:
-                rule, choices = _too_large(role, found, bool(stated), form)
-            raise grid.error(f"the {role} {written[i]!r} {rule}", rows[i], choices)
-        values[role] = found
+        own = Amounts(grid, form, role, title, written, rows, units.get(role))
+        values[role] = own.in_plain_units(found, options.get("rate_unit"), pooled)
     return _Rows(columns, roles, rows, values)
-
-
-def _too_large(role: str, values: Array, has_unit: bool, form: Form) -> tuple[str, list[list[str]]]:
-    if role == "maturity":
-        years = f"must be the years left, from 0 to {MOST_MONTHS // 12}"
-        return f"{years}; for months, call the column `maturity_months`", []
-    above, below = values[values > 1], values[values <= 1]
-    # Pools stand far apart from single obligors, where percentages run on through 1.
-    apart = len(above) < len(below) and above.min() > 100 * np.median(below)
-    if role == "pd" and form.weighted and (apart or has_unit):
-        return (
-            "is above 1; if such a row is a pool, and this its expected number of defaults, pass "
-            "--pooled; if the column is in another unit, put that in its name, like `pd %`"
-        ), [["--pooled"]] * bool(apart)
-    if has_unit or form.flag is None or above.max() > 100:
-        return "must be from 0 to 1; put the column's unit in its name, like `%` or `bps`", []
-    pools = "; if such a row is a pool, see --pooled" * (role == "pd")
-    remedy = f"must be from 0 to 1; for percent, pass --rate-unit percent{pools}"
-    return remedy, [["--rate-unit", "percent"]]
 
 
 def _looked_up(read: _Rows, table: Table | Mapping[str, float], options: ReadOptions) -> Array:
@@ -229,17 +209,6 @@ def _weights(read: _Rows, segments: Sequence[str], options: ReadOptions) -> Arra
     return weights / np.where(short, 1, total)
 
 
-def _periods_a_year(grid: Grid, title: str) -> float:
-    units = {r"years?|yrs?|y": 1, r"months?|mths?|mos?|m": 12, r"quarters?": 4, r"days?": 365.25}
-    words = set(re.findall(r"[^\W_]+", title.lower())) - {"maturity", "remaining", "in"}
-    for unit, count in units.items():
-        if all(re.fullmatch(unit, word) for word in words):
-            return count
-    raise grid.error(
-        f"the unit of {title!r} is not known; call it `maturity_years` or `maturity_months`"
-    )
-
-
 def _obligor_rows(
     grid: Grid, header: int, columns: dict[str, int], segments: Sequence[str]
 ) -> list[int]:
@@ -277,34 +246,6 @@ def _holds_an_obligor(cells: dict[str, Any], segments: Sequence[str]) -> bool:
     return any(map(is_number, cells.values())) or (
         filled and _AMOUNT.fullmatch(str(cells["exposure"])) is not None
     )
-
-
-def _divisors(
-    grid: Grid, role: str, title: str, written: list[Any], values: Array, option: str | None
-) -> Array:
-    """Each value's unit. A loss given default of 0.45 is not 0.45%."""
-    unit, given = header_unit(title), UNITS[option] if option else None
-    if not (unit or given or any(map(cell_unit, written))) and (noted := noted_unit(grid, 100)):
-        grid.warnings.append(
-            f"{title!r} in {grid.name} is read as fractions, though the table says "
-            f"{noted[0][:80]!r}; put any other unit in the column's name."
-        )
-    elif unit is None and (given or 1) > 100 and role != "pd":
-        grid.decisions.append(f"--rate-unit {option} is not applied to {title!r}.")
-    elif unit is None and given == 100 and role == "lgd" and not (values > 1).any():
-        grid.warnings.append("No lgd exceeds 1, so --rate-unit percent is not applied to them.")
-    elif unit is None:
-        unit = given
-    elif unit == 100 and role == "lgd" and values.max() <= 1 and not any(map(cell_unit, written)):
-        grid.warnings.append(
-            f"{title!r} is read as percent, as it says, so every default loses at most 1%. If the "
-            "values are fractions, call the column `lgd`."
-        )
-    elif given not in (None, unit):
-        grid.warnings.append(
-            f"{title!r} is read as {unit_name(unit)}, as it says, despite --rate-unit."
-        )
-    return np.array([cell_unit(cell) or unit or 1 for cell in written])
 
 
 def _segment_indices(read: _Rows, segments: Sequence[str], form: Form) -> Array:

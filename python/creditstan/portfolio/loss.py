@@ -4,22 +4,30 @@ import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import partial
-from typing import Any, Unpack
+from typing import Any, Unpack, cast
 
 import numpy as np
 import pandas as pd
 
 from creditstan.arrays import Array
-from creditstan.data.reader import Table, table_cells
+from creditstan.data.panel import Panel
+from creditstan.data.reader import Table, read, table_cells
 from creditstan.data.scenario_files import Paths, Scenarios, read_scenarios
 from creditstan.diagnostics import Serves, sentences
 from creditstan.errors import FitError, InputError
 from creditstan.files import PathLike
-from creditstan.horizon.forecasting import Prediction
+from creditstan.horizon.forecasting import Prediction, predict_cohorts
 from creditstan.horizon.projection import Projection, paths_for, project
 from creditstan.model.binding import Model
 from creditstan.model.soundness import Use
-from creditstan.options import ManyFitOptions, ReadOptions, Unset, refuse_unknown
+from creditstan.options import (
+    CovariateOptions,
+    ManyFitOptions,
+    ReadOptions,
+    Unset,
+    refuse_unknown,
+    subset,
+)
 from creditstan.portfolio import baselines
 from creditstan.portfolio.creditriskplus.loss import Loss, checked_levels
 from creditstan.portfolio.holdings import FOR_A_POSTERIOR, Portfolio, read_portfolio
@@ -68,8 +76,12 @@ def loss(
     require_scale(bound, prior_scale)
     book = read_book(portfolio, portfolio_columns, bound, options)
     paths = paths_for(bound, read_scenarios(scenarios, options), scenario_weights, MONTHS)
+    history = bound.panel
+    if history.terms and not earlier:
+        table, named = cast(Table, data), bound.program.columns
+        history = read(table, named, **subset(options, CovariateOptions)).bare
     with Fitter(f"Simulating losses on {bound.settings.engine}", options) as runner:
-        found = posterior_loss(runner, bound, book, paths, ordered, float(prior_scale))
+        found = posterior_loss(runner, bound, book, paths, history, ordered, float(prior_scale))
     found.warnings = sentences([*warnings, *runner.warnings(), *found.warnings])
     return found
 
@@ -82,7 +94,7 @@ def read_book(
     formats["columns"] = columns
     if not options.get("normalise"):  # otherwise the unit is that of the history's rates
         formats["rate_unit"] = options.get("rate_unit")
-    if str(portfolio).lower().endswith((".xlsx", ".xlsm")):
+    if str(portfolio).lower().endswith((".xlsx", ".xlsm", ".xls", ".ods")):
         with suppress(InputError):
             table_cells(portfolio, {"sheet": "portfolio"})
             formats["sheet"] = "portfolio"
@@ -98,7 +110,8 @@ def read_book(
         )
     if book.columns.get("rate", np.zeros(1)).max() > 0.4:
         book.warnings.append(
-            "A discount rate exceeds 40% a year; if they are in percent, call the column `rate %`."
+            "A discount rate exceeds 40% a year; if they are in percent, pass "
+            "--portfolio-rate-column NAME:percent."
         )
     return book
 
@@ -108,9 +121,11 @@ def posterior_loss(
     model: Model,
     book: Portfolio,
     paths: Paths,
+    history: Panel,
     levels: Sequence[float],
     scale: float = 1.0,
 ) -> PosteriorLoss:
+    """`history` is the one to fit for Basel's formula, where the model has covariates."""
     names, seed = model.panel.segments, model.settings.seed
     cohorts = np.bincount(book.segment, book.columns["count"], len(names)).astype(int)
     held, notes = np.flatnonzero(cohorts).tolist(), list(book.warnings)
@@ -135,9 +150,17 @@ def posterior_loss(
             return ahead(model.at_fixed_parameters(), 0, Serves.FIXED_LOSS)
         return None
 
-    segments, fixed = runner.together(
-        partial(ahead, model, years_needed(book)), at_fixed_parameters
+    def without_covariates() -> dict[int, Prediction]:
+        found = predict_cohorts(runner, regulatory, MONTHS, cohorts, scale, Serves.LOSS)
+        return {s: prediction for s, (prediction, _) in found.items()}
+
+    regulatory = baselines.regulatory_model(model, history)
+    segments, fixed, long_run = runner.together(
+        partial(ahead, model, years_needed(book)),
+        at_fixed_parameters,
+        lambda: regulatory is not model and without_covariates(),
     )
+    long_run = long_run or {s: own.mixture.prediction for s, own in segments.items()}
     ecl = expected_credit_loss(book, segments)
     figures, errors = risk_figures(*(drawn := simulated(segments)), levels)
     if (more := _more_draws(model, _noise(figures, errors))) > 1:
@@ -180,7 +203,7 @@ def posterior_loss(
             | _totals(simulated(segments, name) if len(scenarios) > 1 else drawn, levels)
             for name, case in scenarios.items()
         },
-        "basel": baselines.basel(book, names, predictions),
+        "basel": {"model": regulatory.name} | baselines.basel(book, names, long_run),
         "creditriskplus": peer,
         "ecl": ecl,
     }

@@ -23,6 +23,7 @@ class Fitter(Runner):
     def __init__(self, title: str, options: Mapping[str, Any], expected: int = 0) -> None:
         super().__init__(title, options, expected)
         self._troubles: dict[FitName, list[Diagnostic]] = {}
+        self._misfits: set[FitName] = set()
 
     def run(self, task: Task, reducer: Reducer, among: Reducer | None = None) -> dict[str, Array]:
         """`among` is a reducer whose stored result, if there is one, holds all that is wanted."""
@@ -35,7 +36,14 @@ class Fitter(Runner):
             if not any(trouble.kind in UNHEALTHY for trouble in found):
                 break
         self._troubles[task.name] = [replace(w, fit=task.name) for w in task.warnings] + found
+        if Health.misfits(result):
+            self._misfits.add(task.name)
         return result
+
+    def failed_checks(self, title: str, serves: Serves) -> frozenset[str]:
+        """`predictive check`, if such a fit of this model cannot reproduce its own counts."""
+        failed = any((fit.title, fit.serves) == (title, serves) for fit in list(self._misfits))
+        return frozenset({"predictive check"} if failed else ())
 
     def run_by_segment(
         self, task: Task, reducers: Mapping[int, Reducer]

@@ -60,6 +60,11 @@ class Health:
         return {"troubles": np.array(to_json(found))}
 
     @staticmethod
+    def misfits(result: dict[str, Array]) -> bool:
+        kinds = {Kind[kind] for kind, *_ in json.loads(result["troubles"].item())}
+        return bool(kinds & {Kind.MISFIT, Kind.TOO_NARROW})
+
+    @staticmethod
     def of(result: dict[str, Array], fit: FitName) -> list[Diagnostic]:
         """Those troubles that affect the figure that the fit serves."""
         bearable = _BEARABLE if fit.serves in _FOR_A_MEAN else {}

@@ -96,7 +96,7 @@ def _on_its_engine(model: Model) -> Model:
     if model.settings.engine == "auto" and not model.program.is_bundled:
         # Any other fault is reported by the fit that meets it.
         with suppress(FitError, InputError):
-            if model.panel.informative.any() and isolated(
+            if bool(model.panel.informative.any()) and isolated(
                 model.name, partial(needs_cmdstan, model.program.source, model.task().data)
             ):
                 name = "cmdstan"

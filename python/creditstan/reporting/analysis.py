@@ -54,8 +54,10 @@ def analyse(
     score = partial(score_model, runner, periods=periods, scales=REPORT_SCALES, with_evidence=False)
     ranking = Ranking(runner.gather_survivors({m.name: partial(score, m) for m in models}))
     fitted = {model.name: model for model in models if model.name in ranking.scored}
-    # Models are listed simplest first, and a more complex one has to earn its place.
+    # Models are listed simplest first, and a more complex one has to earn its place. One that
+    # cannot reproduce the counts gives way to those that can.
     contenders = [name for name in fitted if name in (ranking.best, *ranking.too_close)]
+    contenders.sort(key=lambda name: bool(ranking.failed_checks[name]))
     able = [
         model
         for model in map(fitted.__getitem__, (*contenders, *ranking.scored))
@@ -73,6 +75,10 @@ def analyse(
         lambda: forecast_all(runner, cast, forecastable, leading) if leading else (None, None),
         lambda: stressed and _stress(runner, stressed, ranking, paths.get(stressed.name)),
     )
+    if outcome and blend:
+        ranking.note_backtest(outcome.model.name, outcome.backtest)
+        for name, member in blend.mixture.members.items():
+            ranking.note_backtest(name, member.backtest)
     return Analysis(panel, fitted, ranking, None, outcome, blend, stress)
 
 

@@ -109,7 +109,7 @@ def report(
     if portfolio is not None:
         held = model_for_loss(plan, bound, history.panel, bool(futures))
         paths = paths_for(held, futures, scenario_weights, MONTHS)
-        holding = held, read_book(portfolio, portfolio_columns, held, options), paths
+        holding = held, read_book(portfolio, portfolio_columns, held, options), paths, history.bare
     expected = _USUAL_FITS * sum(len(own) + len(loaded.to_mix) + 1 for own in bound.values())
     title = f"Fitting for the report on {templates[0].settings.engine}"
     with Fitter(title, options, expected) as runner:

@@ -97,7 +97,8 @@ def _ranking(analysis: Analysis) -> str:
     if close:
         listed = ", ".join([best, *close[:-1]])
         rivals = f"{listed} and {close[-1]}"
-        text = f"The data cannot tell which of {rivals} predicts best one period ahead."
+        text = f"The data cannot tell which of {rivals} predicts best one period ahead"
+        text += analysis.ranking.caveat(best, *close)
     if analysis.blend:
         text += _source(analysis, analysis.blend)
     return text

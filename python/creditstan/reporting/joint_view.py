@@ -74,7 +74,10 @@ def fit_jointly(
         partial(fitted_alone, runner, model),
         partial(runner.run, model.asking().task(), whole),
     )
-    return JointFits(model, ranking, baseline.name, *found)
+    fits = JointFits(model, ranking, baseline.name, *found)
+    if ranking:
+        ranking.note_backtest(model.name, fits.backtest)
+    return fits
 
 
 class JointView:

@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from creditstan.data.panel import Panel
 from creditstan.data.scenario_files import Paths
 from creditstan.data.strength import strength_warnings
 from creditstan.diagnostics import Serves, sentences
@@ -21,7 +22,7 @@ from creditstan.reporting.joint_view import JointView, fit_jointly
 from creditstan.reporting.plan import JointPlan
 from creditstan.result import ABSENT
 
-Holding = tuple[Model, Portfolio, Paths]
+Holding = tuple[Model, Portfolio, Paths, Panel]
 
 
 def fit_lead(runner: Fitter, plan: JointPlan, holding: Holding | None) -> list[Any]:
@@ -35,9 +36,12 @@ def fit_lead(runner: Fitter, plan: JointPlan, holding: Holding | None) -> list[A
     )
 
 
-def _loss(runner: Fitter, model: Model, book: Portfolio, paths: Paths) -> PosteriorLoss:
-    found = posterior_loss(runner, model, book, paths, LEVELS)
-    troubles = runner.troubles(model.title, Serves.LOSS, Serves.FIXED_LOSS, Serves.TERM_STRUCTURE)
+def _loss(
+    runner: Fitter, model: Model, book: Portfolio, paths: Paths, bare: Panel
+) -> PosteriorLoss:
+    found = posterior_loss(runner, model, book, paths, bare, LEVELS)
+    troubles = runner.troubles(None, Serves.LOSS, Serves.FIXED_LOSS)
+    troubles += runner.troubles(model.title, Serves.TERM_STRUCTURE)
     found.warnings = sentences([*strength_warnings(model.panel), *found.warnings, *troubles])
     return found
 

@@ -8,9 +8,12 @@ import jinja2
 import pandas as pd
 from matplotlib.figure import Figure
 
+from creditstan.data.names import unused_name
+from creditstan.files import printable
 from creditstan.posterior.summary import Interval
 from creditstan.reporting.findings import percent
-from creditstan.reporting.style import png
+from creditstan.reporting.fonts import add_fonts
+from creditstan.reporting.style import png, svg
 
 
 def _number(value: Any, form: str = ".3g") -> str:
@@ -23,7 +26,9 @@ def _ends(row: Mapping[str, float], prefix: str) -> Interval:
 
 
 def _embedded(figure: Figure) -> str:
-    return "data:image/png;base64," + base64.b64encode(png(figure, dpi=130)).decode()
+    """Letters that no font here can draw are left to the reader's browser."""
+    kind, content = ("svg+xml", svg(figure)) if add_fonts(figure) else ("png", png(figure, dpi=130))
+    return f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
 
 
 def render(**context: Any) -> str:
@@ -38,5 +43,6 @@ def render(**context: Any) -> str:
         "percent": percent,
         "embedded": _embedded,
         "ends": _ends,
+        "apart_from": unused_name,
     }
-    return environment.get_template("report.html").render(context)
+    return printable(environment.get_template("report.html").render(context))

@@ -3,12 +3,17 @@
 import io
 import math
 import textwrap
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
+import matplotlib
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+
+from creditstan.files import printable
+from creditstan.reporting.fonts import legible
 
 _COLOURS = ["#14375e", "#d1600f", "#3f9a8c", "#8b4a9c", "#7a7a7a", "#b89b1e", "#b3202c"]
 _DASHES: list[Any] = ["-", "--", ":", "-.", (0, (6, 1.5)), (0, (3, 1, 1, 1, 1, 1)), (0, (2, 3))]
@@ -18,6 +23,9 @@ GUIDE: dict[str, Any] = {"color": "0.45", "linewidth": 0.8, "zorder": 1}
 
 
 class _Figure(Figure):
+    def savefig(self, fname: Any, **options: Any) -> None:
+        Figure.savefig(legible(self), fname, **options)
+
     def _repr_png_(self) -> bytes:
         """So that Jupyter shows it, though pyplot has never seen it."""
         return png(self)
@@ -39,7 +47,7 @@ def band(index: int = 0) -> dict[str, Any]:
 
 def literal(text: str) -> str:
     """A user's text, safe from Matplotlib's mathematics and its hiding of `_labels`."""
-    escaped = text.replace("$", r"\$")
+    escaped = printable(text).replace("$", r"\$")
     return f" {escaped}" if escaped.startswith("_") else escaped
 
 
@@ -117,4 +125,16 @@ def at_least_tall(ax: Axes, height: float) -> None:
 def png(figure: Figure, dpi: int = 110) -> bytes:
     content = io.BytesIO()
     figure.savefig(content, format="png", dpi=dpi, metadata={"Software": None})
+    return content.getvalue()
+
+
+def svg(figure: Figure) -> bytes:
+    """With its text as text, for a browser to set in fonts of its own."""
+    content = io.BytesIO()
+    with (
+        matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": ""}),
+        warnings.catch_warnings(),
+    ):
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
+        Figure.savefig(figure, content, format="svg", metadata={"Creator": None, "Date": None})
     return content.getvalue()

@@ -58,6 +58,10 @@ class Backtest:
         p_value = stats.binom.sf(table["misses"] - 1, len(count), chance)
         return table.assign(origins=len(count), expected=len(count) * chance, p_value=p_value)
 
+    @property
+    def fails(self) -> bool:
+        return bool(self.checks()["p_value"].min() < _ALARM)
+
     def summary(self) -> dict[str, Any]:
         checks = self.checks().set_index(["kind", "level"])
         return {
@@ -119,8 +123,8 @@ def checked(past: Past, seed: int) -> Backtest:
     tested = Backtest(pd.DataFrame(rows, columns=columns), [*past.warnings, *past.hindsight])
     if past.hindsight:
         tested.origins[HINDSIGHT] = True
-    worst = tested.checks().sort_values("p_value").iloc[0]
-    if worst["p_value"] < _ALARM:
+    if tested.fails:
+        worst = tested.checks().sort_values("p_value").iloc[0]
         side = "outside" if worst["kind"] == "interval" else "above"
         tested.warnings.append(
             f"In the backtest, {worst['misses']} of {worst['origins']} counts fell {side} the "

@@ -19,14 +19,9 @@ from creditstan.data.scenario import Scenario
 from creditstan.diagnostics import Notice, Serves
 from creditstan.engines.draws import Draws, replicated_defaults
 from creditstan.model.binding import Model
-from creditstan.model.defaults import model_list
-from creditstan.model.soundness import Use
 from creditstan.model.task import Task
 from creditstan.posterior.fitter import Fitter
-from creditstan.scoring.future import FutureScores, leave_future_out
-from creditstan.scoring.held_out import noise_warnings
 from creditstan.scoring.importance import log_mean_exp, mean_probability
-from creditstan.scoring.score import Score
 
 _NEGLIGIBLE = 1e-3  # a share of the variance; below it the beta-binomial loses its digits
 _SMOOTHING = 0.07  # of the futures' sd; it adds 1.5% to their variance
@@ -122,39 +117,3 @@ def block_forecasts(
         return runner.run(task, _BlockForecast(obligors.tolist(), int(defaults.sum())))
 
     return runner.gather({blocks.labels[b]: partial(predict, b) for b in predicted}), [*warnings]
-
-
-def _coarse_grained_scores(
-    runner: Fitter, model: Model, blocks: Panel, predicted: Sequence[int]
-) -> FutureScores:
-    found, warnings = block_forecasts(runner, model, blocks, predicted, Serves.LFO)
-    score = Score(tuple(found), np.array([result["elpd"] for result in found.values()]))
-    errors = [(label, float(result["error"])) for label, result in found.items()]
-    warnings += noise_warnings(model, "elpd_lfo", errors)
-    warnings += model.hindsight("Leave-future-out", blocks.period_months)
-    program = model.program
-    warnings += program.soundness.dependence_warnings(model.name, program.outputs, Use.BLOCK_SCORES)
-    return FutureScores({1.0: score}, len(found), warnings)
-
-
-def block_scores(
-    runner: Fitter, models: Sequence[Model], blocks: Panel, predicted: Sequence[int], exact: bool
-) -> tuple[dict[str, FutureScores], list[str]]:
-    """Each model coarse-grained, and as `name:direct` fitted to the blocks; then the failures."""
-    jobs = {}
-    for model in models:
-        model.program.require(Use.HOLDING_OUT, Use.SCORES)
-        direct = replace(model, panel=blocks, context=f"{blocks.period_months}-month blocks")
-        job = partial(leave_future_out, runner, direct, predicted, exact=exact)
-        if (
-            model.name in model_list("direct_only")
-            or blocks.period_months == model.panel.period_months
-        ):
-            jobs[model.name] = job
-        else:
-            model.program.require(Use.PD)
-            jobs[model.name] = partial(_coarse_grained_scores, runner, model, blocks, predicted)
-            if runner.within_limits(direct):
-                jobs[f"{model.name}:direct"] = job
-    found = runner.gather_survivors(jobs)
-    return found, [name for name in jobs if name not in found]

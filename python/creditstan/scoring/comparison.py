@@ -16,7 +16,8 @@ from creditstan.posterior.fitter import Fitter
 from creditstan.posterior.loading import Models, read_and_bind
 from creditstan.posterior.provenance import provenance
 from creditstan.result import Result
-from creditstan.scoring.block_prediction import aligned_blocks, block_scores
+from creditstan.scoring.block_prediction import aligned_blocks
+from creditstan.scoring.block_scores import block_scores, with_whole_segments
 from creditstan.scoring.future import predicted_periods
 from creditstan.scoring.ranking import Ranking, score_model
 from creditstan.scoring.score import HIGHER_IS_BETTER
@@ -68,7 +69,7 @@ def compare(
     """Rank models by leave-future-out, beside leave-one-out, WAIC, WBIC and the evidence.
 
     With `months`, rank them by how well they predict blocks of that length instead: each
-    coarse-grained, and each fitted to the blocks directly.
+    coarse-grained, and each fitted to the blocks directly. Of several segments, that is the total.
     """
     refuse_unknown(options, ManyFitOptions)
     if months is not None:
@@ -92,19 +93,17 @@ def compare(
 def _compare_blocks(
     data: Table, models: Models, months: int, lfo_from: str | int | None, exact: bool, options: Any
 ) -> Comparison:
-    bound, warnings = read_and_bind(
-        data, model_list("horizon") if models is None else models, options, separately=True
-    )
-    if bound[0].panel.is_joint or any(model.program.is_joint for model in bound):
-        raise InputError(
-            "--months ranks models of one segment; for a joint model's longer horizon, use "
-            "`forecast --backtest --months`"
-        )
+    if models is None and options.get("segments") is None:
+        models = model_list("horizon")
+    bound, warnings = read_and_bind(data, models, options, separately=True)
     blocks, notes = aligned_blocks(bound[0].panel, months, lfo_from, "mean")
+    if blocks.is_joint:
+        blocks = with_whole_segments(bound[0].panel, blocks)
     predicted = predicted_periods(blocks, lfo_from)
     with Fitter(f"Comparing on {bound[0].settings.engine}", options) as runner:
         found, failed = block_scores(runner, bound, blocks, predicted, exact)
     record = {**provenance(bound[0]), "months": months, "failed": failed}
+    record |= {"predicts": "the segments' total"} if blocks.is_joint else {}
     return Comparison(
         Ranking.by_future(blocks, found), record, [*warnings, *notes, *runner.warnings()]
     )

@@ -41,6 +41,7 @@ class FutureScores:
     fits: int
     warnings: list[Notice]
     by_segment: dict[str, Score] = field(default_factory=dict)  # at scale 1, each on its own
+    failed_checks: frozenset[str] = frozenset()
 
     @classmethod
     def summed(cls, parts: Mapping[str, "FutureScores"]) -> "FutureScores":
@@ -52,6 +53,7 @@ class FutureScores:
             sum(part.fits for part in each),
             [warning for part in each for warning in part.warnings],
             {name: part.by_scale[1.0] for name, part in parts.items() if 1.0 in scales},
+            frozenset().union(*(part.failed_checks for part in each)),
         )
 
     @property
@@ -200,7 +202,8 @@ def leave_future_out(
         seen = model.panel.mask[periods].T
         for name, terms, own in zip(model.panel.segments, alone.T, seen, strict=True):
             by_segment[name] = Score(tuple(np.array(names)[own].tolist()), terms[own])
-    return FutureScores(by_scale, fits, notices, by_segment)
+    failed = runner.failed_checks(model.title, Serves.LFO)
+    return FutureScores(by_scale, fits, notices, by_segment, failed)
 
 
 def _solve(

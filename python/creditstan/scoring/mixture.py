@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from creditstan.arrays import Array
+from creditstan.data.names import unused_name
 from creditstan.data.scenario_files import Paths
 from creditstan.diagnostics import Notice
 from creditstan.horizon.model_mixture import mixed_projection
@@ -84,10 +85,13 @@ class Mixture:
 
     def table(self, beside: Mapping[str, Alone] | None = None) -> pd.DataFrame:
         """A row for the mixture, one for each of its models, and one for each `beside` it."""
-        whole = {"(mixture)": self.whole} if len(self.members) > 1 else {}
+        whole = (
+            {unused_name("(mixture)", self.members): self.whole} if len(self.members) > 1 else {}
+        )
+        beside = {unused_name(name, self.members): own for name, own in (beside or {}).items()}
         rows = [
             {"model": name, "weight": self.weights.get(name), **own.row()}
-            for name, own in (whole | self.members | dict(beside or {})).items()
+            for name, own in (whole | self.members | beside).items()
         ]
         return pd.json_normalize(rows, sep="_").astype({"weight": float}).set_index("model")
 

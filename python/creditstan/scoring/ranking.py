@@ -10,13 +10,14 @@ import pandas as pd
 
 from creditstan.arrays import Array
 from creditstan.data.panel import Panel
-from creditstan.diagnostics import Notice
+from creditstan.diagnostics import Notice, Serves
 from creditstan.errors import InputError
 from creditstan.model.binding import Model
 from creditstan.model.contract import Asked
 from creditstan.model.soundness import Use
 from creditstan.posterior.fitter import Fitter
 from creditstan.posterior.reducers import Divergences, Hyperparameters, Together
+from creditstan.scoring.backtest import Backtest
 from creditstan.scoring.evidence import Evidence, LogNormaliser, evidence, prior_fit
 from creditstan.scoring.future import HINDSIGHT, FutureScores, leave_future_out, separately
 from creditstan.scoring.in_sample import Criteria, leave_one_out, over_periods, wbic
@@ -95,6 +96,7 @@ def score_model(
         lambda: {"wbic": wbic(runner, model)} if tempers else {},
         lambda: prior_fit(runner, model, 1.0) if with_evidence else None,
     )
+    future.failed_checks |= runner.failed_checks(model.title, Serves.POSTERIOR)
     others = {"elpd_loo": loo, "waic": over_periods(model, fitted["waic"]), **tempered}
     found, notes = evidence(model.title, fitted, prior) if prior else (Scored.evidence, [])
     return Scored(model.panel, future, others, found, warnings + notes, fitted)
@@ -119,6 +121,20 @@ class Ranking:
         self.too_close = [name for name in rest if not is_clear(lfo[name] - lfo[self.best])]
         self.lfo_from = lfo[self.best].periods[0]
         self.warnings = [w for m in self.scored.values() for w in (*m.future.warnings, *m.warnings)]
+        self.failed_checks = {name: set(m.future.failed_checks) for name, m in self.scored.items()}
+
+    def note_backtest(self, name: str, tested: Backtest | None) -> None:
+        if tested and tested.fails:
+            self.failed_checks.setdefault(name, set()).add("backtest")
+
+    def caveat(self, *names: str) -> str:
+        """The end of any sentence that commends these models."""
+        failing = [
+            f"{name} fails its {' and its '.join(sorted(checks))}"
+            for name in names
+            if (checks := self.failed_checks.get(name))
+        ]
+        return f"; but {', and '.join(failing)}." if failing else "."
 
     @classmethod
     def by_future(cls, panel: Panel, found: Mapping[str, FutureScores]) -> "Ranking":
@@ -167,22 +183,27 @@ class Ranking:
     def _lead(self) -> str:
         best, *others = self.scored
         if not others:
-            return f"Only {best} was scored, so there is nothing to rank."
+            return f"Only {best} was scored, so there is nothing to rank{self.caveat(best)}"
         gap = self.scored[best].scores["elpd_lfo"] - self.scored[others[0]].scores["elpd_lfo"]
         lead = f"{gap.total:.1f} ahead of {others[0]}"
         lead += f" (standard error {gap.se:.1f})" if len(gap.periods) > 1 else ""
         if not self.too_close:
-            return f"{best} predicts best by leave-future-out, {lead}."
+            return f"{best} predicts best by leave-future-out, {lead}{self.caveat(best)}"
         first, last = (self.scored[name].scores["elpd_lfo"] for name in (best, self.too_close[-1]))
         doubt = "small" if first.total - last.total < SMALL_DIFFERENCE else "uncertain"
         return (
             f"{best} ranks first by leave-future-out, {lead}, but the difference from "
-            f"{' and '.join(self.too_close)} is too {doubt} to call."
+            f"{' and '.join(self.too_close)} is too {doubt} to call"
+            + self.caveat(best, *self.too_close).replace("; but", "; also,")
         )
 
     def document(self) -> dict[str, Any]:
-        ranking = list(self.scored)
-        return {"lfo_from": self.lfo_from, "ranking": ranking, "too_close_to_call": self.too_close}
+        return {
+            "lfo_from": self.lfo_from,
+            "ranking": list(self.scored),
+            "too_close_to_call": self.too_close,
+            "failed_checks": {name: sorted(own) for name, own in self.failed_checks.items() if own},
+        }
 
 
 def _row(rank: int, model: Scored, best: Scored) -> dict[str, Any]:

@@ -51,5 +51,8 @@ def ranked_by_series(
             ranked = Ranking.by_future(series, found)
             table = ranked.table[["rank", "elpd_lfo", "elpd_lfo_diff", "elpd_lfo_diff_se"]]
             close = table.index.isin(ranked.too_close)
-            parts[name] = table.assign(clearly_behind=(table["rank"] > 1) & ~close)
+            parts[name] = table.assign(
+                clearly_behind=(table["rank"] > 1) & ~close,
+                fails_predictive_check=[bool(ranked.failed_checks[model]) for model in table.index],
+            )
     return pd.concat(parts, names=["series"]).reset_index()

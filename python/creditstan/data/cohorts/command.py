@@ -111,8 +111,8 @@ def cohort(
         counts = count_cohorts(timeline, periods, months, len(names), remove_exits)
     panel = _panel(grid, names, counts, periods.start * months, months)
     _report(grid, rows, counts, remove_exits)
-    grid.question_names(names)
-    found = overview(History(grid.name, panel, grid.decisions, grid.warnings))
+    grid.question_names(dict.fromkeys(names, 0))
+    found = overview(History(grid.name, panel, grid.decisions, grid.warnings, panel))
     records = {"kind": kind, "rows": rows, "unusable": sum(sieve.lost.values()), **counts.tally}
     inputs = [path for path in (data, at_risk) if isinstance(path, str | os.PathLike)]
     return Cohorts(**vars(found), records=records, _inputs=inputs)

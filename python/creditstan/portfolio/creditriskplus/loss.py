@@ -7,6 +7,7 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
+from creditstan.data.names import unused_name
 from creditstan.data.reader import Table
 from creditstan.errors import InputError
 from creditstan.options import ReadOptions, refuse_unknown
@@ -95,7 +96,7 @@ def creditriskplus_loss(
     read = read_portfolio(portfolio, segments, WITH_PD, options, pooled, pd_table)
     probability = read.columns["pd"]
     book = _book(read, model)
-    segments = [*segments, _OWN_RISK][: len(book.model.loadings)]
+    segments = [*segments, unused_name(_OWN_RISK, segments)][: len(book.model.loadings)]
     reach = book.reach()
     unit = book.natural_unit(reach) if unit is None else unit
     if not reach / MAX_POINTS <= unit <= reach:

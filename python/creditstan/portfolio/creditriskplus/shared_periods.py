@@ -23,7 +23,9 @@ def shared_periods(
         if name not in known:
             raise history.error(f"there is no segment {name!r}; choose from {', '.join(known)}")
     if not 0 < len(names) <= MAX_SEGMENTS:
-        raise history.error(f"choose from 1 to {MAX_SEGMENTS} segments with --segments")
+        raise history.error(
+            f"it takes from 1 to {MAX_SEGMENTS} segments; choose them with --segments"
+        )
     whole, warnings = history.panel.select(names), list(history.warnings)
     m, present = periods_per_block(whole, months), whole.mask.sum(axis=1) == len(names)
     if not present.any():

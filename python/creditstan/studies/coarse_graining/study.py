@@ -23,7 +23,8 @@ from creditstan.posterior.loading import bind, load_checked
 from creditstan.posterior.provenance import provenance
 from creditstan.posterior.reducers import Hyperparameters
 from creditstan.reporting.style import counts_label
-from creditstan.scoring.block_prediction import aligned_blocks, block_scores
+from creditstan.scoring.block_prediction import aligned_blocks
+from creditstan.scoring.block_scores import block_scores
 from creditstan.scoring.ranking import Ranking
 from creditstan.studies.coarse_graining import path_figures, route_figures
 from creditstan.studies.coarse_graining import tables as path_tables

@@ -1,0 +1,60 @@
+"""Keep the measurements of those models whose Stan sources changed without changing a result.
+
+    python benchmarks/carry_over.py COMMIT
+
+Each model is sampled as it was at COMMIT and as it is, from one seed, on a history with many
+defaults and on one with few. It passes if its log probabilities agree to 0.01 and every other
+variable to rounding. Timings are not compared.
+"""
+
+import json
+import subprocess
+import sys
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from recording import ROOT, STAMPS, digest, identity_of
+
+import creditstan
+from creditstan.execution.sampling import sample
+from creditstan.model.contract import Asked
+from creditstan.model.defaults import default_priors
+from creditstan.model.program import load_program
+from creditstan.posterior.loading import read_and_bind
+
+
+def gap(name, earlier, obligors):
+    """The largest gap in a log probability; infinite if anything else differs."""
+    table = creditstan.simulate("joint_ou", periods=30, obligors=obligors)
+    one = {} if earlier.is_joint else {"segment": table["segment"].iloc[0]}
+    (model,), _ = read_and_bind(table, name, {"chains": 1, "warmup": 100, "draws": 100, **one})
+    task = replace(model, asked=Asked(futures=2, horizon=8)).task(weight=np.arange(30) < 22)
+    then, now = (sample(t, 1).variables for t in (replace(task, source=earlier.source), task))
+    scores = [n for n in then if n.startswith("log_lik")]
+    if not all(n in now and np.allclose(then[n], now[n], 1e-9, 0) for n in then.keys() - scores):
+        return np.inf
+    return max(np.abs(then[n] - now[n]).max() for n in scores)
+
+
+def main(commit):
+    stamps = json.loads(STAMPS.read_text())
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", commit, "stan"], cwd=ROOT)
+        subprocess.run(["tar", "x"], input=archive, cwd=folder, check=True)
+        for name in sorted({name for own in stamps.values() for name in own}):
+            earlier = load_program(Path(folder) / "stan" / f"{name}.stan")
+            priors = default_priors(load_program(name))
+            then, now = digest([(earlier.checksum, priors)]), digest(identity_of([name]))
+            stale = [own for own in stamps.values() if own.get(name) == then != now]
+            if stale:
+                worst = max(gap(name, earlier, obligors) for obligors in (200, 20_000))
+                print(f"{name}: {worst:.2g}, so {'kept' if worst < 0.01 else 'to be renewed'}")
+                for own in stale if worst < 0.01 else ():
+                    own[name] = now
+    STAMPS.write_text(json.dumps(stamps, indent=1, sort_keys=True) + "\n")
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])
