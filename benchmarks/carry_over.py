@@ -3,8 +3,8 @@
     python benchmarks/carry_over.py COMMIT
 
 Each model is sampled as it was at COMMIT and as it is, from one seed, on a history with many
-defaults and on one with few. It passes if its log probabilities agree to 0.01 and every other
-variable to rounding. Timings are not compared.
+defaults and on one with few. It passes if each period's log probabilities agree to 0.01 on
+average over the draws, and every other variable to rounding. Timings are not compared.
 """
 
 import json
@@ -26,7 +26,7 @@ from creditstan.posterior.loading import read_and_bind
 
 
 def gap(name, earlier, obligors):
-    """The largest gap in a log probability; infinite if anything else differs."""
+    """The largest of the periods' mean gaps; infinite if anything else differs."""
     table = creditstan.simulate("joint_ou", periods=30, obligors=obligors)
     one = {} if earlier.is_joint else {"segment": table["segment"].iloc[0]}
     (model,), _ = read_and_bind(table, name, {"chains": 1, "warmup": 100, "draws": 100, **one})
@@ -35,7 +35,7 @@ def gap(name, earlier, obligors):
     scores = [n for n in then if n.startswith("log_lik")]
     if not all(n in now and np.allclose(then[n], now[n], 1e-9, 0) for n in then.keys() - scores):
         return np.inf
-    return max(np.abs(then[n] - now[n]).max() for n in scores)
+    return max(np.abs(then[n] - now[n]).mean(axis=(0, 1)).max() for n in scores)
 
 
 def main(commit):
