@@ -100,16 +100,20 @@ def name_sdmx_columns(columns: Columns) -> None:
         return
     given = {"period": columns.headers[periods[0]], "rate": columns.headers[values[0]]}
     columns.named = given | columns.named
-    series = dict.fromkeys(columns.body, "")
-    varying: list[int] = []
-    for i in (i for i in columns.free() if not _ATTRIBUTE.fullmatch(names[i])):
-        finer = {n: f"{series[n]}/{segment_name(grid.cell(n, i))}" for n in series}
-        distinct = len({(series[n], grid.cell(n, periods[0])) for n in series}) == len(series)
-        if len({*finer.values()}) > len({*series.values()}) and not distinct:
-            series, varying = finer, [*varying, i]
+    rows = [n for n in columns.body if as_period(grid.cell(n, periods[0]))]
+
+    def told_apart(by: list[int]) -> int:
+        return len({tuple(grid.cell(n, i) for i in (periods[0], *by)) for n in rows})
+
+    # Of a code and its label the first is kept, and a unit only if nothing else will do.
+    varying = [i for i in columns.free() if not _ATTRIBUTE.fullmatch(names[i])]
+    most = told_apart(varying)
+    for i in dict.fromkeys([*(i for i in columns.usual("unit") if i in varying), *varying[::-1]]):
+        if told_apart(rest := [other for other in varying if other != i]) == most:
+            varying = rest
     if varying:
         columns.named.setdefault("segment", columns.headers[varying[0]])
     if len(varying) > 1 and columns.named["segment"] == columns.headers[varying[0]]:
-        for row, name in series.items():
-            grid.rows[row][varying[0]] = name[1:]
+        for row in rows:
+            grid.rows[row][varying[0]] = "/".join(segment_name(grid.cell(row, i)) for i in varying)
         grid.decisions.append(f"The segments are named by {columns.listed(varying)} together.")
