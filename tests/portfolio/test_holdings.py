@@ -164,3 +164,8 @@ def test_loans_that_are_already_in_default(name, cells):
     (warning,) = creditstan.check(LOANS.assign(**{name: cells})).warnings
     assert f"{name!r}, 1 row(s) are already in default" in warning
     assert not creditstan.check(LOANS.assign(**{name: cells})[:2]).warnings
+
+
+def test_units_beside_a_portfolios_header(read):
+    assert read(",,months\nid,exposure,maturity\na,100,24\n").table["maturity"].item() == 2
+    assert "the table says '%'" in read("exposure,pd,lgd,unit\n100,0.5,0.4,%\n").warnings[0]

@@ -45,6 +45,7 @@ class Grid:
     guessed_encoding: bool = False
     off_calendar: bool = False  # its dates neither open nor close the calendar's periods
     fiscal: bool = False
+    filled: bool = False  # some labels were copied down from the rows above
     flagged: bool = False  # any letters after a value are a statistical office's flags
     line: str = "row"
     turned: bool = False  # its periods ran across

@@ -1,11 +1,14 @@
 """Publishers' conventions, undone before the columns get their roles."""
 
+import itertools
 import re
 from collections import defaultdict
+from collections.abc import Mapping, Sequence
 
+from creditstan.data.cells import Grid
 from creditstan.data.columns import Columns
 from creditstan.data.header import filled_down, only_on_first_rows
-from creditstan.data.names import is_summary, segment_name
+from creditstan.data.names import segment_name
 from creditstan.data.numbers import is_missing, is_number
 from creditstan.data.periods import as_period
 
@@ -22,44 +25,54 @@ def undo_conventions(columns: Columns) -> None:
     _strip_flags(columns)
 
 
-def _fill_down(columns: Columns) -> None:
-    grid = columns.grid
-    rows = [
-        n
-        for n in columns.body
-        if any(map(is_number, grid.rows[n][1:])) and not is_summary(grid.rows[n][0])
-    ]
+def _labels(columns: Columns) -> list[int]:
+    """The columns that say which period or segment a row is of."""
     roles = ("year", "period", "segment", "part")
-    labelling = [i for role in roles for i in columns.usual(role)]
-    labelling += [
-        i for role in roles if role in columns.named for i in columns.called(columns.named[role])
-    ]
+    named = (columns.called(columns.named[role]) for role in roles if role in columns.named)
+    return list(dict.fromkeys(itertools.chain(*map(columns.usual, roles), *named)))
+
+
+def _fill_down(columns: Columns) -> None:
+    grid, labelling = columns.grid, _labels(columns)
+    rows = [row for row in grid.rows if columns.row < row <= columns.body[-1]]
     # A lone column of periods with empty cells is no pivot table: nothing tells those rows apart.
-    labelling *= len({*labelling}) > 1
-    for column in dict.fromkeys(labelling):
+    for column in [*labelling * (len(labelling) > 1), *columns.usual("unit")]:
         labels = [grid.cell(row, column) for row in rows]
         if only_on_first_rows(labels):
             for row, label in zip(rows, filled_down(labels), strict=True):
                 grid.rows[row] += [""] * (column + 1 - len(grid.rows[row]))
                 grid.rows[row][column] = label
+            grid.filled = True
             grid.decisions.append(
                 f"An empty cell in {columns.listed([column])} repeats the one above it."
             )
 
 
+def refuse_years_that_wrap(grid: Grid, months: Mapping[int, int], rows: Sequence[int]) -> None:
+    """Where the year was filled down, Q1 after Q4 may belong to the next year or to this one."""
+    for _, own in itertools.groupby(rows, lambda row: months[row] // 12):
+        same_year = list(own)
+        within = [months[row] for row in same_year]
+        if within not in (sorted(within), sorted(within, reverse=True)):
+            cause = "the year is given once for periods that are out of order, so it may be two"
+            raise grid.error(cause, same_year[0])
+
+
 def _strip_flags(columns: Columns) -> None:
     """As in `4.24 p`. Outside Eurostat's layout a column of such cells alone may be of labels."""
     grid, places = columns.grid, defaultdict(list)
-    for column in range(len(columns.headers)):
+    for column in sorted({*range(len(columns.headers))} - {*_labels(columns)}):
         cells = {row: grid.cell(row, column) for row in columns.body}
         found = {
             n: m for n, c in cells.items() if isinstance(c, str) and (m := _FLAGGED.fullmatch(c))
         }
         found = {n: m for n, m in found.items() if is_number(m[1]) or is_missing(m[1])}
         if columns.names[column] in _FLAG_COLUMNS:
-            flags = {n: str(c).lower() for n, c in cells.items() if str(c).lower() not in ("", "a")}
+            flags = {row: _letters(str(cell)) for row, cell in cells.items()}
         elif found and (grid.flagged or any(map(is_number, cells.values()))):
-            flags = {n: m[2] or m[3] for n, m in found.items() if grid.flagged or m[2] != "bp"}
+            # Several letters may be a unit, such as bps or pc.
+            sure = {n: m for n, m in found.items() if grid.flagged or len(m[2] or "") < 2}
+            flags = {row: match[2] or match[3] for row, match in sure.items()}
             for row in flags:
                 grid.rows[row][column] = found[row][1]
         else:
@@ -80,6 +93,13 @@ def _strip_flags(columns: Columns) -> None:
         )
 
 
+def _letters(status: str) -> str:
+    """Of a column of flags, which may spell them out. A is a normal value."""
+    code = status.partition(":")[0].lower()
+    spelled = (letter for letter, word in {"b": "break", **_MEANINGS}.items() if word in code)
+    return code.replace("a", "") if len(code) < 5 else next(spelled, "")
+
+
 def _place(columns: Columns, row: int, column: int) -> str:
     grid = columns.grid
     period = next((cell for cell in grid.rows[row] if as_period(cell)), "?")
@@ -96,7 +116,8 @@ def name_sdmx_columns(columns: Columns) -> None:
     grid, names = columns.grid, columns.names
     values = [i for i, name in enumerate(names) if re.match(r"obs value\b", name)]
     periods = [i for i, name in enumerate(names) if re.match(r"time period\b", name)]
-    if not (values and periods) or columns.named.keys() & {"obligors", "defaults"}:
+    counts = all(role in columns.named or columns.usual(role) for role in ("obligors", "defaults"))
+    if not (values and periods) or counts:
         return
     given = {"period": columns.headers[periods[0]], "rate": columns.headers[values[0]]}
     columns.named = given | columns.named
@@ -107,10 +128,19 @@ def name_sdmx_columns(columns: Columns) -> None:
 
     # Of a code and its label the first is kept, and a unit only if nothing else will do.
     varying = [i for i in columns.free() if not _ATTRIBUTE.fullmatch(names[i])]
+    changing = [i for i in varying if len({grid.cell(n, i) for n in rows}) > 1]
     most = told_apart(varying)
     for i in dict.fromkeys([*(i for i in columns.usual("unit") if i in varying), *varying[::-1]]):
         if told_apart(rest := [other for other in varying if other != i]) == most:
             varying = rest
+    if changing and not varying and "segment" not in columns.named:
+        grid.warnings.append(
+            f"{columns.listed(changing)} changes over time, but the rows are read as one series; "
+            "--segment-column parts them."
+        )
+    for i in (i for i, name in enumerate(names) if name == "unit mult"):
+        if any(columns.numbers(i)):
+            grid.warnings.append("UNIT_MULT is not 0, but the values are read as they stand.")
     if varying:
         columns.named.setdefault("segment", columns.headers[varying[0]])
     if len(varying) > 1 and columns.named["segment"] == columns.headers[varying[0]]:

@@ -12,7 +12,7 @@ from creditstan.data.names import CLEAN_TABLE, USUAL_NAMES, segment_name, simpli
 from creditstan.data.numbers import is_number
 from creditstan.data.periods import as_period, parse_day
 from creditstan.data.short_years import spell_out_years
-from creditstan.data.units import is_unit
+from creditstan.data.units import header_unit
 
 ROWS_TO_LOOK_AT = 200
 
@@ -21,7 +21,7 @@ def find_header(grid: Grid, named: Mapping[str, str]) -> int:
     """Of the rows above the first data, the one with most known names; the lowest on a tie."""
     if not grid.rows:
         raise grid.error("the table is empty")
-    spell_out_years(grid, named.get("period"))
+    spell_out_years(grid, named)
     _split_eurostat_labels(grid)
     _turn_if_periods_run_across(grid, named.get("segment"))
     candidates = _rows_above_the_data(grid)
@@ -45,7 +45,7 @@ def _read_as_note(grid: Grid, row: int) -> None:
     label, *cells = (str(cell).removesuffix(".0") for cell in grid.rows[row])
     given = {i: cell for i, cell in enumerate(cells, 1) if cell}
     if simplified(label) in USUAL_NAMES["unit"] or (
-        given and not label and all(map(is_unit, given.values()))
+        given and not label and all(map(header_unit, given.values()))
     ):
         grid.units |= given
     elif simplified(label) in USUAL_NAMES["description"]:
@@ -146,7 +146,7 @@ def _turn_if_periods_run_across(grid: Grid, named: str | None) -> None:
     row = grid.rows[top]
     dated = [i for i, cell in enumerate(row) if as_period(cell)]
     others = [cell for i, cell in enumerate(row) if i not in dated]
-    if len(dated) < 3 or not dated[0] or dated[-1] - dated[0] >= len(dated):
+    if len(dated) < 3 - 2 * grid.flagged or not dated[0] or dated[-1] - dated[0] >= len(dated):
         return
     if any(map(is_number, others)):
         return

@@ -1,10 +1,8 @@
 """Which column says when each row is."""
 
-import itertools
 import math
 import re
-from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections import defaultdict
 from typing import NamedTuple
 
 from creditstan.data.columns import Columns
@@ -14,6 +12,7 @@ from creditstan.data.numbers import is_number
 from creditstan.data.periods import (
     PERIOD_NAMES,
     as_period,
+    is_regular,
     month_number,
     numbered_label,
     parse_period,
@@ -113,13 +112,6 @@ def _keeps_time(columns: Columns, column: int) -> bool:
         and (len(days) == 1 or max(days) <= 4 or min(days) >= 26)
         and is_regular(stamp.month for stamp in stamps)
     )
-
-
-def is_regular(months: Iterable[int]) -> bool:
-    """Whether at least half of the steps are one and the same period."""
-    steps = [later - earlier for earlier, later in itertools.pairwise(sorted(set(months)))]
-    step, times = Counter(steps).most_common(1)[0] if steps else (1, 0)
-    return step in PERIOD_NAMES and 2 * times >= len(steps)
 
 
 def _note_rivals(columns: Columns, chosen: int, dated: list[int]) -> None:

@@ -7,7 +7,8 @@ import calendar
 import datetime
 import itertools
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
+from collections.abc import Iterable
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -171,3 +172,10 @@ def parse_bound(period: str | int, option: str) -> tuple[int, int]:
     if stamp is None or stamp != parse_period(period, day_first=False):
         raise InputError(f"{option}: {period!r} is not a period like 1981, 1981-Q1 or 1981-01")
     return stamp.month, stamp.month + (stamp.span or 1)
+
+
+def is_regular(months: Iterable[int]) -> bool:
+    """Whether at least half of the steps are one and the same period."""
+    steps = [later - earlier for earlier, later in itertools.pairwise(sorted(set(months)))]
+    step, times = Counter(steps).most_common(1)[0] if steps else (1, 0)
+    return step in PERIOD_NAMES and 2 * times >= len(steps)

@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 from creditstan.data.columns import Columns
 from creditstan.data.names import CLEAN_TABLE, spelled_out
 from creditstan.data.numbers import is_number
-from creditstan.data.period_columns import is_regular
-from creditstan.data.periods import as_day
+from creditstan.data.periods import as_day, is_regular
 from creditstan.errors import InputError, shell_words
 
 RATINGS, LOANS, EVENTS = "rating history", "loan tape", "list of events"

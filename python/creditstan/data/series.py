@@ -8,6 +8,7 @@ import numpy as np
 
 from creditstan.data.cells import Grid
 from creditstan.data.columns import NAMEABLE, Columns
+from creditstan.data.conventions import refuse_years_that_wrap
 from creditstan.data.dated_columns import DatedColumns
 from creditstan.data.layout import Layout, find_layout
 from creditstan.data.names import listed_names, segment_name, unused_name
@@ -48,6 +49,8 @@ def _series(columns: Columns, options: SeriesOptions, covariates: Sequence[str])
     grid, stated_length = columns.grid, options.get("period_months")
     layout = find_layout(columns, stated_length, covariates)
     periods = dated_rows(grid, layout)
+    if grid.fiscal and layout.periods.part is not None:
+        grid.warnings.append("The periods are parts of fiscal years, and not the calendar's own.")
     if (stated_length or 1) > 1 and not layout.periods.months:
         periods = _with_values(grid, layout, periods)
     segment_of = {row: _segment(grid, layout, row) for row in periods}
@@ -71,6 +74,8 @@ def _series(columns: Columns, options: SeriesOptions, covariates: Sequence[str])
         rows_of[segment_of[row]].append(row)
     found, own_rows = dict[str, Panel](), {}
     for segment, rows in rows_of.items():
+        if grid.filled and layout.periods.part is not None:
+            refuse_years_that_wrap(grid, months, rows)
         first = min(months[row] for row in rows)
         places = [(months[row] - first) // length for row in rows]
         for wide_name, pair in sources.items():

@@ -1,13 +1,13 @@
 """Years that only their whole column can settle: 2008/09, and the 21 of Jan-21."""
 
 import itertools
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
 
 from creditstan.data.cells import Grid
 from creditstan.data.names import USUAL_NAMES, simplified
 from creditstan.data.numbers import is_number
-from creditstan.data.periods import FISCAL_YEAR, as_period, with_century
+from creditstan.data.periods import FISCAL_YEAR, as_period, is_regular, with_century
 
 _WHEN = {*USUAL_NAMES["period"], *USUAL_NAMES["year"], *USUAL_NAMES["part"]}
 _TOP_ROWS, _FIRST_COLUMNS = 20, 30
@@ -15,26 +15,31 @@ _EARLIEST = 40  # a series that starts in a year from 40 on starts in the 1900s
 Places = list[tuple[int, int]]
 
 
-def spell_out_years(grid: Grid, named: str | None) -> None:
+class _Line(NamedTuple):
+    """A column or a row that could hold the periods. `spelled` is empty if they are plain."""
+
+    places: Places
+    called: bool
+    spelled: dict[str, str]
+    fiscal: bool
+
+
+def spell_out_years(grid: Grid, named: Mapping[str, str]) -> None:
     """In the column of periods, or the row of them. Other such cells may name a vintage."""
-    wanted = _WHEN if named is None else {simplified(named)}
-    found = []
-    for places in _lines(grid):
-        cells = [grid.cell(*place) for place in places]
-        called = any(isinstance(c, str) and simplified(c) in wanted for c in cells[:_TOP_ROWS])
-        fiscal = _fiscal(cells)
-        spelled = fiscal or _two_digits(cells)
-        dated = sum(bool(as_period(c)) and not is_number(c) for c in cells[:_TOP_ROWS]) > 2
-        if spelled or dated or (called and len(places) == len(grid.rows)):
-            # Any column that is called the period goes first, then any that has plain dates.
-            found.append(((not called, bool(spelled) != called), places, spelled, bool(fiscal)))
-    _, places, spelled, is_fiscal = min(found, key=lambda line: line[0], default=(0, [], {}, False))
-    if not spelled:
+    lines = [line for places in _lines(grid) if (line := _line(grid, places, named))]
+    lines = [line for line in lines if line.called] or lines
+    if not lines or not all(line.spelled for line in lines):
         return
+    (places, _, spelled, is_fiscal), *others = lines
     for row, column in places:
         if (cell := grid.cell(row, column)) in spelled:
             grid.rows[row][column] = spelled[cell]
     written, read = next(iter(spelled.items()))
+    if others:
+        grid.warnings.append(
+            f"The periods are taken to be those from {written}, and not those from "
+            f"{next(iter(others[0].spelled))}; --period-column chooses."
+        )
     if is_fiscal:
         grid.off_calendar = grid.fiscal = True
         grid.decisions.append(
@@ -43,6 +48,22 @@ def spell_out_years(grid: Grid, named: str | None) -> None:
         )
     else:
         grid.decisions.append(f"Years have two digits, and {written} is read as {read}.")
+
+
+def _line(grid: Grid, places: Places, named: Mapping[str, str]) -> _Line | None:
+    cells = [grid.cell(*place) for place in places]
+    is_column = places[0][1] == places[-1][1]
+    names = {simplified(cell) for cell in cells[:_TOP_ROWS] if isinstance(cell, str) and is_column}
+    if names & (
+        {simplified(named["segment"])} if "segment" in named else {*USUAL_NAMES["segment"]}
+    ):
+        return None
+    called = any(name.rpartition(" ")[2] in _WHEN or name in _WHEN for name in names)
+    called = simplified(named["period"]) in names if "period" in named else called
+    fiscal = _fiscal(cells)
+    spelled = fiscal or _two_digits(cells)
+    plain = sum(bool(as_period(c)) and (called or not is_number(c)) for c in cells[:_TOP_ROWS])
+    return _Line(places, called, spelled, bool(fiscal)) if spelled or plain > 1 else None
 
 
 def _lines(grid: Grid) -> Iterator[Places]:
@@ -72,4 +93,6 @@ def _two_digits(cells: list[Any]) -> dict[str, str]:
     order = sorted(set(years.values()))
     first = max(order, key=lambda year: (year - order[order.index(year) - 1]) % 100)
     century = 19 if first >= _EARLIEST else 20
-    return {cell: str(with_century(cell, century + (year < first))) for cell, year in years.items()}
+    full = {cell: str(with_century(cell, century + (year < first))) for cell, year in years.items()}
+    # Otherwise the digits may be days, as in Mar 31.
+    return full if is_regular(s.month for s in map(as_period, full.values()) if s) else {}

@@ -163,6 +163,9 @@ def _length_from_spacing(grid: Grid, segments: list[dict[int, int]], stated: int
         for rows in segments
     ]
     every = [step for segment in steps for step, _ in segment]
+    if len(every) > 1 and set(every) == {13}:
+        cause = "these look like years such as 2008/09; name their column with --period-column"
+        raise grid.error(cause, steps[0][0][1])
     common = math.gcd(*every) or 1
     length = max(months for months in PERIOD_NAMES if common % months == 0)
     for segment in steps:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from decimal import Decimal
 from typing import Any
 
@@ -53,9 +53,9 @@ def header_unit(header: str) -> int | None:
 
 
 def stated_unit(cell: Any) -> int | None:
-    """The divisor that a cell gives where a unit is expected, also by an SDMX code."""
-    words = spelled_out(cell).split()
-    return header_unit(str(cell)) or (_CODES.get(words[0]) if words else None)
+    """The divisor that a cell gives where a unit is expected, also by a code such as PC_TOT."""
+    code = str(cell).partition("_")[0].casefold()
+    return header_unit(str(cell)) or _CODES.get(code)
 
 
 def is_unit(cell: Any) -> bool:
@@ -107,14 +107,8 @@ def read_rate_cells(
     option: str | None,
     unit_column: int | None = None,
 ) -> Numbers:
-    """Rates as fractions. A cell's unit goes before its row's, and that before its column's."""
-    by_column = {
-        column: stated_unit(grid.units.get(column, "")) or header_unit(header)
-        for column, header in headers.items()
-    }
-    in_rows = {} if unit_column is None else {at: grid.cell(at[0], unit_column) for at in cells}
-    by_text = {text: stated_unit(text) for text in {"", *in_rows.values()}}
-    stated = {at: by_text[in_rows.get(at, "")] or by_column[at[1]] for at in cells}
+    """Rates as fractions. A cell's own unit goes before any other."""
+    stated = _stated_units(grid, cells, headers, unit_column, option)
     units = _with_option(grid, stated, headers, option)
     unstated = {at: cell for at, cell in cells.items() if units[at] is None}
     _refuse_counts(grid, unstated)
@@ -142,6 +136,40 @@ def read_rate_cells(
                 f"the rate {cells[at]} is outside {allowed}, in {headers[at[1]]!r}{hint}", at[0]
             )
     return rates
+
+
+def _stated_units(
+    grid: Grid,
+    cells: Cells,
+    headers: Mapping[int, str],
+    unit_column: int | None,
+    option: str | None,
+) -> dict[Any, int | None]:
+    """Each cell's, by its row and its column."""
+    # A described series is headed by a code, in which a % means nothing.
+    coded = grid.titles.keys() & grid.units.keys()
+    of_column = {
+        c: {stated_unit(grid.units.get(c, "")), None if c in coded else header_unit(header)}
+        for c, header in headers.items()
+    }
+    texts = {row: "" if unit_column is None else grid.cell(row, unit_column) for row, _ in cells}
+    of_text = {text: stated_unit(text) for text in set(texts.values())}
+    if len(given := set(filter(None, of_text.values()))) == 1:
+        of_text[""] = min(given)
+    stated = {}
+    for (row, column), cell in cells.items():
+        units = sorted(filter(None, {of_text[texts[row]], *of_column[column]}))
+        if len(units) > 1 and not option:
+            cause = f"the table gives {headers[column]!r} two units; say which with --rate-unit"
+            raise grid.error(cause, row, _choices(units))
+        if given and not (units or option or is_missing(cell) or cell_unit(cell)):
+            raise grid.error("this row has no unit where others do; give it with --rate-unit", row)
+        stated[row, column] = units[0] if len(units) == 1 else None
+    return stated
+
+
+def _choices(divisors: Collection[int]) -> list[list[str]]:
+    return [["--rate-unit", name] for name, size in reversed(UNITS.items()) if size in divisors]
 
 
 def _with_option(
@@ -192,9 +220,7 @@ def _inferred_unit(grid: Grid, bare: Numbers, cells: Cells, headers: Mapping[int
             "the rates' columns state no unit, and the table says "
             f"{' and '.join(repr(note[:60]) for note in noted.values())}; give the unit with "
             "--rate-unit",
-            choices=[
-                ["--rate-unit", name] for name, size in reversed(UNITS.items()) if size in noted
-            ],
+            choices=_choices(noted),
         )
     for unit, note in noted.items():
         # A title may speak of another column.

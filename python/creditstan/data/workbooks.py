@@ -22,6 +22,7 @@ Sheets = dict[str, Callable[[], Iterable[list[Any]]]]  # each one's rows, by its
 _TABLE, _OFFICE, _TEXT = (
     f"{{urn:oasis:names:tc:opendocument:xmlns:{name}:1.0}}" for name in ("table", "office", "text")
 )
+_TOTAL = re.compile(r"=(SUM|SUBTOTAL|AVERAGE)\(", re.I)  # a row of these alone holds no data
 _MOST_REPEATS = 2**20
 
 
@@ -86,7 +87,8 @@ def _xlsx(content: bytes, archive: zipfile.ZipFile) -> Sheets:
                 blank = cells[i] is None and row[i].data_type != "str"  # that is a saved ""
                 if own.data_type == "f" and (blank or stand_ins):
                     cells[i] = Unsaved.at(own.row, own.column)
-            yield cells
+            sums = [_TOTAL.match(str(own.value)) for own in formulas if own.value is not None]
+            yield [] if sums and all(sums) and any(isinstance(c, Unsaved) for c in cells) else cells
 
     sheets = loaded(True)
     written = loaded(False) if saved and (stand_ins or b"" in saved) else [None] * len(sheets)

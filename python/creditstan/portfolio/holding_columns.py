@@ -192,5 +192,7 @@ def looks_like_a_portfolio(grid: Grid) -> bool:
     for row in itertools.islice(grid.rows.values(), 50):
         names = {*map(simplified, row)}
         if names & {*_NAMES["exposure"]}:
-            return not names & {*USUAL_NAMES["defaults"], *USUAL_NAMES["period"][:1]}
+            dated = {name for role in ("period", "year", "part") for name in USUAL_NAMES[role]}
+            of_a_history = {*USUAL_NAMES["defaults"], "default rate"}
+            return not names & (of_a_history if names & {*_NAMES["lgd"]} else of_a_history | dated)
     return False

@@ -30,6 +30,7 @@ class Amounts:
     written: list[Any]
     rows: list[int]
     unit: str | None
+    around: list[Any]  # the column's other cells above the data
 
     def in_plain_units(self, values: Array, option: str | None, pooled: bool) -> Array:
         known = UNITS if self.role in SHARES else _A_YEAR if self.role == "maturity" else {}
@@ -66,6 +67,10 @@ class Amounts:
     def _time_unit(self) -> str:
         words = spelled_out(self.title).split()
         said = [u for u, shape in _WORDS.items() if any(re.fullmatch(shape, w) for w in words)]
+        beside = {spelled_out(cell).removeprefix("in ") for cell in self.around}
+        said = said or [
+            u for u, shape in _WORDS.items() if any(re.fullmatch(shape, c) for c in beside)
+        ]
         if len(said) == 1 or (not said and {*words} <= {"maturity", "remaining"}):
             return said[0] if said else "years"
         raise self.grid.error(

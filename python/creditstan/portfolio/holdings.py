@@ -1,5 +1,6 @@
 """A portfolio's table: a row an obligor, or a pool of equal ones."""
 
+import itertools
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -140,9 +141,9 @@ def _read_rows(
     rows = _obligor_rows(grid, columns.row, roles, segments)
     if not rows:
         raise columns.error("there are no obligors under the header")
-    grid.notes += [
-        str(c) for n in grid.rows if n < rows[0] and n != columns.row for c in grid.rows[n]
-    ]
+    above = [n for n in itertools.takewhile(lambda n: n < rows[0], grid.rows) if n != columns.row]
+    grid.notes += [str(cell) for n in above for cell in grid.rows[n]]
+    grid.notes += [str(cell) for i in columns.usual("unit") for cell in columns.cells(i, 5)]
     refuse_scaled(grid, columns.row, [roles[role] for role in SHARES if role in roles], False)
     numeric = {role: column for role, column in roles.items() if role not in _LABELS}
     cells = {(row, column): grid.cell(row, column) for row in rows for column in numeric.values()}
@@ -150,7 +151,8 @@ def _read_rows(
     for role, column in numeric.items():
         found, title = np.array([amounts[row, column] for row in rows]), columns.headers[column]
         written = [cells[row, column] for row in rows]
-        own = Amounts(grid, form, role, title, written, rows, units.get(role))
+        around = [grid.cell(n, column) for n in above]
+        own = Amounts(grid, form, role, title, written, rows, units.get(role), around)
         values[role] = own.in_plain_units(found, options.get("rate_unit"), pooled)
     return _Rows(columns, roles, rows, values)
 
