@@ -63,8 +63,8 @@ def urn_posterior(k, n, memory, logit_flat=False):
 
 def zoomed_average(log_f, mean, sd):
     """As gaussian_average, for one mean and an integrand of any width."""
-    low, high = mean - 40 - 12 * sd, mean + 40 + 12 * sd
-    for _ in range(4):
+    low, high = mean - 60 * sd, mean + 60 * sd
+    for _ in range(3):
         x = np.linspace(low, high, 8001)
         height = log_f(x) + stats.norm.logpdf(x, mean, sd)
         kept = np.flatnonzero(height > height.max() - 40)

@@ -14,7 +14,7 @@ TOLERANCE = 0.01
 COUNTS = [(0, 10), (0, 5000), (0, 10**7), (1, 300), (1, 10**7), (30, 5000), (49, 50), (50, 50)]
 COUNTS += [(999, 10**5), (10**6, 2 * 10**6), (10**6, 10**7)]
 # A probit's sd of 2 is an asset correlation of 80%.
-PROBIT_SDS, LOG_SDS = (0.003, 0.1, 0.5, 1, 2), (0.003, 0.3, 1, 2.5, 5)
+PROBIT_SDS, LOG_SDS = (1e-5, 0.1, 0.5, 1, 2), (1e-5, 0.3, 1, 2.5, 5)
 SURPRISES = (-6, -3, -1, 0, 1, 3, 6)
 
 
@@ -62,7 +62,8 @@ def test_the_second_groups_intensity(k, n, second):
 def test_one_state(model, nodes, second, k, n):
     law = Law(model, k, n, second)
     sds = PROBIT_SDS if law.probit else LOG_SDS
-    states = np.array([(law.peak + z * sd, sd) for sd in sds for z in SURPRISES])
+    states = [(law.peak + z * sd, sd) for sd in sds for z in SURPRISES]
+    states = np.array(states + [(law.peak + z / np.sqrt(k + 9), sds[0]) for z in (-2, 1)])
     exact = [truth.zoomed_average(partial(law.log_prob, k, n), *state) for state in states]
     given, rule = law.given([k] * len(states), n), stan(model, "gauss_hermite", K=nodes)
     found = stan(model, "state_integrated_out", **given, moments=states ** [1, 2], rule=rule)

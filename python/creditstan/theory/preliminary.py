@@ -112,13 +112,18 @@ def _fit_kernel(name: str, acf: Array) -> tuple[float, float] | None:
     nearest = int(np.argmin([np.sum(residuals(value) ** 2) for value in grid]))
     if nearest in (0, len(grid) - 1):
         return None
-    best = optimize.least_squares(
-        lambda value: residuals(value[0]),
-        grid[nearest],
-        bounds=(grid[nearest - 1], grid[nearest + 1]),
-        xtol=1e-12,
-        ftol=1e-14,
-        gtol=1e-14,
-    )
-    se = np.sqrt(2 * best.cost / (len(acf) - 1) / np.sum(best.jac**2))
-    return (float(best.x[0]), float(se)) if se > 0 else None
+
+    def slopes(value: float) -> Array:
+        lags = np.arange(1, len(acf) + 1)
+        return (
+            lags * value ** (lags - 1) if name == "theta" else -np.log1p(lags) / (1 + lags) ** value
+        )
+
+    # The minimum can be so flat that an optimiser's sixth digit varies by CPU. A root does not.
+    ends = grid[nearest - 1], grid[nearest + 1]
+    falling, rising = (residuals(end) @ slopes(end) for end in ends)
+    if not falling < 0 < rising:
+        return None
+    best = optimize.brentq(lambda value: residuals(value) @ slopes(value), *ends, xtol=1e-14)
+    se = np.sqrt(np.sum(residuals(best) ** 2) / (len(acf) - 1) / np.sum(slopes(best) ** 2))
+    return (float(best), float(se)) if se > 0 else None
