@@ -7,6 +7,7 @@ DATA ?=
 SEGMENT ?=
 MODEL ?=
 MODELS ?=
+STANLI ?= yes
 
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
@@ -35,7 +36,7 @@ EXAMPLE_STRESS := --use gdp_growth,unemployment --scenario example-scenarios --s
 .PHONY: report compare check fit sweep coarse-grain forecast memory coarse-graining urn creditriskplus
 .PHONY: cohort bench-cohorts
 .PHONY: bench-seeds bench-covariates bench-joint stress joint bench-peers bench-scaling bench-release bench-glmmtmb
-.PHONY: verify doctor cmdstan test test-quick lint bench coverage mutations sbc league results clean help
+.PHONY: verify doctor cmdstan test test-quick lint bench coverage engines mutations sbc league results clean help
 
 report: $(READY) ## Write out/report.html (the default)
 	@$(call run,report $(models),example-monthly)
@@ -129,6 +130,9 @@ bench-seeds: $(READY) ## How much the figures vary between seeds; about 30 minut
 bench-covariates: $(READY) ## Are the covariates' effects recovered, and no false ones found?
 	"$(BIN)/python" benchmarks/covariate_effects.py
 
+engines: $(READY) ## Do stanli and CmdStan agree on every model, and which is faster? About an hour
+	"$(BIN)/python" benchmarks/engines.py $(ARGS)
+
 coverage: $(READY) ## Do our intervals hold the true correlation, and our verdicts?
 	@$(INSTALL) --editable '.[bench]'
 	"$(BIN)/python" benchmarks/false_calls.py
@@ -164,12 +168,16 @@ $(READY): pyproject.toml constraints.txt
 	@"$(PYTHON)" -c 'import sys; sys.exit("creditstan needs Python 3.11 or newer: make PYTHON=python3.12" if sys.version_info < (3, 11) else 0)'
 	@echo "Installing into $(VENV) ..." >&2
 	@"$(PYTHON)" -m venv "$(VENV)"
+ifeq ($(STANLI),no)
+	@"$(BIN)/python" -c 'import tomllib; print(*(r for r in tomllib.load(open("pyproject.toml", "rb"))["project"]["dependencies"] if not r.startswith("stanli")), sep="\n")' >"$(VENV)/without-stanli.txt"
+	@$(INSTALL) --no-compile -r "$(VENV)/without-stanli.txt"
+	@$(INSTALL) --no-compile --no-deps --editable .
+else
 	@$(INSTALL) --no-compile --editable .
+endif
 	@PYTHONDONTWRITEBYTECODE= "$(BIN)/python" -c 'from creditstan import *'
 	@touch "$@"
 
-# prophet is installed only for the stanc and the CmdStan executable that its wheel carries.
 $(DEV_READY): $(READY)
 	@$(INSTALL) --editable '.[dev]'
-	@$(INSTALL) --no-deps prophet
 	@touch "$@"

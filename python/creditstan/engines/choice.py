@@ -1,15 +1,25 @@
 """Choosing between the engines."""
 
+from functools import cache
+from importlib.util import find_spec
+
 from creditstan.engines.engine import Engine
 from creditstan.errors import InputError
 from creditstan.model.task import StanData
 
 
+@cache
+def has_stanli() -> bool:
+    return find_spec("stanli") is not None
+
+
 def resolve_engine(name: str) -> str:
-    """`auto` is stanli, which needs no build and samples these models faster."""
+    """`auto` is stanli, if it is installed: it needs no build, and samples these models faster."""
     if name not in ("auto", "stanli", "cmdstan"):
         raise InputError(f"--engine must be auto, stanli or cmdstan, not {name!r}")
-    return "stanli" if name == "auto" else name
+    if name == "stanli" and not has_stanli():
+        raise InputError("stanli is not installed; install it, or use --engine cmdstan")
+    return name if name != "auto" else "stanli" if has_stanli() else "cmdstan"
 
 
 def needs_cmdstan(source: str, data: StanData) -> bool:

@@ -1,21 +1,25 @@
-"""The CmdStan engine. It starts the chains itself, as cmdstanpy's threads cannot be stopped."""
+"""The CmdStan engine, through cmdstanpy.
 
-import os
-import signal
+cmdstanpy cannot stop a build or a chain. Both run in a worker, which is ended with its children.
+"""
+
+import logging
+import re
 import subprocess
 import tempfile
+from functools import partial
 from pathlib import Path
+from typing import Any
 
+import cmdstanpy
 import stanio
 
-from creditstan.arrays import Array
-from creditstan.engines.cmdstan_build import executable
+from creditstan.engines.cmdstan_build import Builds
 from creditstan.engines.cmdstan_installation import EXE, find_cmdstan, first_cause
+from creditstan.engines.cmdstan_program import CmdStanProgram
 from creditstan.engines.draws import Draws, sampler_statistics
-from creditstan.engines.engine import INIT_RADIUS, MAX_TREE_DEPTH, OnProgress, share_done
+from creditstan.engines.engine import INIT_RADIUS, MAX_TREE_DEPTH, OnProgress, console_as_progress
 from creditstan.engines.metric import starting_metric
-from creditstan.engines.processes import run_logged
-from creditstan.engines.stanli_engine import build_model
 from creditstan.errors import FitError, InputError
 from creditstan.model.program import Program
 from creditstan.model.task import Settings, StanData
@@ -27,17 +31,27 @@ class CmdStanEngine:
         if found.problem or found.folder is None:
             raise InputError(f"CmdStan cannot be used: {found.problem}")
         self._folder, self._version = found.folder, str(found.version)
-        # Windows finds the executables' threading library only through the path.
-        library = str(self._folder / "stan/lib/stan_math/lib/tbb")
-        if EXE and library not in os.environ["PATH"]:
-            os.environ["PATH"] += os.pathsep + library
+        self._builds = Builds(self._folder, self._version)
 
     def version(self) -> str:
         return f"CmdStan {self._version}"
 
-    def prepare(self, program: Program) -> None:
+    def delay(self, program: Program) -> str | None:
+        if self._builds.find(program.source):
+            return None
         check_syntax(self._folder / "bin" / f"stanc{EXE}", program)
-        executable(self._folder, self._version, program.source, program.path.name)
+        return f"Building {program.path.name} with CmdStan. This can take minutes, and is done once"
+
+    def prepare(self, program: Program) -> None:
+        self._model(program.source)
+
+    def _model(self, source: str) -> cmdstanpy.CmdStanModel:
+        logging.getLogger("cmdstanpy").disabled = True  # our errors and diagnostics say the same
+        return cmdstanpy.CmdStanModel(exe_file=self._builds.executable(source))
+
+    def load(self, source: str, data: StanData, seed: int) -> CmdStanProgram:
+        model = self._model(source)
+        return CmdStanProgram(Path(model.exe_file), data, seed, partial(_run, model, data))
 
     def sample(
         self,
@@ -47,67 +61,53 @@ class CmdStanEngine:
         threads: int,
         on_progress: OnProgress | None = None,
     ) -> Draws:
-        program = str(executable(self._folder, self._version, source))
-        with tempfile.TemporaryDirectory(prefix="creditstan-fit-") as scratch:
-            folder, metric = Path(scratch), _starting_metric(source, data, settings.seed)
-            stanio.write_stan_json(str(folder / "data.json"), data)
-            stanio.write_stan_json(str(folder / "metric.json"), {"inv_metric": metric})
-            commands = {
-                folder / f"{chain}.log": [program, *_arguments(chain, settings, metric is not None)]
-                for chain in range(1, settings.chains + 1)
-            }
-
-            def report() -> None:
-                if on_progress:
-                    on_progress(sum(share_done(_ending(log)) for log in commands) / len(commands))
-
-            if failure := run_logged(commands, threads, folder, report):
-                raise FitError(_why_failed(*failure))
-            header, table = stanio.read_csv([str(log.with_suffix(".csv")) for log in commands])
-        found = stanio.stan_variables(stanio.parse_header(header), table)
-        variables = {name: values for name, values in found.items() if not name.endswith("__")}
-        return Draws(variables, sampler_statistics(found))
+        loaded = self.load(source, data, settings.seed)
+        with console_as_progress(settings.chains, on_progress):
+            return _run(
+                self._model(source),
+                data,
+                chains=settings.chains,
+                parallel_chains=threads,
+                seed=settings.seed,
+                inits=INIT_RADIUS,
+                inv_metric=starting_metric(loaded.with_gradient, loaded.size),
+                iter_warmup=settings.warmup,
+                iter_sampling=settings.draws * settings.thin,
+                thin=settings.thin,
+                max_treedepth=MAX_TREE_DEPTH,
+                adapt_delta=settings.adapt_delta,
+                show_console=on_progress is not None,
+            )
 
 
-def _arguments(chain: int, settings: Settings, has_metric: bool) -> list[str]:
-    return (
-        f"id={chain} random seed={settings.seed} data file=data.json init={INIT_RADIUS} "
-        f"output file={chain}.csv refresh=25 sig_figs=12 method=sample "
-        f"num_warmup={settings.warmup} num_samples={settings.draws * settings.thin} "
-        f"thin={settings.thin} algorithm=hmc engine=nuts max_depth={MAX_TREE_DEPTH} "
-        f"{'metric_file=metric.json' * has_metric} adapt delta={settings.adapt_delta}"
-    ).split()
+def _run(model: cmdstanpy.CmdStanModel, data: StanData, **options: Any) -> Draws:
+    # A process for each chain, so that the draws do not depend on how many run at once.
+    fixed: dict[str, Any] = {"force_one_process_per_chain": True, "show_progress": False}
+    with tempfile.TemporaryDirectory(prefix="creditstan-fit-") as folder:
+        try:
+            fit = model.sample(data, output_dir=folder, sig_figs=17, refresh=25, **fixed, **options)
+        except RuntimeError as error:
+            raise FitError(_why_failed(str(error), Path(folder))) from error
+        header, table = ",".join(fit.column_names), fit.draws().swapaxes(0, 1)
+    header = re.sub(r"\[(.*?)\]", lambda place: "." + place[1].replace(",", "."), header)
+    found = stanio.stan_variables(stanio.parse_header(header), table)
+    variables = {name: values for name, values in found.items() if not name.endswith("__")}
+    return Draws(variables, sampler_statistics(found))
 
 
-def _ending(log: Path) -> str:
-    if not log.exists():
-        return ""
-    with log.open("rb") as file:
-        file.seek(max(log.stat().st_size - 8000, 0))
-        return file.read().decode(errors="replace")
-
-
-def _why_failed(log: Path, code: int) -> str:
-    if code < 0:
-        hint = ", perhaps for lack of memory" * (code == -9)
-        return f"chain {log.stem} was killed (signal {-code}: {signal.strsignal(-code)}){hint}"
+def _why_failed(message: str, folder: Path) -> str:
+    if killed := re.search(r"retcodes=\[.*?-(\d+)", message):
+        hint = ", perhaps for lack of memory" * (killed[1] == "9")
+        return f"a chain was killed (signal {killed[1]}){hint}"
+    consoles = [path.read_text(errors="replace") for path in sorted(folder.glob("*stdout*"))]
+    console = next((text for text in consoles if "Elapsed Time" not in text), message)
     # The last attempt's complaint: earlier ones may have been passing.
-    console = _ending(log)
     cause = first_cause(console.rpartition("Rejecting initial value")[2])
-    return f"chain {log.stem}: {'initialization failed: ' * ('Initialization' in console)}{cause}"
-
-
-def _starting_metric(source: str, data: StanData, seed: int) -> Array | None:
-    """The gradients come from stanli, where it can load the program."""
-    try:
-        model, _ = build_model(source, data, seed)
-    except InputError:
-        return None
-    return starting_metric(model.log_prob_grad, model.n_unconstrained)
+    return "initialization failed: " * ("Initialization" in console) + cause
 
 
 def check_syntax(stanc: Path, program: Program) -> None:
-    """Run stanc on the file as written, leaving nothing beside it."""
+    """Run stanc on the file as written. A build is of the expanded text, whose lines differ."""
     with tempfile.TemporaryDirectory() as folder:
         # Relative to the working folder, because stanc splits its include paths at commas.
         includes = ",".join([".", *map(str, program.include_folders[1:])])

@@ -39,15 +39,11 @@ def find_cmdstan() -> Installation:
         problem = f"it is older than {'.'.join(map(str, OLDEST_CMDSTAN))}; {INSTALL_ADVICE}"
     elif not all((folder / part).exists() for part in (f"bin/stanc{EXE}", "src/cmdstan")):
         problem = f"{folder} lacks stanc or CmdStan's sources; {INSTALL_ADVICE}"
-    elif not make_command():
+    elif not _first_on_path(os.environ.get("MAKE"), "mingw32-make", "make"):
         problem = "it needs make; install GNU make"
     elif not _compiler(folder):
         problem = "it needs a C++ compiler; install g++ or clang++, or correct CXX"
     return Installation(folder, match[1] if match else None, problem)
-
-
-def make_command() -> str | None:
-    return _first_on_path(os.environ.get("MAKE"), "mingw32-make", "make")
 
 
 def local_makefile(folder: Path) -> str:
@@ -90,13 +86,14 @@ def compiler_problem(folder: Path) -> str | None:
     return cause and f"{command[0]} cannot build a C++17 program ({cause}); repair it, or set CXX"
 
 
-def optimiser_problem(folder: Path) -> str | None:
-    flags = re.findall(r"--O(?:1|experimental)?(?!\S)", " ".join(_settings(folder, "STANCFLAGS")))
+def optimiser_problem() -> str | None:
+    """Only the environment counts, as cmdstanpy's own flags take the place of `make/local`'s."""
+    flags = re.findall(r"--O(?:1|experimental)?(?!\S)", os.environ.get("STANCFLAGS", ""))
     if not flags:
         return None
     return (
         f"STANCFLAGS holds {flags[0]}, under which stanc turns `rescaled_path` into C++ that does "
-        f"not compile; remove it from the environment and from {folder / 'make' / 'local'}"
+        "not compile; unset it"
     )
 
 

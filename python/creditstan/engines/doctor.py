@@ -9,12 +9,13 @@ import pandas as pd
 
 from creditstan import __version__
 from creditstan.engines import cmdstan_installation as installation
-from creditstan.engines.choice import get_engine, resolve_engine
+from creditstan.engines.choice import get_engine, has_stanli, resolve_engine
 from creditstan.errors import FitError, InputError
 from creditstan.files import cache_folder, writable_folder
 from creditstan.model.task import Settings
 from creditstan.result import Result
 
+_NO_STANLI = ("not found", "it is not installed, so every fit runs on CmdStan")
 _TRIAL = "parameters { real x; } model { x ~ std_normal(); }"
 
 
@@ -32,7 +33,7 @@ class Diagnosis(Result):
 
 
 def doctor() -> Diagnosis:
-    """Look for both engines and the cache folder. A missing CmdStan is no fault."""
+    """Look for both engines and the cache folder. One engine is enough."""
     cmdstan = installation.find_cmdstan()
     problem = cmdstan.problem
     if cmdstan.folder:
@@ -40,12 +41,12 @@ def doctor() -> Diagnosis:
             problem
             or installation.compiler_problem(cmdstan.folder)
             or installation.read_only_problem(cmdstan.folder)
-            or installation.optimiser_problem(cmdstan.folder)
+            or installation.optimiser_problem()
         )
     found = f"{cmdstan.version} in {cmdstan.folder}" if cmdstan.folder else "not found"
     rows = {
         "creditstan": (f"{__version__} on Python {platform.python_version()}", None),
-        "stanli": (version("stanli"), _stanli_problem()),
+        "stanli": (version("stanli"), _stanli_problem()) if has_stanli() else _NO_STANLI,
         "cmdstan": (f"{found} (cmdstanpy {version('cmdstanpy')})", problem),
         "cache": (str(cache_folder()), _cache_problem()),
     }
@@ -53,8 +54,9 @@ def doctor() -> Diagnosis:
         [(name, what, not problem, problem or "") for name, (what, problem) in rows.items()],
         columns=["part", "found", "usable", "advice"],
     ).set_index("part")
-    warnings = [f"{name}: {rows[name][1]}." for name in ("stanli", "cache") if rows[name][1]]
-    return Diagnosis(table, resolve_engine("auto"), warnings)
+    engine = resolve_engine("auto")
+    warnings = [f"{name}: {rows[name][1]}." for name in (engine, "cache") if rows[name][1]]
+    return Diagnosis(table, engine, warnings)
 
 
 def _stanli_problem() -> str | None:

@@ -2,7 +2,6 @@
 
 import math
 import re
-import threading
 import warnings
 from collections.abc import Callable, Mapping
 from contextlib import suppress
@@ -14,7 +13,13 @@ import stanli
 
 from creditstan.arrays import Array
 from creditstan.engines.draws import Draws, sampler_statistics
-from creditstan.engines.engine import INIT_RADIUS, MAX_TREE_DEPTH, OnProgress, console_as_progress
+from creditstan.engines.engine import (
+    INIT_RADIUS,
+    MAX_TREE_DEPTH,
+    OnProgress,
+    Walk,
+    console_as_progress,
+)
 from creditstan.engines.metric import matched_variance, starting_metric
 from creditstan.errors import FitError, InputError
 from creditstan.model.program import Program, read_stan
@@ -24,8 +29,7 @@ from creditstan.model.task import Settings, StanData
 _SETTLING, _MEASURING, _TUNING = 19, 24, 30
 _PILOT_DEPTH = 5
 _FIRST = re.compile(r"\[(1,)*1\]")
-# stanli sets up its automatic differentiation only for the thread that loads it.
-_HOME_THREAD = threading.get_ident()
+_CHAINS_AT_ONCE = 8  # each holds a copy of the loaded program
 
 
 class BeyondStanli(InputError):
@@ -35,6 +39,12 @@ class BeyondStanli(InputError):
 class StanliEngine:
     def version(self) -> str:
         return f"stanli {stanli.__version__}"
+
+    def delay(self, program: Program) -> None:
+        return None
+
+    def load(self, source: str, data: StanData, seed: int) -> "StanliProgram":
+        return StanliProgram(build_model(source, data, seed)[0])
 
     def prepare(self, program: Program) -> None:
         with suppress(RuntimeError):
@@ -78,6 +88,31 @@ class StanliEngine:
         except RuntimeError as error:
             raise FitError(_one_line(error)) from error
         return Draws(variables_of(fit), statistics_of(fit), notes)
+
+
+class StanliProgram:
+    def __init__(self, model: Any) -> None:
+        self._model, self.size, self.names = model, model.n_unconstrained, model.constrained_names
+
+    def with_gradient(self, point: Array) -> tuple[float, Array]:
+        return self._model.log_prob_grad(point)
+
+    def points(self, variables: Mapping[str, Array]) -> Array:
+        return unconstrained(self._model, variables)
+
+    def outputs(self, points: Array) -> dict[str, Array]:
+        """stanli gives them only after a step, here of 0."""
+        batches = np.array_split(points, -(-len(points) // _CHAINS_AT_ONCE))
+        fits = [self.walk(batch, Walk(1, 0, 1, None, 1e-200, 1)).variables for batch in batches]
+        return {name: np.concatenate([fit[name] for fit in fits]) for name in fits[0]}
+
+    def walk(self, starts: Array, how: Walk) -> Draws:
+        fit = self._model.sample(
+            chains=len(starts), inits=starts, seed=how.seed, warmup=how.warmup, samples=how.draws,
+            adapt_engaged=how.warmup > 0, inv_metric=how.metric, step_size=how.step,
+            max_depth=how.depth, parallel_chains=1, refresh=0,
+        )  # fmt: skip
+        return Draws(variables_of(fit), statistics_of(fit))
 
 
 def statistics_of(fit: Any) -> dict[str, Array]:
@@ -143,13 +178,6 @@ def variables_of(fit: Any) -> dict[str, Array]:
 
 def build_model(source: str, data: StanData, seed: int) -> tuple[Any, list[str]]:
     """The program bound to its data, and what stanli had to say about it."""
-    if threading.get_ident() != _HOME_THREAD:
-        warnings.warn(
-            "stanli can crash outside the thread that first used creditstan; call it from that "
-            "thread, or in a process of its own",
-            RuntimeWarning,
-            stacklevel=2,
-        )
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:

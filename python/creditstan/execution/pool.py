@@ -1,14 +1,16 @@
 """Local worker processes. Each has an executor of its own, so that a crash costs one fit."""
 
 import os
+import shutil
 import signal
+import tempfile
 import threading
 import time
 import warnings
 from collections.abc import Callable
 from concurrent.futures import CancelledError, wait
 from contextlib import closing, suppress
-from functools import partial
+from functools import cache, partial
 from typing import Any, TypeVar
 
 import loky
@@ -106,13 +108,19 @@ def isolated(name: object, job: Callable[[], R], watch: Watch | None = None) -> 
         return pool.call(str(name), lambda _: job(), 1, watch)
 
 
+@cache
+def scratch_folder() -> tempfile.TemporaryDirectory[str]:
+    """For what a process that is killed cannot remove itself. A worker or its parent does."""
+    return tempfile.TemporaryDirectory(prefix="creditstan-", ignore_cleanup_errors=True)
+
+
 def _start_worker() -> Any:
     # loky, unlike multiprocessing, needs no `if __name__ == "__main__"` in a user's script.
     return loky.ProcessPoolExecutor(
         max_workers=1,
         timeout=_IDLE_SECONDS,
         initializer=_follow_parent,
-        initargs=(os.getpid(),),
+        initargs=(os.getpid(), scratch_folder().name),
         env=_ONE_THREAD,
     )
 
@@ -128,9 +136,11 @@ def _submit(worker: Any, *arguments: Any) -> Any:
         signal.pthread_sigmask(signal.SIG_SETMASK, earlier)
 
 
-def _follow_parent(parent: int) -> None:
+def _follow_parent(parent: int, scratch: str) -> None:
     """Leave Ctrl-C to the parent, and end with it even if it is killed outright."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    os.makedirs(scratch, exist_ok=True)
+    tempfile.tempdir = os.environ["TMPDIR"] = scratch
 
     def watch() -> None:
         with suppress(psutil.NoSuchProcess):
@@ -138,7 +148,9 @@ def _follow_parent(parent: int) -> None:
             while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
                 time.sleep(0.5)
         for child in psutil.Process().children(recursive=True):
-            child.kill()
+            with suppress(psutil.NoSuchProcess):
+                child.kill()
+        shutil.rmtree(scratch, ignore_errors=True)
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()

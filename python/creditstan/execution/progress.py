@@ -12,6 +12,8 @@ from typing import Self
 from rich import progress
 from rich.console import Console
 
+from creditstan.execution.pool import scratch_folder
+
 _SECONDS_BETWEEN_LINES = 15
 
 
@@ -48,7 +50,7 @@ class Progress:
         if not self._shown:
             yield None, None
             return
-        with tempfile.TemporaryDirectory() as folder:
+        with tempfile.TemporaryDirectory(dir=scratch_folder().name) as folder:
             path = Path(folder) / "fraction"
 
             def look() -> None:

@@ -26,7 +26,7 @@ from creditstan.model.task import Task
 # be a frozen dataclass.
 Reducer = Callable[[Task, Draws], dict[str, Array]]
 _FOR_MEDIANS = 250
-_NUMERICAL_LIBRARIES = ("arviz-stats", "numpy", "pandas", "scipy", "stanli")
+_NUMERICAL_LIBRARIES = ("arviz-stats", "numpy", "pandas", "scipy")
 
 
 def sample(task: Task, threads: int, on_progress: OnProgress | None = None) -> Draws:

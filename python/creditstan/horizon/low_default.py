@@ -12,6 +12,7 @@ from creditstan.arrays import Array
 from creditstan.data.panel import Panel
 from creditstan.data.reader import find_segment
 from creditstan.diagnostics import Serves
+from creditstan.engines.choice import resolve_engine
 from creditstan.errors import FitError, InputError
 from creditstan.horizon.projection import Projection
 from creditstan.horizon.stationary import MOST_DRAWS, long_run_draws
@@ -44,9 +45,10 @@ def _annual_long_run(draws: Mapping[str, Array], panel: Panel) -> Array:
 def fitted_alone(runner: Fitter, model: Model, scale: float = 1.0) -> dict[str, Array]:
     """Draws of each low-default segment's long-run probability, from a fit to it alone."""
     # The usual joint model, so that only the other segments' counts are taken away. It is
-    # bundled, so stanli can run it with nothing to build first.
+    # bundled, so stanli, if it is there, can run it
+    # with nothing to build first.
     program = load_program(model_list("joint")[-1])
-    settings = replace(model.settings, engine="stanli", thin=1)
+    settings = replace(model.settings, engine=resolve_engine("auto"), thin=1)
     priors = model.overrides if model.name == program.name else {}
     each = Model(program, model.panel, priors, settings).with_draws_times(0.5).asking().each()
 

@@ -1,6 +1,7 @@
 """From the names of models to models that are checked and ready to fit."""
 
 import os
+import sys
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -51,7 +52,7 @@ def load_checked(panel: Panel, models: Models, options: Mapping[str, Any]) -> li
 def load_unverified(panel: Panel, models: Models, options: Mapping[str, Any]) -> list[Model]:
     given = subset(options, Settings)
     settings = Settings(**given, sized=not given.keys() & {"chains", "warmup", "draws"})
-    engine = get_engine(settings.engine)
+    get_engine(settings.engine)  # to refuse one that cannot be used
     programs = load_programs(default_models(panel) if models is None else models)
     names = [program.name for program in programs]
     if not names:
@@ -60,10 +61,7 @@ def load_unverified(panel: Panel, models: Models, options: Mapping[str, Any]) ->
         if names.count(name) > 1:
             raise InputError(f"two models are called {name}; rename one of the files")
     for program in programs:
-        if resolve_engine(settings.engine) == "cmdstan":
-            engine.prepare(program)
-        elif not program.is_bundled:  # stanli's compiler runs inside the process that calls it
-            isolated(program.name, partial(engine.prepare, program))
+        _prepare(program, settings.engine)
         program.check_contract()
     overrides = options.get("priors") or {}
     check_overrides(overrides, programs)
@@ -82,6 +80,14 @@ def load_unverified(panel: Panel, models: Models, options: Mapping[str, Any]) ->
     return list(map(_on_its_engine, bound))
 
 
+def _prepare(program: Program, name: str) -> None:
+    engine = get_engine(name)
+    if delay := engine.delay(program):
+        print(f"{delay} ...", file=sys.stderr, flush=True)
+    if delay or not program.is_bundled:
+        isolated(program.name, partial(engine.prepare, program))
+
+
 def load_programs(models: Models) -> list[Program]:
     chosen = [models] if isinstance(models, str | os.PathLike) else list(models or [])
     return [load_program(model) for model in chosen]
@@ -93,7 +99,7 @@ def columns_named_by(models: Models) -> list[str]:
 
 def _on_its_engine(model: Model) -> Model:
     name = resolve_engine(model.settings.engine)
-    if model.settings.engine == "auto" and not model.program.is_bundled:
+    if (model.settings.engine, name) == ("auto", "stanli") and not model.program.is_bundled:
         # Any other fault is reported by the fit that meets it.
         with suppress(FitError, InputError):
             if bool(model.panel.informative.any()) and isolated(
@@ -101,7 +107,7 @@ def _on_its_engine(model: Model) -> Model:
             ):
                 name = "cmdstan"
     if name != resolve_engine(model.settings.engine):
-        get_engine(name).prepare(model.program)
+        _prepare(model.program, name)
     return replace(model, settings=replace(model.settings, engine=name))
 
 

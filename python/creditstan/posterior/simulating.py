@@ -47,7 +47,7 @@ def simulate(
     # These counts have no weight. They only centre any prior that is estimated from the data.
     table = simulate_bundled("joint_ou" if load_program(model).is_joint else "ou_binomial", **shape)
     table.attrs.clear()
-    options = {"seed": seed, "chains": 1, "draws": 50, "warmup": 300, "engine": "stanli"}
+    options = {"seed": seed, "chains": 1, "draws": 50, "warmup": 300}
     (bound,) = bind(read(table, only_looking=True).panel, model, options)
     bound.program.require(Use.HOLDING_OUT, Use.PD, Use.FUTURES)
     soundness, outputs = bound.program.soundness, bound.program.outputs

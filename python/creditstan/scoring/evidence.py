@@ -62,9 +62,7 @@ class LogNormaliser:
             with np.errstate(all="ignore"):
                 if settled(draws.reported()):
                     estimate = _log_normaliser(task, draws)
-        except InputError as error:
-            reason = f"the density is evaluated by stanli on either engine, and {error}"
-        except _NoEvidence as error:
+        except (InputError, _NoEvidence) as error:
             reason = str(error)
         except (ValueError, linalg.LinAlgError):  # a draw on a bound, or a chain that stood still
             pass

@@ -39,7 +39,7 @@ def verify(model: PathLike, data: Table | None = None, **options: Unpack[FitOpti
     refuse_unknown(options, FitOptions)
     table = simulate_bundled(periods=12, start="2000-Q1") if data is None else data
     panel, _ = read_for(table, model, options)
-    (bound,) = load_unverified(panel, model, options | {"engine": "stanli"})
+    (bound,) = load_unverified(panel, model, options)
     if data is None:
         panel = trial_history(3, TRIAL_SEGMENTS) if bound.program.is_joint else panel
         bound = replace(bound, panel=with_trial_covariates(panel, bound))

@@ -72,7 +72,13 @@ def trial_tasks(model: Model, seed: int = 1) -> Iterator[Task]:
     """
     program, months = model.program, model.panel.period_months
     settings = Settings(
-        "stanli", seed, 4, 150, 500, 0.9, min(sampler_defaults(program).get("thin", 1), 2)
+        model.settings.engine,
+        seed,
+        4,
+        150,
+        500,
+        0.9,
+        min(sampler_defaults(program).get("thin", 1), 2),
     )
     sizes = (TRIAL_SEGMENTS, len(model.panel.segments)) if program.is_joint else (1, 1)
     panel, longer = (trial_history(months, segments) for segments in sizes)

@@ -10,6 +10,7 @@ from functools import partial
 
 import numpy as np
 
+from creditstan.engines.choice import get_engine
 from creditstan.errors import FitError, InputError
 from creditstan.execution.pool import isolated
 from creditstan.execution.progress import Progress
@@ -161,7 +162,8 @@ def verified(model: Model, announce: bool = False) -> Model:
 
 
 def _remembered(file: str, announce: bool, task: Task) -> Verification:
-    key = hashlib.sha256(repr((task.source, task.data, code_hash())).encode()).hexdigest()
+    engine = get_engine(task.settings.engine).version()
+    key = hashlib.sha256(repr((task.source, task.data, engine, code_hash())).encode()).hexdigest()
     store = Store("verified")
     with suppress(DamagedEntry):
         if entry := store.get(key):
