@@ -4,6 +4,7 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from functools import cache, partial
 from pathlib import Path
 
@@ -92,7 +93,12 @@ def wait_until(condition, seconds=120):
 
 
 def alive(processes):
-    return [p for p in psutil.wait_procs(processes, timeout=0)[1] if p.status() != "zombie"]
+    def runs(process):
+        with suppress(psutil.NoSuchProcess):
+            return process.status() != "zombie"
+        return False
+
+    return list(filter(runs, psutil.wait_procs(processes, timeout=0)[1]))
 
 
 def start(command):
