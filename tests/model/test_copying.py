@@ -1,7 +1,7 @@
 import tomllib
 
 import pytest
-from helpers import MODELS, cli, cli_json
+from helpers import MODELS, cli, cli_json, edited
 
 import creditstan
 from creditstan import InputError
@@ -64,3 +64,11 @@ def test_a_deleted_copys_priors_do_not_pass_to_another_model(tmp_path):
         creditstan.new(tmp_path / "mine.stan", "urn_power")[0].unlink()
     with pytest.raises(InputError, match="other priors for mine"):
         creditstan.new(tmp_path / "mine.stan", "merton_binomial_power")
+
+
+def test_code_from_before_a_correction_draws_a_warning(annual, tmp_path):
+    copy = creditstan.new(tmp_path / "mine.stan", "ou_student", plain=True)[0]
+    earlier = edited(copy, tmp_path / "earlier.stan", ("  real stationary_step_nu = nu;\n", ""))
+    for model in ("ou_student", "merton_two_group", copy, earlier):
+        warnings = creditstan.export(annual, model).warnings
+        assert any("earlier release" in warning for warning in warnings) == (model == earlier)

@@ -23,6 +23,16 @@ def model_list(name: str) -> list[str]:
     return read_defaults(STAN_FOLDER)["models"][name]
 
 
+def superseded_warnings(program: Program) -> list[str]:
+    return [
+        f"{program.name} has the Stan code of an earlier release, in which {fault['says']}; fit "
+        "today's model, or make a new copy of it."
+        for fault in read_defaults(STAN_FOLDER)["superseded"]
+        if all(word in program.source for word in fault["has"])
+        and fault["lacks"] not in program.source
+    ]
+
+
 def default_models(panel: Panel, annual: str = "annual") -> list[str]:
     if panel.is_joint:
         return model_list("joint_with_covariates" if panel.chosen else "joint")

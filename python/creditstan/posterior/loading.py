@@ -18,7 +18,7 @@ from creditstan.errors import FitError, InputError
 from creditstan.execution.pool import isolated
 from creditstan.files import PathLike
 from creditstan.model.binding import MIN_PERIODS, Model
-from creditstan.model.defaults import default_models, sampler_defaults
+from creditstan.model.defaults import default_models, sampler_defaults, superseded_warnings
 from creditstan.model.own_data import check_constants
 from creditstan.model.priors import check_overrides
 from creditstan.model.program import Program, load_program
@@ -154,6 +154,7 @@ def read_and_bind(
 
 def soundness_warnings(models: Sequence[Model]) -> list[str]:
     warnings = [warning for model in models for warning in model.program.soundness.warnings]
+    warnings += [warning for model in models for warning in superseded_warnings(model.program)]
     if models[0].panel.chosen and not any("covariates" in m.program.data for m in models):
         names = ", ".join(model.name for model in models)
         warnings.append(f"The covariates are not used, since {names} takes none; ou_macro does.")
