@@ -2,8 +2,10 @@
 
 import io
 import os
+import signal
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 
 import click
 
@@ -15,6 +17,9 @@ def main() -> None:
     """Exit 2 on bad input, 1 when a fit fails, 130 on Ctrl-C; each with one line."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name may not fit the terminal's encoding
         sys.stdout.reconfigure(errors="backslashreplace")
+    with suppress(ValueError):  # outside the main thread
+        # By default SIGTERM would end Python at once, and leave temporary files behind.
+        signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
         sys.exit(group.main(prog_name="creditstan", standalone_mode=False) or 0)
     except click.exceptions.NoArgsIsHelpError as error:
