@@ -17,22 +17,44 @@ from creditstan.data.reader import EXAMPLES
 
 pytestmark = pytest.mark.slow
 BANK = ROOT / "examples/simulate_bank.py"
+FIGURE = re.compile(r"(\(?)(-?\d(?:[\d,]*\d)?(?:\.\d+)?)")
 
 
-def without_figures(text):
-    return " ".join(re.sub(r"-?\d[\d,.]*", "#", text).split())
+def tolerance(bracket, figure):
+    """What another machine's random numbers may change. Brackets hold Monte Carlo errors."""
+    size = abs(float(figure.replace(",", "")))
+    return 0.6 * size if bracket else 0.05 * size if "," in figure else min(0.12 * size, 6)
+
+
+def assert_shown(line, output, exactly):
+    line, output = (" ".join(text.split()) for text in (line, output))
+    words = FIGURE.split(line)[::3]
+    shown = FIGURE.findall(line)
+    printed = [
+        m.groups()[1::2] for m in re.finditer(FIGURE.pattern.join(map(re.escape, words)), output)
+    ]
+    gaps = [
+        [
+            float(own.replace(",", "")) - float(f.replace(",", ""))
+            for own, (_, f) in zip(found, shown, strict=True)
+        ]
+        for found in printed
+    ]
+    limits = [0 if exactly else tolerance(*figure) for figure in shown]
+    assert any((np.abs(own) <= limits).all() for own in gaps), f"{line!r}, but {printed}"
 
 
 def follow(name, folder):
     """Each command's output."""
-    outputs, page = [], (ROOT / f"docs/walk-through-{name}.md").read_text()
+    command, outputs, page = "", [], (ROOT / f"docs/walk-through-{name}.md").read_text()
     for kind, block in re.findall(r"^```(\w+)\n(.*?)^```", page, re.S | re.M):
         if kind == "diff":
             edited(folder / "mine.stan", folder / "mine.stan", *hunks(block))
         for line in block.splitlines():
             if kind == "text":
-                assert without_figures(line) in without_figures(outputs[-1])
+                assert_shown(line, outputs[-1], exactly=command in ("check", "cohort"))
             elif line.startswith("creditstan "):
+                command = line.split()[1]
                 run = cli(*shlex.split(line)[1:], cwd=folder)
                 assert run.returncode == 2 * ("FAILED" in run.stdout), run.stderr
                 outputs.append(run.stdout + run.stderr)

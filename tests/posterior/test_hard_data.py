@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from hard_data import HARD
-from helpers import MODELS, QUICK, close
+from helpers import LATENT_MODELS, MODELS, QUICK, close
 
 import creditstan
 from creditstan import InputError
@@ -27,12 +27,17 @@ def assert_sound_or_flagged(table, model, **options):
     assert np.isfinite(fit.table.drop("explained_share", errors="ignore").to_numpy()).all()
     assert np.isfinite(fit.draws["log_likelihood"]["log_lik"]).all()
     text = " ".join(fit.warnings)
-    if "prior is doing the work" not in text and fit.table["r_hat"].max() < 1.1:
-        fitted = (
-            fit.draws["posterior"]["pd"].mean(["chain", "draw"])
-            @ fit.draws["constant_data"]["obligors"]
-        )
-        close(fitted, table["defaults"].sum(), 3 * np.sqrt(table["defaults"].sum()), 0.3)
+    assert ("R-hat" in text) == (fit.table["r_hat"].max() > 1.01)
+    expected = fit.draws["posterior"]["pd"].mean(["chain", "draw"]).to_numpy()
+    expected, seen = expected * fit.draws["constant_data"]["obligors"].to_numpy(), table["defaults"]
+    # A model with a state for each period must follow every count. Others may warn instead.
+    # Dependence within a period is left out of `pd`, so models that have it count among those.
+    follows = model in (*LATENT_MODELS, "static_vasicek") and "use a binomial" not in text
+    if follows and "pair_covariance" not in fit.draws["posterior"]:
+        close(expected.sum(), seen.sum(), 3 * np.sqrt(seen.sum() + 1), 0.02)
+        close(np.sqrt(expected), np.sqrt(seen), 2.5)
+    elif not any(words in text for words in ("`pd` gives", "too narrow", "doing the work")):
+        close(expected.sum(), seen.sum(), 3 * np.sqrt(seen.sum()), 0.3)
     return text
 
 
@@ -51,7 +56,8 @@ def test_hard_histories(case, model):
 
 @pytest.mark.parametrize("model", MODELS)
 def test_prior_scale_20(annual, model):
-    assert_sound_or_flagged(annual, model, prior_scale=20)
+    text = assert_sound_or_flagged(annual, model, prior_scale=20)
+    assert "`pd` gives" not in text
 
 
 @pytest.mark.parametrize("model", MODELS)

@@ -83,7 +83,9 @@ def test_the_page_is_self_contained_in_order_and_keeps_text_as_text(written):
 
 
 def test_names_stay_text_in_every_table(written):
-    for path in written.glob("*.csv"):
+    paths = list(written.glob("*.csv"))
+    assert {"report-overview", "report-comparison", "report-forecast"} <= {p.stem for p in paths}
+    for path in paths:
         assert f"'{HOSTILE}" in set(pd.read_csv(path)["segment"]), path.name
 
 
