@@ -7,6 +7,7 @@ import os
 import sys
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -67,10 +68,14 @@ def compared(model):
     return gaps.dropna(), dict(zip(ENGINES, (first, second), strict=True))
 
 
-def row(model):
-    started = time.perf_counter()
+def build(model):
+    """The compiler's CPU seconds, which another build beside it hardly changes."""
+    before = os.times()
     get_engine("cmdstan").prepare(load_program(model))
-    built = time.perf_counter() - started
+    return sum(os.times()[2:4]) - sum(before[2:4])
+
+
+def row(model, built):
     gaps, seconds = compared(model)
     times = {
         f"`{c}`": " / ".join(f"{seconds[e][c]:.1f}" for e in ENGINES) for c in seconds["stanli"]
@@ -83,17 +88,21 @@ def main():
     worst = 0
     with tempfile.TemporaryDirectory() as cache:
         os.environ["CREDITSTAN_CACHE"] = str(Path(cache))
+        models = sys.argv[1:] or list(creditstan.models().table.index)
+        with ProcessPoolExecutor(2) as pool:
+            builds = dict(zip(models, pool.map(build, models), strict=True))
+        print("CPU seconds to build:", builds, flush=True)
         creditstan.fit("example-annual", chains=1, draws=50)  # so that no row pays for start-up
-        for model in sys.argv[1:] or creditstan.models().table.index:
-            print(found := row(model), flush=True)
+        for model in models:
+            print(found := row(model, builds[model]), flush=True)
             worst = max(worst, float(found["Largest gap"]))
             PAGE.write_text(
                 f"# The two engines\n\nWritten by `make engines` on {machine()}, "
                 f"{get_engine('cmdstan').version()}. Each model is run once on twenty simulated "
                 "years, with the default settings and an empty store. Times are elapsed seconds, "
-                "as stanli / CmdStan; only CmdStan needs the build. The figures compared are the "
-                "parameters' medians, `elpd_lfo`, the log evidence, and the forecast's median and "
-                "99% quantile. A gap is in Monte Carlo errors of the difference, and up to "
+                "as stanli / CmdStan. Only CmdStan needs the build, which is in CPU seconds. The "
+                "figures compared are the parameters' medians, `elpd_lfo`, the log evidence, and "
+                "the forecast's median and 99% quantile. A gap is in Monte Carlo errors of the difference, and up to "
                 f"{MOST_ERRORS} counts as agreement.\n\n{markdown(renewed_rows(PAGE, [found]))}"
             )
     sys.exit("The engines disagree; see benchmarks/engines.md." if worst > MOST_ERRORS else 0)

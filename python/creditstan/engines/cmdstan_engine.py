@@ -50,8 +50,7 @@ class CmdStanEngine:
         return cmdstanpy.CmdStanModel(exe_file=self._builds.executable(source))
 
     def load(self, source: str, data: StanData, seed: int) -> CmdStanProgram:
-        model = self._model(source)
-        return CmdStanProgram(Path(model.exe_file), data, seed, partial(_run, model, data))
+        return _loaded(self._model(source), data, seed)
 
     def sample(
         self,
@@ -61,10 +60,11 @@ class CmdStanEngine:
         threads: int,
         on_progress: OnProgress | None = None,
     ) -> Draws:
-        loaded = self.load(source, data, settings.seed)
+        model = self._model(source)
+        loaded = _loaded(model, data, settings.seed)
         with console_as_progress(settings.chains, on_progress):
             return _run(
-                self._model(source),
+                model,
                 data,
                 chains=settings.chains,
                 parallel_chains=threads,
@@ -78,6 +78,10 @@ class CmdStanEngine:
                 adapt_delta=settings.adapt_delta,
                 show_console=on_progress is not None,
             )
+
+
+def _loaded(model: cmdstanpy.CmdStanModel, data: StanData, seed: int) -> CmdStanProgram:
+    return CmdStanProgram(Path(model.exe_file), data, seed, partial(_run, model, data))
 
 
 def _run(model: cmdstanpy.CmdStanModel, data: StanData, **options: Any) -> Draws:
