@@ -36,7 +36,7 @@ EXAMPLE_STRESS := --use gdp_growth,unemployment --scenario example-scenarios --s
 .PHONY: report compare check fit sweep coarse-grain forecast memory coarse-graining urn creditriskplus
 .PHONY: cohort bench-cohorts
 .PHONY: bench-seeds bench-covariates bench-joint stress joint bench-peers bench-scaling bench-release bench-glmmtmb
-.PHONY: verify doctor cmdstan test test-quick lint bench coverage engines mutations sbc league results clean help
+.PHONY: verify doctor cmdstan test test-quick test-full lint bench coverage engines mutations sbc league results clean help
 
 report: $(READY) ## Write out/report.html (the default)
 	@$(call run,report $(models),example-monthly)
@@ -90,11 +90,13 @@ cmdstan: $(READY) ## Install CmdStan in ~/.cmdstan (optional; needs a C++ compil
 	"$(BIN)/python" -m cmdstanpy.install_cmdstan $(ARGS)
 	@"$(BIN)/creditstan" doctor
 
-test: $(DEV_READY) ## Run all tests. CREDITSTAN_DATA=folder adds those on real data
-	$(PYTEST) $(ARGS)
-
-test-quick: $(DEV_READY) ## Run the tests that need no full-size fit
+test: $(DEV_READY) ## Test every command and model, in about five minutes
 	$(PYTEST) -m "not slow" $(ARGS)
+
+test-quick: test
+
+test-full: $(DEV_READY) ## The long statistical checks. CREDITSTAN_DATA=folder adds those on real data
+	$(PYTEST) -m slow $(ARGS)
 
 lint: $(DEV_READY) ## Run ruff on all code; check the source's types and order of imports
 	"$(BIN)/ruff" check .
@@ -130,7 +132,7 @@ bench-seeds: $(READY) ## How much the figures vary between seeds; about 30 minut
 bench-covariates: $(READY) ## Are the covariates' effects recovered, and no false ones found?
 	"$(BIN)/python" benchmarks/covariate_effects.py
 
-engines: $(READY) ## Do stanli and CmdStan agree on every model, and which is faster? About an hour
+engines: $(READY) ## Do stanli and CmdStan agree on every model, and which is faster? Half an hour
 	"$(BIN)/python" benchmarks/engines.py $(ARGS)
 
 coverage: $(READY) ## Do our intervals hold the true correlation, and our verdicts?

@@ -102,8 +102,9 @@ def main():
                 "years, with the default settings and an empty store. Times are elapsed seconds, "
                 "as stanli / CmdStan. Only CmdStan needs the build, which is in CPU seconds. The "
                 "figures compared are the parameters' medians, `elpd_lfo`, the log evidence, and "
-                "the forecast's median and 99% quantile. A gap is in Monte Carlo errors of the difference, and up to "
-                f"{MOST_ERRORS} counts as agreement.\n\n{markdown(renewed_rows(PAGE, [found]))}"
+                "the forecast's median and 99% quantile. A gap is in Monte Carlo errors of the "
+                f"difference, and up to {MOST_ERRORS} counts as agreement.\n\n"
+                + markdown(renewed_rows(PAGE, [found]))
             )
     sys.exit("The engines disagree; see benchmarks/engines.md." if worst > MOST_ERRORS else 0)
 

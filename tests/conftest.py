@@ -2,13 +2,12 @@ import json
 import os
 import re
 import shlex
-import sys
 from pathlib import Path
 
 import pytest
+from helpers import cli
 
 import creditstan
-from creditstan.cli import main
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -61,16 +60,13 @@ def read(written):
 
 
 @pytest.fixture
-def run_here(monkeypatch, capfd):
-    """A command in this process: its JSON document, or else its line of error."""
+def run_here():
+    """A command's JSON document, or else its line of error."""
 
     def run(*arguments):
-        monkeypatch.setattr(sys, "argv", ["creditstan", *map(str, arguments), "--json"])
-        with pytest.raises(SystemExit) as leaving:
-            main()
-        out, error = capfd.readouterr()
-        assert leaving.value.code == 0 or error.count("\n") == 1, error
-        return error if leaving.value.code else json.loads(out)
+        done = cli(*arguments, "--json")
+        assert done.returncode == 0 or done.stderr.count("\n") == 1, done.stderr
+        return done.stderr if done.returncode else json.loads(done.stdout)
 
     return run
 

@@ -1,17 +1,21 @@
+import io
 import json
 import re
 import signal
 import subprocess
 import sys
 import time
-from contextlib import suppress
+from contextlib import chdir, redirect_stderr, redirect_stdout, suppress
 from functools import cache, partial
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import psutil
+import pytest
 import stanli
 
+from creditstan.cli import main
 from creditstan.model.program import bundled_files, load_program
 
 ROOT = Path(__file__).parents[1]
@@ -27,14 +31,34 @@ QUICK_FLAGS = [f"--{name}={value}" for name, value in QUICK.items()]
 COMMAND = [sys.executable, "-m", "creditstan"]
 
 
-def cli(*arguments, **options):
+def slow(*values):
+    """One case of a test, for `make test-full`."""
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
+def cli(*arguments, cwd="."):
+    """A command in this process, whose imports are done and whose workers are warm."""
+    words, out, error = ["creditstan", *map(str, arguments)], io.StringIO(), io.StringIO()
+    with (
+        mock.patch.object(sys, "argv", words),
+        chdir(cwd),
+        redirect_stdout(out),
+        redirect_stderr(error),
+        pytest.raises(SystemExit) as leaving,
+    ):
+        main()
+    return subprocess.CompletedProcess(words, leaving.value.code, out.getvalue(), error.getvalue())
+
+
+def in_a_process(*arguments, **options):
+    """A command in a process of its own, where its streams, limits or start-up are the subject."""
     return subprocess.run(
         [*COMMAND, *map(str, arguments)], capture_output=True, text=True, check=False, **options
     )
 
 
-def cli_json(*arguments, **options):
-    run = cli(*arguments, "--json", **options)
+def cli_json(*arguments, via=cli, **options):
+    run = via(*arguments, "--json", **options)
     assert run.returncode == 0, run.stderr
     return json.loads(run.stdout)
 

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import JOINT_MODELS, QUICK, QUICK_FLAGS, cli, close, edited
+from helpers import QUICK, QUICK_FLAGS, cli, close, edited, slow
 from scipy import special, stats
 
 import creditstan
@@ -30,8 +30,9 @@ def ragged(months=12, periods=24, **parameters):
     return table.drop([0, 1, 2, periods + 5])
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize(("model", "months"), list(zip(JOINT_MODELS, (3, 12, 1), strict=True)))
+@pytest.mark.parametrize(
+    ("model", "months"), [("joint_common", 3), slow("joint_factors", 12), slow("joint_ou", 1)]
+)
 def test_fit_store_coarse_grain_and_forecast(model, months, tmp_path):
     size, rng = 12 // months, np.random.default_rng(1)
     table = ragged(months, 48, own_sd=0.1 * (model != "joint_common"))

@@ -5,7 +5,7 @@ import sys
 
 import pandas as pd
 import pytest
-from helpers import ALL_MODELS, CONSTANT_RATE, QUICK_FLAGS, cli, cli_json
+from helpers import ALL_MODELS, CONSTANT_RATE, QUICK_FLAGS, cli, cli_json, in_a_process
 
 import creditstan
 
@@ -20,7 +20,9 @@ def test_check():
 
 
 def test_fit_shows_progress_prints_a_summary_and_stores(annual_file, tmp_path):
-    run = cli("fit", annual_file, "--prior", "phi=30,2", "--out", tmp_path / "out", *QUICK_FLAGS)
+    run = in_a_process(
+        "fit", annual_file, "--prior", "phi=30,2", "--out", tmp_path / "out", *QUICK_FLAGS
+    )
     assert "stanli" in run.stderr and "100%" in run.stderr
     assert "R-hat" in run.stdout and "phi=30,2" in run.stdout
     stored = creditstan.load_fit(tmp_path / "out" / "ou_binomial.nc").to_dict()

@@ -6,6 +6,7 @@ import random
 
 import pandas as pd
 import pytest
+from helpers import slow
 
 import creditstan
 
@@ -95,7 +96,7 @@ def as_text(table, rng):
     )
 
 
-@pytest.mark.parametrize("seed", range(300))
+@pytest.mark.parametrize("seed", [*range(100), *map(slow, range(100, 300))])
 def test_round_trip(seed, tmp_path):
     rng = random.Random(seed)
     months, truth = history(rng)
@@ -155,7 +156,7 @@ def unrelated_column(rng, size):
     )
 
 
-@pytest.mark.parametrize("first_seed", range(0, 1200, 200))
+@pytest.mark.parametrize("first_seed", [0, *map(slow, range(200, 1200, 200))])
 def test_an_unrelated_column_changes_no_result_without_a_message(first_seed):
     unchanged = 0
     for seed in range(first_seed, first_seed + 200):

@@ -3,7 +3,7 @@
 import re
 
 import pytest
-from helpers import COMMAND, CONSTANT_RATE, alive, cli, edited, start, wait_until
+from helpers import COMMAND, CONSTANT_RATE, alive, edited, in_a_process, start, wait_until
 
 import creditstan
 from creditstan import FitError, InputError
@@ -116,7 +116,7 @@ def test_a_failed_build_is_one_line_with_the_way_out(
 
 def test_a_command_passes_that_line_on(installation, annual_file):
     recipe(installation, "@echo 'error: out of patience'; false")
-    run = cli("fit", annual_file, "--engine=cmdstan")
+    run = in_a_process("fit", annual_file, "--engine=cmdstan")
     building, error = run.stderr.splitlines()
     assert run.returncode == 1 and "Building" in building and "out of patience" in error
 

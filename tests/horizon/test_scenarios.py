@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import CONSTANT_RATE, QUICK, QUICK_FLAGS, cli, close, edited
+from helpers import CONSTANT_RATE, QUICK, QUICK_FLAGS, cli, close, edited, slow
 from scipy import optimize, special, stats
 
 import creditstan
@@ -124,7 +124,7 @@ def test_a_quarterly_covariate_lagged_by_a_month_is_still_hindsight():
     assert hindsight("gdp_growth:lag2") and not hindsight("gdp_growth:lag3")
 
 
-@pytest.mark.parametrize("months", STARTS)
+@pytest.mark.parametrize("months", [slow(1), 3, slow(12)])
 def test_scenarios_their_mixture_and_their_term_structure_against_simulation(months):
     size, rng = 12 // months, np.random.default_rng(1)
     past, calm = split(economy(months, 40 + 2 * size), 2 * size)
@@ -223,6 +223,7 @@ def own_file(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_an_own_file_with_a_named_column_and_a_constant(own_file):
     past, future = split(economy(periods=84, beta_gdp_growth=0), 4)
     with pytest.raises(InputError, match=r"`usual`.*--data usual="):

@@ -1,11 +1,8 @@
 import re
 
-import pytest
-from helpers import MODELS, ROOT
+from helpers import ROOT
 
-import creditstan
 from creditstan.model import contract
-from creditstan.model.program import load_program
 
 
 def documented(first_column):
@@ -25,11 +22,3 @@ def test_the_manual_states_the_contract():
     outputs = {name: (kind, use.lower()) for name, (kind, use) in documented("Output").items()}
     stated = contract.outputs_of(joint=False).items()
     assert outputs == {name: (o.type, o.needed_for or "optional") for name, o in stated}
-
-
-@pytest.mark.parametrize("model", MODELS)
-def test_the_catalogue_lists_the_outputs_that_a_fit_has(annual, model):
-    program = load_program(model)
-    fit = creditstan.fit(annual, program.path, chains=1, warmup=50, draws=50)
-    stored = {*fit.draws["posterior"].data_vars, "log_lik"} & contract.OUTPUTS.keys()
-    assert set(creditstan.models().table.loc[model, "outputs"]) - {"defaults_futures"} == stored

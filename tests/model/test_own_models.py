@@ -3,7 +3,7 @@
 import re
 
 import pytest
-from helpers import CONSTANT_RATE, QUICK, QUICK_FLAGS, RELEASED, cli, cli_json, edited
+from helpers import CONSTANT_RATE, QUICK, QUICK_FLAGS, RELEASED, cli, cli_json, edited, in_a_process
 
 import creditstan
 from creditstan import InputError
@@ -106,9 +106,23 @@ def test_print_in_a_program_cannot_corrupt_the_json(annual_file, tmp_path):
         tmp_path / "noisy.stan",
         ("parameters {", 'transformed data { print("hi"); }\nparameters {'),
     )
-    assert "rate" in cli_json("fit", annual_file, "--model", noisy, *QUICK_FLAGS)["parameters"]
+    assert (
+        "rate"
+        in cli_json("fit", annual_file, "--model", noisy, *QUICK_FLAGS, via=in_a_process)[
+            "parameters"
+        ]
+    )
     swept = cli_json(
-        "sweep", annual_file, "--models", noisy, "--scales", "1,2", "--lfo-from", 2014, *QUICK_FLAGS
+        "sweep",
+        annual_file,
+        "--models",
+        noisy,
+        "--scales",
+        "1,2",
+        "--lfo-from",
+        2014,
+        *QUICK_FLAGS,
+        via=in_a_process,
     )
     assert set(swept["models"]["noisy"]["scales"]) == {"1", "2"}
 

@@ -67,7 +67,6 @@ def vasicek():
     return creditstan.loss(history, book, "static_vasicek", **options).to_dict()
 
 
-@pytest.mark.slow
 def test_a_large_portfolio_reaches_vasiceks_limit(vasicek):
     def limit(level):
         return 1e5 * stats.norm.cdf(
@@ -84,7 +83,6 @@ def test_a_large_portfolio_reaches_vasiceks_limit(vasicek):
     close(vasicek["creditriskplus"]["expected_loss"], vasicek["expected_loss"], rtol=1e-6)
 
 
-@pytest.mark.slow
 def test_expected_credit_loss_against_simulated_default_times(vasicek):
     rng = np.random.default_rng(3)
     time = rng.geometric(0.02, 4 * 10**6) - rng.random(4 * 10**6)

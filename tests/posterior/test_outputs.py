@@ -5,7 +5,7 @@ import signal
 from pathlib import Path
 
 import pytest
-from helpers import CONSTANT_RATE, QUICK_FLAGS, ROOT, cli, close
+from helpers import CONSTANT_RATE, QUICK_FLAGS, ROOT, cli, close, in_a_process
 
 import creditstan
 
@@ -55,7 +55,7 @@ def test_a_full_disk_gives_one_line_and_leaves_earlier_results_whole(annual_file
         signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
         resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
 
-    run = cli(*command, "--seed=2", preexec_fn=fill_the_disk)
+    run = in_a_process(*command, "--seed=2", preexec_fn=fill_the_disk)
     assert run.returncode == 2 and "rate" in run.stdout and "Traceback" not in run.stderr
     assert run.stderr.splitlines()[-1].startswith("Error: cannot write")
     assert {path: path.read_bytes() for path in (tmp_path / "out").iterdir()} == before

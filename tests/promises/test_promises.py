@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import surface
 import xarray as xr
-from helpers import close
+from helpers import close, slow
 
 import creditstan
 
@@ -21,9 +21,9 @@ def recorded(release, name):
     return json.loads((release / f"{name}.json").read_text())
 
 
-def cases(name, marks=lambda key: ()):
+def cases(name):
     return [
-        pytest.param(release, key, id=f"{release.name} {key}", marks=marks(key))
+        pytest.param(release, key, id=f"{release.name} {key}")
         for release in RELEASES
         for key in recorded(release, name)
     ]
@@ -50,11 +50,15 @@ def test_calls_and_command_lines_still_work(release, kind):
         assert not any("required" in description for description in added), name
 
 
-@pytest.mark.parametrize(
-    ("release", "command"), cases("outputs", lambda c: [pytest.mark.slow] * ("study" in c))
-)
-def test_json_keys_files_and_columns_remain(release, command, inputs):
-    assert not lost(recorded(release, "outputs")[command], surface.outputs(command, inputs))
+OUTPUTS = {release.name: recorded(release, "outputs") for release in RELEASES}
+COMMANDS = dict.fromkeys(command for then in OUTPUTS.values() for command in then)
+
+
+@pytest.mark.parametrize("command", [slow(c) if "study" in c else c for c in COMMANDS])
+def test_json_keys_files_and_columns_remain(command, inputs):
+    now = surface.outputs(command, inputs)
+    for release, then in OUTPUTS.items():
+        assert not lost(then.get(command, {}), now), release
 
 
 @pytest.mark.slow

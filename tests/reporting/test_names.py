@@ -9,7 +9,7 @@ import warnings
 
 import pandas as pd
 import pytest
-from helpers import QUICK, QUICK_FLAGS, cli
+from helpers import QUICK, QUICK_FLAGS, in_a_process
 from matplotlib import font_manager
 
 import creditstan
@@ -53,7 +53,7 @@ def test_a_file_name_that_is_not_utf_8(annual, tmp_path, command):
     path, out = (tmp_path / os.fsdecode(name) for name in (b"d\xe9fauts.csv", b"r\xe9sultats"))
     annual[:8].to_csv(path, index=False)
     flags = [*QUICK_FLAGS] * (command != "check")
-    run = cli(*command.split(), path, "--out", out, *flags)
+    run = in_a_process(*command.split(), path, "--out", out, *flags)
     assert run.returncode == 0, run.stderr
     for written in (p for p in out.iterdir() if p.suffix in (".html", ".json", ".csv")):
         text = written.read_bytes().decode()

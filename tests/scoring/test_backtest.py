@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import truth
-from helpers import CONSTANT_RATE, QUICK, close, edited
+from helpers import CONSTANT_RATE, QUICK, close, edited, slow
 from scipy import special, stats
 
 import creditstan
@@ -32,7 +32,7 @@ def pits(table, model, **options):
     return [origin["pit"] for origin in found["backtest"]["origins"].values()]
 
 
-@pytest.mark.parametrize("months", [1, 3])
+@pytest.mark.parametrize("months", [slow(1), 3])
 @pytest.mark.parametrize("kind", BOOKS)
 def test_a_true_model_has_uniform_pits(constant, months, kind):
     table = book(months, BOOKS[kind], 24, [months, list(BOOKS).index(kind)])

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import MODELS, QUICK, close
+from helpers import MODELS, QUICK, close, slow
 
 import creditstan
 from creditstan.execution.sampling import sample
@@ -14,7 +14,7 @@ def changed(table, row):
 
 
 @pytest.mark.parametrize("name", MODELS)
-@pytest.mark.parametrize("row", [9, 20], ids=["gap", "tail"])
+@pytest.mark.parametrize("row", [slow(9), 20], ids=["gap", "tail"])
 def test_draws_are_identical(annual, name, row):
     weight = (np.arange(24) < 18) & (np.arange(24) != 9)
     fits = []

@@ -119,6 +119,7 @@ def filtered(law, counts, n, level, phi, sd, noise):
         ("merton_two_group", 1, 0, 2),
     ],
 )
+@pytest.mark.slow
 def test_the_filter(model, sd, noise, second, phi, k, n):
     law = Law(model, k, n, second)
     counts = simulated(law, n, law.peak - sd * (k == 0), phi, sd, noise, np.random.default_rng(k))
@@ -136,6 +137,7 @@ def test_the_filter(model, sd, noise, second, phi, k, n):
 
 @pytest.mark.parametrize(("k", "n"), COUNTS)
 @pytest.mark.parametrize("model", ["merton_poisson_power", "merton_binomial_power"])
+@pytest.mark.slow
 def test_a_long_memorys_next_period(model, k, n):
     law = Law(model, k, n)
     for sd in PROBIT_SDS if law.probit else LOG_SDS:

@@ -100,6 +100,7 @@ def test_the_target_is_the_posterior_times_the_jacobian(name):
     close(probe.model.log_prob_grad(probe.point)[0], expected, 1e-5)
 
 
+@pytest.mark.slow
 def test_the_student_shortcuts_through_a_jump():
     probe = Probe("ou_student")
     many, v = probe.outputs(times=3000), probe.values
@@ -218,6 +219,7 @@ def test_the_two_scale_long_run_against_many_simulated_years():
         (12, -2.3, 0.986, 0.07),
     ],
 )
+@pytest.mark.slow
 def test_the_student_long_run_against_a_lattice(months, mu, phi, sigma, nu):
     """Jumps too rare to simulate make most of the default correlation."""
     probe, size = Probe("ou_student", months, mu=mu, phi=phi, sigma=sigma, nu=nu), 12 // months

@@ -167,6 +167,7 @@ def test_stationary_outputs_describe_the_path(probe):
     close(d["stationary_pd"], pd, rtol=1e-8)
 
 
+@pytest.mark.slow
 def test_replicated_counts_follow_the_likelihood(probe):
     fit = probe.model.sample(chains=1, warmup=100, samples=4000, refresh=0, seed=1)
     pd, n = fit["pd"][:, 9], OBLIGORS[9]

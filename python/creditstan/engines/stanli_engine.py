@@ -190,7 +190,7 @@ def build_model(source: str, data: StanData, seed: int) -> tuple[Any, list[str]]
     return model, [str(note.message).split(" Please report")[0] for note in caught]
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=48)
 def _compiled(source: str) -> str:
     """For a short series, stanc takes longer than the sampler."""
     return stanli.stan_to_mir(source)

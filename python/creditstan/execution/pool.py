@@ -19,6 +19,7 @@ import psutil
 from creditstan.arrays import Array
 from creditstan.errors import FitError, InputError
 from creditstan.execution.sampling import Reducer, execute
+from creditstan.files import cache_folder
 from creditstan.model.task import Task
 
 R = TypeVar("R")
@@ -28,7 +29,7 @@ _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM
 # A worker outlives its call for a while, because starting one takes seconds. It is reused only
 # while the variables that its engine reads are unchanged.
 _IDLE_SECONDS = 30
-_ENGINE_VARIABLES = ("CMDSTAN", "CXX", "CXXFLAGS", "STANCFLAGS", "CREDITSTAN_CACHE", "PATH")
+_ENGINE_VARIABLES = ("CMDSTAN", "CXX", "CXXFLAGS", "STANCFLAGS", "PATH")
 _IDLE: dict[tuple[str | None, ...], list[Any]] = {}
 # Large fits make a worker grow, and loky then replaces it between two fits. That is welcome.
 warnings.filterwarnings("ignore", message="A worker (was restarted|stopped)", module="loky")
@@ -53,8 +54,7 @@ class LocalPool:
         self._closed = False
         self._changed = threading.Condition()
         self._busy: set[Any] = set()
-        # The working folder too, since those variables may hold relative paths.
-        self._idle = _IDLE.setdefault((os.getcwd(), *map(os.environ.get, _ENGINE_VARIABLES)), [])
+        self._idle = _IDLE.setdefault(tuple(map(os.environ.get, _ENGINE_VARIABLES)), [])
 
     def run(self, task: Task, reducer: Reducer, watch: Watch | None = None) -> dict[str, Array]:
         job = partial(execute, task, reducer)
@@ -62,6 +62,7 @@ class LocalPool:
 
     def call(self, name: str, job: Callable[[int], R], most: int, watch: Watch | None = None) -> R:
         """`job(threads)` in a worker. `watch` is called meanwhile, and ends it by raising."""
+        job = partial(_in_folders, os.getcwd(), str(cache_folder()), job)
         with self._changed:
             self._waiting += 1
             self._changed.wait_for(lambda: self._free_cores or self._closed)
@@ -112,6 +113,13 @@ def isolated(name: object, job: Callable[[], R], watch: Watch | None = None) -> 
 def scratch_folder() -> tempfile.TemporaryDirectory[str]:
     """For what a process that is killed cannot remove itself. A worker or its parent does."""
     return tempfile.TemporaryDirectory(prefix="creditstan-", ignore_cleanup_errors=True)
+
+
+def _in_folders(working: str, cache: str, job: Callable[[int], R], threads: int) -> R:
+    """The caller's may have changed since the worker started."""
+    os.chdir(working)
+    os.environ["CREDITSTAN_CACHE"] = cache
+    return job(threads)
 
 
 def _start_worker() -> Any:
