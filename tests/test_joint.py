@@ -105,6 +105,18 @@ def test_compare_and_sweep_set_it_beside_separate_fits():
     close(terms.iloc[[2, 4]], [own["elpd_lfo"].item() for own in refitted], 0.25)
 
 
+def test_the_total_weighs_each_segment_by_its_obligors():
+    table = pd.DataFrame({"period": np.repeat(range(2001, 2011), 2), "segment": ["A", "B"] * 10})
+    table = table.assign(obligors=[90_000, 10_000] * 10, defaults=[900, 500] * 10)
+    options = QUICK | {"chains": 1, "draws": 100, "years": 1, "assigned_pd": {"B": 0.0495}}
+    found = creditstan.forecast(table, "joint_common", **options).to_dict()
+    medians = [own["median"] for own in found["default_probability"].values()]
+    close([*medians, found["term_structure"][0]["marginal"]["mean"]], 0.014, rtol=0.03)
+    # Jeffreys' p-value lies between the two exact tail probabilities.
+    low, high = stats.binom.sf([5000, 4999], 100_000, 0.0495)
+    assert low < found["jeffreys"]["B"]["p_value"] < high
+
+
 def test_what_cannot_be_done_is_refused_with_the_way_out(empty_cache):
     table = ragged()
     late = table.drop(range(3, 20))

@@ -188,6 +188,7 @@ def test_the_systematic_factor_is_the_one_that_was_simulated():
     found = creditstan.forecast(table, "static_vasicek", years=0, **QUICK)
     close(found.systematic_factor["median"], factor, 0.12)
     close(found.to_dict()["systematic_factor"]["asset_correlation"]["median"], 0.1, 0.01)
+    close(found.to_dict()["default_probability"]["today"]["median"], pd_[-1], rtol=0.02)
 
 
 def test_the_long_run_includes_the_covariates_variance():

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import QUICK, close
+from helpers import CONSTANT_RATE, QUICK, close, edited
 from scipy import integrate, special, stats
 
 import creditstan
@@ -53,6 +53,21 @@ def test_figures_contributions_and_their_errors_against_one_coin_an_obligor():
         np.array(part) for part in zip(*(ours(20_000) for _ in range(30)), strict=True)
     )
     close(errors.mean(axis=0), figures.std(axis=0, ddof=1), rtol=0.45)
+
+
+def test_the_shortfall_of_a_loss_with_atoms_is_the_mean_of_its_upper_quantiles():
+    losses = np.random.default_rng(1).poisson(0.4, (20_000, 1)).astype(float)
+    found = risk_figures(losses, losses, [0.95])[0]["expected_shortfall_0.95"].iloc[-1]
+    close(found, np.sort(losses.ravel())[-1000:].mean(), rtol=1e-9)
+
+
+def test_each_row_counts_as_often_as_it_has_obligors(annual, tmp_path):
+    outputs = "vector[T] log_lik;", "vector[T] log_lik; vector[T] pd = rep_vector(rate, T);"
+    book = pd.DataFrame({"exposure": [1, 10], "count": [9000, 1000], "lgd": 1})
+    own = edited(CONSTANT_RATE, tmp_path / "own.stan", outputs)
+    rate = (30 + annual["defaults"].sum()) / (2000 + annual["obligors"].sum())
+    found = creditstan.loss(annual, book, own, **QUICK).to_dict()
+    close(found["expected_loss"], 19_000 * rate, rtol=0.02)
 
 
 @pytest.fixture(scope="module")

@@ -209,6 +209,9 @@ def test_backtest_of_a_true_model_and_of_a_narrow_one(tmp_path):
     assert not any("too narrow" in w and "backtest" in w for w in calm.warnings)
     missed = Backtest(origins.assign(defaults=origins["q0.99"] + np.arange(15) % 5 - 3), [])
     assert missed.document()["exceedances"][0.99] == 3
+    for check in missed.document()["checks"]:
+        exact = stats.binomtest(check["misses"], 15, 1 - check["level"], alternative="greater")
+        close(check["p_value"], exact.pvalue, rtol=1e-9)
     wild = creditstan.forecast(
         table.assign(defaults=rng.poisson(rng.gamma(2, 40, 30))), model, backtest=True, **QUICK
     )
