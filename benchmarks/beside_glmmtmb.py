@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 from recording import machine, markdown, real_data
 
-from creditstan.execution.sampling import sample
-from creditstan.posterior.loading import read_and_bind
-from creditstan.posterior.summary import summarise
+from creditstan.api.loading import read_and_bind
+from creditstan.infer.execution.sampling import sample
+from creditstan.infer.summary import summarise
 
 HERE = Path(__file__).resolve().parent
 NAMES, RUNS = ["mu", "phi", "stationary_sd"], 3

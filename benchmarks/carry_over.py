@@ -18,11 +18,11 @@ import numpy as np
 from recording import ROOT, STAMPS, digest, identity_of
 
 import creditstan
-from creditstan.execution.sampling import sample
+from creditstan.api.loading import read_and_bind
+from creditstan.infer.execution.sampling import sample
 from creditstan.model.contract import Asked
 from creditstan.model.defaults import default_priors
 from creditstan.model.program import load_program
-from creditstan.posterior.loading import read_and_bind
 
 
 def gap(name, earlier, obligors):

@@ -9,7 +9,7 @@ from recording import bound_task, machine, markdown, quick_draws
 from scipy import optimize, special
 
 import creditstan
-from creditstan.execution.sampling import sample
+from creditstan.infer.execution.sampling import sample
 
 RUNS, OBLIGORS, UNEMPLOYMENT_SD = 200, 5000, 1.5
 HISTORIES = {

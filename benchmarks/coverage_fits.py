@@ -14,15 +14,15 @@ from coverage_processes import (
 )
 from scipy import special
 
+from creditstan.api.loading import load_checked
 from creditstan.data.reader import read
-from creditstan.execution.sampling import sample
-from creditstan.horizon.stationary import stationary_draws
+from creditstan.infer.execution.sampling import sample
+from creditstan.infer.fitter import Fitter
 from creditstan.model.contract import LONG_RUN_OUTPUTS
 from creditstan.model.defaults import model_list
-from creditstan.posterior.fitter import Fitter
-from creditstan.posterior.loading import load_checked
-from creditstan.scoring.backtest import past_forecasts
-from creditstan.scoring.stacking import stacked_past
+from creditstan.predict.stationary import stationary_draws
+from creditstan.score.backtest import past_forecasts
+from creditstan.score.stacking import stacked_past
 
 OBLIGORS, DRAWS = 4000, 300
 MEMBERS = model_list("mixture")

@@ -15,7 +15,7 @@ import pandas as pd
 from recording import ROOT, machine, markdown, renewed_rows
 
 import creditstan
-from creditstan.engines.choice import get_engine
+from creditstan.infer.engines.choice import get_engine
 from creditstan.model.program import load_program
 
 PAGE = ROOT / "benchmarks" / "engines.md"

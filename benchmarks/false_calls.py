@@ -6,7 +6,7 @@ import numpy as np
 from recording import markdown
 from scipy import signal
 
-from creditstan.scoring.score import SMALL_DIFFERENCE, Score, is_clear
+from creditstan.infer.pointwise import SMALL_DIFFERENCE, Score, is_clear
 
 RUNS, BURN_IN, LEAD = 4000, 200, 4
 # What the difference of two Gaussian forecasts' log scores is, when each is off by as much.

@@ -28,7 +28,7 @@ from coverage_processes import (
 )
 from recording import identity_of, kept, markdown, stamp
 
-from creditstan.scoring.stacking import PRIOR_ORIGINS
+from creditstan.score.stacking import PRIOR_ORIGINS
 
 PAGE = Path(__file__).parent / "coverage.md"
 PEER, CONTROL, DEFAULT = "pyassetcorr", "static_vasicek", "**Default mixture**"

@@ -14,7 +14,7 @@ import samplers
 from recording import PANELS, bound_task, machine, markdown, real_data, renewed_rows, run_command
 
 from creditstan.data.reader import read
-from creditstan.engines.density import Density
+from creditstan.infer.engines.density import Density
 
 HERE = Path(__file__).resolve().parent
 MODELS = ["joint_ou", "joint_common", "joint_factors"]

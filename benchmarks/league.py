@@ -16,8 +16,8 @@ from recording import markdown, real_data, stamp
 
 from creditstan.model.defaults import model_list
 from creditstan.model.program import bundled_files, load_program
-from creditstan.scoring.backtest import Past
-from creditstan.scoring.stacking import PRIOR_ORIGINS, stacked_past
+from creditstan.score.backtest import Past
+from creditstan.score.stacking import PRIOR_ORIGINS, stacked_past
 
 HOME = Path(__file__).resolve().parents[1] / "results" / "league"
 SCORES = HOME / "scores.csv.gz"

@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from recording import identity_of, kept, real_data
 
+from creditstan.api.loading import load_checked
 from creditstan.data.panel import Panel
 from creditstan.data.reader import read
-from creditstan.posterior.fitter import UNHEALTHY, Fitter
-from creditstan.posterior.loading import load_checked
-from creditstan.scoring.backtest import past_forecasts
-from creditstan.scoring.block_prediction import aligned_blocks
+from creditstan.infer.fitter import UNHEALTHY, Fitter
+from creditstan.score.backtest import past_forecasts
+from creditstan.score.block_prediction import aligned_blocks
 
 TRAINING_YEARS = 10
 FILES = [

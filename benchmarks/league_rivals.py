@@ -10,8 +10,8 @@ import pandas as pd
 from league_origins import evenly_thinned, file_by_file
 from scipy import optimize, special, stats
 
-from creditstan.scoring.backtest import PastForecast
-from creditstan.scoring.block_prediction import smoothed_log_probability
+from creditstan.score.backtest import PastForecast
+from creditstan.score.block_prediction import smoothed_log_probability
 from creditstan.theory.capital import basel_corporate_correlation
 
 SIMULATED = 16_000

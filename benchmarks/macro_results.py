@@ -7,12 +7,12 @@ from pathlib import Path
 from recording import markdown, real_data, stamp
 
 import creditstan
+from creditstan.api.loading import read_and_bind
 from creditstan.files import write_bytes
-from creditstan.posterior.fitter import Fitter
-from creditstan.posterior.loading import read_and_bind
-from creditstan.reporting import style
-from creditstan.scoring.future import leave_future_out, predicted_periods
-from creditstan.scoring.score import is_clear
+from creditstan.infer.fitter import Fitter
+from creditstan.infer.pointwise import is_clear
+from creditstan.infer.refitting.leave_future_out import leave_future_out, predicted_periods
+from creditstan.present import style
 
 HOME = Path(__file__).resolve().parents[1] / "results" / "covariates"
 FED = "as-saved/2022-table_{}_domestic.csv"

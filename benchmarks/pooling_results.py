@@ -6,12 +6,12 @@ from pathlib import Path
 
 from recording import PANELS, markdown, real_data, stamp
 
+from creditstan.api.loading import read_and_bind
 from creditstan.diagnostics import sentences
 from creditstan.files import write_bytes
-from creditstan.posterior.fitter import Fitter
-from creditstan.posterior.loading import read_and_bind
-from creditstan.scoring.future import leave_future_out, predicted_periods
-from creditstan.scoring.score import Score, is_clear
+from creditstan.infer.fitter import Fitter
+from creditstan.infer.pointwise import Score, is_clear
+from creditstan.infer.refitting.leave_future_out import leave_future_out, predicted_periods
 
 HOME = Path(__file__).resolve().parents[1] / "results" / "pooling"
 MODELS = ["ou_binomial", "joint_ou"]

@@ -17,11 +17,11 @@ from typing import NamedTuple
 
 import psutil
 
-from creditstan.execution.sampling import sample
+from creditstan.api.loading import read_and_bind
 from creditstan.files import write_bytes
+from creditstan.infer.execution.sampling import sample
 from creditstan.model.defaults import default_priors
 from creditstan.model.program import load_program
-from creditstan.posterior.loading import read_and_bind
 
 ROOT = Path(__file__).resolve().parents[1]
 STAMPS = ROOT / "results" / "stamps.json"

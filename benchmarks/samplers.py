@@ -9,8 +9,8 @@ import stanli
 from arviz_stats.base import array_stats
 from recording import bound_task
 
-from creditstan.engines.engine import INIT_RADIUS
-from creditstan.execution import sampling
+from creditstan.infer.engines.engine import INIT_RADIUS
+from creditstan.infer.execution import sampling
 from creditstan.model.program import load_program
 
 BASELINES = Path(__file__).parent / "baselines"

@@ -16,7 +16,7 @@ from scipy import stats
 
 import creditstan
 from creditstan.files import write_bytes, write_csv
-from creditstan.reporting import style
+from creditstan.present import style
 
 PERIODS, OBLIGORS, RANKS, BINS = 30, 400, 100, 10
 

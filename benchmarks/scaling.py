@@ -9,9 +9,9 @@ from recording import bound_task, machine, markdown, run_command
 
 import creditstan
 from creditstan import theory
-from creditstan.engines.engine import INIT_RADIUS
-from creditstan.engines.metric import starting_metric
-from creditstan.engines.stanli_engine import build_model, variables_of
+from creditstan.infer.engines.engine import INIT_RADIUS
+from creditstan.infer.engines.metric import starting_metric
+from creditstan.infer.engines.stanli_engine import build_model, variables_of
 
 LENGTHS = {
     **dict.fromkeys(("ou_binomial", "ou_vasicek", "ou_davis_lo", "merton_poisson_exp"), 489),

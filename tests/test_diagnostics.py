@@ -8,7 +8,7 @@ from helpers import QUICK, RELEASED, edited
 import creditstan
 from creditstan.cli.commands import group
 from creditstan.diagnostics import FitName, Kind, Serves, sentences
-from creditstan.posterior.health import Health
+from creditstan.infer.health import Health
 
 
 def test_a_side_fits_trouble_is_told_only_if_it_affects_its_figure():

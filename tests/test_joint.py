@@ -10,8 +10,8 @@ from scipy import special, stats
 
 import creditstan
 from creditstan import InputError
+from creditstan.api.loading import read_and_bind
 from creditstan.model.program import STAN_FOLDER
-from creditstan.posterior.loading import read_and_bind
 
 NAMES = [f"simulated {s}" for s in (1, 2, 3)]
 TRUTH = {"segments": 3, "mu": -2.3, "mu_spread": 0.4, "phi": 0.9, "own_phi": 0.8, "own_sd": 0.1}

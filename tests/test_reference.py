@@ -8,8 +8,8 @@ import pytest
 from helpers import LATENT_MODELS, RICHER_PATHS, close, edited
 
 import creditstan
+from creditstan.infer.importance import pointwise_waic
 from creditstan.model.program import STAN_FOLDER
-from creditstan.scoring.importance import pointwise_waic
 
 pytestmark = pytest.mark.slow
 MOODYS = {

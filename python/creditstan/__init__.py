@@ -7,27 +7,27 @@ from creditstan.errors import FitError, InputError
 
 if TYPE_CHECKING:
     from creditstan import theory
-    from creditstan.data.cohorts.command import cohort
-    from creditstan.engines.doctor import doctor
-    from creditstan.horizon.coarse_graining import coarse_grain
-    from creditstan.model.catalogue import models
-    from creditstan.model.copying import new
-    from creditstan.portfolio.checking import check
-    from creditstan.portfolio.creditriskplus.calibration import creditriskplus_calibrate
-    from creditstan.portfolio.creditriskplus.loss import creditriskplus_loss
-    from creditstan.portfolio.loss import loss
-    from creditstan.posterior.exporting import export
-    from creditstan.posterior.fitting import fit, load_fit
-    from creditstan.posterior.simulating import simulate
-    from creditstan.posterior.verifying.command import verify
-    from creditstan.reporting.build import report
-    from creditstan.scoring.comparison import compare, rank
-    from creditstan.scoring.prior_sweep import sweep
-    from creditstan.scoring.tested_forecast import forecast
+    from creditstan.api.check import check
+    from creditstan.api.coarse_grain import coarse_grain
+    from creditstan.api.cohort import cohort
+    from creditstan.api.compare import compare, rank
+    from creditstan.api.doctor import doctor
+    from creditstan.api.export import export
+    from creditstan.api.fit import fit, load_fit
+    from creditstan.api.forecast import forecast
+    from creditstan.api.loss import loss
+    from creditstan.api.models import models
+    from creditstan.api.new import new
+    from creditstan.api.report.build import report
+    from creditstan.api.simulate import simulate
+    from creditstan.api.sweep import sweep
+    from creditstan.api.verify import verify
     from creditstan.studies.coarse_graining.study import study_coarse_graining
     from creditstan.studies.creditriskplus.study import study_creditriskplus
     from creditstan.studies.memory.study import study_memory
     from creditstan.studies.urn.study import study_urn
+    from creditstan.theory.creditriskplus.calibration import creditriskplus_calibrate
+    from creditstan.theory.creditriskplus.loss import creditriskplus_loss
 
 __version__ = "0.1.0"
 __all__ = [
@@ -61,29 +61,29 @@ __all__ = [
 
 # Imported on first use, so that `creditstan --help` does not wait for SciPy.
 _HOMES = {
-    "check": "portfolio.checking",
-    "coarse_grain": "horizon.coarse_graining",
-    "cohort": "data.cohorts.command",
-    "compare": "scoring.comparison",
-    "creditriskplus_calibrate": "portfolio.creditriskplus.calibration",
-    "creditriskplus_loss": "portfolio.creditriskplus.loss",
-    "doctor": "engines.doctor",
-    "export": "posterior.exporting",
-    "fit": "posterior.fitting",
-    "forecast": "scoring.tested_forecast",
-    "load_fit": "posterior.fitting",
-    "loss": "portfolio.loss",
-    "models": "model.catalogue",
-    "new": "model.copying",
-    "rank": "scoring.comparison",
-    "report": "reporting.build",
-    "simulate": "posterior.simulating",
+    "check": "api.check",
+    "coarse_grain": "api.coarse_grain",
+    "cohort": "api.cohort",
+    "compare": "api.compare",
+    "creditriskplus_calibrate": "theory.creditriskplus.calibration",
+    "creditriskplus_loss": "theory.creditriskplus.loss",
+    "doctor": "api.doctor",
+    "export": "api.export",
+    "fit": "api.fit",
+    "forecast": "api.forecast",
+    "load_fit": "api.fit",
+    "loss": "api.loss",
+    "models": "api.models",
+    "new": "api.new",
+    "rank": "api.compare",
+    "report": "api.report.build",
+    "simulate": "api.simulate",
     "study_coarse_graining": "studies.coarse_graining.study",
     "study_creditriskplus": "studies.creditriskplus.study",
     "study_memory": "studies.memory.study",
     "study_urn": "studies.urn.study",
-    "sweep": "scoring.prior_sweep",
-    "verify": "posterior.verifying.command",
+    "sweep": "api.sweep",
+    "verify": "api.verify",
 }
 
 

@@ -49,7 +49,7 @@ class Result:
     def plot(self) -> "Figure":
         """The result's picture, as a Matplotlib figure."""
         # By name, since the figures know the results and not the other way round.
-        return import_module("creditstan.reporting.pictures").picture(self)
+        return import_module("creditstan.present.pictures").picture(self)
 
     def _repr_html_(self) -> str:
         texts = [getattr(self, "verdict", ""), *(f"Warning: {w}" for w in self.warnings)]

@@ -7,9 +7,9 @@ from helpers import CONSTANT_RATE, QUICK, QUICK_FLAGS, RELEASED, cli, cli_json, 
 
 import creditstan
 from creditstan import InputError
+from creditstan.api.loading import read_and_bind
 from creditstan.diagnostics import sentences
 from creditstan.model.program import STAN_FOLDER, load_program
-from creditstan.posterior.loading import read_and_bind
 
 
 def test_a_copied_model_keeps_its_includes_and_priors(annual, tmp_path):

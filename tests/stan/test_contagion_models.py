@@ -7,8 +7,8 @@ from helpers import QUICK, close, stan
 from scipy import integrate, special, stats
 
 import creditstan
-from creditstan.execution.sampling import sample
-from creditstan.posterior.loading import read_and_bind
+from creditstan.api.loading import read_and_bind
+from creditstan.infer.execution.sampling import sample
 
 OBLIGORS = np.array([900, 1000, 0, 1100, 3, 1200, 1300, 1250])
 DEFAULTS = np.array([4, 0, 0, 21, 1, 9, 0, 35])

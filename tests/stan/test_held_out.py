@@ -5,8 +5,8 @@ import pytest
 from helpers import MODELS, QUICK, close, slow
 
 import creditstan
-from creditstan.execution.sampling import sample
-from creditstan.posterior.loading import read_and_bind
+from creditstan.api.loading import read_and_bind
+from creditstan.infer.execution.sampling import sample
 
 
 def changed(table, row):

@@ -7,9 +7,9 @@ import truth
 from helpers import JOINT_MODELS, QUICK, close
 from scipy import linalg, special, stats
 
-from creditstan.engines.density import Density
-from creditstan.execution.sampling import sample
-from creditstan.posterior.loading import read_and_bind
+from creditstan.api.loading import read_and_bind
+from creditstan.infer.engines.density import Density
+from creditstan.infer.execution.sampling import sample
 
 T, S = 7, 3
 OBLIGORS = np.tile([300, 5000, 90_000], (T, 1))

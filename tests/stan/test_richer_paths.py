@@ -7,8 +7,8 @@ import truth
 from helpers import RICHER_PATHS, close
 from scipy import linalg, signal, special, stats
 
-from creditstan.horizon.stationary import stationary_draws
 from creditstan.model.program import load_program
+from creditstan.predict.stationary import stationary_draws
 from creditstan.theory.long_run import STATISTICS
 
 VALUES = {

@@ -12,8 +12,8 @@ from helpers import LATENT_MODELS, RICHER_PATHS, close
 from scipy import linalg, special, stats
 
 import creditstan
+from creditstan.api.loading import read_and_bind
 from creditstan.model.program import load_program
-from creditstan.posterior.loading import read_and_bind
 
 OBLIGORS = np.array([900, 1000, 0, 1100, 3, 1200, 1300, 1250, 0, 1400])
 DEFAULTS = np.array([4, 0, 0, 21, 3, 9, 0, 35, 0, 6])

@@ -7,11 +7,11 @@ from helpers import QUICK, QUICK_FLAGS, cli_json, close, edited
 from scipy import optimize, special, stats
 
 import creditstan
+from creditstan.api.loading import read_and_bind
 from creditstan.data.reader import read_counts
 from creditstan.data.scenario import Scenario
-from creditstan.execution.sampling import sample
+from creditstan.infer.execution.sampling import sample
 from creditstan.model.program import STAN_FOLDER
-from creditstan.posterior.loading import read_and_bind
 from creditstan.theory.urn_profile import theta_profile_interval
 
 URNS = ["urn_exp", "urn_power"]

@@ -7,7 +7,7 @@ from scipy import special, stats
 
 import creditstan
 from creditstan.data.reader import read_counts
-from creditstan.scoring.importance import pointwise_waic
+from creditstan.infer.importance import pointwise_waic
 from creditstan.studies.coarse_graining.renormalised import with_residual, without_residual
 
 BLOCKS = read_counts(

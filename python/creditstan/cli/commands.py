@@ -223,8 +223,8 @@ def doctor(**options: Any) -> int:
 @shared.as_json
 def store(clear: bool, as_json: bool) -> None:
     """Show or clear the finished fits that let a run resume."""
-    from creditstan.execution.store import Store
     from creditstan.files import to_json
+    from creditstan.infer.execution.store import Store
 
     found = Store()
     if clear:

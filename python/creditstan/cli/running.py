@@ -46,8 +46,8 @@ def run(
 def _picture(result: Any, beside: Path) -> list[Path]:
     """`save` keeps to the files that it has always returned, so the picture is written here."""
     from creditstan.files import write_bytes
-    from creditstan.reporting.pictures import STORED
-    from creditstan.reporting.style import png
+    from creditstan.present.pictures import STORED
+    from creditstan.present.style import png
 
     if type(result).__name__ not in STORED:
         return []

@@ -10,9 +10,9 @@ from creditstan.data.panel import Panel
 from creditstan.data.reader import Table, read
 from creditstan.diagnostics import Notice
 from creditstan.errors import InputError
+from creditstan.infer.refitting.leave_future_out import FutureScores
 from creditstan.options import SeriesOptions, subset
-from creditstan.scoring.future import FutureScores
-from creditstan.scoring.ranking import Ranking
+from creditstan.score.ranking import Ranking
 
 Tables: TypeAlias = Table | Sequence[Table]
 

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from creditstan.diagnostics import Notice, sentences
 from creditstan.errors import InputError
 from creditstan.files import PathLike, write_bytes
-from creditstan.reporting.style import png
+from creditstan.present.style import png
 from creditstan.result import Result
 
 

@@ -7,8 +7,8 @@ from scipy import stats
 
 from creditstan.arrays import Array, autocorrelation
 from creditstan.data.panel import Panel
-from creditstan.horizon.coarse_graining import block_paths, monthly_rates
-from creditstan.posterior.summary import Interval, interval
+from creditstan.infer.summary import Interval, interval
+from creditstan.predict.coarse_graining import block_paths, monthly_rates
 from creditstan.theory.paths import probit, variance_parts
 
 _MONTHS_OF_LAGS = 60

@@ -8,8 +8,8 @@ import pandas as pd
 
 from creditstan.data.blocks import aggregate
 from creditstan.data.reader import read_counts
+from creditstan.infer.fitter import Fitter
 from creditstan.model.binding import Model
-from creditstan.posterior.fitter import Fitter
 from creditstan.studies.coarse_graining.routes import (
     RESIDUALS,
     Routes,

@@ -7,8 +7,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 from scipy import stats
 
-from creditstan.reporting import style
-from creditstan.reporting.style import HORIZON, with_band
+from creditstan.present import style
+from creditstan.present.style import HORIZON, with_band
 from creditstan.studies.coarse_graining.checks import PathChecks
 
 _VARIANCE = "Variance of the monthly-\nequivalent default rate"

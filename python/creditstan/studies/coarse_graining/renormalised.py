@@ -14,10 +14,10 @@ from scipy import special, stats
 from creditstan.arrays import Array
 from creditstan.data.panel import Panel
 from creditstan.diagnostics import FitName
-from creditstan.engines.density import Density
+from creditstan.infer.engines.density import Density
+from creditstan.infer.importance import log_mean_exp, pointwise_waic
 from creditstan.model.program import STAN_FOLDER, load_program
 from creditstan.model.task import Settings, Task
-from creditstan.scoring.importance import log_mean_exp, pointwise_waic
 from creditstan.theory.paths import probit, variance_parts
 
 MAX_EDGE_MASS = 1e-3

@@ -4,8 +4,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from creditstan.reporting import style
-from creditstan.reporting.style import HORIZON, with_band
+from creditstan.present import style
+from creditstan.present.style import HORIZON, with_band
 
 _MODELS = {"ou_vasicek": "OU-Vasicek", "ou_davis_lo": "OU-Davis-Lo", "ou_binomial": "OU-Binomial"}
 _SHARE = "Share of model variance\n(median, 95% interval)"

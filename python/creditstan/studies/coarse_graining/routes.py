@@ -10,16 +10,16 @@ from scipy import special
 
 from creditstan.arrays import Array
 from creditstan.data.panel import Panel
-from creditstan.engines.draws import Draws
-from creditstan.horizon.coarse_graining import block_paths, monthly_rates
+from creditstan.infer.engines.draws import Draws
+from creditstan.infer.fitter import Fitter
+from creditstan.infer.pointwise import Score
+from creditstan.infer.reducers import Hyperparameters, Keep, Together
+from creditstan.infer.refitting.in_sample import Criteria
+from creditstan.infer.summary import interval
 from creditstan.model.binding import Model
 from creditstan.model.contract import LONG_RUN_OUTPUTS
 from creditstan.model.task import Task
-from creditstan.posterior.fitter import Fitter
-from creditstan.posterior.reducers import Hyperparameters, Keep, Together
-from creditstan.posterior.summary import interval
-from creditstan.scoring.in_sample import Criteria
-from creditstan.scoring.score import Score
+from creditstan.predict.coarse_graining import block_paths, monthly_rates
 from creditstan.studies.coarse_graining.renormalised import (
     MAX_EDGE_MASS,
     Renormalised,

@@ -8,24 +8,24 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from creditstan.api.loading import bind, load_checked
+from creditstan.api.provenance import provenance
 from creditstan.data.panel import Panel
 from creditstan.data.periods import label
 from creditstan.data.reader import Table, read_counts
 from creditstan.data.strength import strength_warnings
 from creditstan.diagnostics import Notice
 from creditstan.errors import FitError, InputError
-from creditstan.horizon.coarse_graining import blocks_by_horizon, refill_warnings
+from creditstan.infer.fitter import Fitter
+from creditstan.infer.reducers import Hyperparameters
 from creditstan.model.binding import MIN_PERIODS, Model
 from creditstan.model.defaults import model_list
 from creditstan.options import SeriesOptions, StudyOptions, refuse_unknown, subset
-from creditstan.posterior.fitter import Fitter
-from creditstan.posterior.loading import bind, load_checked
-from creditstan.posterior.provenance import provenance
-from creditstan.posterior.reducers import Hyperparameters
-from creditstan.reporting.style import counts_label
-from creditstan.scoring.block_prediction import aligned_blocks
-from creditstan.scoring.block_scores import block_scores
-from creditstan.scoring.ranking import Ranking
+from creditstan.predict.coarse_graining import blocks_by_horizon, refill_warnings
+from creditstan.present.style import counts_label
+from creditstan.score.block_prediction import aligned_blocks
+from creditstan.score.block_scores import block_scores
+from creditstan.score.ranking import Ranking
 from creditstan.studies.coarse_graining import path_figures, route_figures
 from creditstan.studies.coarse_graining import tables as path_tables
 from creditstan.studies.coarse_graining.checks import PathChecks, path_checks

@@ -8,10 +8,10 @@ import pandas as pd
 
 from creditstan.arrays import Array
 from creditstan.data.panel import Panel
-from creditstan.horizon.coarse_graining import flat_table, horizon_summary, monthly_rates
-from creditstan.horizon.stationary import stationary_draws
-from creditstan.posterior.summary import interval, summarise
-from creditstan.scoring.block_prediction import aligned_blocks
+from creditstan.infer.summary import interval, summarise
+from creditstan.predict.coarse_graining import flat_table, horizon_summary, monthly_rates
+from creditstan.predict.stationary import stationary_draws
+from creditstan.score.block_prediction import aligned_blocks
 from creditstan.studies.coarse_graining.checks import PathChecks
 from creditstan.studies.coarse_graining.routes import BASELINE, Routes
 

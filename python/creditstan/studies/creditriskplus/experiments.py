@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from creditstan.arrays import Array
-from creditstan.portfolio.creditriskplus.estimators import (
+from creditstan.theory.creditriskplus.estimators import (
     ESTIMATORS,
     estimate_a,
     precision_gain_bounds,
 )
-from creditstan.portfolio.creditriskplus.factors import Factors
-from creditstan.portfolio.creditriskplus.simulation import (
+from creditstan.theory.creditriskplus.factors import Factors
+from creditstan.theory.creditriskplus.simulation import (
     in_batches,
     rates_given_factors,
     simulate_gamma_factors,

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from creditstan.arrays import Array
-from creditstan.portfolio.creditriskplus import factors
-from creditstan.portfolio.creditriskplus.estimators import estimate_a, gaussian_standard_errors
-from creditstan.portfolio.creditriskplus.simulation import simulated_estimates
+from creditstan.theory.creditriskplus import factors
+from creditstan.theory.creditriskplus.estimators import estimate_a, gaussian_standard_errors
+from creditstan.theory.creditriskplus.simulation import simulated_estimates
 
 YEARS = 5
 _PAIRS = np.triu_indices(6)

@@ -3,9 +3,9 @@
 import pandas as pd
 from matplotlib.figure import Figure
 
-from creditstan.portfolio.creditriskplus.estimators import ESTIMATORS
-from creditstan.reporting import style
+from creditstan.present import style
 from creditstan.studies.creditriskplus.experiments import Setting
+from creditstan.theory.creditriskplus.estimators import ESTIMATORS
 
 _PERIODS = "Periods a year, m"
 

@@ -8,13 +8,13 @@ import pandas as pd
 
 from creditstan import __version__
 from creditstan.errors import InputError
-from creditstan.execution.pool import usable_cores
-from creditstan.execution.progress import Progress
-from creditstan.portfolio.creditriskplus.factors import relative_error
+from creditstan.infer.execution.pool import usable_cores
+from creditstan.infer.execution.progress import Progress
 from creditstan.studies.creditriskplus import italian_case, precision_figures
 from creditstan.studies.creditriskplus.experiments import AS_PRINTED, YEARS, Setting, precision_rows
 from creditstan.studies.result import Study
 from creditstan.theory.bernoulli import creditriskplus_default_probability, creditriskplus_intensity
+from creditstan.theory.creditriskplus.factors import relative_error
 
 _MIDDLE_VOLATILITY = 3
 _SETTINGS = [

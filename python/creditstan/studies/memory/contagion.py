@@ -7,11 +7,15 @@ from typing import Any
 
 import pandas as pd
 
+from creditstan.api.loading import load_checked
 from creditstan.data.panel import Panel
+from creditstan.infer.fitter import Fitter
+from creditstan.infer.refitting.leave_future_out import (
+    FutureScores,
+    leave_future_out,
+    predicted_periods,
+)
 from creditstan.model.binding import Model
-from creditstan.posterior.fitter import Fitter
-from creditstan.posterior.loading import load_checked
-from creditstan.scoring.future import FutureScores, leave_future_out, predicted_periods
 
 FACTOR = ("merton_poisson_exp", "merton_two_group")
 CONTAGION = ("hawkes", "se_nbd")

@@ -6,18 +6,22 @@ from functools import partial
 
 import numpy as np
 
+from creditstan.api.sweep import best_scale
 from creditstan.arrays import Array
 from creditstan.data.panel import Panel
 from creditstan.diagnostics import Diagnostic, Notice
+from creditstan.infer.fitter import Fitter
+from creditstan.infer.mode import Mode
+from creditstan.infer.pointwise import Score
+from creditstan.infer.reducers import Hyperparameters, Together
+from creditstan.infer.refitting.evidence import Evidence, LogNormaliser, evidence, prior_fit
+from creditstan.infer.refitting.in_sample import Criteria, over_periods, wbic
+from creditstan.infer.refitting.leave_future_out import (
+    FutureScores,
+    leave_future_out,
+    predicted_periods,
+)
 from creditstan.model.binding import Model
-from creditstan.posterior.fitter import Fitter
-from creditstan.posterior.mode import Mode
-from creditstan.posterior.reducers import Hyperparameters, Together
-from creditstan.scoring.evidence import Evidence, LogNormaliser, evidence, prior_fit
-from creditstan.scoring.future import FutureScores, leave_future_out, predicted_periods
-from creditstan.scoring.in_sample import Criteria, over_periods, wbic
-from creditstan.scoring.prior_sweep import best_scale
-from creditstan.scoring.score import Score
 from creditstan.theory.preliminary import preliminary_estimates
 
 

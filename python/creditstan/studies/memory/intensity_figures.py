@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from creditstan.arrays import Array
-from creditstan.reporting import style
+from creditstan.present import style
 from creditstan.theory import intensity
 from creditstan.theory.kesten import kesten_tail_exponent
 

@@ -7,8 +7,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from creditstan.data.panel import Panel
-from creditstan.reporting import style
-from creditstan.reporting.forecast_figures import SCALE_AXIS
+from creditstan.present import style
+from creditstan.present.forecast_figures import SCALE_AXIS
 from creditstan.theory.intensity import kernel
 from creditstan.theory.preliminary import Preliminary, latent_autocorrelation
 

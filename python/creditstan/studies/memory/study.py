@@ -7,13 +7,13 @@ from typing import Any, Unpack
 
 import pandas as pd
 
+from creditstan.api.loading import bind
+from creditstan.api.provenance import study_provenance
+from creditstan.api.sweep import PAPER_SCALES, checked_scales
 from creditstan.errors import InputError
+from creditstan.infer.fitter import Fitter
 from creditstan.options import StudyOptions, refuse_unknown
-from creditstan.posterior.fitter import Fitter
-from creditstan.posterior.loading import bind
-from creditstan.posterior.provenance import study_provenance
-from creditstan.reporting import diagnostic_figures
-from creditstan.scoring.prior_sweep import PAPER_SCALES, checked_scales
+from creditstan.present import diagnostic_figures
 from creditstan.studies.collection import Tables, ranked_by_series, read_collection
 from creditstan.studies.memory import contagion, intensity_figures, memory_figures
 from creditstan.studies.memory import tables as memory_tables

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from creditstan.api.sweep import SELECTION_CAVEAT
 from creditstan.arrays import Array
 from creditstan.data.panel import Panel
-from creditstan.posterior.summary import interval
-from creditstan.scoring.prior_sweep import SELECTION_CAVEAT
-from creditstan.scoring.score import is_clear
+from creditstan.infer.pointwise import is_clear
+from creditstan.infer.summary import interval
 from creditstan.studies.memory.fits import KernelFit
 from creditstan.theory.preliminary import Preliminary
 

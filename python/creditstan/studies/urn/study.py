@@ -9,21 +9,21 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from creditstan.api.loading import bind
+from creditstan.api.provenance import described, provenance
 from creditstan.arrays import Array
 from creditstan.data.panel import Panel
 from creditstan.diagnostics import Notice
+from creditstan.infer.alternative import alternative, moved
+from creditstan.infer.fitter import Fitter
+from creditstan.infer.mode import Mode
+from creditstan.infer.reducers import Hyperparameters, Together
+from creditstan.infer.refitting.leave_future_out import leave_future_out, predicted_periods
+from creditstan.infer.summary import summarise
 from creditstan.model.binding import MIN_PERIODS
 from creditstan.model.task import Settings
 from creditstan.options import StudyOptions, refuse_unknown, subset
-from creditstan.posterior.alternative import alternative, moved
-from creditstan.posterior.fitter import Fitter
-from creditstan.posterior.loading import bind
-from creditstan.posterior.mode import Mode
-from creditstan.posterior.provenance import described, provenance
-from creditstan.posterior.reducers import Hyperparameters, Together
-from creditstan.posterior.summary import summarise
-from creditstan.reporting import diagnostic_figures
-from creditstan.scoring.future import leave_future_out, predicted_periods
+from creditstan.present import diagnostic_figures
 from creditstan.studies.collection import Tables, ranked_by_series, read_collection
 from creditstan.studies.result import Study
 from creditstan.studies.urn import urn_figures

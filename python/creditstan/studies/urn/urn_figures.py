@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from creditstan.reporting import style
+from creditstan.present import style
 from creditstan.theory import urn
 from creditstan.theory.urn_counts import urn_drift
 

@@ -1,0 +1,63 @@
+"""`check`: how a table is read, whether it is a default history or a portfolio."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from creditstan.data.overview import Overview, overview
+from creditstan.data.portfolio.columns import Form, looks_like_a_portfolio
+from creditstan.data.portfolio.holdings import read_portfolio
+from creditstan.data.reader import Table, read, table_cells
+from creditstan.errors import InputError
+from creditstan.options import CovariateOptions, ReadOptions, refuse_unknown, subset
+
+_ANY = Form(
+    ("exposure",), ("segment", "pd", "lgd", "count", "maturity", "rate"), "", "--portfolio-"
+)
+
+
+@dataclass(repr=False, eq=False)
+class PortfolioOverview(Overview):
+    """`table` has a row a segment, with means weighted by exposure; `clean` has the rows."""
+
+    def _document(self) -> dict[str, Any]:
+        segments = self.table.to_dict("index")
+        return {"kind": "portfolio", "segments": segments, "decisions": self.decisions}
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        self.clean.attrs["exact"] = True
+        return {"check": self.table, "check-clean": self.clean}
+
+
+def check(
+    data: Table,
+    *,
+    portfolio_columns: Mapping[str, str] | None = None,
+    **options: Unpack[CovariateOptions],
+) -> Overview:
+    """Read and validate a default history or a portfolio, and say how it was read."""
+    refuse_unknown(options, CovariateOptions)
+    if not portfolio_columns:
+        try:
+            return overview(read(data, only_looking=True, **options))
+        except InputError:
+            if not looks_like_a_portfolio(table_cells(data, options)):
+                raise
+    formats = subset(options, ReadOptions)
+    formats["columns"] = {**formats.get("columns", {}), **(portfolio_columns or {})}
+    book = read_portfolio(data, None, _ANY, formats, pooled=True)
+    rows = pd.DataFrame({"segment": np.array(book.segments)[book.segment], **book.columns})
+    amount = rows["exposure"] * rows["count"]
+    means = [name for name in ("pd", "lgd", "maturity", "rate") if name in rows]
+    sums = rows[means].mul(amount, axis=0).assign(obligors=rows["count"], exposure=amount)
+    sums = sums.groupby(rows["segment"], sort=False).sum()
+    table = sums[["obligors", "exposure"]].join(sums[means].div(sums["exposure"], axis=0))
+    if "pd" in rows and (rows["pd"] > 1).any():
+        book.warnings.append(
+            "Some pd is above 1, so those rows are pools (--pooled), or the column is in percent."
+        )
+    decisions = book.decisions + [f"Not used: {', '.join(book.unused)}."] * bool(book.unused)
+    return PortfolioOverview(table, rows, 12, decisions, book.warnings)

@@ -1,0 +1,188 @@
+"""One model fitted to one series."""
+
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+from functools import partial
+from importlib import import_module
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from creditstan.api.loading import read_and_bind
+from creditstan.api.provenance import provenance
+from creditstan.data.reader import Table
+from creditstan.diagnostics import Serves, sentences
+from creditstan.errors import FitError, InputError
+from creditstan.files import PathLike, plain
+from creditstan.infer import stored_fit
+from creditstan.infer.alternative import alternative, alternative_warnings
+from creditstan.infer.effects import effects
+from creditstan.infer.engines.choice import get_engine
+from creditstan.infer.engines.draws import Draws, replicated_defaults
+from creditstan.infer.execution.pool import isolated, usable_cores
+from creditstan.infer.execution.progress import Progress
+from creditstan.infer.execution.sampling import sample
+from creditstan.infer.health import troubles
+from creditstan.infer.learning import prior_draws, unmoved
+from creditstan.infer.mode import Mode
+from creditstan.infer.summary import interval, summarise
+from creditstan.model.binding import Model
+from creditstan.model.priors import stated_priors
+from creditstan.model.soundness import Use
+from creditstan.model.task import Task
+from creditstan.options import FitOptions, UnsetNumber, UnsetText, refuse_unknown
+from creditstan.result import Result
+
+DEFAULT_MODEL, DEFAULT_SCALE = UnsetText("ou_binomial"), UnsetNumber(1)
+
+
+@dataclass(repr=False, eq=False)
+class Fit(Result):
+    """`table` summarises the hyperparameters; `draws` holds everything, in ArviZ's layout."""
+
+    table: pd.DataFrame
+    draws: xr.DataTree
+    warnings: list[str]
+    _record: dict[str, Any]
+
+    def _document(self) -> dict[str, Any]:
+        record = dict(self._record)
+        if "mode" in record:
+            record["log_lik"] = record.pop("mode")["log_lik"]
+        return {
+            **record,
+            "parameters": self.table.to_dict("index"),
+            "divergences": int(self.draws["sample_stats"]["diverging"].sum()),
+        }
+
+    def to_arviz(self) -> Any:
+        """The draws in the form that the installed ArviZ takes, whether 0.x or 1.x."""
+        tree = stored_fit.for_arviz(self.draws)
+        # A missing period is no observation, and its constant term would stop ArviZ 1's `loo`.
+        observed = np.flatnonzero(stored_fit.stored_panel(tree).informative)
+        for group in {"log_likelihood", "observed_data", "posterior_predictive"} & {*tree.children}:
+            tree[group] = tree[group].to_dataset().isel(period=observed)
+        with suppress(PackageNotFoundError):
+            if version("arviz").startswith("0."):
+                return import_module("arviz").InferenceData.from_datatree(tree)
+        return tree
+
+    def save(self, folder: PathLike) -> list[Path]:
+        """Write `<model>.nc` into `folder`; a path that ends in .nc is taken as the file."""
+        path = Path(folder)
+        if path.suffix != ".nc":
+            path /= f"{self._record['model']}.nc"
+        stored_fit.write(path, self.draws)
+        return [path]
+
+
+def fit(
+    data: Table,
+    model: PathLike = DEFAULT_MODEL,
+    *,
+    prior_scale: float = 1.0,
+    map: bool = False,
+    prior_only: bool = False,
+    **options: Unpack[FitOptions],
+) -> Fit:
+    """Sample the posterior of a bundled model, or of any Stan file that keeps the contract.
+
+    With `map`, also find the posterior mode of the hyperparameters. With `prior_only`, the counts
+    get no weight, and the result has those that the prior predicts.
+    """
+    refuse_unknown(options, FitOptions)
+    (bound,), notices = read_and_bind(data, model, options)
+    require_scale(bound, prior_scale)
+    if map and prior_only:
+        raise InputError("--map finds the posterior's mode, so it cannot go with --prior-only")
+    task = bound.prior_task(prior_scale) if prior_only else bound.task(scale=prior_scale)
+    draws = all_draws(task, options.get("jobs"), options.get("progress", False))
+    table = summarise(draws.reported())
+    prior = {} if prior_only else prior_draws(bound, prior_scale)
+    program = bound.program
+    notices += program.soundness.dependence_warnings(bound.name, program.outputs, Use.FUTURES)
+    notices += [*task.warnings, *troubles(task, draws, table)]
+    warnings = sentences([*notices, *unmoved(bound, prior, draws.reported())])
+    if not prior_only and (other := alternative(bound)):
+        side = other[0].with_draws_times(0.5).task(other[1], serves=Serves.CALLER)
+        try:
+            found = summarise(all_draws(side, options.get("jobs"), False).reported())
+            warnings += alternative_warnings(table, found, other[1])
+        except (FitError, InputError) as error:
+            warnings.append(f"Whether the prior sets this answer could not be checked. {error}")
+    record = {
+        "model": bound.name,
+        **provenance(bound),
+        "priors": task.priors,
+        "stated_priors": plain(stated_priors(bound.program, bound.overrides)),
+        "prior_scale": prior_scale,
+    }
+    if len(found_effects := effects(bound.panel, draws.reported())):
+        record["effects"] = plain(found_effects.to_dict("index"))
+    if prior_only:
+        record["prior_only"] = True
+        if {"pd", "defaults_rep"} & draws.variables.keys():
+            obligors, defaults = bound.counts()
+            totals = replicated_defaults(draws, obligors, np.random.default_rng(task.settings.seed))
+            predicted = asdict(interval(totals.reshape(-1, obligors.size).sum(axis=1)))
+            record["predicted_defaults"] = plain(predicted | {"observed": defaults.sum()})
+    if map:
+        record["mode"], notes = _mode(task, draws)
+        warnings += notes
+    return Fit(
+        _with_mode(table, record),
+        stored_fit.to_tree(draws, prior, bound, record, warnings),
+        warnings,
+        record,
+    )
+
+
+def load_fit(path: PathLike) -> Fit:
+    """Open a fit that `Fit.save` or `creditstan fit --out` stored."""
+    tree = stored_fit.read(Path(path))
+    draws, record, warnings = stored_fit.from_tree(tree)
+    return Fit(_with_mode(summarise(draws.reported()), record), tree, warnings, record)
+
+
+def _mode(task: Task, draws: Draws) -> tuple[dict[str, Any], list[str]]:
+    found = isolated(task.name, partial(Mode(), task, draws))
+    values = Mode.of(found)
+    warnings = []
+    if np.isnan(list(values.values())).all():
+        warnings = ["No mode was found; the posterior may rise without end towards a bound."]
+    elif np.isnan(found["mode_log_lik"]):
+        warnings = [
+            "A joint mode with the latent states has no meaning, and nor has its log_lik; `map` is "
+            "the hyperparameters' mode with the states integrated out by Laplace's method."
+        ]
+    mode = {"parameters": values, "log_lik": found["mode_log_lik"], "by_name": True}
+    return plain(mode), warnings
+
+
+def _with_mode(table: pd.DataFrame, record: dict[str, Any]) -> pd.DataFrame:
+    if "mode" not in record:
+        return table
+    return table.assign(map=pd.Series(record["mode"]["parameters"], dtype=float))
+
+
+def all_draws(task: Task, jobs: int | None, progress: bool) -> Draws:
+    """One fit, whole, with its chains spread over the cores."""
+    threads = usable_cores(jobs)
+    title = f"Sampling {task.name} on {get_engine(task.settings.engine).version()}"
+    with Progress(title, progress) as bar, bar.relayed() as (report, look):
+        return isolated(task.name, partial(sample, task, threads, report), look)
+
+
+def require_scale(model: Model, scale: float) -> None:
+    check_scale(scale, "--prior-scale")
+    if scale != 1 and not model.program.uses_scale:
+        raise InputError(f"{model.program.path.name} does not use `prior_scale`")
+
+
+def check_scale(scale: float, option: str) -> None:
+    if not (np.isfinite(scale) and scale > 0):
+        raise InputError(f"{option}: a prior scale must be positive, not {scale}")

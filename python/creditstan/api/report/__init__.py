@@ -1,0 +1,1 @@
+"""The report: which models it fits, what it finds, and its page."""

@@ -1,0 +1,236 @@
+"""A segment's findings in plain sentences, each with the warnings that undermine it."""
+
+from collections.abc import Callable
+from dataclasses import asdict
+from typing import NamedTuple
+
+import numpy as np
+
+from creditstan.api.report.analysis import Analysis, Stress
+from creditstan.api.report.forecasts import Blend
+from creditstan.data.strength import strength_warnings
+from creditstan.diagnostics import Notice, Serves, sentences
+from creditstan.infer.fitter import Fitter
+from creditstan.infer.learning import unmoved
+from creditstan.infer.pointwise import is_clear
+from creditstan.infer.reducers import Hyperparameters
+from creditstan.infer.summary import Interval
+from creditstan.model.soundness import Use
+from creditstan.predict.forecasting import Prediction
+from creditstan.score.backtest import NO_BACKTEST
+
+# An interval whose ends differ by more than this factor is flagged as saying little.
+_WIDE = 10
+_MOVED = 1.5
+
+
+class Finding(NamedTuple):
+    text: str
+    warnings: list[str]
+
+
+def percent(found: Interval) -> str:
+    median, low, high = (f"{float(f'{100 * x:.2g}'):g}%" for x in asdict(found).values())
+    return f"{median} ({low} to {high})"
+
+
+def findings(analysis: Analysis, runner: Fitter) -> list[Finding]:
+    if analysis.unidentified:
+        text = (
+            f"The prior is doing the work, because {analysis.unidentified}. These data cannot tell "
+            "the models apart, and do not identify the long-run default probability, the "
+            "correlation or next year's tail, so no figure is given for them."
+        )
+        return [Finding(text, [])]
+    doubts = [
+        doubt
+        for name, model in analysis.models.items()
+        for doubt in (
+            *runner.troubles(model.title, Serves.LFO),
+            *analysis.ranking.scored[name].future.warnings,
+        )
+    ]
+    ranking = Finding(_ranking(analysis), sentences(doubts))
+    stress = _covariates(analysis, analysis.stress, runner) if analysis.stress else []
+    if analysis.blend is None:
+        cause = "No model supplies a sound `pd` and `defaults_rep`"
+        if all(model.needs for model in analysis.models.values()):
+            cause = "Each model needs a --scenario, or lacks a sound `pd` and `defaults_rep`"
+        return [ranking, Finding(f"{cause}, so there is no forecast.", []), *stress]
+    return [ranking, *_figures(analysis, analysis.blend, runner), *stress]
+
+
+def _covariates(analysis: Analysis, stress: Stress, runner: Fitter) -> list[Finding]:
+    found, title = [], stress.model.title
+    shared: list[Notice] = [
+        *strength_warnings(analysis.panel),
+        *runner.troubles(title, Serves.POSTERIOR),
+    ]
+    if stress.explained and len(stress.effects):
+        effects = stress.effects
+        clear = effects[effects["per_sd_low"] * effects["per_sd_high"] > 0]["per_sd_median"]
+        signs = [f"{'rises' if size > 0 else 'falls'} with {name}" for name, size in clear.items()]
+        text = f"Risk {' and '.join(signs)}." if signs else "No covariate has a clear effect alone."
+        text += (
+            f" Under {stress.model.name}, the covariates explain {percent(stress.explained)} of "
+            "its long-run variance. The rest is frailty, which they do not measure."
+        )
+        found.append(Finding(text, sentences(shared)))
+    if projection := stress.projection:
+        cases = [
+            f"{case.prediction.mean:,.0f} under {name} (1% chance of more than "
+            f"{case.prediction.tail.loc[0.99, 'quantile']:,.0f})"
+            for name, case in projection.scenarios.items()
+        ]
+        doubts: list[Notice] = [
+            *shared,
+            *projection.warnings,
+            *runner.troubles(title, Serves.FORECAST),
+        ]
+        text = f"Expected defaults in the next 12 months are {', and '.join(cases)}."
+        found.append(Finding(text, sentences(doubts)))
+    return found
+
+
+def _ranking(analysis: Analysis) -> str:
+    best, close, text = analysis.ranking.best, analysis.ranking.too_close, analysis.ranking.verdict
+    if close:
+        listed = ", ".join([best, *close[:-1]])
+        rivals = f"{listed} and {close[-1]}"
+        text = f"The data cannot tell which of {rivals} predicts best one period ahead"
+        text += analysis.ranking.caveat(best, *close)
+    if analysis.blend:
+        text += _source(analysis, analysis.blend)
+    return text
+
+
+def _source(analysis: Analysis, blend: Blend) -> str:
+    mixture = blend.mixture
+    plain = analysis.models[analysis.ranking.best].needs and not any(m.needs for m in blend.members)
+    why = ", which needs no scenario" * bool(plain)
+    if len(mixture.weights) == 1:
+        source = f" The figures below come from {blend.members[0].name}{why}."
+        return source * (len(analysis.models) > 1)
+    shares = [f"{name} ({weight:.0%})" for name, weight in mixture.weights.items()]
+    text = (
+        f" The figures below come from a mixture of {', '.join(shares[:-1])} and {shares[-1]}{why}."
+    )
+    origins = len(mixture.past_weights)
+    return (
+        text
+        + f" The weights follow how well each forecast {origins} past year{'s' * (origins > 1)}."
+        * bool(origins)
+    )
+
+
+def doubts_of_priors(analysis: Analysis) -> list[Notice]:
+    """Of the leading model."""
+    if not (outcome := analysis.outcome):
+        return []
+    scored = analysis.ranking.scored[outcome.model.name]
+    found: list[Notice] = [
+        *unmoved(outcome.model, outcome.prior, Hyperparameters.of(scored.fitted))
+    ]
+    swept = scored.future.by_scale
+    if any(is_clear(score - swept[1.0]) for score in swept.values()):
+        found.append(
+            f"The width of the priors clearly changes the score of {outcome.model.name}; see "
+            "section 4."
+        )
+    return found
+
+
+def _figures(analysis: Analysis, blend: Blend, runner: Fitter) -> list[Finding]:
+    forecast, mixture = blend.forecast, blend.mixture
+
+    def troubles(serving: Serves) -> list[Notice]:
+        return [found for m in blend.members for found in runner.troubles(m.title, serving)]
+
+    shared = [*strength_warnings(analysis.panel), *troubles(Serves.FORECAST)]
+    if analysis.outcome and analysis.outcome.model.name in mixture.members:
+        shared += doubts_of_priors(analysis)
+    tested = [
+        *mixture.warnings,
+        *(mixture.backtest.warnings if mixture.backtest else [NO_BACKTEST]),
+    ]
+    if mixture.projection.scenarios:
+        tested.insert(
+            0, "This is the scenarios' mixture, so it holds only if one of them comes true."
+        )
+
+    # The warnings are also listed apart from their findings, so they name the figure.
+    of_segment = f" of {analysis.panel.segments[0]!r}"
+
+    def long_run(name: str, text: str, figure: Callable[[Prediction], Interval]) -> Finding:
+        own = _if_wide(name + of_segment, figure(forecast))
+        own += _if_moved(name + of_segment, blend, lambda found: figure(found).median)
+        return Finding(text, sentences([*shared, *forecast.warnings, *own]))
+
+    thin = [
+        warning
+        for program in (model.program for model in blend.members)
+        for warning in program.soundness.dependence_warnings(
+            program.name, program.outputs, Use.FUTURES
+        )
+    ]
+    quantile, shortfall = forecast.tail.loc[0.99, ["quantile", "expected_shortfall"]]
+    moved = _if_moved(f"1% mark{of_segment}", blend, _one_in_100)
+    correlation_beside, tail_beside = _beside(blend)
+    return [
+        long_run(
+            "long-run default probability",
+            f"The long-run default probability is {percent(forecast.long_run)} a year. At the "
+            f"last period's level of risk it is {percent(forecast.today)}.",
+            lambda found: found.long_run,
+        ),
+        long_run(
+            "asset correlation",
+            f"The one-year asset correlation is {percent(forecast.asset_correlation)}. The Basel "
+            f"corporate formula gives {forecast.basel_correlation.median:.0%} at this default "
+            f"probability.{correlation_beside}",
+            lambda found: found.asset_correlation,
+        ),
+        Finding(
+            f"Among {forecast.obligors:,} obligors, expect {forecast.mean:,.0f} defaults in the "
+            f"next 12 months. There is a 1% chance of more than {quantile:,.0f}, and the worst 1% "
+            f"of outcomes average {shortfall:,.0f}.{tail_beside}",
+            sentences([*shared, *tested, *moved, *thin, *troubles(Serves.BACKTEST)]),
+        ),
+    ]
+
+
+def _one_in_100(forecast: Prediction) -> float:
+    return forecast.tail.loc[0.99, "quantile"]
+
+
+def _beside(blend: Blend) -> tuple[str, str]:
+    """What the single models and the baseline say of the correlation, and of the tail."""
+    correlation = tail = ""
+    members = blend.mixture.members.values()
+    if len(members) > 1:
+        each = [_one_in_100(own.projection.mixture.prediction) for own in members]
+        tail = f" Alone, the models put the 1% mark between {min(each):,.0f} and {max(each):,.0f}."
+    if blend.baseline:
+        usual = blend.baseline.alone.projection.mixture.prediction
+        correlation = f" Taking the years as independent gives {percent(usual.asset_correlation)}."
+        tail += (
+            " Taking the years as independent, and so starting from an average year, puts the 1% "
+            f"mark at {_one_in_100(usual):,.0f}."
+        )
+    return correlation, tail
+
+
+def _if_moved(name: str, blend: Blend, figure: Callable[[Prediction], float]) -> list[str]:
+    own, others = figure(blend.forecast), map(figure, blend.by_scale.values())
+    if not any(max(own, other) > _MOVED * min(own, other) for other in others):
+        return []
+    return [f"Wider priors move the {name} by more than a factor of {_MOVED}; see section 4."]
+
+
+def _if_wide(name: str, found: Interval) -> list[str]:
+    if np.isfinite(found.high) and found.high <= _WIDE * found.low:
+        return []
+    return [
+        f"For the {name}, the interval spans more than a factor of {_WIDE}: the prior is doing "
+        "much of the work, so quote the interval and not its median."
+    ]

@@ -1,0 +1,204 @@
+"""The part of a report that takes all the segments together."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from creditstan.api.compare import gains_document
+from creditstan.api.report.findings import Finding, percent
+from creditstan.api.report.forecasts import MONTHS
+from creditstan.arrays import Array
+from creditstan.data.scenario_files import Paths
+from creditstan.data.strength import strength_warnings
+from creditstan.diagnostics import Notice, Serves, sentences
+from creditstan.infer.fitter import Fitter
+from creditstan.infer.reducers import Divergences, Hyperparameters, Keep, Together
+from creditstan.infer.refitting.leave_future_out import leave_future_out
+from creditstan.infer.summary import summarise
+from creditstan.model.binding import Model
+from creditstan.predict import between_segments
+from creditstan.predict.coarse_graining import blocks_by_horizon
+from creditstan.predict.forecasting import last_obligors, stale_warnings
+from creditstan.predict.low_default import fitted_alone, low_default_table
+from creditstan.predict.projection import Projection, project
+from creditstan.present import forecast_figures, joint_figures
+from creditstan.score.backtest import NO_BACKTEST, Backtest, backtest
+from creditstan.score.ranking import Ranking
+
+TABLES = (
+    "segments",
+    "forecast",
+    "low-default",
+    "comparison",
+    "gains",
+    "common-factor",
+    "correlations",
+    "eigenvalues",
+    "backtest",
+    "parameters",
+)
+
+
+@dataclass
+class JointFits:
+    """`ranking` sets the joint models beside `baseline`'s separate fits, where it can be had."""
+
+    model: Model
+    ranking: Ranking | None
+    baseline: str
+    projection: Projection
+    backtest: Backtest | None
+    alone: dict[str, Array]
+    fitted: dict[str, Array]
+
+
+def fit_jointly(
+    runner: Fitter, models: Sequence[Model], paths: Paths, periods: list[int] | None
+) -> JointFits:
+    """`models` are the separate baseline and then the joint ones; the first of those is used."""
+    baseline, model, *_ = models
+
+    def ranked() -> Ranking | None:
+        jobs = {m.name: partial(leave_future_out, runner, m, periods or []) for m in models}
+        return Ranking.by_future(model.panel, runner.gather_survivors(jobs)) if periods else None
+
+    whole = Together((Hyperparameters(), Divergences(), Keep(("pd",), 400)))
+    ranking, *found = runner.together(
+        ranked,
+        partial(project, runner, model, paths, MONTHS, last_obligors(model.panel), years=0),
+        partial(backtest, runner, model.with_draws_times(0.5), MONTHS),
+        partial(fitted_alone, runner, model),
+        partial(runner.run, model.asking().task(), whole),
+    )
+    fits = JointFits(model, ranking, baseline.name, *found)
+    if ranking:
+        ranking.note_backtest(model.name, fits.backtest)
+    return fits
+
+
+class JointView:
+    def __init__(self, fits: JointFits, runner: Fitter) -> None:
+        self.fits, self.panel, projection = fits, fits.model.panel, fits.projection
+        self.total, self.apart = projection.mixture.prediction, projection.tail_if_independent()
+        self.segments = {name: p.mixture.prediction for name, p in projection.segments.items()}
+        self.low_default = low_default_table(projection, fits.alone)
+        self.between, notes = between_segments.correlations_by_horizon(
+            fits.fitted["pd"],
+            self.panel,
+            blocks_by_horizon(self.panel, None)[0],
+            fits.model.settings.seed,
+        )
+        self.findings = self._findings(runner)
+        self.tables = self._tables()
+        self.figures = self._figures()
+        self.estimate_warnings = sentences(
+            [*runner.troubles(fits.model.title, Serves.POSTERIOR), *notes]
+        )
+        self.warnings = sentences(
+            [*self.estimate_warnings, *(w for finding in self.findings for w in finding.warnings)]
+        )
+
+    def _findings(self, runner: Fitter) -> list[Finding]:
+        fits, title, tail = self.fits, self.fits.model.title, self.total.tail["quantile"]
+        shared: list[Notice] = [
+            *strength_warnings(self.panel),
+            *runner.troubles(title, Serves.FORECAST),
+            *fits.projection.warnings,
+        ]
+        tested = fits.backtest.warnings if fits.backtest else [NO_BACKTEST]
+        found = [
+            Finding(
+                f"Under {fits.model.name}, expect {self.total.mean:,.0f} defaults among all "
+                f"{self.total.obligors:,} obligors in the next 12 months. There is a 1% chance of "
+                f"more than {tail[0.99]:,.0f}, and a 0.1% chance of more than {tail[0.999]:,.0f}. "
+                "Were the segments independent, that last figure would be "
+                f"{self.apart['quantile'][0.999]:,.0f}.",
+                sentences(
+                    [
+                        *shared,
+                        *stale_warnings(self.panel),
+                        *tested,
+                        *runner.troubles(title, Serves.BACKTEST),
+                    ]
+                ),
+            )
+        ]
+        for name, row in self.low_default.iterrows():
+            text = (
+                f"Segment {name} has only {row['defaults']:.0f} default(s). Its long-run default "
+                f"probability is {percent(self.segments[str(name)].long_run)} a year, and with 90% "
+                f"confidence below {100 * row['upper_bound']:.2g}%."
+            )
+            empty = "With no default at all, this figure rests on the prior of the segment's level."
+            doubts = [
+                *shared,
+                *runner.troubles(None, Serves.BORROWING),
+                *[empty] * bool(row["defaults"] == 0),
+            ]
+            found.append(Finding(text, sentences(doubts)))
+        if ranking := fits.ranking:
+            text = (
+                f"To see if pooling helps, {fits.baseline} is also fitted to each segment alone. "
+                f"{ranking.verdict}"
+            )
+            doubts = [*ranking.warnings, *runner.troubles(title, Serves.LFO)]
+            found.append(Finding(text, sentences(doubts)))
+        return found
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        fits, counted = (
+            self.fits,
+            dict(zip(self.panel.segments, self.panel.segment_counts()[1].sum(axis=0), strict=True)),
+        )
+        rows = [
+            {
+                "segment": name,
+                "defaults": counted[name],
+                "obligors": own.obligors,
+                "mean_defaults": own.mean,
+            }
+            | own.headlines()
+            for name, own in self.segments.items()
+        ]
+        found = {
+            "segments": pd.json_normalize(rows, sep="_").set_index("segment"),
+            "forecast": self.total.tail.assign(quantile_if_independent=self.apart["quantile"]),
+            "low-default": self.low_default,
+            "common-factor": fits.projection.factor.index,
+            "parameters": summarise(Hyperparameters.of(fits.fitted)),
+        }
+        if fits.ranking and fits.baseline in fits.ranking.scored:
+            found["comparison"] = fits.ranking.table.dropna(axis=1, how="all")
+            found["gains"] = fits.ranking.gains(fits.baseline)
+        if fits.backtest:
+            found["backtest"] = fits.backtest.origins
+        return found | (between_segments.tables(self.between) if self.between else {})
+
+    def _figures(self) -> dict[str, Figure]:
+        drawn = {"fan": forecast_figures.fans(self.fits.projection)}
+        if (index := self.tables["common-factor"]).notna().any(axis=None):
+            drawn["factor"] = forecast_figures.systematic_factor(
+                self.panel, index, "The common factor"
+            )
+        if self.between:
+            drawn["correlations"] = joint_figures.correlations(self.between)
+        if "backtest" in self.tables:
+            drawn["backtest"] = forecast_figures.past_forecasts(self.tables["backtest"])
+        return drawn
+
+    def document(self) -> dict[str, Any]:
+        ranking = self.fits.ranking
+        return {
+            "model": self.fits.model.name,
+            "findings": [finding._asdict() for finding in self.findings],
+            "forecast": self.fits.projection.document(),
+            "quantiles_if_independent": self.apart["quantile"].to_dict(),
+            "low_default": self.low_default.to_dict("index"),
+            "comparison": ranking and ranking.document(),
+            "gains": gains_document(self.tables["gains"]) if "gains" in self.tables else {},
+            "scales": self.between,
+        }

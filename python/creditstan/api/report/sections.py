@@ -1,0 +1,130 @@
+"""One segment's tables and figures."""
+
+from dataclasses import asdict
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from creditstan.api.report.analysis import Analysis
+from creditstan.api.report.forecasts import Blend
+from creditstan.api.sweep import sweep_table
+from creditstan.data.overview import clean_table
+from creditstan.infer.reducers import Hyperparameters
+from creditstan.infer.summary import summarise
+from creditstan.predict.coarse_graining import flat_table
+from creditstan.present import diagnostic_figures, forecast_figures
+from creditstan.present.pictures import prior_and_posterior
+from creditstan.theory.spectrum import power_spectrum
+
+OPTIONAL_TABLES = (
+    "horizons",
+    "forecast",
+    "forecast-sensitivity",
+    "backtest",
+    "backtest-checks",
+    "term-structure",
+    "systematic-factor",
+)
+COVARIATE_TABLES = ("effects", "scenarios", "scenarios-term-structure")
+MIXTURE_TABLES = (
+    "mixture",
+    "mixture-forecast",
+    "mixture-term-structure",
+    "mixture-backtest",
+    "mixture-backtest-checks",
+)
+
+
+def tables(analysis: Analysis) -> dict[str, pd.DataFrame]:
+    scored = {name: analysis.ranking.scored[name] for name in analysis.models}
+    outcome, blend = analysis.outcome, analysis.blend
+    comparison = analysis.ranking.table.dropna(axis=1, how="all").reset_index()
+    fits = {name: own.fitted for name, own in scored.items()}
+    for name, own in blend.mixture.members.items() if blend else ():
+        fits.setdefault(name, own.projection.draws)
+    summaries = {
+        name: summarise(Hyperparameters.of(fit)).assign(divergences=fit["divergences"])
+        for name, fit in fits.items()
+    }
+    parameters = pd.concat(summaries, names=["model"]).reset_index()
+    if analysis.unidentified:
+        parameters = parameters.drop(columns=["mean", "sd", "median", "low", "high"])
+    found = {
+        "data": clean_table(analysis.panel).drop(columns="segment"),
+        "comparison": comparison,
+        "prior-sensitivity": sweep_table(
+            {name: s.future for name, s in scored.items()}
+        ).reset_index(),
+        "parameters": parameters,
+        "spectrum": pd.DataFrame(
+            [power_spectrum(analysis.panel.rate)[3:]], columns=["slope", "low", "high"]
+        ),
+    }
+    if outcome:
+        found["data"] = found["data"].assign(
+            **{f"pd_{k}": v for k, v in asdict(outcome.path).items()}
+        )
+        found["horizons"] = flat_table(
+            {k: h.document() for k, h in outcome.horizons.items()}
+        ).reset_index()
+        found["forecast"] = outcome.forecast.tail.reset_index()
+        found["forecast-sensitivity"] = pd.json_normalize(
+            [{"scale": s, **f.headlines()} for s, f in outcome.by_scale.items()], sep="_"
+        )
+        found |= _named(outcome.projection.tables(), outcome.model.name)
+    if stress := analysis.stress:
+        found["effects"] = stress.effects.reset_index()
+        stressed = stress.projection.tables() if stress.projection else {}
+        found |= _named({n: t for n, t in stressed.items() if "scenarios" in n}, stress.model.name)
+    if outcome and outcome.backtest:
+        found["backtest"] = outcome.backtest.origins
+        found["backtest-checks"] = outcome.backtest.checks()
+    return found | (_of_mixture(blend) if blend else {})
+
+
+def _of_mixture(blend: Blend) -> dict[str, pd.DataFrame]:
+    found = {
+        "mixture": blend.table().reset_index(),
+        "mixture-forecast": blend.forecast.tail.reset_index(),
+        "mixture-term-structure": blend.mixture.projection.mixture.term.reset_index(),
+    }
+    if tested := blend.mixture.backtest:
+        found |= {"mixture-backtest": tested.origins, "mixture-backtest-checks": tested.checks()}
+    return found
+
+
+def _named(tables: dict[str, pd.DataFrame], model: str) -> dict[str, pd.DataFrame]:
+    """The scenarios' tables may come from another model than the forecast's."""
+    return {name: table.reset_index().assign(model=model) for name, table in tables.items()}
+
+
+def figures(analysis: Analysis, found: dict[str, pd.DataFrame]) -> dict[str, Figure]:
+    panel, outcome = analysis.panel, analysis.outcome
+    drawn = {
+        "path": forecast_figures.fitted_path(panel, outcome.path if outcome else None),
+        "sensitivity": forecast_figures.prior_sensitivity(found["prior-sensitivity"]),
+    }
+    if outcome:
+        drawn |= {
+            "horizons": forecast_figures.correlation_by_horizon(found["horizons"]),
+            "autocorrelation": diagnostic_figures.autocorrelations({"Autocorrelation": panel}),
+            "spectrum": diagnostic_figures.spectra({"Power spectrum": panel}),
+            "factor": forecast_figures.systematic_factor(panel, outcome.projection.factor.index),
+        }
+    if mixed := analysis.blend and analysis.blend.mixture.projection:
+        drawn["fan"] = forecast_figures.fans(mixed)
+        if len(mixed.mixture.term):
+            drawn["term"] = forecast_figures.term_structure(mixed)
+    if stressed := analysis.stress and analysis.stress.projection:
+        drawn["scenario_fans"] = forecast_figures.fans(stressed)
+        if len(stressed.mixture.term):
+            drawn["scenario_terms"] = forecast_figures.term_structure(stressed)
+    if outcome and outcome.prior:
+        posterior = Hyperparameters.of(analysis.ranking.scored[outcome.model.name].fitted)
+        drawn["priors"] = prior_and_posterior(
+            outcome.prior, {n: posterior[n] for n in outcome.prior}
+        )
+    if "mixture-backtest" in found:
+        drawn["backtest"] = forecast_figures.past_forecasts(found["mixture-backtest"])
+        drawn["pit"] = forecast_figures.pit(found["mixture-backtest"]["pit"])
+    return drawn

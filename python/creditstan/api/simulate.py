@@ -1,0 +1,83 @@
+"""A simulated history, from a bundled model or from any program."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from creditstan.api.loading import bind
+from creditstan.data.reader import read
+from creditstan.errors import InputError
+from creditstan.files import PathLike
+from creditstan.infer.engines.density import Density
+from creditstan.infer.engines.draws import Draws, replicated_defaults
+from creditstan.infer.execution.pool import isolated
+from creditstan.infer.execution.sampling import sample
+from creditstan.model.program import load_program
+from creditstan.model.soundness import Use
+from creditstan.model.task import Task
+from creditstan.theory.simulation import (
+    DEFAULT_OBLIGORS,
+    SIMULATED_MODELS,
+    Parameters,
+    simulate_bundled,
+)
+
+
+def simulate(
+    model: PathLike = "ou_binomial",
+    *,
+    periods: int | None = None,
+    obligors: int | Sequence[int] = DEFAULT_OBLIGORS,
+    parameters: Parameters | None = None,
+    start: str | int | None = None,
+    seed: int = 1,
+) -> pd.DataFrame:
+    """A clean table in a segment named `simulated`.
+
+    `start` sets the frequency too: 1981, 1981-Q1 or 1981-01. `obligors` is one number, or the
+    first and the last of a straight line. `phi` and `sigma` describe one month. For a Stan file,
+    parameters that are not given come from its prior, and `attrs["parameters"]` has those used.
+    """
+    shape: dict[str, Any] = {"periods": periods, "obligors": obligors, "start": start, "seed": seed}
+    if model in SIMULATED_MODELS:
+        return simulate_bundled(str(model), parameters=parameters, **shape)
+    # These counts have no weight. They only centre any prior that is estimated from the data.
+    table = simulate_bundled("joint_ou" if load_program(model).is_joint else "ou_binomial", **shape)
+    table.attrs.clear()
+    options = {"seed": seed, "chains": 1, "draws": 50, "warmup": 300}
+    (bound,) = bind(read(table, only_looking=True).panel, model, options)
+    bound.program.require(Use.HOLDING_OUT, Use.PD, Use.FUTURES)
+    soundness, outputs = bound.program.soundness, bound.program.outputs
+    for reason in soundness.dependence_warnings(bound.name, outputs, Use.FUTURES):
+        raise InputError(reason)
+    task = bound.prior_task()
+    draws = isolated(task.name, partial(sample, task, threads=1))
+    if parameters:
+        draws = isolated(task.name, partial(_given, task, draws, parameters))
+    counts = replicated_defaults(draws, bound.counts()[0], np.random.default_rng(seed))[0, -1]
+    table["defaults"] = counts.T.ravel()
+    table.attrs["parameters"] = {name: float(v[0, -1]) for name, v in draws.reported().items()}
+    table.attrs["warnings"] = list(soundness.warnings)
+    return table
+
+
+def _given(task: Task, draws: Draws, parameters: Parameters) -> Draws:
+    """Draws of the latent states, with every hyperparameter held at its given or last value."""
+    density = Density(task)
+    held = density.hyperparameters(draws)
+    settable = [n for n in draws.reported() if n in (density.names or []) and "[" not in n]
+    for name in parameters.keys() - settable:
+        raise InputError(
+            f"{task.name.title} has no scalar {name!r} in its parameters block; it has "
+            f"{', '.join(settable) or 'none, but a copy from `new --plain` has'}"
+        )
+    last = {name: values[:1, -1:] for name, values in draws.variables.items()}
+    last |= {name: np.full((1, 1), value) for name, value in parameters.items()}
+    try:
+        point = density.points(Draws(last, {}))[0, 0]
+        return density.sample_holding(point, held, task.settings.seed)
+    except (RuntimeError, ValueError) as error:
+        raise InputError(f"--set: {error}") from error

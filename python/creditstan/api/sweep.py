@@ -1,0 +1,124 @@
+"""How much the leave-future-out score depends on the width of the priors."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Unpack
+
+import pandas as pd
+
+from creditstan.api.fit import check_scale
+from creditstan.api.loading import Models, read_and_bind
+from creditstan.api.provenance import provenance
+from creditstan.data.reader import Table
+from creditstan.diagnostics import sentences
+from creditstan.errors import InputError
+from creditstan.infer.fitter import Fitter
+from creditstan.infer.pointwise import is_clear
+from creditstan.infer.refitting.leave_future_out import (
+    HINDSIGHT,
+    FutureScores,
+    leave_future_out,
+    predicted_periods,
+)
+from creditstan.model.soundness import Use
+from creditstan.options import ManyFitOptions, refuse_unknown
+from creditstan.result import Result
+
+PAPER_SCALES = (1, 2, 3, 4, 5, 10, 20)
+SELECTION_CAVEAT = (
+    "The best scale is picked by the score reported for it, so that score is a little optimistic."
+)
+
+
+@dataclass(repr=False, eq=False)
+class Sweep(Result):
+    """`table` has a row for each model and scale; differences are from the model's best scale."""
+
+    _stem = "sweep"
+    table: pd.DataFrame
+    verdict: str
+    warnings: list[str]
+    _swept: dict[str, FutureScores]
+    _record: dict[str, Any]
+
+    def _document(self) -> dict[str, Any]:
+        models = {
+            name: {
+                "best_scale": _whole_if_possible(best_scale(swept)),
+                "fits": swept.fits,
+                "scales": self.table.loc[name].rename(index="{:g}".format).to_dict("index"),
+            }
+            for name, swept in self._swept.items()
+        }
+        return {**self._record, "models": models, "verdict": self.verdict}
+
+
+def sweep(
+    data: Table,
+    models: Models = None,
+    *,
+    scales: Sequence[float] = PAPER_SCALES,
+    lfo_from: str | int | None = None,
+    exact: bool = False,
+    **options: Unpack[ManyFitOptions],
+) -> Sweep:
+    """Leave-future-out with each model's priors widened by each of `scales`."""
+    refuse_unknown(options, ManyFitOptions)
+    ordered = checked_scales(scales)
+    bound, warnings = read_and_bind(data, models, options, separately=True)
+    periods = predicted_periods(bound[0].panel, lfo_from)
+    for model in bound:
+        model.program.require(Use.HOLDING_OUT, Use.SCORES)
+    with Fitter(f"Sweeping on {bound[0].settings.engine}", options) as runner:
+        swept = runner.gather_survivors(
+            {m.name: partial(leave_future_out, runner, m, periods, ordered, exact) for m in bound}
+        )
+    record = {
+        **provenance(bound[0]),
+        "lfo_from": bound[0].panel.labels[periods[0]],
+        "failed": [model.name for model in bound if model.name not in swept],
+    }
+    warnings += runner.warnings() + [w for found in swept.values() for w in found.warnings]
+    verdict = " ".join([*(_verdict(*item) for item in swept.items()), SELECTION_CAVEAT])
+    return Sweep(sweep_table(swept), verdict, sentences(warnings), swept, record)
+
+
+def checked_scales(scales: Sequence[float]) -> list[float]:
+    if not len(scales):
+        raise InputError("--scales: name at least one scale")
+    for scale in scales:
+        check_scale(scale, "--scales")
+    return sorted({float(scale) for scale in scales})
+
+
+def best_scale(swept: FutureScores) -> float:
+    return max(swept.by_scale, key=lambda scale: swept.by_scale[scale].total)
+
+
+def sweep_table(swept: dict[str, FutureScores]) -> pd.DataFrame:
+    rows = []
+    for name, found in swept.items():
+        best = found.by_scale[best_scale(found)]
+        for scale, score in found.by_scale.items():
+            rows.append((name, scale, score.total, (score - best).total, (score - best).se))
+    columns = ["model", "scale", "elpd_lfo", "elpd_lfo_diff", "elpd_lfo_diff_se"]
+    table = pd.DataFrame(rows, columns=columns)
+    given = [swept[name].has_hindsight for name in table["model"]]
+    return (table.assign(**{HINDSIGHT: given}) if any(given) else table).set_index(
+        ["model", "scale"]
+    )
+
+
+def _verdict(name: str, swept: FutureScores) -> str:
+    best = best_scale(swept)
+    worse = [s for s, score in swept.by_scale.items() if is_clear(score - swept.by_scale[best])]
+    if not worse:
+        return f"{name} scores best at scale {best:g}, by a margin too small to call."
+    listed = ", ".join(f"{scale:g}" for scale in worse)
+    return f"{name} scores best at scale {best:g}, and clearly worse at {listed}."
+
+
+def _whole_if_possible(scale: float) -> float:
+    """So that str(best_scale) is a key of `scales`."""
+    return int(scale) if scale.is_integer() else scale

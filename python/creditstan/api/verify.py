@@ -1,0 +1,54 @@
+"""`verify`: every check of one program, for people to read."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Unpack
+
+import pandas as pd
+
+from creditstan.api.loading import load_unverified, read_for
+from creditstan.data.reader import Table
+from creditstan.files import PathLike
+from creditstan.infer.verifying.trial import (
+    TRIAL_SEGMENTS,
+    trial_history,
+    with_trial_covariates,
+)
+from creditstan.infer.verifying.verification import run_checks, verify_model
+from creditstan.model.soundness import Use
+from creditstan.options import FitOptions, refuse_unknown
+from creditstan.result import Result
+from creditstan.theory.simulation import simulate_bundled
+
+
+@dataclass(repr=False, eq=False)
+class Verdict(Result):
+    """`table` has a row a check; `ok` says that all passed."""
+
+    _stem = "verify"
+    table: pd.DataFrame
+    ok: bool
+    warnings: list[str]
+    _record: dict[str, Any]
+
+
+def verify(model: PathLike, data: Table | None = None, **options: Unpack[FitOptions]) -> Verdict:
+    """Test what a Stan program does against the contract, on a small invented history.
+
+    That history has the frequency of `data`, or else is quarterly.
+    """
+    refuse_unknown(options, FitOptions)
+    table = simulate_bundled(periods=12, start="2000-Q1") if data is None else data
+    panel, _ = read_for(table, model, options)
+    (bound,) = load_unverified(panel, model, options)
+    if data is None:
+        panel = trial_history(3, TRIAL_SEGMENTS) if bound.program.is_joint else panel
+        bound = replace(bound, panel=with_trial_covariates(panel, bound))
+    bound.task()  # so that a prior with no numbers is named
+    found = verify_model(bound, run_checks, bound.settings.seed)
+    checks = {name: check._asdict() for name, check in found.checks.items()}
+    ok = all(check.passed for check in found.checks.values())
+    soundness = found.soundness(bound.program.path.name)
+    warnings = soundness.dependence_warnings(bound.name, bound.program.outputs, *Use)
+    record = {"model": bound.name, "ok": ok, "checks": checks}
+    rows = pd.DataFrame.from_dict(checks, orient="index").rename_axis("check")
+    return Verdict(rows, ok, warnings, record)

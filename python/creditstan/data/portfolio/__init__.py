@@ -1,0 +1,1 @@
+"""A portfolio's table of exposures."""

@@ -1,1 +1,0 @@
-"""What a fitted path implies at longer horizons."""

@@ -1,0 +1,200 @@
+"""The stanli engine: Stan's compiler and sampler in one wheel, with no C++ step."""
+
+import math
+import re
+import warnings
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from functools import lru_cache, partial
+from typing import Any
+
+import numpy as np
+import stanli
+
+from creditstan.arrays import Array
+from creditstan.errors import FitError, InputError
+from creditstan.infer.engines.draws import Draws, sampler_statistics
+from creditstan.infer.engines.engine import (
+    INIT_RADIUS,
+    MAX_TREE_DEPTH,
+    OnProgress,
+    Walk,
+    console_as_progress,
+)
+from creditstan.infer.engines.metric import matched_variance, starting_metric
+from creditstan.model.program import Program, read_stan
+from creditstan.model.task import Settings, StanData
+
+# Iterations: to reach the posterior, to measure its scales, and to tune the step to those.
+_SETTLING, _MEASURING, _TUNING = 19, 24, 30
+_PILOT_DEPTH = 5
+_FIRST = re.compile(r"\[(1,)*1\]")
+_CHAINS_AT_ONCE = 8  # each holds a copy of the loaded program
+
+
+class BeyondStanli(InputError):
+    """The program is valid Stan, but uses something that stanli lacks."""
+
+
+class StanliEngine:
+    def version(self) -> str:
+        return f"stanli {stanli.__version__}"
+
+    def delay(self, program: Program) -> None:
+        return None
+
+    def load(self, source: str, data: StanData, seed: int) -> "StanliProgram":
+        return StanliProgram(build_model(source, data, seed)[0])
+
+    def prepare(self, program: Program) -> None:
+        with suppress(RuntimeError):
+            _compiled(program.source)
+            return
+        # Again on the file as written, not as expanded, so that line numbers are the user's own.
+        try:
+            stanli.stan_to_mir(read_stan(program.path), include_paths=program.include_folders)
+        except RuntimeError as error:
+            message = str(error).strip().replace("in 'string'", f"in '{program.path.name}'")
+            raise InputError(f"{program.path} does not compile:\n{message}") from error
+
+    def sample(
+        self,
+        source: str,
+        data: StanData,
+        settings: Settings,
+        threads: int,
+        on_progress: OnProgress | None = None,
+    ) -> Draws:
+        model, notes = build_model(source, data, settings.seed)
+        run = partial(
+            model.sample,
+            chains=settings.chains,
+            seed=settings.seed,
+            delta=settings.adapt_delta,
+            init_radius=INIT_RADIUS,
+            inv_metric=starting_metric(model.log_prob_grad, model.n_unconstrained),
+            parallel_chains=threads,
+        )
+        try:
+            start = _from_pilot(model, run, settings.seed) if settings.piloted else {}
+            with console_as_progress(settings.chains, on_progress):
+                fit = run(
+                    **{"warmup": settings.warmup} | start,
+                    samples=settings.draws * settings.thin,
+                    thin=settings.thin,
+                    max_depth=MAX_TREE_DEPTH,
+                    refresh=25 if on_progress else 0,
+                )
+        except RuntimeError as error:
+            raise FitError(_one_line(error)) from error
+        return Draws(variables_of(fit), statistics_of(fit), notes)
+
+
+class StanliProgram:
+    def __init__(self, model: Any) -> None:
+        self._model, self.size, self.names = model, model.n_unconstrained, model.constrained_names
+
+    def with_gradient(self, point: Array) -> tuple[float, Array]:
+        return self._model.log_prob_grad(point)
+
+    def points(self, variables: Mapping[str, Array]) -> Array:
+        return unconstrained(self._model, variables)
+
+    def outputs(self, points: Array) -> dict[str, Array]:
+        """stanli gives them only after a step, here of 0."""
+        batches = np.array_split(points, -(-len(points) // _CHAINS_AT_ONCE))
+        fits = [self.walk(batch, Walk(1, 0, 1, None, 1e-200, 1)).variables for batch in batches]
+        return {name: np.concatenate([fit[name] for fit in fits]) for name in fits[0]}
+
+    def walk(self, starts: Array, how: Walk) -> Draws:
+        fit = self._model.sample(
+            chains=len(starts), inits=starts, seed=how.seed, warmup=how.warmup, samples=how.draws,
+            adapt_engaged=how.warmup > 0, inv_metric=how.metric, step_size=how.step,
+            max_depth=how.depth, parallel_chains=1, refresh=0,
+        )  # fmt: skip
+        return Draws(variables_of(fit), statistics_of(fit))
+
+
+def statistics_of(fit: Any) -> dict[str, Array]:
+    columns = np.moveaxis(fit.sampler_stats, -1, 0)
+    return sampler_statistics(dict(zip(stanli.SAMPLER_COLUMNS, columns, strict=True)))
+
+
+def _from_pilot(model: Any, run: Callable[..., Any], seed: int) -> dict[str, Any]:
+    """Where a short run left each chain, and the metric it found; nothing if it went wrong."""
+    pilot = run(warmup=_SETTLING, samples=_MEASURING, max_depth=_PILOT_DEPTH, refresh=0)
+    try:
+        points = unconstrained(model, variables_of(pilot))
+        gradients = np.apply_along_axis(lambda point: model.log_prob_grad(point)[1], -1, points)
+    except (RuntimeError, ValueError):  # a draw on a bound
+        return {}
+    # Within each chain, so that chains in different modes are still seen to disagree.
+    moves = (np.concatenate(v - v.mean(axis=1, keepdims=True)) for v in (points, gradients))
+    with np.errstate(all="ignore"):
+        metric = matched_variance(*moves)
+    if not (np.isfinite(metric) & (metric > 0)).all():
+        return {}
+    # Another seed, or the chains would repeat the pilot's random numbers.
+    return {"inits": points[:, -1], "inv_metric": metric, "warmup": _TUNING, "seed": seed ^ 2**30}
+
+
+def unconstrained(model: Any, variables: Mapping[str, Array]) -> Array:
+    """Draws on the sampler's scale, as (chain, draw, coordinate)."""
+    names = dict.fromkeys(name.split("[")[0] for name in model.constrained_names)
+    shape = next(iter(variables.values())).shape[:2]
+    empty: dict[str, Any] = {}
+
+    def point(at: tuple[int, ...]) -> Array:
+        try:
+            return model.unconstrain({name: variables[name][at] for name in names} | empty)
+        except ValueError as error:
+            # stanli does not list a parameter of size 0, and yet asks for its value.
+            unlisted = re.search(r"no starting value for parameter (\w+)", str(error))
+            if not unlisted or unlisted[1] in empty:
+                raise
+            empty[unlisted[1]] = []
+            return point(at)
+
+    found = [point(at) for at in np.ndindex(shape)]
+    return np.reshape(found, (*shape, -1))
+
+
+def variables_of(fit: Any) -> dict[str, Array]:
+    """Arrays are views of stanli's one array: copies would double the memory of a fit."""
+    names, everything = fit.names, fit.draws()
+    first = {name.split("[")[0]: i for i, name in enumerate(names) if _FIRST.search(name)}
+
+    def variable(name: str, shape: tuple[int, ...]) -> Array:
+        start, size = first.get(name, 0), math.prod(shape)
+        if name not in first:
+            return fit.draws(name)
+        block = everything[..., start : start + size]
+        if size == 1 or names[start + 1].startswith(f"{name}[2"):  # the first index runs fastest
+            return block.T.reshape(*shape[::-1], *block.shape[1::-1]).T
+        return fit.draws(name)
+
+    return {name: variable(name, shape) for name, shape in fit.variables.items()}
+
+
+def build_model(source: str, data: StanData, seed: int) -> tuple[Any, list[str]]:
+    """The program bound to its data, and what stanli had to say about it."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            model = stanli.Model(mir=_compiled(source), data=data, seed=seed)
+        except RuntimeError as error:
+            message = f"stanli cannot load the program: {_one_line(error).split(' | in:')[0]}"
+            if "stanli compile:" in message and not re.search("out of bounds|mismatch", message):
+                raise BeyondStanli(f"{message}; it can be sampled on CmdStan") from error
+            raise InputError(message) from error
+    return model, [str(note.message).split(" Please report")[0] for note in caught]
+
+
+@lru_cache(maxsize=48)
+def _compiled(source: str) -> str:
+    """For a short series, stanc takes longer than the sampler."""
+    return stanli.stan_to_mir(source)
+
+
+def _one_line(error: Exception) -> str:
+    return " ".join(str(error).split())[:400]

@@ -1,0 +1,81 @@
+"""Sampling one task, and shrinking its draws where they are made."""
+
+import hashlib
+import json
+import re
+from collections.abc import Callable
+from dataclasses import asdict, replace
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+
+from creditstan.arrays import Array
+from creditstan.diagnostics import Serves
+from creditstan.errors import FitError, InputError
+from creditstan.infer.engines.choice import get_engine
+from creditstan.infer.engines.density import Density
+from creditstan.infer.engines.draws import Draws
+from creditstan.infer.engines.engine import OnProgress
+from creditstan.model.contract import check_outputs, unasked
+from creditstan.model.program import with_own_lines
+from creditstan.model.task import Task
+
+# Shrinks a fit to what its caller needs. Its repr is part of the stored result's key, so it must
+# be a frozen dataclass.
+Reducer = Callable[[Task, Draws], dict[str, Array]]
+_FOR_MEDIANS = 250
+_NUMERICAL_LIBRARIES = ("arviz-stats", "numpy", "pandas", "scipy")
+
+
+def sample(task: Task, threads: int, on_progress: OnProgress | None = None) -> Draws:
+    engine = get_engine(task.settings.engine)
+    try:
+        # The medians of the parameters need few draws.
+        first = replace(task.settings, draws=_FOR_MEDIANS) if task.settings.fixed else task.settings
+        draws = engine.sample(task.source, task.data, first, threads, on_progress)
+        if task.settings.fixed:
+            draws.periods, draws.labels = task.periods, task.labels
+            draws = Density(task).at_fixed_parameters(draws, task.settings)
+        dropped = task.ignored | unasked(task.data)
+        draws.variables = {k: v for k, v in draws.variables.items() if k not in dropped}
+        draws.periods, draws.labels = task.periods, task.labels
+        if task.name.serves != Serves.CALLER:
+            check_outputs(draws.variables, task.periods, task.segments)
+    except (FitError, InputError) as error:
+        message = f"{task.name}: {with_own_lines(str(error), task.origins)}"
+        # A sampler that cannot start has been given an impossible prior or program.
+        if re.search("initialization|Rejecting initial", str(error), re.I):
+            priors = ", ".join(f"prior_{name}={v}" for name, v in task.priors.items())
+            raise InputError(f"{message} Check {priors or 'it'}.") from error
+        raise type(error)(message) from error
+    # In the priors' order: the order of declaration serves the sampler.
+    stated = {name: draws.variables[name] for name in task.priors if name in draws.variables}
+    draws.variables = stated | draws.variables
+    return draws
+
+
+def execute(task: Task, reducer: Reducer, threads: int) -> dict[str, Array]:
+    """What a worker runs."""
+    draws = sample(task, threads)
+    try:
+        return reducer(task, draws)
+    except (ArithmeticError, MemoryError, np.linalg.LinAlgError) as error:
+        raise FitError(f"{task.name}: its draws could not be summarised ({error!r})") from error
+
+
+def result_key(task: Task, reducer: Reducer) -> str:
+    engine = get_engine(task.settings.engine).version()
+    parts = [task.source, task.data, asdict(task.settings), engine, repr(reducer), code_hash()]
+    parts += [sorted(task.ignored), task.labels]
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
+
+
+@cache
+def code_hash() -> str:
+    """A stored result is only as current as the code that reduced it, libraries included."""
+    digest = hashlib.sha256(repr([version(name) for name in _NUMERICAL_LIBRARIES]).encode())
+    for path in sorted(Path(__file__).parents[2].rglob("*.py")):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()

@@ -1,0 +1,1 @@
+"""The scores of a posterior that NUTS sampled: by reweighting its draws, or by refitting."""

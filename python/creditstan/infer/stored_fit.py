@@ -1,0 +1,182 @@
+"""The stored form of a fit: a NetCDF file in ArviZ's layout. docs/stored-fits.md describes it."""
+
+import json
+import warnings as python_warnings
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import arviz_base
+import numpy as np
+import xarray as xr
+
+from creditstan.arrays import Array
+from creditstan.data.covariates import Covariate
+from creditstan.data.panel import Panel
+from creditstan.data.periods import parse_bound
+from creditstan.errors import InputError
+from creditstan.files import plain, write_bytes
+from creditstan.infer.engines.draws import Draws, replicated_defaults
+from creditstan.model.binding import Model
+from creditstan.model.program import Program
+
+FORMAT_VERSION = 2
+_PLAIN_ATTRIBUTES = ("model", "engine", "seed", "prior_scale")
+_JSON_ATTRIBUTES = (
+    "settings",
+    "versions",
+    "data",
+    "priors",
+    "mode",
+    "prior_only",
+    "predicted_defaults",
+    "stated_priors",
+    "constants",
+    "effects",
+)
+# Stan does not reserve these names, but xarray cannot hold a variable named like a dimension.
+_DIMENSIONS = ("chain", "draw", "period", "covariate")
+
+
+def to_tree(
+    draws: Draws, prior: dict[str, Array], model: Model, record: dict[str, Any], warnings: list[str]
+) -> xr.DataTree:
+    panel, joint = model.panel, model.program.is_joint
+    obligors, defaults = model.counts()
+    posterior = {
+        f"{name}_" if name in (*_DIMENSIONS, *["segment"] * joint) else name: values
+        for name, values in draws.variables.items()
+        if not name.endswith("_raw")
+    }
+    by_period = [name for name, values in posterior.items() if values.shape[2:] == (len(panel),)]
+    by_period = [n for n in by_period if not n.startswith("stationary_") and n not in draws.labels]
+    inputs = {"obligors": obligors, "weight": (obligors > 0) * float(not record.get("prior_only"))}
+    by_cell = [n for n, values in posterior.items() if values.shape[2:] == obligors.shape]
+    by_cell = [n for n in by_cell if joint and not n.startswith("stationary_")]
+    dims: dict[str, tuple[str, ...]] = dict.fromkeys(by_period, ("period",))
+    dims |= dict.fromkeys((*by_cell, *inputs, "defaults"), ("period", "segment")[: obligors.ndim])
+    dims |= dict.fromkeys(model.program.of_length("P"), ("covariate",))
+    dims |= dict.fromkeys(model.program.of_length("S"), ("segment",))
+    groups = {
+        "log_likelihood": {"log_lik": posterior.pop("log_lik")},
+        "posterior": posterior,
+        "sample_stats": draws.statistics,
+        "observed_data": {"defaults": defaults},
+        "constant_data": inputs,
+    } | ({"prior": {k: v for k, v in prior.items() if k not in _DIMENSIONS}} if prior else {})
+    if "pd" in posterior or "defaults_rep" in posterior:
+        rng = np.random.default_rng(model.settings.seed)
+        groups["posterior_predictive"] = {"defaults": replicated_defaults(draws, obligors, rng)}
+    with python_warnings.catch_warnings():
+        python_warnings.filterwarnings("ignore", message=".*chain dimension.*")
+        tree = arviz_base.from_dict(
+            groups,
+            coords={
+                "period": panel.labels,
+                "covariate": panel.chosen,
+                "segment": list(panel.segments),
+            },
+            dims={name: list(axes) for name, axes in dims.items()},
+        )
+    tree.attrs = {
+        "format_version": FORMAT_VERSION,
+        **{name: record[name] for name in _PLAIN_ATTRIBUTES},
+        **{name: json.dumps(plain(record[name])) for name in _JSON_ATTRIBUTES if name in record},
+        "warnings": json.dumps(warnings),
+        "stan_source": model.program.source,
+    }
+    if panel.terms:
+        tree.attrs["covariates"] = json.dumps(plain([term.stored() for term in panel.terms]))
+    return for_arviz(tree)
+
+
+def for_arviz(tree: xr.DataTree) -> xr.DataTree:
+    """With the terms that suit ArviZ's `loo` as the one variable of `log_likelihood`.
+
+    `log_lik` keeps its place as a coordinate, which ArviZ passes over. This also brings a tree of
+    format 1 up to date.
+    """
+    tree, posterior = tree.copy(), tree["posterior"].to_dataset()
+    terms = tree["log_likelihood"].to_dataset()
+    if "defaults" not in terms:
+        integrated = posterior.get("log_lik_loo", terms["log_lik"])
+        tree["log_likelihood"] = terms.assign(defaults=integrated).set_coords("log_lik")
+    if "posterior_predictive" not in tree.children and "defaults_rep" in posterior:
+        tree["posterior_predictive"] = xr.Dataset(
+            {"defaults": posterior["defaults_rep"].astype(int)}
+        )
+    return tree
+
+
+def stored_panel(tree: xr.DataTree) -> Panel:
+    about = json.loads(tree.attrs["data"])
+    obligors, defaults = (
+        tree[group][name].to_numpy().reshape(len(tree[group][name]), -1)
+        for group, name in (("constant_data", "obligors"), ("observed_data", "defaults"))
+    )
+    first = parse_bound(about["first"], "the fit's first period")[0]
+    panel = Panel.of_rates(about["segment"], first, about["period_months"], np.zeros(len(obligors)))
+    panel = replace(panel, segments=tuple(about.get("segments", panel.segments)))
+    panel = panel.with_counts(np.where(obligors > 0, obligors, np.nan), defaults)
+    terms = tuple(map(Covariate.restored, json.loads(tree.attrs.get("covariates", "[]"))))
+    columns = [term.over(panel.months, panel.period_months) for term in terms]
+    joined = np.column_stack([panel.covariates, *columns])
+    return replace(panel, normalised_to=about["normalised_to"], covariates=joined, terms=terms)
+
+
+def from_tree(tree: xr.DataTree) -> tuple[Draws, dict[str, Any], list[str]]:
+    def arrays(group: str) -> dict[str, Any]:
+        return {str(name): values.to_numpy() for name, values in tree[group].data_vars.items()}
+
+    record = {name: plain(tree.attrs[name]) for name in _PLAIN_ATTRIBUTES}
+    record |= {
+        name: json.loads(tree.attrs[name]) for name in _JSON_ATTRIBUTES if name in tree.attrs
+    }
+    log_lik = {"log_lik": tree["log_likelihood"]["log_lik"].to_numpy()}
+    labels = {
+        str(name): values[values.dims[2]].to_numpy().tolist()
+        for name, values in tree["posterior"].data_vars.items()
+        if values.dims[2:] in (("covariate",), ("segment",))
+    }
+    draws = Draws(arrays("posterior") | log_lik, arrays("sample_stats"), labels=labels)
+    return draws, record, json.loads(tree.attrs["warnings"])
+
+
+def write(path: Path, tree: xr.DataTree) -> None:
+    # Built in memory first: HDF5 does not recover cleanly from a full disk.
+    write_bytes(path, bytes(tree.to_netcdf(engine="h5netcdf")))
+
+
+def read(path: Path) -> xr.DataTree:
+    try:
+        with xr.open_datatree(path, engine="h5netcdf") as opened:
+            tree = opened.load()
+    except (OSError, ValueError) as error:
+        cause = "it is not a whole NetCDF file" if path.is_file() else "no such file"
+        raise InputError(f"cannot open {path}: {cause}") from error
+    version = tree.attrs.get("format_version")
+    if version is None:
+        raise InputError(f"{path} is not a fit stored by creditstan")
+    if version > FORMAT_VERSION:
+        raise InputError(f"{path} has format {version}; a newer creditstan is needed to open it")
+    if "mode" in tree.attrs:
+        _name_the_mode(tree.attrs, path)
+    return tree
+
+
+def _name_the_mode(attributes: dict[Any, Any], path: Path) -> None:
+    """Without `by_name`, the values are in the program's order, whatever names they stand under."""
+    mode = json.loads(attributes["mode"])
+    if mode.get("by_name"):
+        return
+    stored = mode["parameters"]
+    declared = list(Program(path, attributes["stan_source"]).outputs)
+    names = sorted(stored, key=lambda name: declared.index(name.split("[")[0]))
+    right = dict(zip(names, stored.values(), strict=True))
+    attributes["mode"] = json.dumps(mode | {"parameters": right, "by_name": True})
+    if moved := [name for name in stored if stored[name] != right[name]]:
+        note = (
+            f"This fit was stored with the modes of {', '.join(moved)} under each other's names. "
+            "`map` is now corrected, but a copy that you made of it earlier is wrong."
+        )
+        attributes["warnings"] = json.dumps([*json.loads(attributes["warnings"]), note])

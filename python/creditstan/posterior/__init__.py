@@ -1,1 +1,0 @@
-"""Fits: their summaries, health, mode and stored form."""

@@ -1,0 +1,45 @@
+"""A history's systematic factor, in the standard normal units of Vasicek's formula."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from creditstan.arrays import Array
+from creditstan.data.panel import Panel
+from creditstan.infer.summary import Interval, interval
+from creditstan.predict.stationary import long_run_draws
+from creditstan.theory.paths import probit
+
+
+@dataclass
+class Factor:
+    """`index` has a row a period. The probability and the correlation are of one period."""
+
+    index: pd.DataFrame
+    default_probability: Interval
+    asset_correlation: Interval
+
+    def document(self) -> dict[str, Any]:
+        return vars(self) | {"index": self.index.to_dict("index")}
+
+
+def systematic_factor(panel: Panel, pooled: Mapping[str, Array]) -> Factor:
+    """Each draw's z in pd = Phi((probit(long run) - sqrt(rho) z) / sqrt(1 - rho)); low is bad.
+
+    Of several segments it is the program's `common_factor`.
+    """
+    if panel.is_joint:
+        unknown = Interval(np.nan, np.nan, np.nan)
+        return Factor(_by_period(panel, pooled["common_factor"][:, : len(panel)]), unknown, unknown)
+    long_run = long_run_draws(pooled, pooled["pd"], 1)[0]
+    level, rho = (long_run[name][:, None] for name in ("default_probability", "asset_correlation"))
+    distance = probit(level) - np.sqrt(1 - rho) * probit(pooled["pd"])
+    index = distance / np.sqrt(np.where(rho > 1e-12, rho, np.nan))
+    return Factor(_by_period(panel, index), interval(level.ravel()), interval(rho.ravel()))
+
+
+def _by_period(panel: Panel, draws: Array) -> pd.DataFrame:
+    return pd.DataFrame(asdict(interval(draws)), index=pd.Index(panel.labels, name="period"))

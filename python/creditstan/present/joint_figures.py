@@ -1,0 +1,48 @@
+"""Figures of several segments together."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from creditstan.predict.between_segments import Between
+from creditstan.present import style
+
+_MOST_NAMED, _MOST_NUMBERED = 20, 8
+
+
+def correlations(by_horizon: Mapping[int, Between]) -> Figure:
+    """The matrices at a year, or else at the longest horizon; and the first eigenvalue at each."""
+    months = 12 if 12 in by_horizon else max(by_horizon)
+    found = by_horizon[months]
+    titles = [f"Fitted correlation over {months} months", "Observed", "Leading eigenvalue"]
+    figure, axes = style.panels(titles)
+    figure.set_figheight(4.2)
+    size = len(found.segments)
+    names = [style.literal(name[:18]) for name in found.segments] * (size <= _MOST_NAMED)
+    for ax, matrix in zip(
+        axes, (found.correlation.median, found.observed_correlation), strict=False
+    ):
+        image = ax.imshow(matrix, vmin=-1, vmax=1, cmap="RdBu_r")
+        ax.grid(False)
+        ax.set_xticks(range(len(names)), names, rotation=90, fontsize=7.5)
+        ax.set_yticks(
+            range(len(names)), names if ax is axes[0] else [""] * len(names), fontsize=7.5
+        )
+        for i, j in np.ndindex(matrix.shape) if size <= _MOST_NUMBERED else ():
+            colour = "white" if abs(matrix[i, j]) > 0.6 else "black"
+            ax.text(j, i, f"{matrix[i, j]:.2f}", ha="center", va="center", size=6.5, color=colour)
+    figure.colorbar(image, ax=axes[1], shrink=0.6).ax.tick_params(labelsize=8)
+    ax, horizons = axes[2], list(by_horizon)
+    kinds = {"Fitted": "eigenvalues", "Fitted, with counting noise": "eigenvalues_with_noise"}
+    for i, (label, kind) in enumerate(kinds.items()):
+        own = [getattr(each, kind) for each in by_horizon.values()]
+        ax.fill_between(
+            horizons, [e.low[0] for e in own], [e.high[0] for e in own], **style.band(i)
+        )
+        ax.plot(horizons, [e.median[0] for e in own], **style.line(i, marked=True), label=label)
+    seen = [each.observed_eigenvalues[0] for each in by_horizon.values()]
+    ax.plot(horizons, seen, **style.points(markersize=5), label="Observed")
+    ax.set(xlabel=style.HORIZON, ylim=(0, 1.05 * size))
+    style.labelled_ticks(ax, horizons)
+    return style.shared_legend(figure)

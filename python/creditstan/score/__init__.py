@@ -1,0 +1,1 @@
+"""Backtests, rankings, and the weights of a mixture."""

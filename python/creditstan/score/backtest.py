@@ -1,0 +1,134 @@
+"""Whether past forecasts, each made from its own past alone, were calibrated."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from creditstan.arrays import Array
+from creditstan.diagnostics import Diagnostic, Notice, Serves
+from creditstan.errors import FitError
+from creditstan.infer.fitter import Fitter
+from creditstan.infer.refitting.leave_future_out import HINDSIGHT
+from creditstan.model.binding import MIN_PERIODS, Model
+from creditstan.score.block_prediction import aligned_blocks, block_forecasts
+
+MOST_ORIGINS = 15
+NO_BACKTEST = "There is no backtest: the history is too short for one, or one of its fits failed."
+_QUANTILES = (0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.975, 0.99)
+_INTERVALS = {0.5: (0.25, 0.75), 0.8: (0.1, 0.9), 0.95: (0.025, 0.975)}
+_ALARM = 0.02
+
+
+class PastForecast(NamedTuple):
+    """Of one block. `obligors` are those at its start, and `log_score` is of its `defaults`."""
+
+    obligors: int
+    defaults: int
+    log_score: float
+    futures: Array
+
+
+class Past(NamedTuple):
+    """Forecasts by the block's label, in order. `hindsight` says if they saw later covariates."""
+
+    forecasts: dict[str, PastForecast]
+    warnings: list[Notice]
+    hindsight: list[Diagnostic]
+
+
+@dataclass
+class Backtest:
+    """`origins` has a row for each block predicted: its count, PIT, log score and quantiles."""
+
+    origins: pd.DataFrame
+    warnings: list[Notice]
+
+    def checks(self) -> pd.DataFrame:
+        """How many counts fell outside each range, and the chance of that many or more."""
+        count, rows = self.origins["defaults"], []
+        for level, (low, high) in _INTERVALS.items():
+            outside = (count < self.origins[f"q{low}"]) | (count > self.origins[f"q{high}"])
+            rows.append(("interval", level, outside.sum()))
+        rows += [("quantile", q, (count > self.origins[f"q{q}"]).sum()) for q in (0.95, 0.99)]
+        table = pd.DataFrame(rows, columns=["kind", "level", "misses"])
+        chance = 1 - table["level"]
+        p_value = stats.binom.sf(table["misses"] - 1, len(count), chance)
+        return table.assign(origins=len(count), expected=len(count) * chance, p_value=p_value)
+
+    @property
+    def fails(self) -> bool:
+        return bool(self.checks()["p_value"].min() < _ALARM)
+
+    def summary(self) -> dict[str, Any]:
+        checks = self.checks().set_index(["kind", "level"])
+        return {
+            "coverage": (1 - checks.loc["interval", "misses"] / len(self.origins)).to_dict(),
+            "exceedances": checks.loc["quantile", "misses"].to_dict(),
+            "log_score": self.origins["log_score"].sum(),
+        }
+
+    def document(self) -> dict[str, Any]:
+        return {
+            "origins": self.origins.set_index("period").to_dict("index"),
+            **self.summary(),
+            "checks": self.checks().to_dict("records"),
+        }
+
+
+def backtest(runner: Fitter, model: Model, months: int, scale: float = 1.0) -> Backtest | None:
+    past = past_forecasts(runner, model, months, scale)
+    return past and checked(past, model.settings.seed)
+
+
+def past_forecasts(
+    runner: Fitter, model: Model, months: int, scale: float = 1.0, after: int | None = None
+) -> Past | None:
+    """Of the later half of the blocks, or of all `after` so many.
+
+    None if there is none to predict, or if a fit failed.
+    """
+    blocks, left_out = aligned_blocks(model.panel, months, None, "summed")
+    usable = np.flatnonzero(blocks.informative).tolist()
+    later_half = usable[max(len(usable) // 2, MIN_PERIODS) :][-MOST_ORIGINS:]
+    if not (predicted := later_half if after is None else usable[after:]):
+        return None
+    try:
+        found, warnings = block_forecasts(runner, model, blocks, predicted, Serves.BACKTEST, scale)
+    except FitError:  # the runner names it, and the forecast itself still stands
+        return None
+    forecasts = {
+        period: PastForecast(
+            int(model.panel.obligors[model.panel.months == blocks.months[block]].item()),
+            int(result["count"]),
+            float(result["log_score"]),
+            result["futures"],
+        )
+        for block, (period, result) in zip(predicted, found.items(), strict=True)
+    }
+    warnings += [f"Backtest: {note}" for note in left_out]
+    return Past(forecasts, warnings, model.hindsight("The backtest", months))
+
+
+def checked(past: Past, seed: int) -> Backtest:
+    rng, rows = np.random.default_rng(seed), []
+    for period, (obligors, count, log_score, futures) in past.forecasts.items():
+        # Counts are discrete, so only a randomised PIT is uniform.
+        pit = np.mean(futures < count) + rng.random() * np.mean(futures == count)
+        quantiles = np.quantile(futures, _QUANTILES, method="inverted_cdf")
+        rows.append((period, obligors, count, pit, *quantiles, log_score))
+    columns = ["period", "obligors", "defaults", "pit", *(f"q{q}" for q in _QUANTILES), "log_score"]
+    tested = Backtest(pd.DataFrame(rows, columns=columns), [*past.warnings, *past.hindsight])
+    if past.hindsight:
+        tested.origins[HINDSIGHT] = True
+    if tested.fails:
+        worst = tested.checks().sort_values("p_value").iloc[0]
+        side = "outside" if worst["kind"] == "interval" else "above"
+        tested.warnings.append(
+            f"In the backtest, {worst['misses']} of {worst['origins']} counts fell {side} the "
+            f"{worst['level']:.0%} {worst['kind']}, where {worst['expected']:.2g} were expected: "
+            "the forecast is probably too narrow."
+        )
+    return tested

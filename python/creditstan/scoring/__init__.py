@@ -1,1 +1,0 @@
-"""WAIC, WBIC, leave-one-out, leave-future-out, prior sweeps and comparison."""

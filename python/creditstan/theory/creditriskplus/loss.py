@@ -1,0 +1,149 @@
+"""A portfolio's loss distribution and risk figures under a CreditRisk+ calibration."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from creditstan.data.names import unused_name
+from creditstan.data.portfolio.holdings import WITH_PD, Portfolio, read_portfolio
+from creditstan.data.reader import Table
+from creditstan.errors import InputError
+from creditstan.options import ReadOptions, refuse_unknown
+from creditstan.result import Result
+from creditstan.theory.creditriskplus.distribution import (
+    MAX_POINTS,
+    TAIL_MASS,
+    Book,
+    LossDistribution,
+)
+from creditstan.theory.creditriskplus.factors import Factors
+from creditstan.theory.creditriskplus.stored_calibration import CalibrationLike, read_calibration
+
+_STORED_POINTS = 10_000
+_LARGE_PD = 0.1
+_OWN_RISK = "(no segment)"
+
+
+@dataclass(repr=False, eq=False)
+class Loss(Result):
+    """`table` has a row a level, `contributions` a row a segment, `distribution` a row a loss."""
+
+    _stem = "loss"
+    table: pd.DataFrame
+    contributions: pd.DataFrame
+    distribution: pd.DataFrame
+    warnings: list[str]
+    _record: dict[str, Any]
+
+    def _document(self) -> dict[str, Any]:
+        by_level = self.table.rename(index=str).to_dict()
+        return {**self._record, **by_level, "contributions": self.contributions.to_dict("index")}
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        step = len(self.distribution) // _STORED_POINTS + 1
+        thinned = self.distribution.iloc[::step][["loss", "cumulative"]]
+        return {
+            "loss": self.table,
+            "loss-contributions": self.contributions,
+            "loss-distribution": thinned,
+        }
+
+
+def checked_levels(levels: Sequence[float]) -> list[float]:
+    ordered = sorted({float(level) for level in levels})
+    if not ordered or not all(0 < level <= 0.999999 for level in ordered):
+        raise InputError("--levels must lie above 0 and at most at 0.999999, like 0.99,0.999")
+    return ordered
+
+
+def _book(read: Portfolio, model: Factors) -> Book:
+    """Defaults are Poisson, so a row with weights is exactly a row in each of its segments."""
+    rows, segment, share = np.arange(len(read.segment)), read.segment, np.ones(1)
+    if (weights := read.weights) is not None:
+        if (own := (1 - weights.sum(axis=1)).round(9)).any():
+            weights, on_no_factor = np.c_[weights, own], np.eye(1, model.loadings.shape[1])
+            model = replace(model, loadings=np.vstack([model.loadings, on_no_factor]))
+        rows, segment = np.nonzero(weights)
+        share = weights[rows, segment]
+    severity, intensity = read.severity[rows], (read.columns["pd"] * read.columns["count"])[rows]
+    exposed = severity * intensity > 0
+    if not exposed.any():
+        raise InputError("no obligor has both a loss and a default probability above 0")
+    return Book(severity[exposed], (intensity * share)[exposed], segment[exposed], model)
+
+
+def creditriskplus_loss(
+    portfolio: Table,
+    calibration: CalibrationLike,
+    *,
+    levels: Sequence[float] = (0.99, 0.999),
+    unit: float | None = None,
+    pooled: bool = False,
+    pd_table: Table | Mapping[str, float] | None = None,
+    **options: Unpack[ReadOptions],
+) -> Loss:
+    """The loss over the calibration's horizon, for a table of exposure, pd, segment and lgd.
+
+    With `pooled`, a pd above 1 is a pool's expected number of defaults. A `pd_table` gives the pd
+    of each rating instead.
+    """
+    refuse_unknown(options, ReadOptions)
+    ordered = checked_levels(levels)
+    segments, model, months, warnings = read_calibration(calibration)
+    read = read_portfolio(portfolio, segments, WITH_PD, options, pooled, pd_table)
+    probability = read.columns["pd"]
+    book = _book(read, model)
+    segments = [*segments, unused_name(_OWN_RISK, segments)][: len(book.model.loadings)]
+    reach = book.reach()
+    unit = book.natural_unit(reach) if unit is None else unit
+    if not reach / MAX_POINTS <= unit <= reach:
+        raise InputError(
+            f"--unit must lie between {1.01 * reach / MAX_POINTS:.3g} and {reach:.3g} here"
+        )
+
+    lattice = book.on_lattice(unit)
+    found = LossDistribution(lattice)
+    tails = unit * np.array([found.tail(level) for level in ordered])
+    table = pd.DataFrame(
+        tails, pd.Index(ordered, name="level"), ["value_at_risk", "expected_shortfall"]
+    )
+    exact = len(lattice.severity) == len(book.severity)
+    coarser = found if exact else LossDistribution(book.on_lattice(2 * unit))
+    moved = np.abs(
+        unit * (1 if exact else 2) * np.array([coarser.tail(level) for level in ordered]) - tails
+    )
+    table["discretisation_error"] = moved.max(axis=1) + (0 if exact else unit)
+
+    columns = {"expected_loss": book.by_segment(book.severity * book.intensity)}
+    for name, parts in zip(
+        ("value_at_risk", "expected_shortfall"), found.contributions(ordered), strict=True
+    ):
+        columns |= {
+            f"{name}_{level}": unit * part for level, part in zip(ordered, parts, strict=True)
+        }
+    pmf = found.pmf.clip(0)
+    distribution = pd.DataFrame({"loss": unit * np.arange(len(pmf)), "probability": pmf})
+    distribution["cumulative"] = np.cumsum(found.pmf).clip(0, 1)
+    record = {
+        "months": months,
+        "obligors": read.obligors,
+        "expected_loss": columns["expected_loss"].sum(),
+        "sd": np.sqrt(book.variance),
+        "unit": unit,
+        "added_variance": 0.0 if exact else unit**2 * lattice.variance - book.variance,
+        "truncated_mass": TAIL_MASS,
+        "decisions": read.decisions,
+    }
+    warnings += read.warnings
+    if (large := (probability > _LARGE_PD) & (probability <= 1)).any():
+        warnings.append(
+            f"{large.sum()} row(s) have a default probability above "
+            f"{_LARGE_PD:.0%}. CreditRisk+ lets an obligor default more than once, which "
+            "overstates their tail"
+            + ("." if pooled else "; if the column is in percent, pass --rate-unit percent.")
+        )
+    contributions = pd.DataFrame(columns, pd.Index(segments, name="segment"))
+    return Loss(table, contributions, distribution, warnings, record)
