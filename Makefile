@@ -27,6 +27,8 @@ run = "$(BIN)/creditstan" $(1) $(call option,segment,SEGMENT) $(call option,out,
 chosen = $(call option,$(1),$(if $(value $(2)),$(2),$(3)))
 model = $(call chosen,model,MODEL,MODELS)
 models = $(call chosen,models,MODELS,MODEL)
+# The report's choice, unless models are named or DATA is a stored fit.
+auto = $(if $(value MODEL)$(value MODELS)$(findstring --model,$(ARGS))$(filter %.nc,$(value DATA)),,--model=auto)
 study = "$(BIN)/creditstan" study $@ $(call option,segment,SEGMENT) --out=$(call quoted,OUT)/$@ \
 	$(ARGS) -- $(if $(value DATA),$(call quoted,DATA),$(1))
 
@@ -59,8 +61,8 @@ sweep: $(READY) ## Leave-future-out against the prior scale
 coarse-grain: $(READY) ## Correlations at horizons of 1 to 12 months
 	@$(call run,coarse-grain $(model),example-monthly)
 
-forecast: $(READY) ## Next year's defaults. MODEL= chooses the model; MODELS=a,b mixes several
-	@$(call run,forecast $(call option,model,MODEL) $(call option,models,MODELS),example-monthly)
+forecast: $(READY) ## Next year's defaults, as in the report. MODEL= names one model; MODELS=a,b mixes
+	@$(call run,forecast $(call option,model,MODEL) $(call option,models,MODELS) $(auto),example-monthly)
 
 stress: $(READY) ## Write a report with scenarios. With DATA=, give --use and --scenario in ARGS
 	@$(call run,report $(models) $(if $(value DATA),,$(EXAMPLE_STRESS)),example-macro)

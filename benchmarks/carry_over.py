@@ -4,7 +4,8 @@
 
 Each model is sampled as it was at COMMIT and as it is, from one seed, on a history with many
 defaults and on one with few. It passes if each period's log probabilities agree to 0.01 on
-average over the draws, and every other variable to rounding. Timings are not compared.
+average over the draws, and every other variable to rounding. Its simulated futures need only
+have the same law. Timings are not compared.
 """
 
 import json
@@ -16,13 +17,25 @@ from pathlib import Path
 
 import numpy as np
 from recording import ROOT, STAMPS, digest, identity_of
+from scipy import stats
 
 import creditstan
 from creditstan.api.loading import read_and_bind
+from creditstan.infer.engines.density import Density
+from creditstan.infer.engines.draws import Draws
 from creditstan.infer.execution.sampling import sample
 from creditstan.model.contract import Asked
 from creditstan.model.defaults import default_priors
 from creditstan.model.program import load_program
+
+
+def same_futures(tasks, points):
+    """At the same draws, in the law of the first period, the last, and the change between them."""
+    tasks = (replace(t, data=t.data | {"futures": 100}, points=points) for t in tasks)
+    then, now = (np.concatenate(sample(t, 1).pooled("defaults_futures")) for t in tasks)
+    views = (lambda c: c[:, 0]), (lambda c: c[:, -1]), (lambda c: c[:, -1] - c[:, 0])
+    tests = (stats.ks_2samp(view(then), view(now), method="asymp") for view in views)
+    return all(np.min(test.pvalue) > 1e-3 for test in tests)
 
 
 def gap(name, earlier, obligors):
@@ -30,8 +43,11 @@ def gap(name, earlier, obligors):
     table = creditstan.simulate("joint_ou", periods=30, obligors=obligors)
     one = {} if earlier.is_joint else {"segment": table["segment"].iloc[0]}
     (model,), _ = read_and_bind(table, name, {"chains": 1, "warmup": 100, "draws": 100, **one})
-    task = replace(model, asked=Asked(futures=2, horizon=8)).task(weight=np.arange(30) < 22)
-    then, now = (sample(t, 1).variables for t in (replace(task, source=earlier.source), task))
+    task = replace(model, asked=Asked(horizon=8)).task(weight=np.arange(30) < 22)
+    both = replace(task, source=earlier.source), task
+    then, now = (sample(t, 1).variables for t in both)
+    if model.has_many_futures and not same_futures(both, Density(task).points(Draws(now, {}))):
+        return np.inf
     scores = [n for n in then if n.startswith("log_lik")]
     if not all(n in now and np.allclose(then[n], now[n], 1e-9, 0) for n in then.keys() - scores):
         return np.inf

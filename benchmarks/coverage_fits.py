@@ -18,6 +18,7 @@ from creditstan.api.loading import load_checked
 from creditstan.data.reader import read
 from creditstan.infer.execution.sampling import sample
 from creditstan.infer.fitter import Fitter
+from creditstan.infer.posterior import Posterior
 from creditstan.model.contract import LONG_RUN_OUTPUTS
 from creditstan.model.defaults import model_list
 from creditstan.predict.stationary import stationary_draws
@@ -72,7 +73,7 @@ def on_all_cores(job, cases):
 
 def backtested_weights(cases):
     def weights(runner, case):
-        pasts = [past_forecasts(runner, bound(name, case), 12) for name in MEMBERS]
+        pasts = [past_forecasts(Posterior(runner, bound(name, case)), 12) for name in MEMBERS]
         return stacked_past(pasts)[1][-1]
 
     with Fitter("Weights", {}) as runner:

@@ -12,6 +12,7 @@ from creditstan.api.loading import load_checked
 from creditstan.data.panel import Panel
 from creditstan.data.reader import read
 from creditstan.infer.fitter import UNHEALTHY, Fitter
+from creditstan.infer.posterior import Posterior
 from creditstan.score.backtest import past_forecasts
 from creditstan.score.block_prediction import aligned_blocks
 
@@ -87,7 +88,10 @@ def model_forecasts(name, cases):
         panel = case.years if name == "static_vasicek" else case.periods
         own = replace(model, panel=panel, context=repr(origin))
         last = case.years.informative.sum() - 1
-        if not (past := runner.within_limits(own) and past_forecasts(runner, own, 12, after=last)):
+        if not (
+            past := runner.within_limits(own)
+            and past_forecasts(Posterior(runner, own), 12, after=last)
+        ):
             return None
         (found,) = past.forecasts.values()
         warned = any(trouble.kind in UNHEALTHY for trouble in runner.troubles(own.title))

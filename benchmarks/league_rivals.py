@@ -10,8 +10,7 @@ import pandas as pd
 from league_origins import evenly_thinned, file_by_file
 from scipy import optimize, special, stats
 
-from creditstan.score.backtest import PastForecast
-from creditstan.score.block_prediction import smoothed_log_probability
+from creditstan.score.block_prediction import BlockForecast, smoothed_log_probability
 from creditstan.theory.capital import basel_corporate_correlation
 
 SIMULATED = 16_000
@@ -55,7 +54,7 @@ def _mean_rate(n, k):
 def _vasicek(case, mean, sd, rng):
     n, k = _history(case)[2:]
     futures = rng.binomial(n, special.ndtr(rng.normal(mean, sd, SIMULATED)))
-    return PastForecast(n, k, probit_normal(k, n, mean, sd).item(), evenly_thinned(futures))
+    return BlockForecast(n, k, probit_normal(k, n, mean, sd).item(), evenly_thinned(futures))
 
 
 def _maximised(log_likelihood, rate, second):
@@ -95,7 +94,7 @@ def beta_binomial(case, rng):
     best = _maximised(lambda *x: stats.betabinom.logpmf(k, *law(n, *x)), _mean_rate(n, k), (0, 16))
     predicted = stats.betabinom(*law(coming, *best))
     futures = evenly_thinned(predicted.rvs(SIMULATED, rng))
-    return PastForecast(coming, count, float(predicted.logpmf(count)), futures)
+    return BlockForecast(coming, count, float(predicted.logpmf(count)), futures)
 
 
 def _carried_forward(case, estimates, rng):
@@ -114,7 +113,7 @@ def _carried_forward(case, estimates, rng):
         path = rng.normal(phi * path, step)
         futures += rng.binomial(obligors, special.ndtr(mu + path))
     score = smoothed_log_probability(futures, k.sum())
-    return PastForecast(n[0], k.sum(), score, evenly_thinned(futures)), False
+    return BlockForecast(n[0], k.sum(), score, evenly_thinned(futures)), False
 
 
 def _glmmtmb(cases):

@@ -38,7 +38,7 @@ parameters {
   vector[P] beta;
   real typical_loading_raw;
   vector[S] loading_raw, mu_raw;
-  vector[T] f_raw;
+  vector[T - unsampled] f_raw;
 }
 transformed parameters {
   // Treat what an easy_ function returns as a parameter. Its arguments only help the sampler.

@@ -42,8 +42,8 @@ parameters {
   vector[factors] factor_sd_raw;
   real own_sd_raw;
   vector[S] mu_raw;
-  matrix[T, factors] f_raw;
-  matrix[T, S] u_raw;
+  matrix[T - unsampled, factors] f_raw;
+  matrix[T - unsampled, S] u_raw;
 }
 transformed parameters {
   // Treat what an easy_ function returns as a parameter. Its arguments only help the sampler.

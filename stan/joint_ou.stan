@@ -35,8 +35,8 @@ parameters {
   vector[P] beta;
   real typical_loading_raw, own_sd_raw;
   vector[S] loading_raw, mu_raw;
-  vector[T] f_raw;
-  matrix[T, S] u_raw;
+  vector[T - unsampled] f_raw;
+  matrix[T - unsampled, S] u_raw;
 }
 transformed parameters {
   // Treat what an easy_ function returns as a parameter. Its arguments only help the sampler.

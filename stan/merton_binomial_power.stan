@@ -36,7 +36,7 @@ parameters {
   real<offset=prior_mu[1]> mu;
   real<lower=0> alpha;
   real<lower=0> gamma;
-  vector[T] z_raw;
+  vector[T - unsampled] z_raw;
 }
 transformed parameters {
   real lprior = normal_lpdf(mu | prior_mu[1], prior_mu[2])

@@ -40,7 +40,7 @@ parameters {
   real<lower=0> lambda0;
   real<lower=0> alpha;
   real<lower=0> gamma;
-  vector[T] z_raw;
+  vector[T - unsampled] z_raw;
 }
 transformed parameters {
   real lprior = positive_normal_lpdf(lambda0 | prior_lambda0[1], prior_lambda0[2])

@@ -36,7 +36,7 @@ parameters {
   real<lower=0> alpha;
   real<lower=0, upper=1> theta;
   real<lower=0> lambda1;
-  vector[T] z_raw;
+  vector[T - unsampled] z_raw;
 }
 transformed parameters {
   real lprior = positive_normal_lpdf(lambda0 | prior_lambda0[1], prior_lambda0[2])

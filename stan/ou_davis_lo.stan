@@ -37,7 +37,7 @@ parameters {
   real<lower=0, upper=1> phi;
   real<lower=0> sigma;
   real<offset=q_start> logit_q_raw;  // chains start near one infection per default
-  vector[T] z_raw;
+  vector[T - unsampled] z_raw;
 }
 transformed parameters {
   real q = inv_logit(logit_q_raw);

@@ -32,9 +32,9 @@ parameters {
   real<lower=0> sigma;
   // Its offset and multiplier only help the sampler.
   real<offset=level_guess(pseudo, prior_mu[1], prior_mu[2] * prior_scale),
-       multiplier=level_sd(phi, sigma, period_months, pseudo, prior_mu[2] * prior_scale)> mu;
+       multiplier=level_sd(phi, sigma, period_months, sampled_pseudo, prior_mu[2] * prior_scale)> mu;
   real<lower=4> nu;
-  vector[T] z_raw;
+  vector[T - unsampled] z_raw;
 }
 transformed parameters {
   real lprior = normal_lpdf(mu | prior_mu[1], prior_mu[2])

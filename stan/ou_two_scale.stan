@@ -34,8 +34,8 @@ parameters {
   // Its offset and multiplier only help the sampler.
   real<offset=level_guess(pseudo, prior_mu[1], prior_mu[2] * prior_scale),
        multiplier=level_sd(slow_phi, stationary_sd * sqrt(slow_share * (1 - square(slow_phi))),
-                           period_months, pseudo, prior_mu[2] * prior_scale)> mu;
-  vector[T] slow_raw, fast_raw;
+                           period_months, sampled_pseudo, prior_mu[2] * prior_scale)> mu;
+  vector[T - unsampled] slow_raw, fast_raw;
 }
 transformed parameters {
   real lprior = normal_lpdf(mu | prior_mu[1], prior_mu[2])

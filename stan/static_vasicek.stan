@@ -26,7 +26,7 @@ transformed data { #include blocks/probit_aids.stan }
 parameters {
   real<offset=prior_mu[1]> mu;
   real<lower=0, upper=1> rho;
-  vector[T] z_raw;
+  vector[T - unsampled] z_raw;
 }
 transformed parameters {
   real lprior = normal_lpdf(mu | prior_mu[1], prior_mu[2])

@@ -27,7 +27,7 @@ parameters {
   real level_raw;
 }
 transformed parameters {
-  vector[3] logits_raw = ridge_logits(along_raw, total_raw, level_raw, fitted .* k, fitted .* n);
+  vector[3] logits_raw = ridge_logits(along_raw, total_raw, level_raw, fitted_k, fitted_n);
   real theta = within(prior_theta, logits_raw[1]);
   real rho_d = within(prior_rho_d, logits_raw[2]);
   real r = within(prior_r, logits_raw[3]);

@@ -34,7 +34,7 @@ STUDENT = (
     "x[1 : T - 1], stationary_sd * sqrt(1 - square(period_phi)));",
 )
 AR2 = (
-    adding("vector[T] z_raw;", "real<lower=-1, upper=0> second;"),
+    adding("vector[T - unsampled] z_raw;", "real<lower=-1, upper=0> second;"),
     (
         PATH,
         "target += ar1_lpdf(x[1 : 2] | period_phi, stationary_sd) + normal_lpdf(x[3 : T] | "
@@ -43,7 +43,7 @@ AR2 = (
     ),
 )
 KAPPA = (
-    adding("vector[T] z_raw;", "real<lower=0> kappa;"),
+    adding("vector[T - unsampled] z_raw;", "real<lower=0> kappa;"),
     ("real lprior = ", "real lprior = lognormal_lpdf(kappa | 6, 0.7) + "),
 )
 EXTRA = ("vector[0] extra_raw;", "vector[1] extra_raw = [kappa]';")

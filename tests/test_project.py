@@ -43,6 +43,11 @@ def test_several_models_are_mixed_in_a_forecast():
     assert "--models='a,b'" in make("-n", "forecast", "MODELS=a,b").stdout
 
 
+@pytest.mark.parametrize("given", ["OUT=x", "MODEL=a", "MODELS=a,b", "ARGS=--model=a", "DATA=f.nc"])
+def test_a_forecast_is_the_reports_unless_its_model_is_known(given):
+    assert ("--model=auto" in make("-n", "forecast", given).stdout) == (given == "OUT=x")
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("route", ["wheel", "git"])
 def test_an_install_fits_outside_the_checkout(route, tmp_path):

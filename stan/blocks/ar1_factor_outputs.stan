@@ -33,5 +33,11 @@ vector[T] stationary_acf;
 }
 matrix[futures, horizon] defaults_futures;
 if (futures > 0) {
-  defaults_futures = ar1_futures_rng(futures, horizon, obligors, y, x, period_phi, stationary_sd, rho, extra_raw);
+  matrix[futures + 1, horizon] paths_ = ar1_states_rng(futures + 1, horizon, y, x, period_phi, stationary_sd);
+  matrix[futures + 1, horizon] states_ = given_a_factor_rng(paths_, rho);
+  defaults_futures = counts_at_rng(futures, obligors, states_, extra_raw);
+  if (unsampled > 0) {
+    pd[T - unsampled + 1 : T] = Phi(paths_[futures + 1]');
+    defaults_rep[T - unsampled + 1 : T] = count_rng(obligors[T - unsampled + 1 : T], states_[futures + 1]', extra_raw);
+  }
 }

@@ -20,6 +20,10 @@ vector[T] stationary_acf;
   stationary_acf = covariance_ / covariance_[1];
 }
 matrix[futures, horizon] defaults_futures;
+vector[unsampled] onward_raw;
 if (futures > 0) {
-  defaults_futures = ar1_futures_rng(futures, horizon, obligors, y, x, period_phi, stationary_sd, 0, extra_raw);
+  matrix[futures + 1, horizon] states_ = ar1_states_rng(futures + 1, horizon, y, x, period_phi, stationary_sd);
+  defaults_futures = counts_at_rng(futures, obligors, states_, extra_raw);
+  onward_raw = head(states_[futures + 1]', unsampled);
 }
+#include blocks/unsampled_outputs.stan

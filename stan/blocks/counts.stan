@@ -11,3 +11,6 @@ int<lower=0, upper=1> want_log_lik_loo;
 int<lower=0, upper=1> want_log_lik_ahead;
 int<lower=0> futures;
 int<lower=0> horizon;
+// 0 while sampling. To forecast from finished draws it is `horizon`: those periods have no
+// parameters, and generated quantities simulate them.
+int<lower=0> unsampled;

@@ -13,6 +13,10 @@ vector[25] stationary_pd = count_pd(rep_array(obligors[last], 25),
                                     stationary_states(mean(y), sqrt(rho)) / sqrt(1 - rho), extra_raw);
 vector[T] stationary_acf = one_hot_vector(T, 1);
 matrix[futures, horizon] defaults_futures;
+vector[unsampled] onward_raw;
 if (futures > 0) {
-  defaults_futures = ar1_futures_rng(futures, horizon, obligors, y, 0 * y, 0, 0, rho, extra_raw);
+  matrix[futures + 1, horizon] states_ = given_a_factor_rng(rep_matrix(tail(y, horizon)', futures + 1), rho);
+  defaults_futures = counts_at_rng(futures, obligors, states_, extra_raw);
+  onward_raw = head(states_[futures + 1]', unsampled);
 }
+#include blocks/unsampled_outputs.stan

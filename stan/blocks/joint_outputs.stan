@@ -34,7 +34,15 @@ array[futures] matrix[horizon, S] defaults_futures;
   }
   stationary_acf = diag_post_multiply(covariance_, inv(covariance_[1]));
   if (futures > 0) {
-    defaults_futures = joint_futures_rng(futures, horizon, obligors, extra_raw, level_, F_raw,
-                                         loadings_raw, phi_, u, own_phi_, own_sd);
+    array[futures + 1] matrix[horizon, S] states_ = joint_states_rng(futures + 1, horizon, level_, F_raw,
+                                                                     loadings_raw, phi_, u, own_phi_, own_sd);
+    array[horizon * S] int at_risk_ = stacked(obligors[T - horizon + 1 : T]);
+    for (i_ in 1 : futures) {
+      defaults_futures[i_] = joint_counts_rng(at_risk_, states_[i_], extra_raw);
+    }
+    if (unsampled > 0) {
+      pd[T - horizon + 1 : T] = to_matrix(count_pd(at_risk_, to_vector(states_[futures + 1]), extra_raw), horizon, S);
+      defaults_rep[T - horizon + 1 : T] = joint_counts_rng(at_risk_, states_[futures + 1], extra_raw);
+    }
   }
 }

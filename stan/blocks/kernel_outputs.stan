@@ -14,3 +14,8 @@ if (want_log_lik_ahead) {
 vector[25] stationary_pd = count_pd(rep_array(obligors[last], 25),
                                     stationary_states(y[1] - x[1], alpha), extra_raw);
 vector[T] stationary_acf = correlation(lags(T), gamma);
+vector[unsampled] onward_raw;
+if (unsampled > 0) {
+  onward_raw = kernel_states_rng(unsampled, y, x, alpha, gamma);
+}
+#include blocks/unsampled_outputs.stan

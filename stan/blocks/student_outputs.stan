@@ -23,6 +23,10 @@ real stationary_step_nu = nu;
   stationary_acf = covariance_ / covariance_[1];
 }
 matrix[futures, horizon] defaults_futures;
+vector[unsampled] onward_raw;
 if (futures > 0) {
-  defaults_futures = student_futures_rng(futures, horizon, obligors, y, x, nu, period_phi, stationary_sd, extra_raw);
+  matrix[futures + 1, horizon] states_ = student_states_rng(futures + 1, horizon, y, x, nu, period_phi, stationary_sd);
+  defaults_futures = counts_at_rng(futures, obligors, states_, extra_raw);
+  onward_raw = head(states_[futures + 1]', unsampled);
 }
+#include blocks/unsampled_outputs.stan

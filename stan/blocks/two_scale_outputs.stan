@@ -23,9 +23,13 @@ matrix[futures, horizon] defaults_futures;
   vector[25] states_ = stationary_states(dot_product(shares_when_weighted(weight), level_), sqrt(covariance_[1]));
   stationary_pd = count_pd(rep_array(obligors[last], 25), states_, extra_raw);
   stationary_acf = covariance_ / covariance_[1];
-  if (futures > 0) {
-    vector[2] start_ = [slow[T - horizon], fast[T - horizon]]';
-    defaults_futures = two_scale_futures_rng(futures, horizon, obligors, level_, start_, phi_raw,
-                                             sd_raw, extra_raw);
-  }
 }
+vector[unsampled] onward_raw;
+if (futures > 0) {
+  vector[2] start_ = [slow[T - horizon], fast[T - horizon]]';
+  vector[T] level_ = y - slow - fast;
+  matrix[futures + 1, horizon] states_ = two_scale_states_rng(futures + 1, horizon, level_, start_, phi_raw, sd_raw);
+  defaults_futures = counts_at_rng(futures, obligors, states_, extra_raw);
+  onward_raw = head(states_[futures + 1]', unsampled);
+}
+#include blocks/unsampled_outputs.stan

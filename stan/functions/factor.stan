@@ -3,6 +3,7 @@
 
 /** The factors given y, made from z as easy_to_sample_lp makes a path. */
 vector easy_factor_lp(vector z, vector y, real rho, matrix pseudo) {
-  vector[rows(z) + 1] mapped = rescaled_factor(z, y, rho, pseudo);
-  return with_volume_lp(mapped);
+  vector[rows(z) + 1] mapped = rescaled_factor(z, y[1 : rows(z)], rho, pseudo[1 : rows(z)]);
+  vector[rows(z)] factor = with_volume_lp(mapped);
+  return filled_up(factor, rows(y));
 }

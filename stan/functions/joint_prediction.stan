@@ -137,27 +137,42 @@ matrix ar1_continuation(int horizon, real phi) {
   return effect;
 }
 
-/** More continuations of one draw: every segment's counts in the last `horizon` periods. */
-array[] matrix joint_futures_rng(int futures, int horizon, array[,] int obligors, vector extra,
-                                 matrix level, matrix F, matrix loadings, vector phi, matrix u,
-                                 real own_phi, real own_sd) {
+/** Continuations of one draw: every segment's state in the last `horizon` periods. */
+array[] matrix joint_states_rng(int count, int horizon, matrix level, matrix F, matrix loadings, vector phi,
+                                matrix u, real own_phi, real own_sd) {
   int T = rows(u);
   int S = cols(u);
   int last = T - horizon;
-  matrix[horizon * futures, cols(F)] factors;
+  matrix[horizon * count, cols(F)] factors;
   for (r in 1 : cols(F)) {
     factors[ : , r] = to_vector(ar1_continuation(horizon, phi[r])
-                                * append_row(rep_row_vector(F[last, r], futures), normal_matrix_rng(horizon, futures)));
+                                * append_row(rep_row_vector(F[last, r], count), normal_matrix_rng(horizon, count)));
   }
   matrix[horizon, horizon + 1] onwards = ar1_continuation(horizon, own_phi);
-  array[horizon * S] int at_risk = stacked(obligors[last + 1 : T]);
-  array[futures] matrix[horizon, S] counts;
-  for (i in 1 : futures) {
-    matrix[horizon, S] state = level[last + 1 : T] + factors[(i - 1) * horizon + 1 : i * horizon] * loadings'
-                               + onwards * append_row(u[last], own_sd * normal_matrix_rng(horizon, S));
-    counts[i] = to_matrix(to_vector(count_rng(at_risk, to_vector(state), extra)), horizon, S);
+  array[count] matrix[horizon, S] states;
+  for (i in 1 : count) {
+    states[i] = level[last + 1 : T] + factors[(i - 1) * horizon + 1 : i * horizon] * loadings'
+                + onwards * append_row(u[last], own_sd * normal_matrix_rng(horizon, S));
   }
-  return counts;
+  return states;
+}
+
+/** Counts at a table of states. `at_risk` is stacked segment by segment. */
+matrix joint_counts_rng(array[] int at_risk, matrix state, vector extra) {
+  return to_matrix(to_vector(count_rng(at_risk, to_vector(state), extra)), rows(state), cols(state));
+}
+
+/** Those two in one. Released models' copies may call it. */
+array[] matrix joint_futures_rng(int futures, int horizon, array[,] int obligors, vector extra,
+                                 matrix level, matrix F, matrix loadings, vector phi, matrix u,
+                                 real own_phi, real own_sd) {
+  array[futures] matrix[horizon, cols(u)] found = joint_states_rng(futures, horizon, level, F, loadings, phi,
+                                                                   u, own_phi, own_sd);
+  array[horizon * cols(u)] int at_risk = stacked(obligors[rows(u) - horizon + 1 : rows(u)]);
+  for (i in 1 : futures) {
+    found[i] = joint_counts_rng(at_risk, found[i], extra);
+  }
+  return found;
 }
 
 /** Each segment's long-run autocovariance at lags 0 to L - 1. See long_run_autocovariance. */

@@ -127,13 +127,27 @@ vector easy_levels_lp(vector z, matrix loadings, vector phi, real own_phi, real 
   return outline[ : , 1] + spread .* moved;
 }
 
+/** Values that are stacked for S segments, cut to the T periods that are sampled. */
+vector sampled_part(vector cells, int T, int S) {
+  int every = rows(cells) %/% S;
+  matrix[every, S] table = to_matrix(cells, every, S);
+  return to_vector(table[1 : T]);
+}
+
+/** filled_up, for a path in each column. */
+matrix columns_filled_up(matrix x, int T) {
+  return append_row(x, rep_matrix(-2, T - rows(x), cols(x)));
+}
+
 /** A factor with sd 1. `rest` is the part of the state that is already made. */
 vector easy_factor_lp(vector z, vector loading, real phi, real own_phi, real own_sd, matrix rest,
                       matrix pseudo) {
-  int T = rows(rest);
+  int T = rows(z);
   int S = cols(rest);
-  matrix[T, S] residual = to_matrix(pseudo[ : , 1], T, S) - rest;
-  matrix[T * S, 2] seen = seen_through_own_path(pseudo[ : , 2], own_phi, own_sd);
+  vector[T * S] guess = sampled_part(pseudo[ : , 1], T, S);
+  vector[T * S] info = sampled_part(pseudo[ : , 2], T, S);
+  matrix[T, S] residual = to_matrix(guess, T, S) - rest[1 : T];
+  matrix[T * S, 2] seen = seen_through_own_path(info, own_phi, own_sd);
   matrix[T, S] on_level = to_matrix(seen[ : , 1], T, S);
   matrix[T, S] slope = to_matrix(seen[ : , 2], T, S);
   // The harmonic mean, since no step into a period without a count is seen.
@@ -148,7 +162,8 @@ vector easy_factor_lp(vector z, vector loading, real phi, real own_phi, real own
   vector[T - 1] off_diagonal = -phi * tau - links;
   vector[T] pull = (on_level .* residual) * loading + append_row(0, steps) - append_row(steps, 0);
   vector[T + 1] mapped = tridiagonal_normal(z, diagonal, off_diagonal, pull);
-  return with_volume_lp(mapped);
+  vector[T] factor = with_volume_lp(mapped);
+  return filled_up(factor, rows(rest));
 }
 
 /**
@@ -157,7 +172,7 @@ vector easy_factor_lp(vector z, vector loading, real phi, real own_phi, real own
  */
 matrix easy_factors_lp(matrix z, matrix loadings, vector phi, real noise_sd, matrix level,
                        matrix pseudo, matrix outline) {
-  int T = rows(z);
+  int T = rows(level);
   int R = cols(z);
   int S = rows(loadings);
   matrix[T, S] seen = to_matrix(ceil(fmin(pseudo[ : , 2], 1)), T, S);
@@ -187,17 +202,23 @@ matrix easy_own_paths_lp(matrix z, real own_phi, real own_sd, matrix rest, matri
   vector[N] inner = to_vector(rep_matrix(1 - one_hot_vector(T, 1) - one_hot_vector(T, T), S));
   vector[N] linked = to_vector(rep_matrix(1 - one_hot_vector(T, T), S));
   vector[N] flat = to_vector(z);
-  vector[N] diagonal = pseudo[ : , 2] + tau + tau * square(own_phi) * inner;
+  vector[N] guess = sampled_part(pseudo[ : , 1], T, S);
+  vector[N] info = sampled_part(pseudo[ : , 2], T, S);
+  vector[N] diagonal = info + tau + tau * square(own_phi) * inner;
   vector[N - 1] off_diagonal = -own_phi * tau * head(linked, N - 1);
-  vector[N] pull = pseudo[ : , 2] .* (pseudo[ : , 1] - to_vector(rest));
+  vector[N] pull = info .* (guess - to_vector(rest[1 : T]));
   vector[N + 1] mapped = tridiagonal_normal(flat, diagonal, off_diagonal, pull);
-  return to_matrix(with_volume_lp(mapped), T, S);
+  matrix[T, S] paths = to_matrix(with_volume_lp(mapped), T, S);
+  return columns_filled_up(paths, rows(rest));
 }
 
 /** Noise that is independent between all periods and segments. */
 matrix easy_noise_lp(matrix z, real noise_sd, matrix rest, matrix pseudo) {
-  vector[size(z)] variance = inv(pseudo[ : , 2] + inv_square(noise_sd));
+  vector[size(z)] guess = sampled_part(pseudo[ : , 1], rows(z), cols(z));
+  vector[size(z)] info = sampled_part(pseudo[ : , 2], rows(z), cols(z));
+  vector[size(z)] variance = inv(info + inv_square(noise_sd));
   target += 0.5 * sum(log(variance));
-  return to_matrix(variance .* pseudo[ : , 2] .* (pseudo[ : , 1] - to_vector(rest))
-                   + sqrt(variance) .* to_vector(z), rows(z), cols(z));
+  matrix[rows(z), cols(z)] noise = to_matrix(variance .* info .* (guess - to_vector(rest[1 : rows(z)]))
+                                             + sqrt(variance) .* to_vector(z), rows(z), cols(z));
+  return columns_filled_up(noise, rows(rest));
 }

@@ -179,3 +179,32 @@ vector kernel_ahead_terms(vector log_lik, int last, array[] int defaults, array[
   }
   return ahead;
 }
+
+/** One continuation of a draw: the state in the last `horizon` periods, by the same recursion. */
+vector kernel_states_rng(int horizon, vector y, vector x, real stationary_sd, real decay) {
+  int T = rows(y);
+  int last = T - horizon;
+  vector[horizon] shocks = to_vector(normal_rng(zeros_vector(horizon), 1));
+  vector[T] u = square(stationary_sd) * correlation(lags(T), decay);
+  vector[T] v = u;
+  vector[T] predicted = zeros_vector(T);
+  vector[horizon] states;
+  for (t in 1 : T) {
+    int m = T - t;
+    real variance = u[1];
+    real innovation = x[t] - predicted[t];
+    if (t > last) {
+      innovation = sqrt(variance) * shocks[t - last];
+      states[t - last] = y[t] - x[t] + predicted[t] + innovation;
+    }
+    if (m > 0) {
+      vector[m] u_old = u[1 : m];
+      vector[m] v_old = v[2 : m + 1];
+      real reflection = v_old[1] / variance;
+      predicted[t + 1 : T] = predicted[t + 1 : T] + innovation / variance * u[2 : m + 1];
+      u[1 : m] = u_old - reflection * v_old;
+      v[1 : m] = v_old - reflection * u_old;
+    }
+  }
+  return states;
+}

@@ -82,18 +82,22 @@ vector student_ahead_terms_rng(vector log_lik, int last, array[] int defaults, a
   return ahead;
 }
 
+/** As ar1_states_rng. */
+matrix student_states_rng(int count, int horizon, vector y, vector x, real nu, real phi, real stationary_sd) {
+  int last = rows(y) - horizon;
+  real scale = student_scale(nu, stationary_sd * sqrt(1 - square(phi)));
+  matrix[count, horizon] states;
+  vector[count] path = rep_vector(x[last], count);
+  for (h in 1 : horizon) {
+    path = to_vector(student_t_rng(nu, phi * path, scale));
+    states[ : , h] = y[last + h] - x[last + h] + path;
+  }
+  return states;
+}
+
 /** As ar1_futures_rng. */
 matrix student_futures_rng(int futures, int horizon, array[] int obligors, vector y, vector x, real nu,
                            real phi, real stationary_sd, vector extra) {
-  int last = rows(y) - horizon;
-  real scale = student_scale(nu, stationary_sd * sqrt(1 - square(phi)));
-  matrix[futures, horizon] counts;
-  vector[futures] path = rep_vector(x[last], futures);
-  for (h in 1 : horizon) {
-    path = to_vector(student_t_rng(nu, phi * path, scale));
-    vector[futures] state = y[last + h] - x[last + h] + path;
-    array[futures] int at_risk = rep_array(obligors[last + h], futures);
-    counts[ : , h] = to_vector(count_rng(at_risk, state, extra));
-  }
-  return counts;
+  matrix[futures, horizon] states = student_states_rng(futures, horizon, y, x, nu, phi, stationary_sd);
+  return counts_at_rng(futures, obligors, states, extra);
 }

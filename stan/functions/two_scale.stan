@@ -5,7 +5,7 @@
 
 /** The slow path, made from z as easy_to_sample_lp makes a path, before the fast one is known. */
 vector easy_slow_path_lp(vector z, real level, vector phi, vector sd, matrix pseudo) {
-  matrix[rows(z), 1] rest = rep_matrix(level, rows(z), 1);
+  matrix[rows(pseudo), 1] rest = rep_matrix(level, rows(pseudo), 1);
   vector[1] loading = sd[1 : 1];
   target += rows(z) * log(sd[1]);
   return sd[1] * easy_factor_lp(z, loading, phi[1], phi[2], sd[2], rest, pseudo);
@@ -57,20 +57,23 @@ vector two_scale_ahead_terms_rng(vector log_lik, int last, array[] int defaults,
   return ahead;
 }
 
-/** As ar1_futures_rng, from the two states `start`. */
-matrix two_scale_futures_rng(int futures, int horizon, array[] int obligors, vector level, vector start,
-                             vector phi, vector sd, vector extra) {
-  int last = rows(level) - horizon;
+/** As ar1_states_rng, from the two states `start`. */
+matrix two_scale_states_rng(int count, int horizon, vector level, vector start, vector phi, vector sd) {
   vector[2] step_sd = sd .* sqrt(1 - square(phi));
-  matrix[futures, horizon] counts;
-  vector[futures] slow = rep_vector(start[1], futures);
-  vector[futures] fast = rep_vector(start[2], futures);
+  matrix[count, horizon] states;
+  vector[count] slow = rep_vector(start[1], count);
+  vector[count] fast = rep_vector(start[2], count);
   for (h in 1 : horizon) {
     slow = to_vector(normal_rng(phi[1] * slow, step_sd[1]));
     fast = to_vector(normal_rng(phi[2] * fast, step_sd[2]));
-    vector[futures] state = level[last + h] + slow + fast;
-    array[futures] int at_risk = rep_array(obligors[last + h], futures);
-    counts[ : , h] = to_vector(count_rng(at_risk, state, extra));
+    states[ : , h] = level[rows(level) - horizon + h] + slow + fast;
   }
-  return counts;
+  return states;
+}
+
+/** As ar1_futures_rng. */
+matrix two_scale_futures_rng(int futures, int horizon, array[] int obligors, vector level, vector start,
+                             vector phi, vector sd, vector extra) {
+  matrix[futures, horizon] states = two_scale_states_rng(futures, horizon, level, start, phi, sd);
+  return counts_at_rng(futures, obligors, states, extra);
 }

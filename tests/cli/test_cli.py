@@ -1,13 +1,17 @@
+import inspect
 import io
 import json
+import re
 import subprocess
 import sys
 
 import pandas as pd
 import pytest
 from helpers import ALL_MODELS, CONSTANT_RATE, QUICK_FLAGS, cli, cli_json, in_a_process
+from promises import surface
 
 import creditstan
+from creditstan.cli.commands import group
 
 
 def test_check():
@@ -96,6 +100,26 @@ def test_bad_input_gets_one_line_and_exit_2(arguments, phrase):
     run = cli(*arguments, "--json")
     assert (run.returncode, run.stdout) == (2, "")
     assert phrase in run.stderr and len(run.stderr.splitlines()) == 1
+
+
+def test_help_leads_with_few_options_and_loses_none():
+    text = cli("forecast", "--help").stdout
+    first = text.split("Options:")[1].split("\n\n")[0]
+    assert "--model " in first and "--out" in first and first.count("\n  -") <= 10
+    assert all(f" {p.opts[-1]}" in text for p in group.commands["forecast"].params[1:])
+
+
+@pytest.mark.parametrize("name", sorted(set(surface.functions()) & set(creditstan.__all__)))
+def test_help_in_python_explains_every_keyword(name):
+    keywords = set(surface.functions()[name]) - {"path"}
+    explained = re.findall(r"(?m)^    (\w+): \S", inspect.getdoc(getattr(creditstan, name)))
+    assert set(explained) == keywords
+
+
+def test_a_misspelt_keyword_names_the_nearest():
+    for wrong, right in (("scenario", "scenarios"), ("chain", "chains")):
+        with pytest.raises(TypeError, match=f"forecast.*{wrong!r}; did you mean {right!r}"):
+            creditstan.forecast("example-annual", **{wrong: 1})
 
 
 def test_help_imports_nothing_heavy():

@@ -26,7 +26,7 @@ def test_a_stored_fit_opens_in_arviz_and_whole_in_creditstan(annual, tmp_path):
         summary = arviz_stats.summary(tree, var_names=["rho"], round_to="none")
         assert np.isfinite(arviz_stats.loo(tree).elpd)
         assert tree["log_likelihood"]["log_lik"].dims == ("chain", "draw", "period")
-        assert (tree.attrs["format_version"], tree.attrs["seed"]) == (2, 7)
+        assert (tree.attrs["format_version"], tree.attrs["seed"]) == (3, 7)
         assert json.loads(tree.attrs["settings"])["draws"] == 300
         assert "stanli" in json.loads(tree.attrs["versions"])["engine"]
     close(summary.loc["rho", "mean"], fit.table.loc["rho", "mean"], rtol=1e-9)

@@ -41,7 +41,9 @@ def wrong(name, folder):
     "model", [*MODELS, *(pytest.param(name, marks=pytest.mark.slow) for name in JOINT_MODELS)]
 )
 def test_bundled_and_plain_models_keep_the_contract(model):
-    assert failed(model) == failed(STAN_FOLDER / "plain" / f"{model}.stan") == []
+    table = creditstan.verify(model).table
+    assert table["passed"].all() and failed(STAN_FOLDER / "plain" / f"{model}.stan") == []
+    assert table["detail"]["unsampled"].startswith("It forecasts from finished draws")
     program = load_program(model)
     assert program.is_bundled, f"put this in stan/verified.txt: {program.checksum} {model}"
 

@@ -9,8 +9,8 @@ from scipy import signal, special, stats
 
 import creditstan
 from creditstan import theory
-from creditstan.infer.engines.draws import Draws
-from creditstan.predict.tail import cohort_defaults, tail_table
+from creditstan.infer.futures import in_a_cohort
+from creditstan.predict.tail import tail_table
 from creditstan.theory import paths
 from creditstan.theory.paths import variance_parts
 
@@ -61,8 +61,7 @@ def test_covariances_against_the_exact_distributions():
 
 def test_a_cohort_defaults_only_once():
     rng = np.random.default_rng(4)
-    draws = Draws({"defaults_rep": rng.binomial(50, 0.2, (4, 20_000, 6))}, {})
-    counts = cohort_defaults(draws, 5, 50, rng)[..., -1]
+    counts = in_a_cohort(rng.binomial(50, 0.2, (80_000, 5)), 50, rng)[..., -1]
     law = stats.binom(50, 1 - 0.8**5)
     close([counts.mean(), counts.var()], law.stats(), rtol=0.015)
 

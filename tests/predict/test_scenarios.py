@@ -218,7 +218,7 @@ def own_file(tmp_path):
         STAN_FOLDER / "ou_binomial.stan",
         tmp_path / "own.stan",
         ("  vector[2] prior_mu;", "vector[T] unemployment; real usual; vector[2] prior_mu;"),
-        ("vector[T] z_raw;", "vector[T] z_raw; real slope;"),
+        ("vector[T - unsampled] z_raw;", "vector[T - unsampled] z_raw; real slope;"),
         ("real lprior = ", "real lprior = normal_lpdf(slope | 0, 0.2) + "),
         ("y = mu + x;", "y = mu + slope * (unemployment - usual) + x;"),
     )

@@ -179,10 +179,12 @@ def test_sweep_says_when_a_program_ignores_the_scale(tmp_path):
     assert any("does not use `prior_scale`" in warning for warning in swept.warnings)
 
 
-def test_rank_joins_equal_targets_and_refuses_others(compared, reweighted):
-    again = creditstan.compare(TABLE, reweighted, **OPTIONS)
+def test_rank_joins_equal_targets_and_refuses_others(reweighted):
+    options = QUICK | {"lfo_from": 2019}
+    compared = creditstan.compare(TABLE, [CONSTANT_RATE, reweighted], **options)
+    again = creditstan.compare(TABLE, reweighted, **options)
     assert len(creditstan.rank(first=compared, second=again).table) == 3
     for other in ({"normalise": 3000}, {"lfo_from": 2015}):
-        different = creditstan.compare(TABLE, reweighted, **{**OPTIONS, **other})
+        different = creditstan.compare(TABLE, reweighted, **options | other)
         with pytest.raises(creditstan.InputError, match="different targets"):
             creditstan.rank(raw=compared, other=different)

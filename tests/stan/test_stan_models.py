@@ -76,7 +76,7 @@ class Probe:
         self.name, program = name, load_program(name)
         self.priors = {parameter: PRIORS[parameter] for parameter in program.priors}
         data = {"T": T, "obligors": OBLIGORS, "defaults": DEFAULTS, "weight": WEIGHT}
-        data |= {"prior_scale": 2, "period_months": 3, "futures": 0, "horizon": 0}
+        data |= {"prior_scale": 2, "period_months": 3, "futures": 0, "horizon": 0, "unsampled": 0}
         data |= {"P": 2, "covariates": COVARIATES}
         data |= {f"want_log_lik{kind}": 1 for kind in ("", "_loo", "_ahead")}
         data |= {f"prior_{parameter}": entry[0] for parameter, entry in self.priors.items()}

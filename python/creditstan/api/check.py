@@ -12,7 +12,7 @@ from creditstan.data.portfolio.columns import Form, looks_like_a_portfolio
 from creditstan.data.portfolio.holdings import read_portfolio
 from creditstan.data.reader import Table, read, table_cells
 from creditstan.errors import InputError
-from creditstan.options import CovariateOptions, ReadOptions, refuse_unknown, subset
+from creditstan.options import CovariateOptions, ReadOptions, command, subset
 
 _ANY = Form(
     ("exposure",), ("segment", "pd", "lgd", "count", "maturity", "rate"), "", "--portfolio-"
@@ -32,14 +32,19 @@ class PortfolioOverview(Overview):
         return {"check": self.table, "check-clean": self.clean}
 
 
+@command
 def check(
     data: Table,
     *,
     portfolio_columns: Mapping[str, str] | None = None,
     **options: Unpack[CovariateOptions],
 ) -> Overview:
-    """Read and validate a default history or a portfolio, and say how it was read."""
-    refuse_unknown(options, CovariateOptions)
+    """Read and validate a default history or a portfolio, and say how it was read.
+
+    Args:
+        data: A default history or a portfolio: a path or a DataFrame.
+        portfolio_columns: A portfolio's columns by their role, such as {"exposure": "ead"}.
+    """
     if not portfolio_columns:
         try:
             return overview(read(data, only_looking=True, **options))

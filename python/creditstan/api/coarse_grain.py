@@ -18,7 +18,7 @@ from creditstan.infer.health import troubles
 from creditstan.infer.stored_fit import from_tree
 from creditstan.model.contract import LONG_RUN_OUTPUTS
 from creditstan.model.soundness import Use
-from creditstan.options import FitOptions, refuse_unknown
+from creditstan.options import FitOptions, command
 from creditstan.predict.between_segments import Between, correlations_by_horizon, tables
 from creditstan.predict.coarse_graining import (
     MIN_BLOCKS,
@@ -45,6 +45,7 @@ class CoarseGraining(Result):
         return {self._stem: self.table} | {f"{self._stem}-{n}": table for n, table in more.items()}
 
 
+@command
 def coarse_grain(
     data: Table | Fit,
     model: PathLike = DEFAULT_MODEL,
@@ -52,12 +53,14 @@ def coarse_grain(
     scales: Sequence[int] | None = None,
     **options: Unpack[FitOptions],
 ) -> CoarseGraining:
-    """Fit `model` at the data's frequency and carry its `pd` to horizons of `scales` months.
+    """Fit a model at the data's frequency, and carry its `pd` to longer horizons.
 
-    A `Fit`, or the path of a stored one, is used as it is.
+    Args:
+        data: A default history, or a `Fit` or its file, whose draws are then used.
+        model: A bundled model's name, or a Stan file.
+        scales: The horizons in months.
     """
-    refuse_unknown(options, FitOptions)
-    bound, warnings, earlier = bind_or_reuse(data, model, options, resamples=False)
+    (bound,), warnings, earlier = bind_or_reuse(data, model, options, predicts=False)
     bound.program.require(Use.PD)
     blocks, block_warnings = blocks_by_horizon(bound.panel, scales)
     if earlier:

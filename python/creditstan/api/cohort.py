@@ -22,6 +22,7 @@ from creditstan.data.reader import History, Table, check_choices, listed_names
 from creditstan.data.record_kinds import EVENTS, LOANS, RATINGS
 from creditstan.errors import InputError
 from creditstan.files import PathLike, write_csv
+from creditstan.options import command
 
 States = Sequence[str] | str | int | None
 
@@ -52,6 +53,7 @@ class Cohorts(Overview):
         return [table]
 
 
+@command
 def cohort(
     data: Table,
     months: int = 12,
@@ -70,8 +72,20 @@ def cohort(
 ) -> Cohorts:
     """Obligors and defaults by period, from a rating history, a loan tape, or a list of events.
 
-    `columns` names the id, date and state of a history, or the start, end and default of a tape.
-    Events need a table of the number `at_risk`. `start` and `end` say what the file covers.
+    Args:
+        data: The records: a path or a DataFrame.
+        months: The length of a period: 1, 3, 6 or 12.
+        columns: The id, date and state of a history, or the start, end and default of a tape.
+        default_states: The states that mean default; by default the usual ones, such as D.
+        exit_states: The states that mean leaving; by default the usual ones, such as NR.
+        remove_exits: Do not count an obligor as at risk in the period in which it leaves.
+        snapshots: An obligor that is no longer listed has left.
+        at_risk: For a list of events, a table of the obligors by period.
+        start: The first period that the file covers.
+        end: The last period that the file covers.
+        sheet: The workbook's sheet, or the file within a zip.
+        encoding: A legacy code page, such as cp1250.
+        date_order: "day-first" or "month-first".
     """
     formats: dict[str, Any] = {"encoding": encoding, "date_order": date_order}
     check_choices(formats)

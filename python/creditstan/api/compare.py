@@ -13,10 +13,11 @@ from creditstan.diagnostics import Notice, sentences
 from creditstan.errors import InputError
 from creditstan.infer.fitter import Fitter
 from creditstan.infer.pointwise import HIGHER_IS_BETTER
+from creditstan.infer.posterior import Posterior
 from creditstan.infer.refitting.leave_future_out import predicted_periods
 from creditstan.model.defaults import model_list
 from creditstan.model.soundness import Use
-from creditstan.options import ManyFitOptions, refuse_unknown
+from creditstan.options import ManyFitOptions, command
 from creditstan.result import Result
 from creditstan.score.block_prediction import aligned_blocks
 from creditstan.score.block_scores import block_scores, with_whole_segments
@@ -57,6 +58,7 @@ def gains_document(gains: pd.DataFrame) -> dict[Any, Any]:
     return {name: rows.drop(columns="segment").to_dict("index") for name, rows in by_segment}
 
 
+@command
 def compare(
     data: Table,
     models: Models = None,
@@ -68,10 +70,14 @@ def compare(
 ) -> Comparison:
     """Rank models by leave-future-out, beside leave-one-out, WAIC, WBIC and the evidence.
 
-    With `months`, rank them by how well they predict blocks of that length instead: each
-    coarse-grained, and each fitted to the blocks directly. Of several segments, that is the total.
+    Args:
+        data: A default history: a path, a DataFrame, or the name of a bundled example.
+        models: Names or Stan files; by default those that suit the data.
+        lfo_from: The first period that leave-future-out predicts; by default the last 30% are.
+        exact: Always refit, and never reweight.
+        months: Rank them by how well they predict blocks of this length instead, both
+            coarse-grained and fitted to the blocks. Of several segments, the total is predicted.
     """
-    refuse_unknown(options, ManyFitOptions)
     if months is not None:
         return _compare_blocks(data, models, months, lfo_from, exact, options)
     bound, warnings = read_and_bind(data, models, options, separately=True)
@@ -80,7 +86,10 @@ def compare(
         model.program.require(Use.HOLDING_OUT, Use.SCORES)
     with Fitter(f"Comparing on {bound[0].settings.engine}", options) as runner:
         scored = runner.gather_survivors(
-            {model.name: partial(score_model, runner, model, periods, exact) for model in bound}
+            {
+                model.name: partial(score_model, Posterior(runner, model), periods, exact)
+                for model in bound
+            }
         )
     record = {**provenance(bound[0]), "failed": [m.name for m in bound if m.name not in scored]}
     ranking, separate = Ranking(scored), [model.name for model in bound if model.is_separate]

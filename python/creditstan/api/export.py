@@ -13,7 +13,7 @@ from creditstan.data.reader import Table
 from creditstan.diagnostics import sentences
 from creditstan.files import PathLike, to_json, write_bytes
 from creditstan.model.task import StanData
-from creditstan.options import FitOptions, refuse_unknown
+from creditstan.options import FitOptions, command
 from creditstan.result import Result
 
 
@@ -37,6 +37,7 @@ class StanInputs(Result):
         return written
 
 
+@command
 def export(
     data: Table,
     model: PathLike = DEFAULT_MODEL,
@@ -44,8 +45,13 @@ def export(
     prior_scale: float = 1.0,
     **options: Unpack[FitOptions],
 ) -> StanInputs:
-    """The Stan source and data that `fit` would run."""
-    refuse_unknown(options, FitOptions)
+    """The Stan source and data that `fit` would run.
+
+    Args:
+        data: A default history: a path, a DataFrame, or the name of a bundled example.
+        model: A bundled model's name, or a Stan file.
+        prior_scale: Widen the priors by this factor.
+    """
     (bound,), warnings = read_and_bind(data, model, options)
     require_scale(bound, prior_scale)
     task = bound.task(scale=prior_scale)

@@ -34,7 +34,7 @@ from creditstan.model.binding import Model
 from creditstan.model.priors import stated_priors
 from creditstan.model.soundness import Use
 from creditstan.model.task import Task
-from creditstan.options import FitOptions, UnsetNumber, UnsetText, refuse_unknown
+from creditstan.options import FitOptions, UnsetNumber, UnsetText, command
 from creditstan.result import Result
 
 DEFAULT_MODEL, DEFAULT_SCALE = UnsetText("ou_binomial"), UnsetNumber(1)
@@ -61,7 +61,7 @@ class Fit(Result):
 
     def to_arviz(self) -> Any:
         """The draws in the form that the installed ArviZ takes, whether 0.x or 1.x."""
-        tree = stored_fit.for_arviz(self.draws)
+        tree = stored_fit.for_arviz(self.draws).drop_nodes(stored_fit.RAW_GROUP, errors="ignore")
         # A missing period is no observation, and its constant term would stop ArviZ 1's `loo`.
         observed = np.flatnonzero(stored_fit.stored_panel(tree).informative)
         for group in {"log_likelihood", "observed_data", "posterior_predictive"} & {*tree.children}:
@@ -80,6 +80,7 @@ class Fit(Result):
         return [path]
 
 
+@command
 def fit(
     data: Table,
     model: PathLike = DEFAULT_MODEL,
@@ -91,10 +92,13 @@ def fit(
 ) -> Fit:
     """Sample the posterior of a bundled model, or of any Stan file that keeps the contract.
 
-    With `map`, also find the posterior mode of the hyperparameters. With `prior_only`, the counts
-    get no weight, and the result has those that the prior predicts.
+    Args:
+        data: A default history: a path, a DataFrame, or the name of a bundled example.
+        model: A bundled model's name, or a Stan file.
+        prior_scale: Widen the priors by this factor.
+        map: Also find the posterior mode of the hyperparameters.
+        prior_only: Give the counts no weight, and report those that the prior predicts.
     """
-    refuse_unknown(options, FitOptions)
     (bound,), notices = read_and_bind(data, model, options)
     require_scale(bound, prior_scale)
     if map and prior_only:

@@ -19,7 +19,12 @@ from creditstan.infer.engines.choice import get_engine, needs_cmdstan, resolve_e
 from creditstan.infer.execution.pool import isolated
 from creditstan.infer.verifying.verification import verified
 from creditstan.model.binding import MIN_PERIODS, Model
-from creditstan.model.defaults import default_models, sampler_defaults, superseded_warnings
+from creditstan.model.defaults import (
+    default_models,
+    sampler_defaults,
+    superseded_warnings,
+    usual_mixture,
+)
 from creditstan.model.own_data import check_constants
 from creditstan.model.priors import check_overrides
 from creditstan.model.program import Program, load_program
@@ -27,6 +32,7 @@ from creditstan.model.task import Settings
 from creditstan.options import CovariateOptions, Unset, subset
 
 Models = PathLike | Sequence[PathLike] | None
+AUTO = "auto"
 
 
 def bind(panel: Panel, models: Models, options: Mapping[str, Any]) -> list[Model]:
@@ -134,13 +140,17 @@ def read_and_bind(
     *,
     separately: bool = False,
     jointly: bool = False,
+    may_choose: bool = False,
 ) -> tuple[list[Model], list[Notice]]:
     """The models bound to the chosen series of `data`, and the reader's warnings.
 
     `separately` lets a model of one segment stand for its fits to each of several. `jointly` takes
-    all the segments even if no joint model is named.
+    all the segments even if no joint model is named, as does `AUTO` where it `may_choose`.
     """
-    panel, warnings = read_for(data, models, options, jointly)
+    is_auto = may_choose and models == AUTO
+    panel, warnings = read_for(data, None if is_auto else models, options, jointly or is_auto)
+    if is_auto:
+        models = usual_mixture(panel)
     if isinstance(models, Unset) and (panel.chosen or panel.is_joint):
         models = default_models(panel)[-1]
     bound = bind(panel, models, options)

@@ -10,12 +10,17 @@ from creditstan.errors import InputError
 from creditstan.files import PathLike, write_bytes
 from creditstan.model.defaults import default_priors, read_defaults
 from creditstan.model.program import STAN_FOLDER, bundled_files, load_program
+from creditstan.options import command
 
 
+@command
 def new(file: PathLike, model: str = "ou_binomial", *, plain: bool = False) -> list[Path]:
-    """Write `file`, and add its priors to the defaults.toml beside it. Returns both paths.
+    """Copy a bundled model to edit, with its priors in a defaults.toml. Returns both paths.
 
-    With `plain`, the copy is the same model in textbook Stan with no includes.
+    Args:
+        file: Where to write the copy.
+        model: The bundled model to copy.
+        plain: Write it in textbook Stan with no includes, which samples slower.
     """
     path, known = Path(file).expanduser(), [original.stem for original in bundled_files()]
     if model not in known:

@@ -31,15 +31,14 @@ def bind_or_reuse(
     data: Table | Fit,
     model: PathLike,
     options: Mapping[str, Any],
-    resamples: bool,
+    predicts: bool,
     jointly: bool = False,
-) -> tuple[Model, list[Notice], Fit | None]:
-    """The one model of a command, warnings, and the fit that it comes from, if it does."""
+) -> tuple[list[Model], list[Notice], Fit | None]:
+    """A command's models, warnings, and the fit that they come from, if they do."""
     if is_stored_fit(data):
         data = load_fit(data)
     if not isinstance(data, Fit):
-        (bound,), warnings = read_and_bind(data, model, options, jointly=jointly)
-        return bound, warnings, None
+        return *read_and_bind(data, model, options, jointly=jointly, may_choose=predicts), None
     record, panel = data.to_dict(), stored_panel(data.draws)
     if record.get("prior_only"):
         raise InputError("this fit is of the prior alone; fit the model without --prior-only")
@@ -47,7 +46,7 @@ def bind_or_reuse(
     fixed = [*subset(options, CovariateOptions), *filter(options.get, ("priors", "constants"))]
     fixed += (
         []
-        if resamples
+        if predicts
         else [n for n in subset(options, Settings) if options[n] not in (stored[n], "auto")]
     )
     if not isinstance(model, Unset) and Path(model).stem != record["model"]:
@@ -63,7 +62,7 @@ def bind_or_reuse(
     priors = record.get("stated_priors") or _as_stated(program, record["priors"], panel)
     bound = Model(program, panel, priors, settings, constants=record.get("constants", {}))
     bound = verified(bound, options.get("progress", False))
-    return bound, [*data.warnings, *soundness_warnings([bound])], data
+    return [bound], [*data.warnings, *soundness_warnings([bound])], data
 
 
 def _as_stated(program: Program, used: Overrides, panel: Panel) -> Overrides:

@@ -18,6 +18,7 @@ from creditstan.infer.execution.sampling import sample
 from creditstan.model.program import load_program
 from creditstan.model.soundness import Use
 from creditstan.model.task import Task
+from creditstan.options import command
 from creditstan.theory.simulation import (
     DEFAULT_OBLIGORS,
     SIMULATED_MODELS,
@@ -26,6 +27,7 @@ from creditstan.theory.simulation import (
 )
 
 
+@command
 def simulate(
     model: PathLike = "ou_binomial",
     *,
@@ -35,11 +37,16 @@ def simulate(
     start: str | int | None = None,
     seed: int = 1,
 ) -> pd.DataFrame:
-    """A clean table in a segment named `simulated`.
+    """A simulated history, as a clean table in a segment named `simulated`.
 
-    `start` sets the frequency too: 1981, 1981-Q1 or 1981-01. `obligors` is one number, or the
-    first and the last of a straight line. `phi` and `sigma` describe one month. For a Stan file,
-    parameters that are not given come from its prior, and `attrs["parameters"]` has those used.
+    Args:
+        model: A bundled model's name, or a Stan file.
+        periods: How many periods.
+        obligors: One number, or the first and the last of a straight line.
+        parameters: Values by name; `phi` and `sigma` describe one month. A Stan file draws the
+            others from its prior, and `attrs["parameters"]` has those used.
+        start: The first period, which sets the frequency too: 1981, 1981-Q1 or 1981-01.
+        seed: The random seed; 1 by default.
     """
     shape: dict[str, Any] = {"periods": periods, "obligors": obligors, "start": start, "seed": seed}
     if model in SIMULATED_MODELS:

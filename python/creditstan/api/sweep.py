@@ -15,14 +15,14 @@ from creditstan.diagnostics import sentences
 from creditstan.errors import InputError
 from creditstan.infer.fitter import Fitter
 from creditstan.infer.pointwise import is_clear
+from creditstan.infer.posterior import Posterior
 from creditstan.infer.refitting.leave_future_out import (
     HINDSIGHT,
     FutureScores,
-    leave_future_out,
     predicted_periods,
 )
 from creditstan.model.soundness import Use
-from creditstan.options import ManyFitOptions, refuse_unknown
+from creditstan.options import ManyFitOptions, command
 from creditstan.result import Result
 
 PAPER_SCALES = (1, 2, 3, 4, 5, 10, 20)
@@ -54,6 +54,7 @@ class Sweep(Result):
         return {**self._record, "models": models, "verdict": self.verdict}
 
 
+@command
 def sweep(
     data: Table,
     models: Models = None,
@@ -63,8 +64,15 @@ def sweep(
     exact: bool = False,
     **options: Unpack[ManyFitOptions],
 ) -> Sweep:
-    """Leave-future-out with each model's priors widened by each of `scales`."""
-    refuse_unknown(options, ManyFitOptions)
+    """Leave-future-out with each model's priors widened.
+
+    Args:
+        data: A default history: a path, a DataFrame, or the name of a bundled example.
+        models: Names or Stan files; by default those that suit the data.
+        scales: The factors by which to widen the priors.
+        lfo_from: The first period that leave-future-out predicts; by default the last 30% are.
+        exact: Always refit, and never reweight.
+    """
     ordered = checked_scales(scales)
     bound, warnings = read_and_bind(data, models, options, separately=True)
     periods = predicted_periods(bound[0].panel, lfo_from)
@@ -72,7 +80,10 @@ def sweep(
         model.program.require(Use.HOLDING_OUT, Use.SCORES)
     with Fitter(f"Sweeping on {bound[0].settings.engine}", options) as runner:
         swept = runner.gather_survivors(
-            {m.name: partial(leave_future_out, runner, m, periods, ordered, exact) for m in bound}
+            {
+                m.name: partial(Posterior(runner, m).ahead_scores, periods, ordered, exact)
+                for m in bound
+            }
         )
     record = {
         **provenance(bound[0]),

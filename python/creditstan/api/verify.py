@@ -15,7 +15,7 @@ from creditstan.infer.verifying.trial import (
 )
 from creditstan.infer.verifying.verification import run_checks, verify_model
 from creditstan.model.soundness import Use
-from creditstan.options import FitOptions, refuse_unknown
+from creditstan.options import FitOptions, command
 from creditstan.result import Result
 from creditstan.theory.simulation import simulate_bundled
 
@@ -31,12 +31,14 @@ class Verdict(Result):
     _record: dict[str, Any]
 
 
+@command
 def verify(model: PathLike, data: Table | None = None, **options: Unpack[FitOptions]) -> Verdict:
     """Test what a Stan program does against the contract, on a small invented history.
 
-    That history has the frequency of `data`, or else is quarterly.
+    Args:
+        model: A bundled model's name, or a Stan file.
+        data: A history whose frequency the invented one takes; otherwise it is quarterly.
     """
-    refuse_unknown(options, FitOptions)
     table = simulate_bundled(periods=12, start="2000-Q1") if data is None else data
     panel, _ = read_for(table, model, options)
     (bound,) = load_unverified(panel, model, options)

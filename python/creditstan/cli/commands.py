@@ -8,14 +8,18 @@ import click
 import creditstan
 from creditstan.cli import arguments as shared
 from creditstan.cli.creditriskplus import creditriskplus
+from creditstan.cli.help import Group
 from creditstan.cli.running import run
 from creditstan.cli.studies import study
 
 data = click.argument("data")
+_ONE_MODEL = "A name, a .stan file, or auto for the report's choice."
 _PORTFOLIO = "Segment, exposure, and optionally lgd, count, maturity and rate."
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.group(
+    cls=Group, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100}
+)
 @click.version_option(creditstan.__version__)
 def group() -> None:
     """Stan models of default counts over time.
@@ -136,7 +140,7 @@ def coarse_grain(**options: Any) -> int:
 @click.option("--obligors", type=int, help="The cohort's size.  [default: the last period's]")
 @click.option("--backtest", is_flag=True, help="Also forecast from past origins, and check.")
 @click.option("--years", type=int, help="Of the term structure.  [default: 10, or the scenarios']")
-@shared.model
+@click.option("--model", help=f"{_ONE_MODEL}  [default: ou_binomial]")
 @click.option("--models", type=shared.NAMES, help="Mix these, by their past forecasts.")
 @shared.combined(shared.scenarios, shared.assigned_pd, shared.prior_scale)
 @shared.many_fits
@@ -149,7 +153,7 @@ def forecast(**options: Any) -> int:
 @data
 @click.option("--portfolio", required=True, metavar="FILE", help=_PORTFOLIO)
 @click.option("--levels", type=shared.NUMBERS, help="[default: 0.99,0.999]")
-@click.option("--model", help="A name or a .stan file.  [default: joint_ou, for several segments]")
+@click.option("--model", help=f"{_ONE_MODEL}  [default: ou_binomial; joint_ou for several]")
 @shared.combined(shared.scenarios, shared.prior_scale, shared.many_fits, shared.portfolio_columns)
 def loss(**options: Any) -> int:
     """Give a portfolio's one-year loss, capital and provisions. DATA may be a stored fit."""

@@ -6,10 +6,11 @@ import click
 
 import creditstan
 from creditstan.cli import arguments as shared
+from creditstan.cli.help import Group
 from creditstan.cli.running import run
 
 
-@click.group()
+@click.group(cls=Group)
 def creditriskplus() -> None:
     """Calibrate CreditRisk+ across time scales, and compute a portfolio's loss."""
 

@@ -12,7 +12,9 @@ from creditstan.result import Result
 
 
 def show(result: Result) -> None:
-    _VIEWS[type(result).__name__](result.to_dict())
+    _VIEWS[type(result).__name__](document := result.to_dict())
+    if "note" in document:
+        click.echo(document["note"])
 
 
 def _priors(priors: Document) -> str:

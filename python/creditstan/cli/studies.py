@@ -7,6 +7,7 @@ import click
 
 import creditstan
 from creditstan.cli import arguments as shared
+from creditstan.cli.help import Group
 from creditstan.cli.running import run
 
 also_from = click.option(
@@ -17,7 +18,7 @@ protocol = click.option(
 )
 
 
-@click.group()
+@click.group(cls=Group)
 def study() -> None:
     """Reproduce a paper's tables and figures on any data. They go to out/NAME, or to --out."""
 

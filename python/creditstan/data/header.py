@@ -3,8 +3,9 @@
 import itertools
 import math
 import re
+import statistics
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from creditstan.data.cells import Grid
@@ -38,6 +39,22 @@ def find_header(grid: Grid, named: Mapping[str, str]) -> int:
     for row in sorted(around):
         _read_as_note(grid, row)
     return header
+
+
+def header_of_records(grid: Grid, wanted: Sequence[Collection[str]] = (), like: str = "") -> int:
+    """Of a table with no periods to show where its data start.
+
+    It is the first row with one of each set of `wanted` names. Failing that, it is the first row
+    of text that is as wide as most.
+    """
+    if not (top := dict(itertools.islice(grid.rows.items(), ROWS_TO_LOOK_AT))):
+        raise grid.error("the table is empty")
+    usual = statistics.median(map(len, top.values()))
+    named = (n for n, row in top.items() if all({*own} & {*map(simplified, row)} for own in wanted))
+    texts = (n for n, row in top.items() if len(row) >= usual and not any(map(is_number, row)))
+    for number in itertools.chain(named if wanted else (), texts):
+        return number
+    raise grid.error(f"found no header {f'like {like}' if like else 'that names the columns'}")
 
 
 def _read_as_note(grid: Grid, row: int) -> None:

@@ -4,6 +4,7 @@ import difflib
 import re
 import unicodedata
 from collections.abc import Container, Mapping, Sequence
+from enum import IntEnum
 from typing import Any
 
 _USUAL = {
@@ -21,10 +22,29 @@ _USUAL = {
     "rate": "rate|default rate|pd|dr",
 }
 USUAL_NAMES = {role: names.split("|") for role, names in _USUAL.items()}
-_SUMMARY = re.compile(
-    r"((grand|sub) ?)?(totals?|sum|average|avg|mean|median|min|max|std|all(?= ))\b.*|\d+ total"
-)
+_STATISTIC = re.compile(r"(sum|average|avg|mean|median|min|max|std)\b.*")
 CLEAN_TABLE = "period,obligors,defaults"
+
+
+class Total(IntEnum):
+    """How strongly a label says that it adds up others. Each reader sets its own bar."""
+
+    NO = 0
+    PERHAPS = 1  # Total SA, All Saints
+    EVERYTHING = 2  # so for a segment, though not for a loan's region
+    SURELY = 3
+
+
+_TOTALS = {
+    Total.SURELY: r"((grand|sub) ?)?(totals?|sum|average)",
+    Total.EVERYTHING: r"overall|all( (segments|grades|ratings|sectors))?",
+    Total.PERHAPS: r".*\b((grand|sub)?totals?|overall)\b.*|all (?!other).*",
+}
+
+
+def as_total(label: Any) -> Total:
+    text = simplified(label)
+    return next((level for level, words in _TOTALS.items() if re.fullmatch(words, text)), Total.NO)
 
 
 def simplified(header: Any) -> str:
@@ -35,7 +55,7 @@ def simplified(header: Any) -> str:
 
 
 def is_summary(cell: Any) -> bool:
-    return _SUMMARY.fullmatch(simplified(cell)) is not None
+    return bool(as_total(cell) or _STATISTIC.fullmatch(simplified(cell)))
 
 
 def spelled_out(header: Any) -> str:

@@ -9,12 +9,9 @@ import numpy as np
 
 from creditstan.data.columns import Columns
 from creditstan.data.layout import Layout
+from creditstan.data.names import as_total
 from creditstan.data.periods import label, parse_period
 from creditstan.errors import InputError
-
-_TOTAL = re.compile(
-    r"((grand|sub)[ -]?)?totals?\b.*|.* total|(sum|overall)\W*|all( (?!other).*)?", re.I
-)
 
 
 def grouped_rows(
@@ -67,7 +64,7 @@ def _totals(columns: Columns, rows: list[int]) -> list[int]:
     """A label that all the rows share, as in 'All sizes', marks none of them."""
     found: set[int] = set()
     for column in columns.free():
-        marked = [row for row in rows if _TOTAL.fullmatch(str(columns.grid.cell(row, column)))]
+        marked = [row for row in rows if as_total(columns.grid.cell(row, column))]
         found.update(marked if len(marked) < len(rows) else ())
     return sorted(found) if len(found) < len(rows) else []
 

@@ -10,10 +10,14 @@ from creditstan.data.panel import Panel
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """`obligors` is (period, segment) and `covariates` (period, covariate). It has no defaults."""
+    """`obligors` is (period, segment) and `covariates` (period, covariate).
+
+    Nobody joins or leaves a forecast's cohort. A past book has its `defaults`, and was refilled.
+    """
 
     obligors: Array
     covariates: Array
+    defaults: Array | None = None
 
     @classmethod
     def steady(
@@ -25,17 +29,25 @@ class Scenario:
 
     @classmethod
     def realised(cls, later: Panel) -> "Scenario":
-        return cls(np.nan_to_num(later.segment_obligors), later.covariates)
+        return cls(
+            np.nan_to_num(later.segment_obligors), later.covariates, later.segment_counts()[1]
+        )
 
     def __len__(self) -> int:
         return len(self.obligors)
 
+    @property
+    def is_one_count(self) -> bool:
+        """One known count has an exact probability; a sum's has to come from the futures."""
+        return self.defaults is not None and self.defaults.size == 1
+
     def after(self, history: Panel) -> Panel:
-        """The history run on. Its new counts of 0 are placeholders, to be given no weight."""
+        """The history run on. The new counts are to be given no weight, and are mostly just 0."""
+        known = self.defaults if self.defaults is not None and self.is_one_count else 0
         unknown = np.full((len(self), len(history.terms)), np.nan)
         coming = self.covariates if self.covariates.size else unknown
         longer = replace(history, covariates=np.vstack([history.covariates, coming]))
         return longer.with_counts(
             np.vstack([history.segment_obligors, self.obligors]),
-            np.vstack([history.segment_defaults, 0 * self.obligors]),
+            np.vstack([history.segment_defaults, 0 * self.obligors + known]),
         )

@@ -1,15 +1,12 @@
 """Finding the segments that only add up others, so that a joint model counts nothing twice."""
 
-import re
-
 import numpy as np
 from scipy import optimize
 
 from creditstan.arrays import Array
+from creditstan.data.names import Total, as_total
 from creditstan.data.panel import Panel
 
-TOTAL = re.compile(r"(grand )?totals?|overall|all( (segments|grades|ratings|sectors))?", re.I)
-_PERHAPS_TOTAL = re.compile(r"\b((sub)?totals?|overall)\b|^all\b(?! other)", re.I)
 _FEWEST_SHARED = 3
 # Shares of the total. A publisher's total of all may be rounded, or hold a few unclassified cases.
 _OF_SOME, _OF_ALL = 0.001, 0.01
@@ -26,7 +23,9 @@ def without_totals(panel: Panel) -> tuple[Panel, list[str]]:
         reason = _sum_of(own, others, own.informative)
         if not reason and _FEWEST_SHARED <= shared.sum() < own.informative.sum():
             reason = _sum_of(own, others, shared)
-        if reason := reason or "its name says that it is a total" * bool(TOTAL.fullmatch(name)):
+        if reason := reason or "its name says that it is a total" * (
+            as_total(name) >= Total.EVERYTHING
+        ):
             kept, notices = without_totals(others)
             return kept, [
                 f"Segment {name!r} is left out of the joint view, since {reason}.",
@@ -36,7 +35,7 @@ def without_totals(panel: Panel) -> tuple[Panel, list[str]]:
         f"Segment {name!r} is fitted beside the others, as it is not their sum. If it holds any of "
         "them, they count twice; leave it out with --segments."
         for name in panel.segments
-        if panel.is_joint and _PERHAPS_TOTAL.search(name)
+        if panel.is_joint and as_total(name)
     ]
 
 

@@ -10,7 +10,7 @@ from creditstan.errors import InputError
 from creditstan.infer.execution.runner import Runner
 from creditstan.infer.execution.sampling import Reducer
 from creditstan.infer.health import Health
-from creditstan.infer.reducers import BySegment, Together, named
+from creditstan.infer.reducers import Together
 from creditstan.infer.sizing import sizes_to_try
 from creditstan.model.binding import Model
 from creditstan.model.defaults import check_limits
@@ -25,13 +25,11 @@ class Fitter(Runner):
         self._troubles: dict[FitName, list[Diagnostic]] = {}
         self._misfits: set[FitName] = set()
 
-    def run(self, task: Task, reducer: Reducer, among: Reducer | None = None) -> dict[str, Array]:
-        """`among` is a reducer whose stored result, if there is one, holds all that is wanted."""
-        if task.name.serves == Serves.CALLER:
+    def run(self, task: Task, reducer: Reducer) -> dict[str, Array]:
+        if task.name.serves == Serves.CALLER or task.points is not None:
             return super().run(task, reducer)
         for attempt in sizes_to_try(task):
-            shared = among and self.stored(attempt, Together((among, Health())))
-            result = shared or super().run(attempt, Together((reducer, Health())))
+            result = super().run(attempt, Together((reducer, Health())))
             found = Health.of(result, task.name)
             if not any(trouble.kind in UNHEALTHY for trouble in found):
                 break
@@ -44,15 +42,6 @@ class Fitter(Runner):
         """`predictive check`, if such a fit of this model cannot reproduce its own counts."""
         failed = any((fit.title, fit.serves) == (title, serves) for fit in list(self._misfits))
         return frozenset({"predictive check"} if failed else ())
-
-    def run_by_segment(
-        self, task: Task, reducers: Mapping[int, Reducer]
-    ) -> dict[int, dict[str, Array]]:
-        """One fit, reduced for each of these segments. A program that is not joint has only 0."""
-        if not task.segments:
-            return {0: self.run(task, reducers[0])}
-        found = self.run(task, BySegment(tuple(reducers.items())))
-        return {index: named(found, f"{index}.") for index in reducers}
 
     def within_limits(self, model: Model) -> bool:
         """Whether the model may be fitted to its panel; if not, the run goes on with a notice."""

@@ -1,17 +1,16 @@
 """How far the counts moved each parameter from its prior."""
 
 from collections.abc import Mapping
+from contextlib import closing
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from creditstan.arrays import Array
 from creditstan.diagnostics import Diagnostic, FitName, Kind, Serves
 from creditstan.errors import FitError, InputError
-from creditstan.infer.execution.pool import isolated
+from creditstan.infer.execution.pool import LocalPool
 from creditstan.infer.execution.runner import Runner
-from creditstan.infer.execution.sampling import Reducer, execute
 from creditstan.infer.health import settled
 from creditstan.infer.reducers import Hyperparameters
 from creditstan.model.binding import Model
@@ -28,7 +27,7 @@ def prior_draws(model: Model, scale: float = 1.0, runner: Runner | None = None) 
         task = model.prior_task(scale, _PERIODS)
         brief = replace(task.settings, chains=2, warmup=150, draws=700, thin=1)
         task = replace(task, name=replace(task.name, serves=Serves.CALLER), settings=brief)
-        found = Hyperparameters.of((runner.run if runner else _unstored)(task, Hyperparameters()))
+        found = Hyperparameters.of(_run(task, runner))
     except (FitError, InputError):
         return {}
     named = {name: values for name, values in found.items() if "[" not in name}
@@ -36,8 +35,9 @@ def prior_draws(model: Model, scale: float = 1.0, runner: Runner | None = None) 
     return (stated or named) if settled(named) else {}
 
 
-def _unstored(task: Task, reducer: Reducer) -> dict[str, Array]:
-    return isolated(task.name, partial(execute, task, reducer, threads=1))
+def _run(task: Task, runner: Runner | None) -> dict[str, Array]:
+    with closing(LocalPool(1)) as alone:
+        return (runner or alone).run(task, Hyperparameters())
 
 
 def unmoved(

@@ -1,10 +1,13 @@
 """The reducers that several commands share."""
 
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import dataclass
 
 import numpy as np
 
 from creditstan.arrays import Array
+from creditstan.errors import InputError
+from creditstan.infer.engines.density import Density
 from creditstan.infer.engines.draws import Draws
 from creditstan.infer.execution.sampling import Reducer
 from creditstan.model.task import Task
@@ -48,9 +51,7 @@ class BySegment:
     def __call__(self, task: Task, draws: Draws) -> dict[str, Array]:
         found: dict[str, Array] = {}
         for index, reducer in self.reducers:
-            # Its own seed, or what a reducer simulates would tie the segments together.
-            settings = replace(task.settings, seed=(task.settings.seed + index) % 2**31)
-            own = reducer(replace(task, settings=settings), draws.of_segment(index))
+            own = reducer(task, draws.of_segment(index) if task.segments else draws)
             found |= {f"{index}.{name}": values for name, values in own.items()}
         return found
 
@@ -59,6 +60,16 @@ class BySegment:
 class Divergences:
     def __call__(self, task: Task, draws: Draws) -> dict[str, Array]:
         return {"divergences": np.array(draws.statistics["diverging"].sum())}
+
+
+@dataclass(frozen=True)
+class Points:
+    """The draws on the sampler's scale, unless one lies on a bound or a parameter is missing."""
+
+    def __call__(self, task: Task, draws: Draws) -> dict[str, Array]:
+        with suppress(InputError, KeyError, ValueError):
+            return {"points": Density(task).points(draws)}
+        return {}
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ _WARMUP = 150  # for an engine with no pilot: the least in which Stan adapts its
 # Chains, and draws of each.
 _SIZES = {
     Serves.POSTERIOR: (2, 800),
+    Serves.SENSITIVITY: (2, 800),
     Serves.LFO: (2, 600),
     Serves.WIDER_LFO: (2, 300),
     Serves.LOO: (1, 400),

@@ -20,7 +20,8 @@ from creditstan.infer.engines.draws import Draws, replicated_defaults
 from creditstan.model.binding import Model
 from creditstan.model.program import Program
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+RAW_GROUP = "raw_parameters"  # since format 3; without it, a forecast samples again
 _PLAIN_ATTRIBUTES = ("model", "engine", "seed", "prior_scale")
 _JSON_ATTRIBUTES = (
     "settings",
@@ -64,6 +65,8 @@ def to_tree(
         "observed_data": {"defaults": defaults},
         "constant_data": inputs,
     } | ({"prior": {k: v for k, v in prior.items() if k not in _DIMENSIONS}} if prior else {})
+    if raw := [n for n in model.program.parameters if n.endswith("_raw") and n in draws.variables]:
+        groups[RAW_GROUP] = {name: draws.variables[name] for name in raw}
     if "pd" in posterior or "defaults_rep" in posterior:
         rng = np.random.default_rng(model.settings.seed)
         groups["posterior_predictive"] = {"defaults": replicated_defaults(draws, obligors, rng)}
@@ -138,7 +141,8 @@ def from_tree(tree: xr.DataTree) -> tuple[Draws, dict[str, Any], list[str]]:
         for name, values in tree["posterior"].data_vars.items()
         if values.dims[2:] in (("covariate",), ("segment",))
     }
-    draws = Draws(arrays("posterior") | log_lik, arrays("sample_stats"), labels=labels)
+    raw = arrays(RAW_GROUP) if RAW_GROUP in tree.children else {}
+    draws = Draws(arrays("posterior") | log_lik | raw, arrays("sample_stats"), labels=labels)
     return draws, record, json.loads(tree.attrs["warnings"])
 
 

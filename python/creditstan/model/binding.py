@@ -46,6 +46,10 @@ class Model:
         """A program of one segment, bound to several: it stands for a fit to `each`."""
         return self.panel.is_joint and not self.program.is_joint
 
+    @property
+    def has_many_futures(self) -> bool:
+        return "defaults_futures" in self.program.outputs
+
     def counts(self) -> tuple[Array, Array]:
         """Obligors and defaults in the program's shape."""
         return self.panel.segment_counts() if self.program.is_joint else self.panel.counts()
@@ -90,9 +94,6 @@ class Model:
     def at_full_size(self) -> "Model":
         return replace(self, settings=replace(self.settings, sized=False))
 
-    def at_fixed_parameters(self) -> "Model":
-        return replace(self, settings=replace(self.settings, fixed=True, sized=False))
-
     def prior_task(self, scale: float = 1.0, periods: int | None = None) -> Task:
         """A fit in which no count has any weight, with the priors of the whole panel."""
         self.program.require(Use.HOLDING_OUT)
@@ -109,19 +110,18 @@ class Model:
         purpose: str = "",
         scale: float = 1.0,
         serves: Serves = Serves.FORECAST,
-        outcome: Panel | None = None,
+        unsampled: bool = False,
     ) -> Task:
         """A fit to the whole panel that runs on through `ahead`.
 
-        `outcome` is that panel once the coming counts are known. They get no weight, and are
-        there for `log_lik_ahead` to score.
+        If those periods are `unsampled`, its parameters are those of a fit to the panel alone.
         """
         weight = np.arange(len(self.panel) + len(ahead)) < len(self.panel)
         most = _MOST_JOINT_COUNTS if self.program.is_joint else _MOST_FUTURE_COUNTS
-        futures = min(_FUTURES, max(most // ahead.obligors.size, 1))
-        scores = frozenset({"log_lik_ahead"} & self.program.outputs if outcome else ())
-        asked = Asked(scores, futures * ("defaults_futures" in self.program.outputs), len(ahead))
-        longer = replace(self, panel=outcome or ahead.after(self.panel), asked=asked)
+        futures = min(_FUTURES, max(most // ahead.obligors.size, 1)) * self.has_many_futures
+        scores = frozenset({"log_lik_ahead"} & self.program.outputs if ahead.is_one_count else ())
+        asked = Asked(scores, futures, len(ahead), len(ahead) * unsampled)
+        longer = replace(self, panel=ahead.after(self.panel), asked=asked)
         return longer.task(purpose, weight, scale, serves)
 
     def task(

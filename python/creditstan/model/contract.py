@@ -25,6 +25,7 @@ class Asked(NamedTuple):
     outputs: frozenset[str] = frozenset({"log_lik", "log_lik_loo", "log_lik_ahead"})
     futures: int = 0
     horizon: int = 0
+    unsampled: int = 0
 
 
 class Given(NamedTuple):
@@ -81,6 +82,7 @@ DATA = {
     "want_log_lik_ahead": Datum("int", lambda given: int("log_lik_ahead" in given.asked.outputs)),
     "futures": Datum("int", lambda given: given.asked.futures),
     "horizon": Datum("int", lambda given: given.asked.horizon),
+    "unsampled": Datum("int", lambda given: given.asked.unsampled),
 }
 OUTPUTS = {
     "log_lik": Output("vector[T]", "every command"),

@@ -40,6 +40,13 @@ def default_models(panel: Panel, annual: str = "annual") -> list[str]:
     return model_list("with_covariates" if panel.chosen else by_frequency)
 
 
+def usual_mixture(panel: Panel) -> list[str]:
+    """Those that a report's forecast is chosen from, unless models are named."""
+    if panel.is_joint:
+        return default_models(panel)[-1:]
+    return model_list("mixture") + model_list("with_covariates")[-1:] * bool(panel.chosen)
+
+
 def default_constants(program: Program) -> dict[str, Any]:
     return _entries(program, "data")
 

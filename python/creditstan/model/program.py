@@ -79,6 +79,10 @@ class Program:
         return dict.fromkeys(n for n in self._declared() if n not in self.soundness.ignored).keys()
 
     @property
+    def parameters(self) -> KeysView[str]:
+        return _declarations(self.source, "parameters").keys()
+
+    @property
     def priors(self) -> dict[str, int | None]:
         """How many numbers each `prior_<parameter>` takes; None for a bare real."""
         sizes = {

@@ -17,7 +17,7 @@ class Use(Enum):
 @dataclass(frozen=True)
 class Soundness:
     """`refusals` holds a reason for each use that is ruled out. `dependent` says that obligors
-    depend on each other given `pd`.
+    depend on each other given `pd`, and `continues` that it can forecast from finished draws.
     """
 
     refusals: Mapping[Use, str] = field(default_factory=dict)
@@ -26,6 +26,7 @@ class Soundness:
     uses_scale: bool = True
     dependent: bool = False
     correlation_lacks_dependence: bool = False
+    continues: bool = False
 
     def dependence_warnings(self, name: str, outputs: Container[str], *uses: Use) -> list[str]:
         """Where that dependence is missing from what these uses give."""

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from creditstan.arrays import Array
 from creditstan.diagnostics import Diagnostic, FitName
 from creditstan.errors import InputError
 from creditstan.model.program import Origin
@@ -46,7 +47,10 @@ class Settings:
 
 @dataclass(frozen=True)
 class Task:
-    """`warnings` are those that are known before sampling."""
+    """`warnings` are those that are known before sampling.
+
+    With `points`, nothing is sampled: the outputs are computed at those draws, `repeats` times.
+    """
 
     name: FitName
     source: str
@@ -58,6 +62,8 @@ class Task:
     origins: tuple[Origin, ...] = ()
     ignored: frozenset[str] = frozenset()
     labels: dict[str, list[str]] = field(default_factory=dict)  # of some outputs' elements
+    points: Array | None = None
+    repeats: int = 1
 
     @property
     def segments(self) -> int | None:

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,9 +11,6 @@ from creditstan.data.overview import clean_table
 from creditstan.data.panel import Panel
 from creditstan.data.portfolio.holdings import Portfolio
 from creditstan.errors import InputError
-from creditstan.model.binding import Model
-from creditstan.model.defaults import model_list
-from creditstan.model.program import load_program
 from creditstan.predict.forecasting import Prediction
 from creditstan.theory.capital import basel_capital, basel_corporate_correlation
 from creditstan.theory.creditriskplus.calibration import creditriskplus_calibrate
@@ -22,19 +18,6 @@ from creditstan.theory.creditriskplus.loss import creditriskplus_loss
 
 _PD_FLOOR = 0.0005  # Basel's, for corporate exposures
 _ADVICE = re.compile(r";[^;]*? --[^;]*?(?=\.( |$)|$)")
-
-
-def regulatory_model(model: Model, history: Panel) -> Model:
-    """The fit behind Basel's formula, which knows no covariate: as if none had been given."""
-    bare = history.select(model.panel.segments).trimmed()
-    bare = replace(bare, covariates=bare.covariates[:, :0], terms=())
-    if not model.needs and len(bare) == len(model.panel):
-        return model
-    plain, with_covariates = model_list("with_covariates")
-    if model.name == with_covariates or model.program.columns:
-        program = load_program(model_list("joint")[-1] if model.program.is_joint else plain)
-        return Model(program, bare, model.overrides, model.settings)
-    return replace(model, panel=bare, context="the history without covariates")
 
 
 def basel(book: Portfolio, names: Sequence[str], held: Mapping[int, Prediction]) -> dict[str, Any]:

@@ -33,7 +33,7 @@ def systematic_factor(panel: Panel, pooled: Mapping[str, Array]) -> Factor:
     """
     if panel.is_joint:
         unknown = Interval(np.nan, np.nan, np.nan)
-        return Factor(_by_period(panel, pooled["common_factor"][:, : len(panel)]), unknown, unknown)
+        return Factor(_by_period(panel, pooled["common_factor"]), unknown, unknown)
     long_run = long_run_draws(pooled, pooled["pd"], 1)[0]
     level, rho = (long_run[name][:, None] for name in ("default_probability", "asset_correlation"))
     distance = probit(level) - np.sqrt(1 - rho) * probit(pooled["pd"])

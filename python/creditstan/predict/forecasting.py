@@ -1,8 +1,7 @@
 """The predictive distribution of defaults over the coming months."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
-from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -12,22 +11,12 @@ from creditstan.arrays import Array
 from creditstan.data.blocks import periods_per_block
 from creditstan.data.panel import Panel
 from creditstan.data.periods import label
-from creditstan.data.scenario import Scenario
-from creditstan.diagnostics import Serves
-from creditstan.infer.fitter import Fitter
-from creditstan.infer.reducers import Divergences, Hyperparameters, Keep, Together
+from creditstan.infer.futures import Futures, Strand
 from creditstan.infer.summary import Interval, interval
 from creditstan.model.binding import Model
-from creditstan.model.contract import LONG_RUN_OUTPUTS
 from creditstan.model.soundness import Use
-from creditstan.predict.outlook import Outlook
-from creditstan.predict.stationary import MOST_DRAWS
 from creditstan.predict.tail import tail_table
 from creditstan.theory.capital import basel_corporate_correlation
-
-# Without `defaults_futures` each draw gives one future, and a tail needs many.
-MORE_DRAWS = 2.5
-_FEWEST_FAN_PERIODS = 4
 
 
 @dataclass
@@ -45,7 +34,6 @@ class Prediction:
     long_run: Interval
     asset_correlation: Interval
     basel_correlation: Interval
-    warnings: list[str]
 
     @property
     def counts(self) -> Array:
@@ -73,90 +61,34 @@ class Prediction:
         }
 
 
-def predict_cohorts(
-    runner: Fitter,
-    model: Model,
-    months: int,
-    cohorts: Array,
-    scale: float = 1.0,
-    serves: Serves = Serves.FORECAST,
-    covariates: Array | None = None,
-    purpose: str = "",
-) -> dict[int, tuple[Prediction, dict[str, Array]]]:
-    """For each segment that has a cohort. Also gives draws of the fit, its path and its law."""
-    panel, size = model.panel, periods_per_block(model.panel, months)
-    fan = _FEWEST_FAN_PERIODS if covariates is None else min(_FEWEST_FAN_PERIODS, len(covariates))
-    ahead = Scenario.steady(max(size, fan), cohorts, covariates)
-    if "defaults_futures" not in model.program.outputs:
-        model = model.with_draws_times(MORE_DRAWS)
-    task = model.forecast_task(ahead, purpose, scale, serves)
-    kept = Keep(("pd", *LONG_RUN_OUTPUTS, *["common_factor"] * model.program.is_joint), MOST_DRAWS)
-    sizes = {s: n for s, n in enumerate(cohorts.tolist()) if n}
-    estimates = () if model.program.is_joint else (Hyperparameters(), Divergences())
-    reducers = {
-        s: Together((Outlook(len(ahead), size, n), kept, *estimates)) for s, n in sizes.items()
-    }
+def prediction(
+    futures: Futures, panel: Panel, cohorts: Array, months: int, levels: Mapping[str, Array]
+) -> Prediction:
+    """Of the segments that have a cohort here, taken together."""
+    size = periods_per_block(panel, months)
+
+    def so_far(strand: Strand) -> Array:
+        return strand.cumulative[..., cohorts > 0].sum(axis=-1)
+
+    cumulative = futures.sample(so_far)
     first, last = panel.months[-1] + panel.period_months * np.array([1, size])
-
-    def prediction(s: int, found: dict[str, Array]) -> Prediction:
-        counts = found["cumulative"][..., size - 1]
-        return Prediction(
-            months,
-            size,
-            sizes[s],
-            (label(first, panel.period_months), label(last, panel.period_months)),
-            found["cumulative"],
-            counts.mean(),
-            tail_table(counts),
-            warnings=_caveats(
-                model, sizes[s], last_obligors(panel)[s], bool(found["from_history"])
-            ),
-            **risk_levels(found, months),
-        )
-
-    return {
-        s: (prediction(s, found), found | {"pd": found["pd"][:, : len(panel)]})
-        for s, found in runner.run_by_segment(task, reducers).items()
-    }
-
-
-def risk_levels(draws: Mapping[str, Array], months: int) -> dict[str, Any]:
-    """A prediction's intervals. A mix of segments has no one asset correlation."""
-    found = {name: interval(draws[name]) for name in ("today", "long_run")}
-    if "asset_correlation" not in draws:
-        unknown = Interval(np.nan, np.nan, np.nan)
-        return found | {"asset_correlation": unknown, "basel_correlation": unknown}
-    annual_pd = 1 - (1 - draws["long_run"]) ** (12 / months)
-    return found | {
-        "asset_correlation": interval(draws["asset_correlation"]),
-        "basel_correlation": interval(basel_corporate_correlation(annual_pd)),
-    }
-
-
-def summed(
-    parts: Sequence[tuple[Prediction, dict[str, Array]]],
-) -> tuple[Prediction, dict[str, Array]]:
-    """The segments' total."""
-    predictions, draws = zip(*parts, strict=True)
-    first, cohorts = predictions[0], np.array([each.obligors for each in predictions])
-    cumulative = reduce(np.add, (each.cumulative for each in predictions))
-    counts = cumulative[..., first.size - 1]
-    mixed = {
-        name: np.average([own[name] for own in draws], axis=0, weights=cohorts)
-        for name in ("today", "long_run", "pd")
-    }
-    total = Prediction(
-        first.months,
-        first.size,
+    own, basel = (Interval(np.nan, np.nan, np.nan),) * 2
+    if "asset_correlation" in levels:
+        own = interval(levels["asset_correlation"])
+        basel = interval(basel_corporate_correlation(1 - (1 - levels["long_run"]) ** (12 / months)))
+    return Prediction(
+        months,
+        size,
         int(cohorts.sum()),
-        first.span,
+        (label(first, panel.period_months), label(last, panel.period_months)),
         cumulative,
-        counts.mean(),
-        tail_table(counts),
-        warnings=list(dict.fromkeys(warning for each in predictions for warning in each.warnings)),
-        **risk_levels(mixed, first.months),
+        futures.mean(lambda strand: so_far(strand)[..., size - 1].mean()[None]).item(),
+        tail_table(cumulative[..., size - 1]),
+        interval(levels["today"]),
+        interval(levels["long_run"]),
+        own,
+        basel,
     )
-    return total, mixed | {"common_factor": draws[0].get("common_factor", np.nan * mixed["pd"])}
 
 
 def last_obligors(panel: Panel) -> Array:
@@ -177,7 +109,7 @@ def stale_warnings(panel: Panel) -> list[str]:
     ]
 
 
-def _caveats(model: Model, cohort: int, fitted: int, from_history: bool) -> list[str]:
+def caveats(model: Model, cohort: int, fitted: int, from_history: bool) -> list[str]:
     warnings = []
     if from_history:
         warnings.append(

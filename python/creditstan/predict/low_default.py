@@ -12,10 +12,10 @@ from creditstan.arrays import Array
 from creditstan.data.panel import Panel
 from creditstan.data.reader import find_segment
 from creditstan.diagnostics import Serves
-from creditstan.errors import FitError, InputError
+from creditstan.errors import InputError
 from creditstan.infer.engines.choice import resolve_engine
-from creditstan.infer.fitter import Fitter
-from creditstan.infer.reducers import Keep
+from creditstan.infer.posterior import Posterior
+from creditstan.infer.reducers import BySegment, Keep, named
 from creditstan.model.binding import MIN_PERIODS, Model
 from creditstan.model.contract import LONG_RUN_OUTPUTS
 from creditstan.model.defaults import model_list
@@ -42,23 +42,21 @@ def _annual_long_run(draws: Mapping[str, Array], panel: Panel) -> Array:
     return long_run_draws(draws, draws["pd"], 12 // panel.period_months)[0]["default_probability"]
 
 
-def fitted_alone(runner: Fitter, model: Model, scale: float = 1.0) -> dict[str, Array]:
+def fitted_alone(together: Posterior) -> dict[str, Array]:
     """Draws of each low-default segment's long-run probability, from a fit to it alone."""
+    runner, model = together.runner, together.model
     # The usual joint model, so that only the other segments' counts are taken away. It is
-    # bundled, so stanli, if it is there, can run it
-    # with nothing to build first.
+    # bundled, so stanli, if it is there, can run it with nothing to build first.
     program = load_program(model_list("joint")[-1])
     settings = replace(model.settings, engine=resolve_engine("auto"), thin=1)
     priors = model.overrides if model.name == program.name else {}
-    each = Model(program, model.panel, priors, settings).with_draws_times(0.5).asking().each()
+    each = Model(program, model.panel, priors, settings).with_draws_times(0.5).each()
 
     def long_run(own: Model) -> Array:
-        task = own.task("alone", scale=scale, serves=Serves.BORROWING)
-        try:
-            found = runner.run_by_segment(task, {0: Keep(("pd", *LONG_RUN_OUTPUTS), MOST_DRAWS)})
-        except FitError:  # the runner names it
-            return np.full(2, np.nan)
-        return _annual_long_run(found[0], own.panel)
+        alone = Posterior(runner, own, together.scale, Serves.BORROWING, "alone", once=True)
+        kept = BySegment(((0, Keep(("pd", *LONG_RUN_OUTPUTS), MOST_DRAWS)),))
+        found = runner.unless_failed(partial(alone.ask, kept))
+        return _annual_long_run(named(found, "0."), own.panel) if found else np.full(2, np.nan)
 
     names = [n for n in _with_few_defaults(model.panel) if each[n].panel.mask.sum() >= MIN_PERIODS]
     return runner.gather({name: partial(long_run, each[name]) for name in names})

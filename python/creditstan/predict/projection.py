@@ -3,29 +3,33 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from creditstan.arrays import Array
 from creditstan.data.blocks import periods_per_block
+from creditstan.data.covariates import Covariate
 from creditstan.data.dated_columns import DatedColumns
 from creditstan.data.names import unused_name
 from creditstan.data.panel import Panel
 from creditstan.data.scenario import Scenario
 from creditstan.data.scenario_files import Paths, paths_ahead, reverting
 from creditstan.diagnostics import Serves
-from creditstan.errors import FitError, InputError
-from creditstan.infer.fitter import Fitter
+from creditstan.errors import InputError
+from creditstan.infer.futures import Futures
+from creditstan.infer.mixture import Mixture
+from creditstan.infer.reducers import BySegment, named
 from creditstan.model.binding import Model
 from creditstan.predict.factor import Factor, systematic_factor
-from creditstan.predict.forecasting import Prediction, predict_cohorts, summed
-from creditstan.predict.mixing import mixed_prediction, mixed_years
+from creditstan.predict.forecasting import Prediction, caveats, last_obligors, prediction
+from creditstan.predict.levels import Levels, mixed_levels, total_levels
 from creditstan.predict.tail import tail_table
-from creditstan.predict.term_structure import summed_years, term_rows, term_table, years_ahead
+from creditstan.predict.term_structure import term_rows, term_table, years_of
 
 USUAL_YEARS = 10
+_FEWEST_FAN_PERIODS = 4
 
 
 @dataclass
@@ -35,12 +39,7 @@ class Case:
     weight: float
     prediction: Prediction
     term: pd.DataFrame
-    years: dict[str, Array]
-
-    @property
-    def expected(self) -> Array | None:
-        """Each draw's cumulative default probability by year."""
-        return self.years.get("expected")
+    expected: Array | None  # each draw's cumulative default probability by year
 
 
 @dataclass
@@ -54,6 +53,7 @@ class Projection:
     scenarios: dict[str, Case]
     draws: dict[str, Array]
     covered: int | None
+    caveats: list[str] = field(default_factory=list)  # of the long run
     warnings: list[str] = field(default_factory=list)
     segments: dict[str, "Projection"] = field(default_factory=dict)
 
@@ -104,114 +104,95 @@ class Projection:
 
 
 def paths_for(
-    model: Model,
+    models: Sequence[Model],
     scenarios: Mapping[str, DatedColumns],
     weights: Sequence[float] | None,
     months: int,
 ) -> Paths:
-    if scenarios and not model.needs:
+    for model in (model for model in models if scenarios and not model.needs):
         raise InputError(
             f"a scenario gives the future of covariates, and {model.name} is fitted with none; "
             "give their history with --covariates or --use, and a model such as ou_macro"
         )
-    size = periods_per_block(model.panel, months)
-    return paths_ahead(model.panel, model.needs, scenarios, weights, size)
+    panel = models[0].panel
+    return paths_ahead(panel, _needs(models), scenarios, weights, periods_per_block(panel, months))
+
+
+def _needs(models: Sequence[Model]) -> list[Covariate]:
+    return [term for term in models[0].panel.terms if any(term in m.needs for m in models)]
 
 
 def project(
-    runner: Fitter,
-    model: Model,
-    paths: Paths,
-    months: int,
-    cohorts: Array,
-    scale: float = 1.0,
-    years: int | None = None,
-    serves: Serves = Serves.FORECAST,
+    mixture: Mixture, paths: Paths, months: int, cohorts: Array, years: int | None = None
 ) -> Projection:
     """By default the term structure runs for as many whole years as every scenario does."""
-    panel, size = model.panel, 12 // model.panel.period_months
-    covered = paths.periods // size
+    panel, held = mixture.models[0].panel, np.flatnonzero(cohorts).tolist()
+    size, yearly = periods_per_block(panel, months), 12 // panel.period_months
+    covered = paths.periods // yearly if _needs(mixture.models) else None
     if years is None:
-        years = covered if model.needs else max(USUAL_YEARS, months // 12)
-    longer = Scenario.steady(years * size, cohorts).after(panel)
-    if not runner.within_limits(replace(model, panel=longer)):
-        years = 0
+        years = max(USUAL_YEARS, months // 12) if covered is None else covered
+    span = max(size, min(_FEWEST_FAN_PERIODS, paths.periods))
+    near = {name: Scenario.steady(span, cohorts, path) for name, path in paths.covariates.items()}
+    each = BySegment(tuple((s, Levels(len(panel), size)) for s in held))
+    soon, later = mixture.members[0].runner.together(
+        partial(mixture.predict, near, paths.weights, beside=each),
+        partial(_years_ahead, mixture, paths, cohorts, years * yearly),
+    )
+    fitted = [strand.reduced for strand in soon.under(next(iter(near))).strands]
+    levels = {
+        s: mixed_levels([named(own, f"{s}.") for own in fitted], mixture.weights) for s in held
+    }
 
-    def term(path: Array, purpose: str) -> dict[int, dict[str, Array]]:
-        ahead = Scenario.steady(years * size, cohorts, reverting(panel, path, years * size))
-        try:
-            return years_ahead(runner, model, ahead, scale, purpose) if years else {}
-        except FitError:  # the runner names it, and the forecast itself still stands
-            return {}
+    def of(part: Panel, cohorts: Array, levels: dict[str, Array]) -> Projection:
+        def case(weight: float, soon: Futures, later: Futures | None) -> Case:
+            found = prediction(soon, panel, cohorts, months, levels)
+            if not later:
+                return Case(weight, found, pd.DataFrame(), None)
+            term = term_table(panel, by_year := years_of(later, yearly, cohorts))
+            if covered is not None:
+                term["beyond_scenario"] = term.index > covered
+            return Case(weight, found, term, by_year.expected)
 
-    def under(name: str) -> dict[int, _Outcome]:
-        path, purpose = paths.covariates[name], f"under {name}" * bool(name)
-        forecast = partial(predict_cohorts, runner, model, months, cohorts, scale, serves)
-        predictions, terms = runner.together(
-            partial(forecast, covariates=path, purpose=purpose),
-            partial(term, path, f"{years} years {purpose or 'ahead'}"),
-        )
-        return {
-            s: _Outcome(own, draws, terms.get(s, {})) for s, (own, draws) in predictions.items()
+        cases = {
+            name: case(weight, soon.under(name), later and later.under(name))
+            for name, weight in paths.weights.items()
         }
+        whole = case(1.0, soon, later) if len(cases) > 1 else next(iter(cases.values()))
+        return Projection(part, whole, {n: c for n, c in cases.items() if n}, levels, covered)
 
-    found = runner.gather({name: partial(under, name) for name in paths.covariates})
-    assemble = partial(_projection, paths, covered if model.needs else None)
     segments = {
-        panel.segments[s]: assemble(
-            panel.select([panel.segments[s]]), {name: own[s] for name, own in found.items()}
-        )
-        for s in np.flatnonzero(cohorts).tolist()
+        name: of(panel.select([name]), cohorts * (np.arange(len(cohorts)) == s), levels[s])
+        for s, name in ((s, panel.segments[s]) for s in held)
     }
     whole = next(iter(segments.values()))
     if panel.is_joint:
-        whole = assemble(panel, {name: _total(list(own.values())) for name, own in found.items()})
-    warnings = paths.warnings + whole.mixture.prediction.warnings
-    if model.needs and years > covered:
+        whole = of(panel, cohorts, total_levels(list(levels.values()), cohorts[held]))
+    doubts = [
+        doubt
+        for model, own in zip(mixture.models, fitted, strict=True)
+        for s in held
+        for doubt in caveats(model, cohorts[s], last_obligors(panel)[s], own[f"{s}.from_history"])
+    ]
+    warnings = list(dict.fromkeys([*paths.warnings, *doubts]))
+    if later and covered is not None and years > covered:
         warnings.append(
             f"After year {covered} the covariates are not given, so each fades to its past mean. "
             "Those years lack the covariates' own swings: their intervals are too narrow, and "
             "their means fall short of the long run's."
         )
-    return replace(whole, warnings=warnings, segments=segments if model.program.is_joint else {})
+    listed = segments if mixture.models[0].program.is_joint else {}
+    return replace(whole, caveats=list(dict.fromkeys(doubts)), warnings=warnings, segments=listed)
 
 
-class _Outcome(NamedTuple):
-    """Of one segment under one scenario. `years` is empty where there is no term structure."""
-
-    prediction: Prediction
-    draws: dict[str, Array]
-    years: dict[str, Array]
-
-
-def _total(parts: Sequence[_Outcome]) -> _Outcome:
-    years, cohorts = [own.years for own in parts], [own.prediction.obligors for own in parts]
-    total = summed([(own.prediction, own.draws) for own in parts])
-    return _Outcome(*total, summed_years(years, np.array(cohorts)) if all(years) else {})
-
-
-def _projection(
-    paths: Paths, covered: int | None, panel: Panel, outcomes: Mapping[str, _Outcome]
-) -> Projection:
-    case = partial(case_of, panel, covered)
-    predictions, draws, terms = zip(*outcomes.values(), strict=True)
-    weights = list(paths.weights.values())
-    cases = dict(zip(outcomes, map(case, weights, predictions, terms), strict=True))
-    mixture = next(iter(cases.values()))
-    if len(cases) > 1:
-        mixture = case(1.0, mixed_prediction(predictions, weights), mixed_years(terms, weights))
-    cases.pop("", None)
-    return Projection(panel, mixture, cases, draws[0], covered)
-
-
-def case_of(
-    panel: Panel,
-    covered: int | None,
-    weight: float,
-    prediction: Prediction,
-    years: dict[str, Array],
-) -> Case:
-    table = term_table(panel, years) if years else pd.DataFrame()
-    if years and covered is not None:
-        table["beyond_scenario"] = table.index > covered
-    return Case(weight, prediction, table, years)
+def _years_ahead(mixture: Mixture, paths: Paths, cohorts: Array, periods: int) -> Futures | None:
+    runner, panel = mixture.members[0].runner, mixture.models[0].panel
+    longer = Scenario.steady(periods, cohorts).after(panel)
+    if not (
+        periods and all(runner.within_limits(replace(m, panel=longer)) for m in mixture.models)
+    ):
+        return None
+    far = {
+        name: Scenario.steady(periods, cohorts, reverting(panel, path, periods))
+        for name, path in paths.covariates.items()
+    }
+    return runner.unless_failed(partial(mixture.predict, far, paths.weights, Serves.TERM_STRUCTURE))

@@ -1,24 +1,12 @@
-"""Simulated futures of a cohort, and their tail."""
+"""The tail of simulated counts."""
 
 import numpy as np
 import pandas as pd
 from arviz_stats.base import array_stats
 
 from creditstan.arrays import Array
-from creditstan.infer.engines.draws import Draws, replicated_defaults
 
 LEVELS = (0.5, 0.95, 0.99, 0.999)
-
-
-def cohort_defaults(draws: Draws, size: int, cohort: int, rng: np.random.Generator) -> Array:
-    """Defaults so far in each of the last `size` periods, as (chain, draw, period)."""
-    hits = replicated_defaults(draws, np.full(size, cohort), rng)
-    # The program refills the portfolio each period. Nobody defaults twice, so only the defaults
-    # that fall on the cohort's survivors count.
-    for t in range(1, size):
-        gone = hits[..., t - 1]
-        hits[..., t] = gone + rng.hypergeometric(cohort - gone, gone, hits[..., t])
-    return hits
 
 
 def tail_table(counts: Array) -> pd.DataFrame:

@@ -1,19 +1,18 @@
 """Whether past forecasts, each made from its own past alone, were calibrated."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from creditstan.arrays import Array
 from creditstan.diagnostics import Diagnostic, Notice, Serves
-from creditstan.errors import FitError
-from creditstan.infer.fitter import Fitter
+from creditstan.infer.posterior import Posterior
 from creditstan.infer.refitting.leave_future_out import HINDSIGHT
-from creditstan.model.binding import MIN_PERIODS, Model
-from creditstan.score.block_prediction import aligned_blocks, block_forecasts
+from creditstan.model.binding import MIN_PERIODS
+from creditstan.score.block_prediction import BlockForecast, aligned_blocks, block_forecasts
 
 MOST_ORIGINS = 15
 NO_BACKTEST = "There is no backtest: the history is too short for one, or one of its fits failed."
@@ -22,19 +21,10 @@ _INTERVALS = {0.5: (0.25, 0.75), 0.8: (0.1, 0.9), 0.95: (0.025, 0.975)}
 _ALARM = 0.02
 
 
-class PastForecast(NamedTuple):
-    """Of one block. `obligors` are those at its start, and `log_score` is of its `defaults`."""
-
-    obligors: int
-    defaults: int
-    log_score: float
-    futures: Array
-
-
 class Past(NamedTuple):
     """Forecasts by the block's label, in order. `hindsight` says if they saw later covariates."""
 
-    forecasts: dict[str, PastForecast]
+    forecasts: dict[str, BlockForecast]
     warnings: list[Notice]
     hindsight: list[Diagnostic]
 
@@ -78,43 +68,28 @@ class Backtest:
         }
 
 
-def backtest(runner: Fitter, model: Model, months: int, scale: float = 1.0) -> Backtest | None:
-    past = past_forecasts(runner, model, months, scale)
-    return past and checked(past, model.settings.seed)
-
-
-def past_forecasts(
-    runner: Fitter, model: Model, months: int, scale: float = 1.0, after: int | None = None
-) -> Past | None:
+def past_forecasts(posterior: Posterior, months: int, after: int | None = None) -> Past | None:
     """Of the later half of the blocks, or of all `after` so many.
 
     None if there is none to predict, or if a fit failed.
     """
+    model = posterior.model
     blocks, left_out = aligned_blocks(model.panel, months, None, "summed")
     usable = np.flatnonzero(blocks.informative).tolist()
     later_half = usable[max(len(usable) // 2, MIN_PERIODS) :][-MOST_ORIGINS:]
     if not (predicted := later_half if after is None else usable[after:]):
         return None
-    try:
-        found, warnings = block_forecasts(runner, model, blocks, predicted, Serves.BACKTEST, scale)
-    except FitError:  # the runner names it, and the forecast itself still stands
+    job = partial(block_forecasts, posterior, blocks, predicted, Serves.BACKTEST)
+    if not (found := posterior.runner.unless_failed(job)):
         return None
-    forecasts = {
-        period: PastForecast(
-            int(model.panel.obligors[model.panel.months == blocks.months[block]].item()),
-            int(result["count"]),
-            float(result["log_score"]),
-            result["futures"],
-        )
-        for block, (period, result) in zip(predicted, found.items(), strict=True)
-    }
+    forecasts, warnings = found
     warnings += [f"Backtest: {note}" for note in left_out]
     return Past(forecasts, warnings, model.hindsight("The backtest", months))
 
 
 def checked(past: Past, seed: int) -> Backtest:
     rng, rows = np.random.default_rng(seed), []
-    for period, (obligors, count, log_score, futures) in past.forecasts.items():
+    for period, (obligors, count, log_score, futures, *_) in past.forecasts.items():
         # Counts are discrete, so only a randomised PIT is uniform.
         pit = np.mean(futures < count) + rng.random() * np.mean(futures == count)
         quantiles = np.quantile(futures, _QUANTILES, method="inverted_cdf")

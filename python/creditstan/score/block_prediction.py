@@ -5,9 +5,9 @@ so this is not the closed cohort of a forecast.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special, stats
@@ -17,51 +17,52 @@ from creditstan.data.blocks import aggregate, periods_per_block
 from creditstan.data.panel import Panel
 from creditstan.data.scenario import Scenario
 from creditstan.diagnostics import Notice, Serves
-from creditstan.infer.engines.draws import Draws, replicated_defaults
-from creditstan.infer.fitter import Fitter
+from creditstan.infer.futures import Strand
 from creditstan.infer.importance import log_mean_exp, mean_probability
-from creditstan.model.binding import Model
-from creditstan.model.task import Task
+from creditstan.infer.posterior import Posterior
 
 _NEGLIGIBLE = 1e-3  # a share of the variance; below it the beta-binomial loses its digits
 _SMOOTHING = 0.07  # of the futures' sd; it adds 1.5% to their variance
 
 
-@dataclass(frozen=True)
-class _BlockForecast:
-    """Of the summed defaults in a fit's last periods: a count's log probability, and futures."""
+class BlockForecast(NamedTuple):
+    """Of a block's summed `defaults`. `obligors` are those at its start.
 
-    obligors: list[Any]  # by period, and for a joint program by segment
+    `elpd` is the count's log probability from `pd`, with its Monte Carlo `error`. `log_score` is
+    exact for one count, and otherwise comes from the `futures`.
+    """
+
+    obligors: int
     defaults: int
+    log_score: float
+    futures: Array
+    elpd: float = np.nan
+    error: float = np.nan
 
-    def __call__(self, task: Task, draws: Draws) -> dict[str, Array]:
-        if task.segments:
-            cells = np.array(self.obligors)
-            total = replace(self, obligors=cells.sum(axis=1).tolist())
-            return total(replace(task, data={}), draws.of_total(cells))
-        n, ahead = np.array(self.obligors, float), slice(-len(self.obligors), None)
-        pd = np.clip(draws.pooled("pd")[:, ahead], 1e-300, 1 - 1e-12)
-        exposure, mean = n.sum(), pd @ n
-        terms = stats.binom.logpmf(self.defaults, exposure, mean / exposure)
-        if "pair_covariance" in draws.variables:
-            # A beta-binomial carries the variance that dependence within a period adds.
-            added = draws.pooled("pair_covariance")[:, ahead] @ (n * (n - 1))
-            inflation = added / (mean * (1 - mean / exposure))
-            correlation = np.clip(inflation / max(exposure - 1, 1), 1e-15, 1 - 1e-9)
-            a, b = (1 / correlation - 1) * np.array([mean, exposure - mean]) / exposure
-            wider = stats.betabinom.logpmf(self.defaults, exposure, a, b)
-            terms = np.where(inflation > _NEGLIGIBLE, wider, terms)
-        rng = np.random.default_rng(task.settings.seed)
-        futures = replicated_defaults(draws, np.array(self.obligors), rng).sum(axis=-1)
-        if len(n) == 1 and "log_lik_ahead" in draws.variables:
-            log_score = log_mean_exp(draws.pooled("log_lik_ahead")[:, -1])
-        else:
-            log_score = smoothed_log_probability(futures.ravel(), self.defaults)
-        return mean_probability(terms, draws.chains) | {
-            "futures": futures.ravel(),
-            "count": np.array(self.defaults),
-            "log_score": np.array(log_score),
-        }
+
+def _scored(strand: Strand, obligors: Array, defaults: int) -> BlockForecast:
+    """`obligors` is (period, segment)."""
+    n, futures = (
+        obligors.sum(axis=1).astype(float),
+        strand.cumulative[:, :, -1].sum(axis=-1).ravel(),
+    )
+    pd = np.clip(np.concatenate(strand.pd), 1e-300, 1 - 1e-12)
+    exposure, mean = n.sum(), np.tensordot(pd, obligors, 2)
+    terms = stats.binom.logpmf(defaults, exposure, mean / exposure)
+    if "pair_covariance" in strand.reduced:
+        # A beta-binomial carries the variance that dependence within a period adds.
+        added = strand.reduced["pair_covariance"] @ (n * (n - 1))
+        inflation = added / (mean * (1 - mean / exposure))
+        correlation = np.clip(inflation / max(exposure - 1, 1), 1e-15, 1 - 1e-9)
+        a, b = (1 / correlation - 1) * np.array([mean, exposure - mean]) / exposure
+        wider = stats.betabinom.logpmf(defaults, exposure, a, b)
+        terms = np.where(inflation > _NEGLIGIBLE, wider, terms)
+    if len(n) == 1 and "log_lik_ahead" in strand.reduced:
+        log_score = log_mean_exp(strand.reduced["log_lik_ahead"][:, -1])
+    else:
+        log_score = smoothed_log_probability(futures, defaults)
+    by_pd = map(float, mean_probability(terms, len(strand.pd)).values())
+    return BlockForecast(int(n[0]), defaults, float(log_score), futures, *by_pd)
 
 
 def smoothed_log_probability(futures: Array, count: int) -> Any:
@@ -94,26 +95,21 @@ def aligned_blocks(
 
 
 def block_forecasts(
-    runner: Fitter,
-    model: Model,
-    blocks: Panel,
-    predicted: Sequence[int],
-    serves: Serves,
-    scale: float = 1.0,
-) -> tuple[dict[str, dict[str, Array]], list[Notice]]:
-    """One refit for each block, since the state at its start cannot be had by reweighting."""
-    panel, size = model.panel, periods_per_block(model.panel, blocks.period_months)
+    posterior: Posterior, blocks: Panel, predicted: Sequence[int], serves: Serves
+) -> tuple[dict[str, BlockForecast], list[Notice]]:
+    """By the block's label. Priors that come from the data see none of the blocks predicted."""
+    panel = posterior.model.panel
+    size = periods_per_block(panel, blocks.period_months)
     starts = (blocks.months - panel.first_month) // panel.period_months
-    model, warnings = model.with_priors_from(panel.part(0, starts[predicted[0]]))
+    model, warnings = posterior.model.with_priors_from(panel.part(0, starts[predicted[0]]))
 
-    def predict(block: int) -> dict[str, Array]:
-        past = replace(model, panel=panel.part(0, starts[block]))
-        later = panel.part(starts[block], starts[block] + size)
+    def predict(block: int) -> BlockForecast:
         purpose = f"from the start of {blocks.labels[block]}"
-        # One period's count has an exact probability; a sum's has to come from the futures.
-        outcome = panel.part(0, starts[block] + 1) if size == 1 and not panel.is_joint else None
-        task = past.forecast_task(Scenario.realised(later), purpose, scale, serves, outcome)
-        obligors, defaults = replace(model, panel=later).counts()
-        return runner.run(task, _BlockForecast(obligors.tolist(), int(defaults.sum())))
+        then = replace(posterior, model=model).at(starts[block], serves, purpose)
+        later = panel.part(starts[block], starts[block] + size)
+        (strand,) = then.predict({"": Scenario.realised(later)}).strands
+        obligors, defaults = later.segment_counts()
+        return _scored(strand, obligors, int(defaults.sum()))
 
-    return runner.gather({blocks.labels[b]: partial(predict, b) for b in predicted}), [*warnings]
+    jobs = {blocks.labels[block]: partial(predict, block) for block in predicted}
+    return posterior.runner.gather(jobs), [*warnings]

@@ -6,19 +6,23 @@ from functools import partial
 
 import numpy as np
 
-from creditstan.arrays import Array
 from creditstan.data.names import unused_name
 from creditstan.data.panel import Panel
 from creditstan.diagnostics import Notice, Serves
 from creditstan.infer.fitter import Fitter
 from creditstan.infer.pointwise import Score
+from creditstan.infer.posterior import Posterior
 from creditstan.infer.refitting.held_out import noise_warnings
-from creditstan.infer.refitting.leave_future_out import FutureScores, leave_future_out, separately
+from creditstan.infer.refitting.leave_future_out import FutureScores, separately
 from creditstan.model.binding import Model
 from creditstan.model.defaults import model_list
 from creditstan.model.soundness import Use
-from creditstan.score.backtest import Past, PastForecast, checked
-from creditstan.score.block_prediction import block_forecasts, smoothed_log_probability
+from creditstan.score.backtest import Past, checked
+from creditstan.score.block_prediction import (
+    BlockForecast,
+    block_forecasts,
+    smoothed_log_probability,
+)
 
 
 def block_scores(
@@ -32,7 +36,7 @@ def block_scores(
     for model in models:
         model.program.require(Use.HOLDING_OUT, Use.SCORES)
         direct = replace(model, panel=blocks, context=f"{blocks.period_months}-month blocks")
-        job = partial(leave_future_out, runner, direct, predicted, exact=exact)
+        job = partial(Posterior(runner, direct).ahead_scores, predicted, exact=exact)
         if blocks.is_joint:
             job = partial(_from_futures, runner, direct, blocks, predicted)
         if (
@@ -60,17 +64,16 @@ def _from_futures(
 ) -> FutureScores:
     model.program.require(Use.PD)
     forecast = _summed_forecasts if model.is_separate else block_forecasts
-    found, warnings = forecast(runner, model, blocks, predicted, Serves.LFO)
-    terms = [own["log_score" if blocks.is_joint else "elpd"] for own in found.values()]
+    found, warnings = forecast(Posterior(runner, model), blocks, predicted, Serves.LFO)
+    terms = [own.log_score if blocks.is_joint else own.elpd for own in found.values()]
     if not blocks.is_joint:
-        errors = [(label, float(own["error"])) for label, own in found.items()]
+        errors = [(label, own.error) for label, own in found.items()]
         warnings += noise_warnings(model, "elpd_lfo", errors)
     warnings += model.hindsight("Leave-future-out", blocks.period_months)
     program = model.program
     use = Use.FUTURES if blocks.is_joint else Use.BLOCK_SCORES
     warnings += program.soundness.dependence_warnings(model.name, program.outputs, use)
-    past = {n: PastForecast(0, int(own["count"]), 0, own["futures"]) for n, own in found.items()}
-    failed = {"backtest"} if checked(Past(past, [], []), model.settings.seed).fails else set()
+    failed = {"backtest"} if checked(Past(found, [], []), model.settings.seed).fails else set()
     return FutureScores(
         {1.0: Score(tuple(found), np.array(terms))},
         len(found) * (len(blocks.segments) if model.is_separate else 1),
@@ -80,24 +83,25 @@ def _from_futures(
 
 
 def _summed_forecasts(
-    runner: Fitter, model: Model, blocks: Panel, predicted: Sequence[int], serves: Serves
-) -> tuple[dict[str, dict[str, Array]], list[Notice]]:
+    posterior: Posterior, blocks: Panel, predicted: Sequence[int], serves: Serves
+) -> tuple[dict[str, BlockForecast], list[Notice]]:
     """As `block_forecasts`, from a fit to each segment alone."""
+    runner, model = posterior.runner, posterior.model
     separately(replace(model, panel=blocks), predicted)  # to refuse a segment with no past
     jobs = {}
     for s, (name, own) in enumerate(model.each().items()):
         if present := [block for block in predicted if blocks.mask[block, s]]:
             own = replace(own, context=", ".join(filter(None, [name, model.context])))
             jobs[name] = partial(
-                block_forecasts, runner, own, blocks.select([name]), present, serves
+                block_forecasts, Posterior(runner, own), blocks.select([name]), present, serves
             )
     parts, rng, found = runner.gather(jobs).values(), np.random.default_rng(model.settings.seed), {}
     for label in (blocks.labels[block] for block in predicted):
         each = [own[label] for own, _ in parts if label in own]
-        size = min(len(own["futures"]) for own in each)
+        size = min(len(own.futures) for own in each)
         # Shuffled, or the fits' shared seed would tie the segments together.
-        futures = np.sum([rng.permutation(own["futures"])[:size] for own in each], axis=0)
-        count = np.sum([own["count"] for own in each])
-        log_score = smoothed_log_probability(futures, int(count))
-        found[label] = {"futures": futures, "count": count, "log_score": log_score}
+        futures = np.sum([rng.permutation(own.futures)[:size] for own in each], axis=0)
+        count = sum(own.defaults for own in each)
+        log_score = smoothed_log_probability(futures, count)
+        found[label] = BlockForecast(sum(own.obligors for own in each), count, log_score, futures)
     return found, [warning for _, own in parts for warning in own]

@@ -1,31 +1,24 @@
 """One model's scores, and several models in their order."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from creditstan.arrays import Array
 from creditstan.data.panel import Panel
 from creditstan.diagnostics import Notice, Serves
 from creditstan.errors import InputError
-from creditstan.infer.fitter import Fitter
-from creditstan.infer.pointwise import SMALL_DIFFERENCE, Score, is_clear
-from creditstan.infer.reducers import Divergences, Hyperparameters, Together
-from creditstan.infer.refitting.evidence import Evidence, LogNormaliser, evidence, prior_fit
-from creditstan.infer.refitting.in_sample import Criteria, leave_one_out, over_periods, wbic
+from creditstan.infer.pointwise import HIGHER_IS_BETTER, SMALL_DIFFERENCE, Score, is_clear
+from creditstan.infer.posterior import Posterior
+from creditstan.infer.refitting.evidence import Evidence
 from creditstan.infer.refitting.leave_future_out import (
     HINDSIGHT,
     FutureScores,
-    leave_future_out,
     separately,
 )
-from creditstan.model.binding import Model
-from creditstan.model.contract import Asked
-from creditstan.model.soundness import Use
 from creditstan.score.backtest import Backtest
 
 _ABSENT = Score(("",), np.array([np.nan]))
@@ -33,14 +26,13 @@ _ABSENT = Score(("",), np.array([np.nan]))
 
 @dataclass
 class Scored:
-    """`future` ranks. `fitted` is the reduced fit to the whole panel, if there was one."""
+    """`future` ranks."""
 
     panel: Panel
     future: FutureScores
     others: dict[str, Score] = field(default_factory=dict)
-    evidence: Evidence = Evidence(np.nan, np.nan)  # noqa: RUF009
+    evidence: Evidence = Evidence()  # noqa: RUF009
     warnings: list[Notice] = field(default_factory=list)
-    fitted: dict[str, Array] = field(default_factory=dict)
 
     @classmethod
     def summed(cls, panel: Panel, parts: Mapping[str, "Scored"]) -> "Scored":
@@ -70,41 +62,26 @@ class Scored:
 
 
 def score_model(
-    runner: Fitter,
-    model: Model,
+    posterior: Posterior,
     periods: list[int],
     exact: bool = False,
     scales: Sequence[float] = (1.0,),
     with_evidence: bool = True,
 ) -> Scored:
+    runner, model = posterior.runner, posterior.model
     if model.is_separate:
-        score = partial(
-            score_model, runner, exact=exact, scales=scales, with_evidence=with_evidence
-        )
-        jobs = {name: partial(score, *own) for name, own in separately(model, periods).items()}
+        jobs = {
+            name: partial(score_model, Posterior(runner, own), its, exact, scales, with_evidence)
+            for name, (own, its) in separately(model, periods).items()
+        }
         return Scored.summed(model.panel, runner.gather(jobs))
-    tempers = model.program.allows(Use.TEMPERING)
-    with_evidence &= tempers
-
-    def whole_panel() -> tuple[dict[str, Array], Score, list[Notice]]:
-        task = replace(model, asked=Asked(frozenset({"log_lik", "log_lik_loo"}))).task()
-        scores = Together((Criteria(), Hyperparameters(), Divergences()))
-        everything = Together((scores, LogNormaliser()))
-        fitted = (
-            runner.run(task, everything) if with_evidence else runner.run(task, scores, everything)
-        )
-        return fitted, *leave_one_out(runner, model, fitted, exact)
-
-    future, (fitted, loo, warnings), tempered, prior = runner.together(
-        partial(leave_future_out, runner, model, periods, scales, exact),
-        whole_panel,
-        lambda: {"wbic": wbic(runner, model)} if tempers else {},
-        lambda: prior_fit(runner, model, 1.0) if with_evidence else None,
+    future, (others, warnings), (evidence, notes) = runner.together(
+        partial(posterior.ahead_scores, periods, scales, exact),
+        partial(posterior.in_sample_scores, exact),
+        lambda: posterior.evidence() if with_evidence else (Evidence(), []),
     )
     future.failed_checks |= runner.failed_checks(model.title, Serves.POSTERIOR)
-    others = {"elpd_loo": loo, "waic": over_periods(model, fitted["waic"]), **tempered}
-    found, notes = evidence(model.title, fitted, prior) if prior else (Scored.evidence, [])
-    return Scored(model.panel, future, others, found, warnings + notes, fitted)
+    return Scored(model.panel, future, others, evidence, warnings + notes)
 
 
 class Ranking:
@@ -213,7 +190,7 @@ class Ranking:
 
 def _row(rank: int, model: Scored, best: Scored) -> dict[str, Any]:
     row: dict[str, Any] = {"rank": rank}
-    for name in ("elpd_lfo", "elpd_loo", "waic", "wbic"):
+    for name in (name for name in HIGHER_IS_BETTER if name != "log_evidence"):
         score = model.scores.get(name, _ABSENT)
         difference = (
             score - best.scores[name] if name in model.scores and name in best.scores else _ABSENT

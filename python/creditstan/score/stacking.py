@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import logsumexp, softmax
 
 from creditstan.arrays import Array
-from creditstan.predict.mixing import mixed
+from creditstan.infer.futures import mixed
 from creditstan.score.backtest import MOST_ORIGINS, Past
 
 # Each model starts as if it alone had been right in so many origins.

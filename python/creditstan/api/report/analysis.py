@@ -6,25 +6,26 @@ from functools import partial
 
 import pandas as pd
 
-from creditstan.api.report.forecasts import MONTHS, Blend, Cast, Outcome, forecast_all
+from creditstan.api.report.forecasts import Blend, Outcome, blend_of, outcome_of
+from creditstan.api.report.plan import SegmentPlan
 from creditstan.data.panel import Panel
 from creditstan.data.scenario_files import Paths
 from creditstan.data.strength import unidentified_because
 from creditstan.infer.effects import effects
 from creditstan.infer.fitter import Fitter
-from creditstan.infer.reducers import Hyperparameters
+from creditstan.infer.posterior import Posterior
 from creditstan.infer.refitting.leave_future_out import REPORT_SCALES, predicted_periods
 from creditstan.infer.summary import Interval, interval
 from creditstan.model.binding import Model
-from creditstan.model.soundness import Use
-from creditstan.predict.forecasting import last_obligors
-from creditstan.predict.projection import Projection, project
+from creditstan.predict.projection import Projection
 from creditstan.score.ranking import Ranking, score_model
 
 
 @dataclass
 class Stress:
-    """What the best model with covariates says of them. A `projection` needs scenarios."""
+    """What the best model with covariates says of them. `projection` is the headline's, if
+    there are scenarios.
+    """
 
     model: Model
     effects: pd.DataFrame
@@ -43,50 +44,49 @@ class Analysis:
     outcome: Outcome | None
     blend: Blend | None
     stress: Stress | None
+    estimates: dict[str, pd.DataFrame]
 
 
-def analyse(
-    runner: Fitter, cast: Cast, lfo_from: str | int | None, ahead: Mapping[str, Paths]
-) -> Analysis:
-    """`ahead` has the covariates' paths, for each model that can be forecast."""
-    models, panel = cast.to_compare, cast.to_compare[0].panel
+def analyse(runner: Fitter, plan: SegmentPlan, lfo_from: str | int | None) -> Analysis:
+    cast, choice, panel = plan.cast, plan.choice, plan.cast.baseline.panel
+    posteriors = {
+        model.name: Posterior(runner, model) for model in (*cast.to_mix, *cast.to_compare)
+    }
     periods = predicted_periods(panel, lfo_from)
-    score = partial(score_model, runner, periods=periods, scales=REPORT_SCALES, with_evidence=False)
-    ranking = Ranking(runner.gather_survivors({m.name: partial(score, m) for m in models}))
-    fitted = {model.name: model for model in models if model.name in ranking.scored}
-    # Models are listed simplest first, and a more complex one has to earn its place. One that
-    # cannot reproduce the counts gives way to those that can.
-    contenders = [name for name in fitted if name in (ranking.best, *ranking.too_close)]
-    contenders.sort(key=lambda name: bool(ranking.failed_checks[name]))
-    able = [
-        model
-        for model in map(fitted.__getitem__, (*contenders, *ranking.scored))
-        if "pd" in model.program.outputs and model.program.allows(Use.PD, Use.FUTURES)
-    ]
-    unidentified = unidentified_because(panel)
-    if unidentified:
-        return Analysis(panel, fitted, ranking, unidentified, None, None, None)
-    paths = {model.name: ahead[model.name] for model in able if model.name in ahead}
-    # The findings are probabilities, so they rest on no scenario if any model can do without.
-    leading = min(paths, key=lambda name: "" not in paths[name].covariates, default=None)
-    stressed = next((fitted[name] for name in ranking.scored if fitted[name].needs), None)
-    forecastable = [(model, paths[name]) for name, model in fitted.items() if name in paths]
-    (outcome, blend), stress = runner.together(
-        lambda: forecast_all(runner, cast, forecastable, leading) if leading else (None, None),
-        lambda: stressed and _stress(runner, stressed, ranking, paths.get(stressed.name)),
-    )
-    if outcome and blend:
-        ranking.note_backtest(outcome.model.name, outcome.backtest)
+    score = partial(score_model, periods=periods, scales=REPORT_SCALES, with_evidence=False)
+    jobs = {model.name: partial(score, posteriors[model.name]) for model in cast.to_compare}
+    ranking = Ranking(runner.gather_survivors(jobs))
+    fitted = {model.name: model for model in cast.to_compare if model.name in ranking.scored}
+    unidentified, outcome, blend, stress = unidentified_because(panel), None, None, None
+    if not unidentified and choice and (leading := _leading(ranking, list(fitted), plan.paths)):
+        members = [posteriors[model.name] for model in choice.members]
+        outcome, blend = runner.together(
+            partial(outcome_of, posteriors[leading], plan.paths[leading]),
+            partial(blend_of, members, choice.paths, cast.baseline),
+        )
+        ranking.note_backtest(leading, outcome.backtest)
         for name, member in blend.mixture.members.items():
             ranking.note_backtest(name, member.backtest)
-    return Analysis(panel, fitted, ranking, None, outcome, blend, stress)
+    stressed = next((name for name in ranking.scored if fitted[name].needs), None)
+    if stressed and not unidentified:
+        stress = _stress(posteriors[stressed], blend)
+    shown = [*fitted, *(blend.mixture.members if blend else ())]
+    estimates = {name: posteriors[name].summary() for name in dict.fromkeys(shown)}
+    return Analysis(panel, fitted, ranking, unidentified, outcome, blend, stress, estimates)
 
 
-def _stress(runner: Fitter, model: Model, ranking: Ranking, paths: Paths | None) -> Stress:
-    posterior = Hyperparameters.of(ranking.scored[model.name].fitted)
-    share = posterior.get("explained_share")
-    projection = None
-    if paths and "" not in paths.covariates:
-        projection = project(runner, model, paths, MONTHS, last_obligors(model.panel))
-    explained = None if share is None else interval(share.ravel())
-    return Stress(model, effects(model.panel, posterior), explained, projection)
+def _leading(ranking: Ranking, simplest_first: list[str], paths: Mapping[str, Paths]) -> str | None:
+    """The compared model that is shown in detail."""
+    # A more complex model has to earn its place, and one that cannot reproduce the counts gives
+    # way to those that can.
+    contenders = [name for name in simplest_first if name in (ranking.best, *ranking.too_close)]
+    contenders.sort(key=lambda name: bool(ranking.failed_checks[name]))
+    able = [name for name in (*contenders, *ranking.scored) if name in paths]
+    return min(able, key=lambda name: "" not in paths[name].covariates, default=None)
+
+
+def _stress(posterior: Posterior, blend: Blend | None) -> Stress:
+    drawn, model = posterior.parameters(), posterior.model
+    explained = interval(drawn["explained_share"].ravel()) if "explained_share" in drawn else None
+    projection = blend.mixture.projection if blend and blend.mixture.projection.scenarios else None
+    return Stress(model, effects(model.panel, drawn), explained, projection)

@@ -18,17 +18,15 @@ from creditstan.api.loss import read_book
 from creditstan.api.provenance import study_provenance
 from creditstan.api.report import page, sections
 from creditstan.api.report.analysis import analyse
-from creditstan.api.report.forecasts import MONTHS
 from creditstan.api.report.joint_view import JointView
 from creditstan.api.report.lead import Lead, fit_lead
 from creditstan.api.report.part import Part
 from creditstan.api.report.plan import (
     bind_segments,
-    cast_for,
+    choice_for_loss,
     load_for_report,
-    model_for_loss,
-    paths_by_model,
     plan_joint_view,
+    plan_segment,
     with_defaults,
 )
 from creditstan.api.report.reproduction import command_line
@@ -39,9 +37,8 @@ from creditstan.infer.fitter import Fitter
 from creditstan.model.binding import Model
 from creditstan.model.program import read_stan
 from creditstan.model.soundness import Use
-from creditstan.options import CovariateOptions, ManyFitOptions, refuse_unknown, subset
+from creditstan.options import CovariateOptions, ManyFitOptions, command, subset
 from creditstan.predict.low_default import jeffreys_tests
-from creditstan.predict.projection import paths_for
 from creditstan.result import ABSENT, Result
 
 _USUAL_FITS = 9  # for a model on a segment; it only steadies the estimate of the time left
@@ -71,6 +68,7 @@ class Report(Result):
         return written
 
 
+@command
 def report(
     data: Table,
     models: Models = None,
@@ -85,12 +83,19 @@ def report(
 ) -> Report:
     """Compare the models that suit the data, then forecast with a mixture, for every segment.
 
-    `models` are both compared and mixed. List them simplest first: of those too close to call,
-    the first is shown in detail.
-    Several segments are also fitted together, unless `models` names no joint one. A `portfolio`
-    adds its loss, and `assigned_pd` tests those one-year default probabilities.
+    Several segments are also fitted together, unless `models` names no joint one.
+
+    Args:
+        data: A default history: a path, a DataFrame, or the name of a bundled example.
+        models: Names or Stan files, which are both compared and mixed. List them simplest first: of
+            those too close to call, the first is shown in detail.
+        lfo_from: The first period that leave-future-out predicts; by default the last 30% are.
+        scenarios: The covariates' paths ahead, such as {"adverse": table}.
+        scenario_weights: Their probabilities, in order or by name; equal by default.
+        portfolio: A table of segment and exposure, and optionally lgd, count, maturity and rate.
+        portfolio_columns: A portfolio's columns by their role, such as {"exposure": "ead"}.
+        assigned_pd: One-year default probabilities by segment, to test against the history.
     """
-    refuse_unknown(options, ManyFitOptions)
     history = read(data, columns_named_by(models), **subset(options, CovariateOptions))
     everything = [counted(history.name, panel) for panel in history.panel.each().values()]
     chosen = with_defaults(history.panel, models, portfolio is not None)
@@ -103,20 +108,19 @@ def report(
     single = [model for model in templates if not model.program.is_joint]
     bound, skipped = bind_segments(everything, single, lfo_from)
     futures = read_scenarios(scenarios, options)
-    ahead = {name: paths_by_model(own, futures, scenario_weights) for name, own in bound.items()}
+    plans = {
+        name: plan_segment(own, loaded, futures, scenario_weights) for name, own in bound.items()
+    }
     plan = plan_joint_view(history.panel, templates, lfo_from, futures, scenario_weights)
     tests, holding = jeffreys_tests(history.panel, assigned_pd or {}), None
     if portfolio is not None:
-        held = model_for_loss(plan, bound, history.panel, bool(futures))
-        paths = paths_for(held, futures, scenario_weights, MONTHS)
-        holding = held, read_book(portfolio, portfolio_columns, held, options), paths, history.bare
+        held = choice_for_loss(plan, plans, history.panel)
+        book = read_book(portfolio, portfolio_columns, held.members[0], options)
+        holding = held, book, history.bare
     expected = _USUAL_FITS * sum(len(own) + len(loaded.to_mix) + 1 for own in bound.values())
     title = f"Fitting for the report on {templates[0].settings.engine}"
     with Fitter(title, options, expected) as runner:
-        jobs = {
-            n: partial(analyse, runner, cast_for(own, loaded), lfo_from, ahead[n])
-            for n, own in bound.items()
-        }
+        jobs = {name: partial(analyse, runner, own, lfo_from) for name, own in plans.items()}
         analyses, (together, lost) = runner.together(
             partial(runner.gather_survivors, jobs), partial(fit_lead, runner, plan, holding)
         )
@@ -140,11 +144,11 @@ def report(
         "portfolio_columns": portfolio_columns,
         "assigned_pd": assigned_pd,
     }
-    command = command_line(
+    line = command_line(
         "report", source, {**options, **settings, **own, "scenario_weights": scenario_weights}
     )
     record = study_provenance(templates[0], history.panel.each()) | {
-        "command": command,
+        "command": line,
         "segments": {name: part.document() for name, part in parts.items()},
         "failed": sorted(runner.failures),
     }

@@ -13,15 +13,16 @@ from creditstan.diagnostics import Notice, Serves, sentences
 from creditstan.infer.fitter import Fitter
 from creditstan.infer.learning import unmoved
 from creditstan.infer.pointwise import is_clear
-from creditstan.infer.reducers import Hyperparameters
 from creditstan.infer.summary import Interval
 from creditstan.model.soundness import Use
 from creditstan.predict.forecasting import Prediction
+from creditstan.predict.projection import Projection
 from creditstan.score.backtest import NO_BACKTEST
 
 # An interval whose ends differ by more than this factor is flagged as saying little.
 _WIDE = 10
 _MOVED = 1.5
+ONLY_IF_TRUE = "This is the scenarios' mixture, so it holds only if one of them comes true."
 
 
 class Finding(NamedTuple):
@@ -32,6 +33,13 @@ class Finding(NamedTuple):
 def percent(found: Interval) -> str:
     median, low, high = (f"{float(f'{100 * x:.2g}'):g}%" for x in asdict(found).values())
     return f"{median} ({low} to {high})"
+
+
+def under_scenarios(projection: Projection) -> str:
+    names = list(projection.scenarios)
+    if len(names) > 1:
+        return f", under the mixture of the scenarios {', '.join(names)}"
+    return "".join(f", under the scenario {name}" for name in names)
 
 
 def findings(analysis: Analysis, runner: Fitter) -> list[Finding]:
@@ -128,9 +136,7 @@ def doubts_of_priors(analysis: Analysis) -> list[Notice]:
     if not (outcome := analysis.outcome):
         return []
     scored = analysis.ranking.scored[outcome.model.name]
-    found: list[Notice] = [
-        *unmoved(outcome.model, outcome.prior, Hyperparameters.of(scored.fitted))
-    ]
+    found: list[Notice] = [*unmoved(outcome.model, outcome.prior, outcome.posterior)]
     swept = scored.future.by_scale
     if any(is_clear(score - swept[1.0]) for score in swept.values()):
         found.append(
@@ -143,10 +149,10 @@ def doubts_of_priors(analysis: Analysis) -> list[Notice]:
 def _figures(analysis: Analysis, blend: Blend, runner: Fitter) -> list[Finding]:
     forecast, mixture = blend.forecast, blend.mixture
 
-    def troubles(serving: Serves) -> list[Notice]:
-        return [found for m in blend.members for found in runner.troubles(m.title, serving)]
+    def troubles(*serving: Serves) -> list[Notice]:
+        return [found for m in blend.members for found in runner.troubles(m.title, *serving)]
 
-    shared = [*strength_warnings(analysis.panel), *troubles(Serves.FORECAST)]
+    shared = [*strength_warnings(analysis.panel), *troubles(Serves.POSTERIOR, Serves.FORECAST)]
     if analysis.outcome and analysis.outcome.model.name in mixture.members:
         shared += doubts_of_priors(analysis)
     tested = [
@@ -154,9 +160,7 @@ def _figures(analysis: Analysis, blend: Blend, runner: Fitter) -> list[Finding]:
         *(mixture.backtest.warnings if mixture.backtest else [NO_BACKTEST]),
     ]
     if mixture.projection.scenarios:
-        tested.insert(
-            0, "This is the scenarios' mixture, so it holds only if one of them comes true."
-        )
+        tested.insert(0, ONLY_IF_TRUE)
 
     # The warnings are also listed apart from their findings, so they name the figure.
     of_segment = f" of {analysis.panel.segments[0]!r}"
@@ -164,7 +168,7 @@ def _figures(analysis: Analysis, blend: Blend, runner: Fitter) -> list[Finding]:
     def long_run(name: str, text: str, figure: Callable[[Prediction], Interval]) -> Finding:
         own = _if_wide(name + of_segment, figure(forecast))
         own += _if_moved(name + of_segment, blend, lambda found: figure(found).median)
-        return Finding(text, sentences([*shared, *forecast.warnings, *own]))
+        return Finding(text, sentences([*shared, *mixture.projection.caveats, *own]))
 
     thin = [
         warning
@@ -192,7 +196,8 @@ def _figures(analysis: Analysis, blend: Blend, runner: Fitter) -> list[Finding]:
         ),
         Finding(
             f"Among {forecast.obligors:,} obligors, expect {forecast.mean:,.0f} defaults in the "
-            f"next 12 months. There is a 1% chance of more than {quantile:,.0f}, and the worst 1% "
+            f"next 12 months{under_scenarios(mixture.projection)}. There is a 1% chance of more "
+            f"than {quantile:,.0f}, and the worst 1% "
             f"of outcomes average {shortfall:,.0f}.{tail_beside}",
             sentences([*shared, *tested, *moved, *thin, *troubles(Serves.BACKTEST)]),
         ),

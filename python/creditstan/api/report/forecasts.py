@@ -1,31 +1,29 @@
 """One segment's forecasts: the leading model's, the mixture's and the baseline's."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from creditstan.arrays import Array
 from creditstan.data.scenario_files import Paths
-from creditstan.diagnostics import Serves
-from creditstan.errors import FitError
 from creditstan.infer.fitter import Fitter
 from creditstan.infer.learning import prior_draws
+from creditstan.infer.mixture import Mixture
+from creditstan.infer.posterior import Posterior
 from creditstan.infer.refitting.leave_future_out import REPORT_SCALES
 from creditstan.infer.summary import Interval, interval
 from creditstan.model.binding import MIN_PERIODS, Model
 from creditstan.predict.coarse_graining import Horizon, blocks_by_horizon, horizon_summaries
 from creditstan.predict.forecasting import Prediction, last_obligors
-from creditstan.predict.model_mixture import mixed_projection
 from creditstan.predict.projection import Projection, paths_for, project
 from creditstan.score.backtest import Backtest
 from creditstan.score.block_prediction import aligned_blocks
-from creditstan.score.mixture import Alone, Mixture, forecast_alone, lacks_a_path, stack
+from creditstan.score.tested_forecast import Alone, TestedForecast, forecast_with
 
 MONTHS = 12
-R = TypeVar("R")
 
 
 @dataclass
@@ -40,6 +38,7 @@ class Outcome:
     backtest: Backtest | None
     horizon_warnings: list[str]
     prior: dict[str, Array]
+    posterior: dict[str, Array]
 
     @property
     def forecast(self) -> Prediction:
@@ -55,10 +54,13 @@ class Baseline(NamedTuple):
 class Blend:
     """The mixture behind the findings, also under the widest priors, and the baseline beside it."""
 
-    members: list[Model]
-    mixture: Mixture
+    mixture: TestedForecast
     by_scale: dict[float, Prediction]
     baseline: Baseline | None
+
+    @property
+    def members(self) -> list[Model]:
+        return self.mixture.posterior.models
 
     @property
     def forecast(self) -> Prediction:
@@ -78,80 +80,54 @@ class Blend:
 
 
 class Cast(NamedTuple):
-    """One segment's models. With none `to_mix`, the mixture is of those `to_compare`."""
+    """One segment's models. The forecast is chosen from those `to_mix`."""
 
     to_compare: Sequence[Model]
     to_mix: Sequence[Model]
     baseline: Model
 
 
-def forecast_all(
-    runner: Fitter, cast: Cast, able: Sequence[tuple[Model, Paths]], leading: str
-) -> tuple[Outcome, Blend]:
-    """Each model is forecast once, whether it leads, is mixed, or both."""
-    models = {model.name: model for model in (*cast.to_mix, *(model for model, _ in able))}
-    paths = {model.name: paths_for(model, {}, None, MONTHS) for model in cast.to_mix}
-    paths |= {model.name: own for model, own in able}
-    # Beside the usual mixture, a compared model joins it only if it brings covariates.
-    members = [model.name for model in cast.to_mix] + [
-        model.name
-        for model, own in able
-        if (model.needs or not cast.to_mix)
-        and own.weights == paths[leading].weights
-        and not lacks_a_path(model, MONTHS)
-    ]
-    members, cohorts = members or [leading], last_obligors(cast.baseline.panel)
-    forecasts = {
-        name: partial(forecast_alone, runner, models[name], paths[name], MONTHS, cohorts)
-        for name in (leading, *members)
-    }
-    widest = REPORT_SCALES[-1]
-    scales = [(leading, scale) for scale in REPORT_SCALES[1:]] + [(n, widest) for n in members]
-    refits = {
-        (name, scale): partial(
-            project,
-            runner,
-            models[name],
-            paths[name],
-            MONTHS,
-            cohorts,
-            scale,
-            0,
-            Serves.SENSITIVITY,
-        )
-        for name, scale in scales
-        if models[name].program.uses_scale
-    }
-    first, others, widened, prior, baseline = runner.together(
-        forecasts.pop(leading),
-        partial(_unless_failed, partial(runner.gather_survivors, forecasts)),
-        partial(_unless_failed, partial(runner.gather_survivors, refits)),
-        partial(prior_draws, models[leading], runner=runner),
-        partial(_unless_failed, partial(_baseline, runner, cast.baseline, cohorts)),
+def outcome_of(leading: Posterior, paths: Paths) -> Outcome:
+    model = leading.model
+    made, widened, prior = leading.runner.together(
+        partial(forecast_with, [leading], paths, MONTHS, last_obligors(model.panel), backtest=True),
+        partial(_widened, Mixture([leading]), paths, REPORT_SCALES[1:]),
+        partial(prior_draws, model, runner=leading.runner),
     )
-    alone, widened = {leading: first, **(others or {})}, widened or {}
-    mixed = {name: alone[name] for name in members if name in alone} or {leading: first}
-    mixture = stack(mixed, cast.baseline.settings.seed)
-    by_scale = {1.0: mixture.projection}
-    if any((name, widest) in widened for name in mixed):
-        parts = [widened.get((name, widest), own.projection) for name, own in mixed.items()]
-        by_scale[widest] = mixed_projection(parts, list(mixture.weights.values()))
-    own = {scale: found for (name, scale), found in widened.items() if name == leading}
-    return (
-        _outcome(models[leading], first, own, prior),
-        Blend([models[name] for name in mixed], mixture, _predictions(by_scale), baseline),
+    projection, draws = made.projection, made.projection.draws
+    blocks, warnings = blocks_by_horizon(model.panel, None)
+    return Outcome(
+        model,
+        projection,
+        interval(draws["pd"]),
+        horizon_summaries(draws, model.panel, blocks),
+        {1.0: projection.mixture.prediction, **widened},
+        made.backtest,
+        warnings,
+        prior,
+        leading.parameters(),
     )
 
 
-def _unless_failed(job: Callable[[], R]) -> R | None:
-    try:
-        return job()
-    except FitError:  # the runner names it, and the forecast itself still stands
-        return None
+def blend_of(members: Sequence[Posterior], paths: Paths, usual: Model) -> Blend:
+    runner, cohorts = members[0].runner, last_obligors(usual.panel)
+    made, baseline = runner.together(
+        partial(forecast_with, members, paths, MONTHS, cohorts, backtest=True),
+        partial(runner.unless_failed, partial(_baseline, runner, usual, cohorts)),
+    )
+    widened = _widened(made.posterior, paths, REPORT_SCALES[-1:])
+    return Blend(made, {1.0: made.projection.mixture.prediction, **widened}, baseline)
 
 
-def _predictions(by_scale: Mapping[float, Projection]) -> dict[float, Prediction]:
-    return {scale: found.mixture.prediction for scale, found in by_scale.items()}
+def _widened(mixture: Mixture, paths: Paths, scales: Sequence[float]) -> dict[float, Prediction]:
+    runner, cohorts = mixture.members[0].runner, last_obligors(mixture.models[0].panel)
+    jobs = {
+        scale: partial(project, mixture.at_prior_scale(scale), paths, MONTHS, cohorts, years=0)
+        for scale in scales
+        if any(model.program.uses_scale for model in mixture.models)
+    }
+    found = runner.unless_failed(partial(runner.gather_survivors, jobs)) or {}
+    return {scale: own.mixture.prediction for scale, own in found.items()}
 
 
 def _baseline(runner: Fitter, model: Model, cohorts: Array) -> Baseline | None:
@@ -161,15 +137,6 @@ def _baseline(runner: Fitter, model: Model, cohorts: Array) -> Baseline | None:
         return None
     context = ", ".join(filter(None, [model.context, "annual counts"]))
     annual = replace(model, panel=years, context=context)
-    paths = paths_for(annual, {}, None, MONTHS)
-    return Baseline(annual, forecast_alone(runner, annual, paths, MONTHS, cohorts, years=0))
-
-
-def _outcome(
-    model: Model, alone: Alone, widened: Mapping[float, Projection], prior: dict[str, Array]
-) -> Outcome:
-    projection, draws = alone.projection, alone.projection.draws
-    blocks, warnings = blocks_by_horizon(model.panel, None)
-    horizons, path = horizon_summaries(draws, model.panel, blocks), interval(draws["pd"])
-    by_scale = _predictions({1.0: projection, **widened})
-    return Outcome(model, projection, path, horizons, by_scale, alone.backtest, warnings, prior)
+    paths = paths_for([annual], {}, None, MONTHS)
+    made = forecast_with([Posterior(runner, annual)], paths, MONTHS, cohorts, 0, backtest=True)
+    return Baseline(annual, made.whole)

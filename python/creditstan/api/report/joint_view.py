@@ -1,6 +1,5 @@
 """The part of a report that takes all the segments together."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -9,25 +8,26 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from creditstan.api.compare import gains_document
-from creditstan.api.report.findings import Finding, percent
+from creditstan.api.report.findings import ONLY_IF_TRUE, Finding, percent, under_scenarios
 from creditstan.api.report.forecasts import MONTHS
+from creditstan.api.report.plan import JointPlan
 from creditstan.arrays import Array
 from creditstan.data.scenario_files import Paths
 from creditstan.data.strength import strength_warnings
 from creditstan.diagnostics import Notice, Serves, sentences
 from creditstan.infer.fitter import Fitter
-from creditstan.infer.reducers import Divergences, Hyperparameters, Keep, Together
-from creditstan.infer.refitting.leave_future_out import leave_future_out
-from creditstan.infer.summary import summarise
+from creditstan.infer.posterior import Posterior
+from creditstan.infer.reducers import Keep
 from creditstan.model.binding import Model
 from creditstan.predict import between_segments
 from creditstan.predict.coarse_graining import blocks_by_horizon
 from creditstan.predict.forecasting import last_obligors, stale_warnings
 from creditstan.predict.low_default import fitted_alone, low_default_table
-from creditstan.predict.projection import Projection, project
+from creditstan.predict.projection import Projection
 from creditstan.present import forecast_figures, joint_figures
-from creditstan.score.backtest import NO_BACKTEST, Backtest, backtest
+from creditstan.score.backtest import NO_BACKTEST, Backtest
 from creditstan.score.ranking import Ranking
+from creditstan.score.tested_forecast import forecast_with
 
 TABLES = (
     "segments",
@@ -53,31 +53,29 @@ class JointFits:
     projection: Projection
     backtest: Backtest | None
     alone: dict[str, Array]
-    fitted: dict[str, Array]
+    summary: pd.DataFrame
+    paths: Array
 
 
-def fit_jointly(
-    runner: Fitter, models: Sequence[Model], paths: Paths, periods: list[int] | None
-) -> JointFits:
-    """`models` are the separate baseline and then the joint ones; the first of those is used."""
-    baseline, model, *_ = models
+def fit_jointly(posterior: Posterior, paths: Paths, plan: JointPlan) -> JointFits:
+    runner, model, periods = posterior.runner, posterior.model, plan.periods
 
     def ranked() -> Ranking | None:
-        jobs = {m.name: partial(leave_future_out, runner, m, periods or []) for m in models}
+        jobs = {
+            m.name: partial(Posterior(runner, m).ahead_scores, periods or []) for m in plan.models
+        }
         return Ranking.by_future(model.panel, runner.gather_survivors(jobs)) if periods else None
 
-    whole = Together((Hyperparameters(), Divergences(), Keep(("pd",), 400)))
-    ranking, *found = runner.together(
+    ranking, made, alone, fitted = runner.together(
         ranked,
-        partial(project, runner, model, paths, MONTHS, last_obligors(model.panel), years=0),
-        partial(backtest, runner, model.with_draws_times(0.5), MONTHS),
-        partial(fitted_alone, runner, model),
-        partial(runner.run, model.asking().task(), whole),
+        partial(forecast_with, [posterior], paths, MONTHS, last_obligors(model.panel), 0, True),
+        partial(fitted_alone, posterior),
+        partial(posterior.ask, Keep(("pd",), 400)),
     )
-    fits = JointFits(model, ranking, baseline.name, *found)
     if ranking:
-        ranking.note_backtest(model.name, fits.backtest)
-    return fits
+        ranking.note_backtest(model.name, made.backtest)
+    found = made.projection, made.backtest, alone, posterior.summary(), fitted["pd"]
+    return JointFits(model, ranking, plan.models[0].name, *found)
 
 
 class JointView:
@@ -87,7 +85,7 @@ class JointView:
         self.segments = {name: p.mixture.prediction for name, p in projection.segments.items()}
         self.low_default = low_default_table(projection, fits.alone)
         self.between, notes = between_segments.correlations_by_horizon(
-            fits.fitted["pd"],
+            fits.paths,
             self.panel,
             blocks_by_horizon(self.panel, None)[0],
             fits.model.settings.seed,
@@ -106,19 +104,21 @@ class JointView:
         fits, title, tail = self.fits, self.fits.model.title, self.total.tail["quantile"]
         shared: list[Notice] = [
             *strength_warnings(self.panel),
-            *runner.troubles(title, Serves.FORECAST),
+            *runner.troubles(title, Serves.POSTERIOR, Serves.FORECAST),
             *fits.projection.warnings,
         ]
         tested = fits.backtest.warnings if fits.backtest else [NO_BACKTEST]
         found = [
             Finding(
                 f"Under {fits.model.name}, expect {self.total.mean:,.0f} defaults among all "
-                f"{self.total.obligors:,} obligors in the next 12 months. There is a 1% chance of "
+                f"{self.total.obligors:,} obligors in the next 12 months"
+                f"{under_scenarios(fits.projection)}. There is a 1% chance of "
                 f"more than {tail[0.99]:,.0f}, and a 0.1% chance of more than {tail[0.999]:,.0f}. "
                 "Were the segments independent, that last figure would be "
                 f"{self.apart['quantile'][0.999]:,.0f}.",
                 sentences(
                     [
+                        *[ONLY_IF_TRUE] * bool(fits.projection.scenarios),
                         *shared,
                         *stale_warnings(self.panel),
                         *tested,
@@ -169,7 +169,7 @@ class JointView:
             "forecast": self.total.tail.assign(quantile_if_independent=self.apart["quantile"]),
             "low-default": self.low_default,
             "common-factor": fits.projection.factor.index,
-            "parameters": summarise(Hyperparameters.of(fits.fitted)),
+            "parameters": fits.summary.drop(columns="divergences"),
         }
         if fits.ranking and fits.baseline in fits.ranking.scored:
             found["comparison"] = fits.ranking.table.dropna(axis=1, how="all")

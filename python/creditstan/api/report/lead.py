@@ -1,55 +1,42 @@
 """What a report says before its segments: the joint view, the loss and the Jeffreys tests."""
 
-from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import pandas as pd
 
-from creditstan.api.loss import LEVELS, PosteriorLoss, posterior_loss
+from creditstan.api.choice import Choice
+from creditstan.api.posterior_loss import PosteriorLoss, posterior_loss
 from creditstan.api.report import joint_view
-from creditstan.api.report.joint_view import JointView, fit_jointly
+from creditstan.api.report.joint_view import JointFits, JointView, fit_jointly
 from creditstan.api.report.plan import JointPlan
 from creditstan.data.panel import Panel
 from creditstan.data.portfolio.holdings import Portfolio
-from creditstan.data.scenario_files import Paths
 from creditstan.data.strength import strength_warnings
-from creditstan.diagnostics import Serves, sentences
-from creditstan.errors import FitError
+from creditstan.diagnostics import sentences
 from creditstan.infer.fitter import Fitter
-from creditstan.model.binding import Model
+from creditstan.infer.posterior import Posterior
 from creditstan.result import ABSENT
 
-Holding = tuple[Model, Portfolio, Paths, Panel]
+Holding = tuple[Choice, Portfolio, Panel]
 
 
 def fit_lead(runner: Fitter, plan: JointPlan, holding: Holding | None) -> list[Any]:
     """The joint fits and the loss. Each is None if it was not asked for, or if it failed."""
+
+    def jointly(choice: Choice) -> JointFits:
+        return fit_jointly(Posterior(runner, choice.members[0]), choice.paths, plan)
+
+    def loss(choice: Choice, book: Portfolio, bare: Panel) -> PosteriorLoss:
+        found = posterior_loss([Posterior(runner, m) for m in choice.members], choice, book, bare)
+        found.warnings = sentences([*strength_warnings(choice.members[0].panel), *found.warnings])
+        return found
+
     return runner.together(
-        partial(
-            _unless_failed,
-            lambda: plan.paths and fit_jointly(runner, plan.models, plan.paths, plan.periods),
-        ),
-        partial(_unless_failed, lambda: holding and _loss(runner, *holding)),
+        lambda: plan.choice and runner.unless_failed(partial(jointly, plan.choice)),
+        lambda: holding and runner.unless_failed(partial(loss, *holding)),
     )
-
-
-def _loss(
-    runner: Fitter, model: Model, book: Portfolio, paths: Paths, bare: Panel
-) -> PosteriorLoss:
-    found = posterior_loss(runner, model, book, paths, bare, LEVELS)
-    troubles = runner.troubles(None, Serves.LOSS, Serves.FIXED_LOSS)
-    troubles += runner.troubles(model.title, Serves.TERM_STRUCTURE)
-    found.warnings = sentences([*strength_warnings(model.panel), *found.warnings, *troubles])
-    return found
-
-
-def _unless_failed(job: Callable[[], Any]) -> Any:
-    with suppress(FitError):  # the runner names it, and the rest of the report still stands
-        return job()
-    return None
 
 
 @dataclass

@@ -40,7 +40,7 @@ class Part:
             [*beside(Serves.POSTERIOR, Serves.FORECAST), *doubts_of_priors(analysis)]
         )
         self.horizon_warnings = sentences(
-            [*outcome.horizon_warnings, *outcome.forecast.warnings] if outcome else []
+            [*outcome.horizon_warnings, *outcome.projection.caveats] if outcome else []
         )
         # The page shows the mixture's backtest, but the leading model's is among the tables.
         alone = outcome and outcome.backtest
@@ -60,7 +60,7 @@ class Part:
                 *self.term_warnings,
                 *self.backtest_warnings,
                 *self.leading_warnings,
-                *(outcome.forecast.warnings if outcome else []),
+                *(outcome.projection.caveats if outcome else []),
                 *(warning for finding in self.findings for warning in finding.warnings),
             ]
         )

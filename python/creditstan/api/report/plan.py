@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
+from creditstan.api.choice import Choice, can_forecast, choose, unchosen
 from creditstan.api.loading import Models, load_checked, load_programs
 from creditstan.api.report.forecasts import MONTHS, Cast
 from creditstan.data.dated_columns import DatedColumns
@@ -18,22 +19,29 @@ from creditstan.files import PathLike
 from creditstan.infer.refitting.leave_future_out import predicted_periods, separately
 from creditstan.model.binding import Model
 from creditstan.model.defaults import check_limits, default_models, model_list
-from creditstan.model.soundness import Use
 from creditstan.predict.projection import paths_for
+
+
+@dataclass
+class SegmentPlan:
+    """`paths` has those of each compared model that can forecast. Without one, no `choice`."""
+
+    cast: Cast
+    paths: dict[str, Paths]
+    choice: Choice | None
 
 
 @dataclass
 class JointPlan:
     """`models` are the separate baseline and the joint ones, or none if there is no joint view.
 
-    `periods` are those to score, if they can be. `for_loss` keeps the covariates.
+    They are scored on `periods`, if they can be.
     """
 
     notes: list[str] = field(default_factory=list)
     models: list[Model] = field(default_factory=list)
-    paths: Paths | None = None
+    choice: Choice | None = None
     periods: list[int] | None = None
-    for_loss: Model | None = None
 
 
 def with_defaults(panel: Panel, models: Models, has_portfolio: bool) -> list[PathLike]:
@@ -63,9 +71,26 @@ def load_for_report(
     return Cast(loaded[: len(chosen)], [by_name[name] for name in to_mix], baseline)
 
 
-def cast_for(segment: list[Model], loaded: Cast) -> Cast:
-    on_it = partial(replace, panel=segment[0].panel, context=segment[0].context)
-    return Cast(segment, list(map(on_it, loaded.to_mix)), on_it(loaded.baseline))
+def plan_segment(
+    compared: list[Model],
+    loaded: Cast,
+    scenarios: dict[str, DatedColumns],
+    weights: Sequence[float] | None,
+) -> SegmentPlan:
+    on_it = partial(replace, panel=compared[0].panel, context=compared[0].context)
+    # Beside the usual mixture, a compared model is a candidate only if it brings covariates.
+    to_mix = [*map(on_it, loaded.to_mix), *(m for m in compared if m.needs or not loaded.to_mix)]
+    paths, choice = {}, None
+    for model in compared:
+        if (scenarios or weights) and (model.needs or not any(m.needs for m in compared)):
+            paths[model.name] = paths_for([model], scenarios, weights, MONTHS)
+        else:
+            with suppress(InputError):
+                paths[model.name] = paths_for([model], {}, None, MONTHS)
+    with suppress(InputError):  # the findings say why there is no forecast
+        choice = choose(to_mix, scenarios, weights, MONTHS)
+    able = {m.name: paths[m.name] for m in compared if m.name in paths and can_forecast(m)}
+    return SegmentPlan(Cast(compared, to_mix, on_it(loaded.baseline)), able, choice)
 
 
 def bind_segments(
@@ -89,20 +114,6 @@ def bind_segments(
     return bound, [f"Left out: {reason}." for reason in dict.fromkeys(reasons)]
 
 
-def paths_by_model(
-    models: list[Model], scenarios: dict[str, DatedColumns], weights: Sequence[float] | None
-) -> dict[str, Paths]:
-    """Leaves out a model that needs a scenario and has none. Scenarios must reach some model."""
-    found = {}
-    for model in models:
-        if (scenarios or weights) and (model.needs or not any(m.needs for m in models)):
-            found[model.name] = paths_for(model, scenarios, weights, MONTHS)
-        else:
-            with suppress(InputError):
-                found[model.name] = paths_for(model, {}, None, MONTHS)
-    return found
-
-
 def plan_joint_view(
     panel: Panel,
     templates: Sequence[Model],
@@ -116,20 +127,17 @@ def plan_joint_view(
     panel, notes = without_totals(panel)
     if not panel.is_joint:
         return JointPlan(notes)
-    # Its findings are probabilities, so they should rest on no scenario.
-    named = [i for i, term in enumerate(panel.terms) if not term.chosen]
-    plain = replace(
-        panel, covariates=panel.covariates[:, named], terms=tuple(panel.terms[i] for i in named)
-    )
     baseline = next(model for model in templates if not model.program.is_joint)
+    plain = unchosen(panel)
     models = [replace(model, panel=plain) for model in (baseline, *joint)]
-    plan = JointPlan(notes, models, for_loss=replace(joint[0], panel=panel))
+    plan = JointPlan(notes, models)
     try:
         for model in models[1:]:
             check_limits(model.program, plain)
-        models[1].program.require(Use.PD, Use.FUTURES)
-        given = (scenarios, weights) if models[1].needs else ({}, None)
-        plan.paths = paths_for(models[1], *given, MONTHS)
+        first = replace(joint[0], panel=panel)
+        plan.choice = choose(
+            [first], *((scenarios, weights) if first.needs else ({}, None)), MONTHS
+        )
     except InputError as error:
         return JointPlan([f"There is no joint view: {error}."])
     try:
@@ -141,15 +149,18 @@ def plan_joint_view(
     return plan
 
 
-def model_for_loss(
-    plan: JointPlan, bound: dict[str, list[Model]], panel: Panel, has_scenarios: bool
-) -> Model:
-    """The joint model; for a single segment, the first model that suits the scenarios."""
-    if plan.for_loss:
-        return plan.for_loss if has_scenarios else plan.models[1]
+def choice_for_loss(joint: JointPlan, segments: Mapping[str, SegmentPlan], panel: Panel) -> Choice:
+    """The one that the report's headline comes from."""
+    if joint.choice:
+        return joint.choice
     if panel.is_joint:
-        raise InputError(f"--portfolio needs a joint fit, or one --segment. {' '.join(plan.notes)}")
-    (models,) = bound.values()
-    model = next((m for m in models if bool(m.needs) == has_scenarios), models[0])
-    model.program.require(Use.PD, Use.FUTURES)
-    return model
+        raise InputError(
+            f"--portfolio needs a joint fit, or one --segment. {' '.join(joint.notes)}"
+        )
+    (plan,) = segments.values()
+    if not plan.choice:
+        raise InputError(
+            "--portfolio needs a model with a sound `pd` and `defaults_rep`, and a --scenario for "
+            "any covariates that it takes"
+        )
+    return plan.choice

@@ -9,8 +9,6 @@ from creditstan.api.report.analysis import Analysis
 from creditstan.api.report.forecasts import Blend
 from creditstan.api.sweep import sweep_table
 from creditstan.data.overview import clean_table
-from creditstan.infer.reducers import Hyperparameters
-from creditstan.infer.summary import summarise
 from creditstan.predict.coarse_graining import flat_table
 from creditstan.present import diagnostic_figures, forecast_figures
 from creditstan.present.pictures import prior_and_posterior
@@ -39,14 +37,7 @@ def tables(analysis: Analysis) -> dict[str, pd.DataFrame]:
     scored = {name: analysis.ranking.scored[name] for name in analysis.models}
     outcome, blend = analysis.outcome, analysis.blend
     comparison = analysis.ranking.table.dropna(axis=1, how="all").reset_index()
-    fits = {name: own.fitted for name, own in scored.items()}
-    for name, own in blend.mixture.members.items() if blend else ():
-        fits.setdefault(name, own.projection.draws)
-    summaries = {
-        name: summarise(Hyperparameters.of(fit)).assign(divergences=fit["divergences"])
-        for name, fit in fits.items()
-    }
-    parameters = pd.concat(summaries, names=["model"]).reset_index()
+    parameters = pd.concat(analysis.estimates, names=["model"]).reset_index()
     if analysis.unidentified:
         parameters = parameters.drop(columns=["mean", "sd", "median", "low", "high"])
     found = {
@@ -74,8 +65,9 @@ def tables(analysis: Analysis) -> dict[str, pd.DataFrame]:
         found |= _named(outcome.projection.tables(), outcome.model.name)
     if stress := analysis.stress:
         found["effects"] = stress.effects.reset_index()
-        stressed = stress.projection.tables() if stress.projection else {}
-        found |= _named({n: t for n, t in stressed.items() if "scenarios" in n}, stress.model.name)
+    if blend and blend.mixture.projection.scenarios:
+        stressed = {n: t for n, t in blend.mixture.projection.tables().items() if "scenarios" in n}
+        found |= _named(stressed, blend.mixture.posterior.name)
     if outcome and outcome.backtest:
         found["backtest"] = outcome.backtest.origins
         found["backtest-checks"] = outcome.backtest.checks()
@@ -120,9 +112,8 @@ def figures(analysis: Analysis, found: dict[str, pd.DataFrame]) -> dict[str, Fig
         if len(stressed.mixture.term):
             drawn["scenario_terms"] = forecast_figures.term_structure(stressed)
     if outcome and outcome.prior:
-        posterior = Hyperparameters.of(analysis.ranking.scored[outcome.model.name].fitted)
         drawn["priors"] = prior_and_posterior(
-            outcome.prior, {n: posterior[n] for n in outcome.prior}
+            outcome.prior, {n: outcome.posterior[n] for n in outcome.prior}
         )
     if "mixture-backtest" in found:
         drawn["backtest"] = forecast_figures.past_forecasts(found["mixture-backtest"])

@@ -12,11 +12,10 @@ from creditstan.data.cohorts.dates import DAYS
 from creditstan.data.cohorts.loading import Coded
 from creditstan.data.cohorts.sources import Sieve, is_blank
 from creditstan.data.dated_columns import DatedColumns
-from creditstan.data.names import USUAL_NAMES, segment_name, simplified
+from creditstan.data.names import USUAL_NAMES, Total, as_total, segment_name, simplified
 from creditstan.data.numbers import read_count_cells
 from creditstan.data.periods import label, parse_period
 from creditstan.data.reader import Table, side_table
-from creditstan.data.totals import TOTAL
 from creditstan.data.units import refuse_scaled
 
 AtRisk = dict[str, dict[int, float]]  # by segment and month
@@ -71,11 +70,13 @@ def matched(grid: Grid, at_risk: AtRisk, segment: Coded | None) -> AtRisk:
     if segment is not None:
         named = set(map(segment_name, segment.values.to_pylist()))
         return {
-            name: own for name, own in at_risk.items() if name in named or not TOTAL.fullmatch(name)
+            name: own
+            for name, own in at_risk.items()
+            if name in named or as_total(name) < Total.EVERYTHING
         } or at_risk
     if len(at_risk) == 1:
         return at_risk
-    if totals := [name for name in at_risk if TOTAL.fullmatch(name)]:
+    if totals := [name for name in at_risk if as_total(name) >= Total.EVERYTHING]:
         grid.decisions.append(f"The events name no segment, so {totals[0]!r} is at risk.")
         return {"all": at_risk[totals[0]]}
     grid.warnings.append(

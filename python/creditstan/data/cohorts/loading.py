@@ -22,7 +22,7 @@ from creditstan.arrays import Array
 from creditstan.data.archives import opened
 from creditstan.data.cells import WORKBOOKS, Grid, decoded, frame_cells, text_cells
 from creditstan.data.columns import Columns
-from creditstan.data.numbers import is_number
+from creditstan.data.header import header_of_records
 from creditstan.data.reader import Table, table_cells
 from creditstan.options import ReadOptions
 
@@ -113,7 +113,7 @@ def record_table(data: Table, options: ReadOptions) -> RecordTable:
         if not head.startswith((b"PAR1", *WORKBOOKS)) and left is None:
             return _text_table(path, head, options)
     grid = table_cells(data, options)
-    columns = Columns(grid, named, _header(grid))
+    columns = Columns(grid, named, header_of_records(grid))
     rows = [row for row in grid.rows if row > columns.row]
     return RecordTable(
         columns, lambda chosen: [[_as_text(grid.cell(n, i) for n in rows) for i in chosen]]
@@ -130,16 +130,6 @@ def _from_pandas(column: pd.Series) -> pa.Array:
     if isinstance(values, pd.DatetimeIndex):
         values = values.strftime("%Y-%m-%d")
     return _as_text([*values, ""]).take(np.where(codes < 0, len(values), codes))
-
-
-def _header(grid: Grid) -> int:
-    """The first row of names that is as wide as most rows."""
-    top = dict(itertools.islice(grid.rows.items(), 50))
-    usual = np.median([len(row) for row in top.values()] or [0])
-    for number, row in top.items():
-        if len(row) >= usual and not any(map(is_number, row)):
-            return number
-    raise grid.error("found no header that names the columns" if top else "the table is empty")
 
 
 def _parquet_table(path: Path, named: Any) -> RecordTable:
@@ -180,7 +170,7 @@ def _text_table(path: Path, head: bytes, options: ReadOptions) -> RecordTable:
     if len(head) == _HEAD_BYTES:  # not within a character, in any of the encodings
         head = head[: next((n for n in range(len(head) - 4, 0, -4) if head[n] < 128), None)]
     text_cells(grid, decoded(grid, head, options.get("encoding")))
-    columns = Columns(grid, options.get("columns") or {}, _header(grid))
+    columns = Columns(grid, options.get("columns") or {}, header_of_records(grid))
     return RecordTable(columns, lambda chosen: _text_batches(path, columns, chosen, options))
 
 

@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 from creditstan.data.cells import Grid
 from creditstan.data.columns import Columns
+from creditstan.data.header import header_of_records
 from creditstan.data.names import USUAL_NAMES, segment_name, simplified, spelled_out
-from creditstan.data.numbers import is_number, parse_number
+from creditstan.data.numbers import parse_number
 from creditstan.data.reader import find_segment
 from creditstan.data.record_kinds import OBLIGOR_WORDS
 from creditstan.errors import InputError
@@ -78,10 +79,9 @@ def find_columns(
         raise grid.error("--rating-column needs a --pd-table, in which to look the ratings up")
     for role in (role for role in named if role not in roles and role in _NAMES):
         raise grid.error(f"no {role} column is read here; the roles are {', '.join(roles)}")
-    if not grid.rows:
-        raise grid.error("the table is empty")
     own = {role: name for role, name in named.items() if role in roles}
-    columns, found = Columns(grid, own, _header(grid, form, own)), {}
+    wanted = [[simplified(own[role])] if role in own else _NAMES[role] for role in form.needed]
+    columns, found = Columns(grid, own, header_of_records(grid, wanted, ",".join(roles))), {}
     for role in roles:
         if (column := _find(columns, role, form)) is not None:
             columns.take(role, column)
@@ -89,19 +89,6 @@ def find_columns(
     if missing := [role for role in form.needed if role not in found]:
         raise _missing(columns, form, missing, [role for role in roles if role not in found])
     return columns, found
-
-
-def _header(grid: Grid, form: Form, named: Mapping[str, str]) -> int:
-    """The first row with every needed name; failing that, the first of the widest."""
-    top = dict(itertools.islice(grid.rows.items(), 50))
-    wanted = [[simplified(named[r])] if r in named else _NAMES[r] for r in form.needed]
-    for number, row in top.items():
-        if all({*names} & {*map(simplified, row)} for names in wanted):
-            return number
-    texts = [number for number, row in top.items() if not any(map(is_number, row))]
-    if not texts:
-        raise grid.error(f"found no header like {','.join((*form.needed, *form.optional))}")
-    return max(texts, key=lambda number: len(top[number]))
 
 
 def _find(columns: Columns, role: str, form: Form) -> int | None:

@@ -12,7 +12,7 @@ import numpy as np
 from creditstan.arrays import Array
 from creditstan.data.cells import Grid
 from creditstan.data.columns import Columns
-from creditstan.data.names import segment_name
+from creditstan.data.names import Total, as_total, segment_name
 from creditstan.data.numbers import decimal_mark, is_number, read_amount_cells
 from creditstan.data.portfolio.columns import (
     Form,
@@ -36,8 +36,6 @@ _AMOUNT = re.compile(r"\S+( \S+)?")  # two words at most; more make a note
 _ROUNDED = 0.011  # three weights of 0.33 are meant to sum to 1
 _COUNT = re.compile(r"(?i)^n$|(?<![a-z])count\b|^(n|no|num|number)[ _.]+(of )?\w+s$")
 _LABELS = ("segment", "rating")
-_TOTAL = re.compile(r"((grand|sub)[ -]?)?(totals?|sum|average)\W*", re.I)
-_PERHAPS_TOTAL = re.compile(r"^(sub-?)?total\b|\btotal$", re.I)
 
 WITH_PD = Form(("exposure", "pd"), ("segment", "lgd", "count"), "the calibration", weighted=True)
 _RATED = WITH_PD._replace(needed=("exposure", "rating"))
@@ -224,13 +222,13 @@ def _obligor_rows(
             and not (i == columns.get("segment") and cell in segments)
             and i != columns.get("rating")
         ]
-        if any(map(_TOTAL.fullmatch, texts)):
+        if Total.SURELY in (claims := {text: as_total(text) for text in texts}).values():
             grid.warnings.append(f"Row {number} is left out as a total.")
         elif _holds_an_obligor(
             {role: grid.cell(number, i) for role, i in columns.items()}, segments
         ):
             rows.append(number)
-            doubtful += [number] * any(map(_PERHAPS_TOTAL.search, texts))
+            doubtful += [number] * any(claims[text] and "total" in text.lower() for text in texts)
     if doubtful:
         grid.warnings.append(
             f"{len(doubtful)} row(s) are read as obligors, though they are called totals, the "

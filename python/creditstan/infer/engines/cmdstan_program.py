@@ -16,7 +16,7 @@ from creditstan.arrays import Array
 from creditstan.errors import FitError, InputError
 from creditstan.infer.engines.cmdstan_installation import first_cause
 from creditstan.infer.engines.draws import Draws
-from creditstan.infer.engines.engine import Walk
+from creditstan.infer.engines.engine import Walk, outputs_by_row
 from creditstan.model.task import StanData
 
 
@@ -24,7 +24,7 @@ class CmdStanProgram:
     """`run` samples the same program and data, given cmdstanpy's keywords."""
 
     def __init__(self, built: Path, data: StanData, seed: int, run: Callable[..., Draws]) -> None:
-        self._run = run
+        self._run, self._seed = run, seed
         with tempfile.TemporaryDirectory(prefix="creditstan-data-") as folder:
             stanio.write_stan_json(str(Path(folder) / "data.json"), data)
             process = subprocess.Popen(
@@ -46,7 +46,7 @@ class CmdStanProgram:
         own, every = (self._from.readline().decode().split(",")[:-1] for _ in range(2))
         self.names = [re.sub(r"\.(.*)", lambda m: f"[{m[1].replace('.', ',')}]", n) for n in own]
         self._parameters = list(dict.fromkeys(name.split(".")[0] for name in own))
-        self._layout, self._width = stanio.parse_header(",".join(every)), len(every)
+        self._columns = every
 
     def _ask(self, request: bytes, given: Array, size: int) -> Array:
         self._to.write(request + np.asarray(given, float).tobytes())
@@ -70,11 +70,13 @@ class CmdStanProgram:
             raise ValueError(str(error)) from error
 
     def outputs(self, points: Array) -> dict[str, Array]:
-        table = np.array([[self._ask(b"o", point, self._width)] for point in points])
-        return stanio.stan_variables(self._layout, table)
+        def row(point: Array, seed: int) -> Array:
+            return self._ask(b"o", np.append(seed, point), len(self._columns))
+
+        return outputs_by_row(self._columns, row, points, self._seed)
 
     def walk(self, starts: Array, how: Walk) -> Draws:
-        at = self.outputs(starts)
+        at = self.outputs(starts[:, None])
         inits = [{name: at[name][i, 0] for name in self._parameters} for i in range(len(starts))]
         options: dict[str, Any] = {"adapt_engaged": how.warmup > 0, "iter_warmup": how.warmup}
         return self._run(

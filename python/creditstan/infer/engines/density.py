@@ -49,8 +49,9 @@ class Density:
         return np.array([self.with_gradient(point)[0] for point in points])
 
     def outputs(self, points: Array) -> Draws:
-        """The outputs at each point, as a chain."""
-        return Draws(self._program.outputs(np.atleast_2d(points)), {}, labels=self._labels)
+        """At points shaped (chain, draw, coordinate). In a flat list, each is a chain."""
+        chains = points if points.ndim == 3 else np.atleast_2d(points)[:, None]
+        return Draws(self._program.outputs(chains), {}, labels=self._labels)
 
     def sample_holding(self, point: Array, held: Array, seed: int) -> Draws:
         """A short chain from `point`, in which the `held` coordinates are too heavy to move."""

@@ -25,13 +25,14 @@ inline std::size_t print_names(stan::model::model_base& model, bool outputs) {
   return names.size();
 }
 
-inline Eigen::VectorXd answer(stan::model::model_base& model, int request, Eigen::VectorXd& given,
-                              stan::rng_t& rng) {
+inline Eigen::VectorXd answer(stan::model::model_base& model, int request, Eigen::VectorXd& given) {
   Eigen::VectorXd found;
   if (request == 'u') {
     model.unconstrain_array(given, found);
   } else if (request == 'o') {
-    model.write_array(rng, given, found);
+    stan::rng_t rng(0, 1, given[0], 0);  // a seed comes before the point
+    Eigen::VectorXd point = given.tail(given.size() - 1);
+    model.write_array(rng, point, found);
   } else {
     stan::math::nested_rev_autodiff scope;
     Eigen::Matrix<stan::math::var, -1, 1> point = given;
@@ -43,7 +44,7 @@ inline Eigen::VectorXd answer(stan::model::model_base& model, int request, Eigen
   return found;
 }
 
-inline void serve(stan::model::model_base& model, unsigned int seed) {
+inline void serve(stan::model::model_base& model) {
 #ifdef _WIN32
   _setmode(_fileno(stdin), _O_BINARY);
   _setmode(_fileno(stdout), _O_BINARY);
@@ -51,13 +52,12 @@ inline void serve(stan::model::model_base& model, unsigned int seed) {
   std::cout << "\ncreditstan serves\n" << model.num_params_r() << std::endl;
   const std::size_t constrained = print_names(model, false);
   print_names(model, true);
-  stan::rng_t rng(0, 1, seed, 0);
   for (int request; std::fflush(stdout), (request = std::getchar()) != EOF;) {
-    const std::size_t size = request == 'u' ? constrained : model.num_params_r();
+    const std::size_t size = request == 'u' ? constrained : model.num_params_r() + (request == 'o');
     Eigen::VectorXd given(size);
     if (std::fread(given.data(), sizeof(double), size, stdin) != size) break;
     try {
-      Eigen::VectorXd found = answer(model, request, given, rng);
+      Eigen::VectorXd found = answer(model, request, given);
       std::putchar('+');
       std::fwrite(found.data(), sizeof(double), found.size(), stdout);
     } catch (const std::exception& error) {
@@ -74,7 +74,7 @@ stan::model::model_base& new_model(stan::io::var_context& data, unsigned int see
                                    std::ostream* messages) {
   stan::model::model_base& model = generated_model(data, seed, messages);
   if (std::getenv("CREDITSTAN_SERVE")) {
-    creditstan::serve(model, seed);
+    creditstan::serve(model);
     std::_Exit(0);
   }
   return model;

@@ -50,13 +50,6 @@ class Draws:
         own = {name: self.variables[name][..., index] for name in cut}
         return replace(self, variables=self.variables | own)
 
-    def of_total(self, obligors: Array) -> "Draws":
-        """Likewise for the sum of the segments, in the last periods, which have these obligors."""
-        counts = replicated_defaults(self, obligors, np.random.default_rng(0)).sum(axis=-1)
-        shares = obligors / np.maximum(obligors.sum(axis=1, keepdims=True), 1)
-        pd = (self.variables["pd"][:, :, -len(obligors) :] * shares).sum(axis=-1)
-        return replace(self, variables={"pd": pd, "defaults_rep": counts})
-
     def reported(self) -> dict[str, Array]:
         """The hyperparameters: scalars, and elements of short arrays that are not paths."""
         periods = self.periods or self.variables["log_lik"].shape[-1]

@@ -6,7 +6,11 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, redirect_stdout
 from typing import NamedTuple, Protocol
 
+import numpy as np
+import stanio
+
 from creditstan.arrays import Array
+from creditstan.errors import FitError
 from creditstan.infer.engines.draws import Draws
 from creditstan.model.program import Program
 from creditstan.model.task import Settings, StanData
@@ -41,7 +45,7 @@ class Loaded(Protocol):
         """Draws as (chain, draw, coordinate). Raises ValueError for a draw on a bound."""
 
     def outputs(self, points: Array) -> dict[str, Array]:
-        """Every variable at each point, as a chain of one draw."""
+        """Every variable at each (chain, draw) of these points."""
 
     def walk(self, starts: Array, how: Walk) -> Draws: ...
 
@@ -68,6 +72,22 @@ class Engine(Protocol):
         on_progress: OnProgress | None = None,
     ) -> Draws:
         """Run NUTS. The draws must not depend on `threads`."""
+
+
+def outputs_by_row(
+    columns: list[str], row: Callable[[Array, int], Array], points: Array, seed: int
+) -> dict[str, Array]:
+    """Each point has a seed of its own, so two sets of data share its random numbers."""
+    seeds = np.random.default_rng(seed).integers(2**31, size=points.shape[:2])
+    table = np.full((*seeds.shape, len(columns)), np.nan)
+    for at in np.ndindex(seeds.shape):
+        try:
+            table[at] = row(points[at], int(seeds[at]))
+        except FitError:
+            raise
+        except RuntimeError:  # the row stays NaN, as it would in the sampler's output
+            continue
+    return stanio.stan_variables(stanio.parse_header(",".join(columns)), table)
 
 
 def _share_done(console: str) -> float:

@@ -1,11 +1,12 @@
 """The stanli engine: Stan's compiler and sampler in one wheel, with no C++ step."""
 
 import math
+import os
 import re
 import warnings
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from creditstan.infer.engines.engine import (
     OnProgress,
     Walk,
     console_as_progress,
+    outputs_by_row,
 )
 from creditstan.infer.engines.metric import matched_variance, starting_metric
 from creditstan.model.program import Program, read_stan
@@ -29,7 +31,6 @@ from creditstan.model.task import Settings, StanData
 _SETTLING, _MEASURING, _TUNING = 19, 24, 30
 _PILOT_DEPTH = 5
 _FIRST = re.compile(r"\[(1,)*1\]")
-_CHAINS_AT_ONCE = 8  # each holds a copy of the loaded program
 
 
 class BeyondStanli(InputError):
@@ -44,7 +45,7 @@ class StanliEngine:
         return None
 
     def load(self, source: str, data: StanData, seed: int) -> "StanliProgram":
-        return StanliProgram(build_model(source, data, seed)[0])
+        return StanliProgram(source, data, seed)
 
     def prepare(self, program: Program) -> None:
         with suppress(RuntimeError):
@@ -91,8 +92,24 @@ class StanliEngine:
 
 
 class StanliProgram:
-    def __init__(self, model: Any) -> None:
-        self._model, self.size, self.names = model, model.n_unconstrained, model.constrained_names
+    def __init__(self, source: str, data: StanData, seed: int) -> None:
+        self._source, self._data, self._seed = source, data, seed
+        self._model = model = build_model(source, data, seed)[0]
+        self.size, self.names = model.n_unconstrained, model.constrained_names
+
+    @cached_property
+    def _bridge(self) -> Any:
+        """stanli gives outputs without sampling only through BridgeStan's interface."""
+        stderr = os.dup(2)
+        try:
+            # Loading would print the notes that `build_model` has already collected.
+            with open(os.devnull, "wb") as nowhere:
+                os.dup2(nowhere.fileno(), 2)
+            mir = _compiled(self._source)
+            return stanli.bridgestan_model(mir=mir, data=self._data, seed=self._seed)
+        finally:
+            os.dup2(stderr, 2)
+            os.close(stderr)
 
     def with_gradient(self, point: Array) -> tuple[float, Array]:
         return self._model.log_prob_grad(point)
@@ -101,10 +118,12 @@ class StanliProgram:
         return unconstrained(self._model, variables)
 
     def outputs(self, points: Array) -> dict[str, Array]:
-        """stanli gives them only after a step, here of 0."""
-        batches = np.array_split(points, -(-len(points) // _CHAINS_AT_ONCE))
-        fits = [self.walk(batch, Walk(1, 0, 1, None, 1e-200, 1)).variables for batch in batches]
-        return {name: np.concatenate([fit[name] for fit in fits]) for name in fits[0]}
+        bridge, every = self._bridge, {"include_tp": True, "include_gq": True}
+
+        def row(point: Array, seed: int) -> Array:
+            return bridge.param_constrain(np.array(point), rng=bridge.new_rng(seed), **every)
+
+        return outputs_by_row(bridge.param_names(**every), row, points, self._seed)
 
     def walk(self, starts: Array, how: Walk) -> Draws:
         fit = self._model.sample(

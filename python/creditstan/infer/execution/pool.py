@@ -58,7 +58,9 @@ class LocalPool:
 
     def run(self, task: Task, reducer: Reducer, watch: Watch | None = None) -> dict[str, Array]:
         job = partial(execute, task, reducer)
-        return self.call(str(task.name), job, task.settings.chains, watch)
+        return self.call(
+            str(task.name), job, task.settings.chains if task.points is None else 1, watch
+        )
 
     def call(self, name: str, job: Callable[[int], R], most: int, watch: Watch | None = None) -> R:
         """`job(threads)` in a worker. `watch` is called meanwhile, and ends it by raising."""

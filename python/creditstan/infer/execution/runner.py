@@ -75,9 +75,6 @@ class Runner:
                     del self._under_way[key]
         return outcome.result()
 
-    def stored(self, task: Task, reducer: Reducer) -> dict[str, Array] | None:
-        return self._stored(task, result_key(task, reducer))
-
     def gather(self, jobs: Mapping[K, Callable[[], R]]) -> dict[K, R]:
         """Every job's result. A failed fit is raised only once the other jobs have finished."""
         outcomes = self._outcomes(jobs)
@@ -89,6 +86,11 @@ class Runner:
     def together(self, *jobs: Callable[[], Any]) -> list[Any]:
         """As `gather`, for jobs of different kinds."""
         return list(self.gather(dict(enumerate(jobs))).values())
+
+    def unless_failed(self, job: Callable[[], R]) -> R | None:
+        """For a figure that the rest can do without. `notices` names the fit that failed."""
+        found = _failure_as_value(job)
+        return None if isinstance(found, FitError) else found
 
     def gather_survivors(self, jobs: Mapping[K, Callable[[], R]]) -> dict[K, R]:
         """As `gather`, leaving out the jobs whose fits failed, unless all did."""
@@ -123,17 +125,18 @@ class Runner:
             self._notices.add(f"The stored result of {task.name} was damaged and is recomputed.")
             return None
         with self._lock:
-            self.reused += result is not None
+            self.reused += result is not None and task.points is None
         return result
 
     def _sampled(self, task: Task, reducer: Reducer, key: str) -> dict[str, Array]:
-        self._count(started=1)
+        is_fit = int(task.points is None)
+        self._count(started=is_fit)
         try:
             result = self._pool.run(task, reducer)
         except (FitError, InputError) as error:
             if task.name.serves != Serves.CALLER:
                 self.failures.append(str(error))
-            self._count(started=-1)
+            self._count(started=-is_fit)
             raise _Failed(error) from error
         try:
             self._store.put(key, result)
@@ -142,7 +145,7 @@ class Runner:
                 f"Fits cannot be stored in {self._store.folder}, so the next run repeats them; "
                 "set CREDITSTAN_CACHE to a folder with room."
             )
-        self._count(finished=1)
+        self._count(finished=is_fit)
         return result
 
     def _count(self, started: int = 0, finished: int = 0) -> None:

@@ -30,14 +30,11 @@ _NUMERICAL_LIBRARIES = ("arviz-stats", "numpy", "pandas", "scipy")
 
 
 def sample(task: Task, threads: int, on_progress: OnProgress | None = None) -> Draws:
-    engine = get_engine(task.settings.engine)
     try:
-        # The medians of the parameters need few draws.
-        first = replace(task.settings, draws=_FOR_MEDIANS) if task.settings.fixed else task.settings
-        draws = engine.sample(task.source, task.data, first, threads, on_progress)
-        if task.settings.fixed:
-            draws.periods, draws.labels = task.periods, task.labels
-            draws = Density(task).at_fixed_parameters(draws, task.settings)
+        if task.points is None:
+            draws = _sampled(task, threads, on_progress)
+        else:
+            draws = Density(task).outputs(task.points.repeat(task.repeats, axis=1))
         dropped = task.ignored | unasked(task.data)
         draws.variables = {k: v for k, v in draws.variables.items() if k not in dropped}
         draws.periods, draws.labels = task.periods, task.labels
@@ -56,6 +53,15 @@ def sample(task: Task, threads: int, on_progress: OnProgress | None = None) -> D
     return draws
 
 
+def _sampled(task: Task, threads: int, on_progress: OnProgress | None) -> Draws:
+    engine, settings = get_engine(task.settings.engine), task.settings
+    if not settings.fixed:
+        return engine.sample(task.source, task.data, settings, threads, on_progress)
+    draws = engine.sample(task.source, task.data, replace(settings, draws=_FOR_MEDIANS), threads)
+    draws.periods, draws.labels = task.periods, task.labels
+    return Density(task).at_fixed_parameters(draws, settings)
+
+
 def execute(task: Task, reducer: Reducer, threads: int) -> dict[str, Array]:
     """What a worker runs."""
     draws = sample(task, threads)
@@ -69,6 +75,8 @@ def result_key(task: Task, reducer: Reducer) -> str:
     engine = get_engine(task.settings.engine).version()
     parts = [task.source, task.data, asdict(task.settings), engine, repr(reducer), code_hash()]
     parts += [sorted(task.ignored), task.labels]
+    if task.points is not None:
+        parts += [hashlib.sha256(task.points.tobytes()).hexdigest(), str(task.repeats)]
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
 
 

@@ -31,7 +31,6 @@ from creditstan.model.contract import NO_WEIGHT, period_weight
 from creditstan.model.task import Task
 
 _FULL_COVARIANCE_UP_TO = 30
-_ENOUGH_DRAWS = 400  # of each chain of a small fit; stanli is slow to take them back
 NOISY_EVIDENCE = 0.3
 _NUDGE, _ROUNDING, _SURELY, _EXACT_DRAWS = 1e-5, 0.02, 4.5, 50
 _POORLY_SAMPLED = (
@@ -41,8 +40,8 @@ _POORLY_SAMPLED = (
 
 
 class Evidence(NamedTuple):
-    log: float
-    mcse: float
+    log: float = np.nan
+    mcse: float = np.nan
 
 
 class _NoEvidence(Exception):
@@ -71,9 +70,7 @@ class LogNormaliser:
 
 def _log_normaliser(task: Task, draws: Draws) -> tuple[float, float]:
     density = Density(task)
-    if task.settings.piloted and task.settings.draws >= 2 * _ENOUGH_DRAWS:
-        draws = draws.thinned(2)
-    points = density.points(draws)
+    points = density.points(draws) if task.points is None else task.points
     chains, spent = len(points), points.shape[1] // 4
     # The draws that shape the proposal would flatter it, so only the others are used to estimate.
     shaping, posterior = (p.reshape(-1, density.size) for p in np.split(points, [spent], axis=1))
@@ -177,7 +174,7 @@ def evidence(
     found = Evidence(float(top - bottom), float(np.hypot(top_error, bottom_error)))
     if not np.isfinite(found).all():
         reason = (prior if np.isfinite(top) else posterior)["no_evidence"]
-        return Evidence(np.nan, np.nan), [Kind.NO_EVIDENCE(FitName(name), reason=str(reason))]
+        return Evidence(), [Kind.NO_EVIDENCE(FitName(name), reason=str(reason))]
     if found.mcse > NOISY_EVIDENCE:
         return found, [Kind.NOISY_EVIDENCE(FitName(name), error=found.mcse)]
     return found, []

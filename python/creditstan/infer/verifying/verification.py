@@ -18,6 +18,7 @@ from creditstan.infer.execution.progress import Progress
 from creditstan.infer.execution.sampling import code_hash
 from creditstan.infer.execution.store import DamagedEntry, Store
 from creditstan.infer.verifying import counts, shortcuts, target
+from creditstan.infer.verifying.continuation import check_continuation
 from creditstan.infer.verifying.long_run import check_long_run
 from creditstan.infer.verifying.trial import Check, Trial, trial_tasks
 from creditstan.model.binding import Model
@@ -65,6 +66,7 @@ class Verification:
     uses_scale: bool = True
     dependent: bool = False
     long_run_has_dependence: bool = False
+    continues: bool = False
 
     def soundness(self, file: str) -> Soundness:
         failed = {name: check.detail for name, check in self.checks.items() if not check.passed}
@@ -79,6 +81,7 @@ class Verification:
             self.uses_scale,
             self.dependent,
             self.dependent and not self.long_run_has_dependence,
+            self.continues,
         )
 
 
@@ -126,6 +129,8 @@ def _fill(found: Verification, trial: Trial) -> None:
             checks["defaults_rep"] = counts.check_replicates(law, trial, covariance.passed)
             checks["defaults_futures"] = shortcuts.check_futures(trial)
             checks["stationary"], found.long_run_has_dependence = check_long_run(trial)
+            if all(check.passed for check in checks.values()):
+                found.continues, checks["unsampled"] = check_continuation(trial)
 
 
 def verify_model(model: Model, run: Callable[[Task], Verification], seed: int = 1) -> Verification:
@@ -152,7 +157,7 @@ def verified(model: Model, announce: bool = False) -> Model:
     program = model.program
     if program.is_bundled:
         lacking = program.name in model_list("long_run_lacks_dependence")
-        soundness = replace(program.soundness, correlation_lacks_dependence=lacking)
+        soundness = replace(program.soundness, correlation_lacks_dependence=lacking, continues=True)
         return replace(model, program=replace(program, soundness=soundness))
     found = verify_model(model, partial(_remembered, program.path.name, announce))
     failed = [name for name, check in found.checks.items() if not check.passed]

@@ -20,7 +20,7 @@ from creditstan.infer.fitter import Fitter
 from creditstan.infer.reducers import Hyperparameters
 from creditstan.model.binding import MIN_PERIODS, Model
 from creditstan.model.defaults import model_list
-from creditstan.options import SeriesOptions, StudyOptions, refuse_unknown, subset
+from creditstan.options import SeriesOptions, StudyOptions, command, subset
 from creditstan.predict.coarse_graining import blocks_by_horizon, refill_warnings
 from creditstan.present.style import counts_label
 from creditstan.score.block_prediction import aligned_blocks
@@ -44,6 +44,7 @@ _TRAINING_YEARS = 10
 _CONTROL_YEARS = (10, 40)
 
 
+@command
 def study_coarse_graining(
     data: Table = "example-monthly",
     *,
@@ -54,12 +55,17 @@ def study_coarse_graining(
     paper_only: bool = False,
     **options: Unpack[StudyOptions],
 ) -> Study:
-    """Every figure and table of the paper on one monthly or quarterly series.
+    """Every figure and table of Mori (2026), on one monthly or quarterly series.
 
-    Unless `paper_only`, it adds a year-ahead prediction test and a control on simulated series.
-    The `paper` protocol gives the direct fits Beta(30, 2) on phi at every scale.
+    Args:
+        data: A default history: a path, a DataFrame, or the name of a bundled example.
+        scales: The horizons in months.
+        benchmarks: Annual series to set beside it.
+        benchmark_segment: The segment to take of each of those.
+        protocol: "default", "paper" or "both". The paper's gives the direct fits Beta(30, 2) on phi
+            at every scale.
+        paper_only: Leave out the year-ahead test and the control on simulated series.
     """
-    refuse_unknown(options, StudyOptions)
     chosen = protocols(protocol)
     series, remarks = read_counts(data, **subset(options, SeriesOptions))
     models = load_checked(series, MODELS, options)

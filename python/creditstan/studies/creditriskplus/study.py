@@ -10,6 +10,7 @@ from creditstan import __version__
 from creditstan.errors import InputError
 from creditstan.infer.execution.pool import usable_cores
 from creditstan.infer.execution.progress import Progress
+from creditstan.options import command
 from creditstan.studies.creditriskplus import italian_case, precision_figures
 from creditstan.studies.creditriskplus.experiments import AS_PRINTED, YEARS, Setting, precision_rows
 from creditstan.studies.result import Study
@@ -23,10 +24,18 @@ _SETTINGS = [
 ]
 
 
+@command
 def study_creditriskplus(
     *, replications: int = 100_000, seed: int = 1, jobs: int | None = None, progress: bool = False
 ) -> Study:
-    """The paper's simulations, and its case study from the printed tables. It takes no data."""
+    """The paper's simulations, and its case study from the printed tables. It takes no data.
+
+    Args:
+        replications: How many histories to simulate for each figure.
+        seed: The random seed; 1 by default.
+        jobs: How many cores to use; all by default.
+        progress: Show progress on stderr.
+    """
     if not 100 <= replications <= 10**6 or seed < 0:
         raise InputError("--replications must be from 100 to 1000000, and --seed not negative")
     rows = []

@@ -12,7 +12,7 @@ from creditstan.api.provenance import study_provenance
 from creditstan.api.sweep import PAPER_SCALES, checked_scales
 from creditstan.errors import InputError
 from creditstan.infer.fitter import Fitter
-from creditstan.options import StudyOptions, refuse_unknown
+from creditstan.options import StudyOptions, command
 from creditstan.present import diagnostic_figures
 from creditstan.studies.collection import Tables, ranked_by_series, read_collection
 from creditstan.studies.memory import contagion, intensity_figures, memory_figures
@@ -27,6 +27,7 @@ _USUAL_FITS = 6  # for one kernel on one series; it only steadies the estimate o
 _KESTEN_CASES = ((0.9, 0.4), (0.5, 1.2))
 
 
+@command
 def study_memory(
     data: Tables = "example-annual",
     *,
@@ -36,13 +37,16 @@ def study_memory(
     exact: bool = False,
     **options: Unpack[StudyOptions],
 ) -> Study:
-    """Fit both kernels to every segment of one or more tables.
+    """Fit both kernels to every segment.
 
-    `also_from` adds each series again from a later start. The `paper` protocol rounds rates to
-    3,000 obligors, takes its priors from the whole series, and fits only the positive
-    autocorrelations; the `default` one does none of these.
+    Args:
+        data: One table of default histories, or several.
+        also_from: Add each series again from these periods.
+        protocol: "default", "paper" or "both". The paper's rounds rates to 3,000 obligors, takes
+            its priors from the whole series, and fits only the positive autocorrelations.
+        scales: The factors by which to widen the priors.
+        exact: Always refit, and never reweight.
     """
-    refuse_unknown(options, StudyOptions)
     ordered, chosen = checked_scales(scales), protocols(protocol)
     named, warnings = read_collection(data, also_from, options)
     series = {

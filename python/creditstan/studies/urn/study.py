@@ -22,7 +22,7 @@ from creditstan.infer.refitting.leave_future_out import leave_future_out, predic
 from creditstan.infer.summary import summarise
 from creditstan.model.binding import MIN_PERIODS
 from creditstan.model.task import Settings
-from creditstan.options import StudyOptions, refuse_unknown, subset
+from creditstan.options import StudyOptions, command, subset
 from creditstan.present import diagnostic_figures
 from creditstan.studies.collection import Tables, ranked_by_series, read_collection
 from creditstan.studies.result import Study
@@ -40,6 +40,7 @@ _SCALING_STEPS = 100_000
 _WIDE = 10
 
 
+@command
 def study_urn(
     data: Tables = "example-annual",
     *,
@@ -49,10 +50,13 @@ def study_urn(
 ) -> Study:
     """Fit both urns to every segment, and set them against the latent-path models.
 
-    A series of rates alone gets its autocorrelation and spectrum, and no fit. With
-    `diagnostics_only`, so does every series, and the figures of the theory are left out.
+    A series of rates alone gets its autocorrelation and spectrum, and no fit.
+
+    Args:
+        data: One table of default histories, or several.
+        also_from: Add each series again from these periods.
+        diagnostics_only: Treat every series so, and leave out the figures of the theory.
     """
-    refuse_unknown(options, StudyOptions)
     named, warnings = read_collection(data, also_from, options)
     seed = Settings(**subset(options, Settings)).seed
     record = {"seed": seed, "data": {name: described(s) for name, s in named.items()}}

@@ -13,7 +13,7 @@ from creditstan.arrays import Array
 from creditstan.data.panel import Panel
 from creditstan.data.reader import Table, read
 from creditstan.errors import InputError
-from creditstan.options import SeriesOptions, refuse_unknown
+from creditstan.options import SeriesOptions, command
 from creditstan.result import Result
 from creditstan.theory.creditriskplus import estimators
 from creditstan.theory.creditriskplus import factors as factorisation
@@ -60,6 +60,7 @@ class Calibration(Result):
         }
 
 
+@command
 def creditriskplus_calibrate(
     data: Table,
     *,
@@ -73,8 +74,19 @@ def creditriskplus_calibrate(
     seed: int = 1,
     **options: Unpack[SeriesOptions],
 ) -> Calibration:
-    """Estimate A over `months`, and split it into loadings and factor variances."""
-    refuse_unknown(options, SeriesOptions)
+    """Estimate A over `months`, and split it into loadings and factor variances.
+
+    Args:
+        data: A default history: a path, a DataFrame, or the name of a bundled example.
+        months: The horizon.
+        segments: The segments to use; by default all.
+        estimator: "exponential" or "linear".
+        autocorrelation: Include the lag terms, which allow for dependence between periods.
+        noise_correction: Take the counts' own noise out of the variances.
+        factors: How many factors; by default enough to keep each segment's variance.
+        factor_sd: Their standard deviations; by default the smallest common one.
+        seed: The random seed; 1 by default.
+    """
     if seed < 0:
         raise InputError(f"--seed must not be negative, not {seed}")
     panel, warnings = shared_periods(read(data, **options), segments, months, estimator)

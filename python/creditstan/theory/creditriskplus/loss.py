@@ -11,7 +11,7 @@ from creditstan.data.names import unused_name
 from creditstan.data.portfolio.holdings import WITH_PD, Portfolio, read_portfolio
 from creditstan.data.reader import Table
 from creditstan.errors import InputError
-from creditstan.options import ReadOptions, refuse_unknown
+from creditstan.options import ReadOptions, command
 from creditstan.result import Result
 from creditstan.theory.creditriskplus.distribution import (
     MAX_POINTS,
@@ -75,6 +75,7 @@ def _book(read: Portfolio, model: Factors) -> Book:
     return Book(severity[exposed], (intensity * share)[exposed], segment[exposed], model)
 
 
+@command
 def creditriskplus_loss(
     portfolio: Table,
     calibration: CalibrationLike,
@@ -85,12 +86,16 @@ def creditriskplus_loss(
     pd_table: Table | Mapping[str, float] | None = None,
     **options: Unpack[ReadOptions],
 ) -> Loss:
-    """The loss over the calibration's horizon, for a table of exposure, pd, segment and lgd.
+    """The loss over a calibration's horizon under CreditRisk+.
 
-    With `pooled`, a pd above 1 is a pool's expected number of defaults. A `pd_table` gives the pd
-    of each rating instead.
+    Args:
+        portfolio: A table of exposure, pd, segment and lgd.
+        calibration: The result of `creditriskplus_calibrate`, or where it was saved.
+        levels: The levels of the value at risk and the expected shortfall.
+        unit: The spacing of the losses' lattice; by default the finest that fits.
+        pooled: A pd above 1 is a pool's expected number of defaults.
+        pd_table: The pd of each rating, in place of a column.
     """
-    refuse_unknown(options, ReadOptions)
     ordered = checked_levels(levels)
     segments, model, months, warnings = read_calibration(calibration)
     read = read_portfolio(portfolio, segments, WITH_PD, options, pooled, pd_table)

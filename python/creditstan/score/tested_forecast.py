@@ -1,4 +1,4 @@
-"""Several models' forecasts as one, weighted by how well each forecast the past."""
+"""The one place where a forecast is made. Its models are weighted by their past forecasts."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -11,10 +11,8 @@ from creditstan.arrays import Array
 from creditstan.data.names import unused_name
 from creditstan.data.scenario_files import Paths
 from creditstan.diagnostics import Notice
-from creditstan.infer.fitter import Fitter
-from creditstan.model.binding import Model
-from creditstan.model.defaults import model_list
-from creditstan.predict.model_mixture import mixed_projection
+from creditstan.infer.mixture import Mixture
+from creditstan.infer.posterior import Posterior
 from creditstan.predict.projection import Projection, project
 from creditstan.score.backtest import Backtest, Past, checked, past_forecasts
 from creditstan.score.stacking import stacked_past
@@ -55,14 +53,18 @@ class Alone:
 
 
 @dataclass
-class Mixture:
+class TestedForecast:
     """`whole` is the mixture as if it were one model. `past_weights` has a row for each origin."""
 
+    posterior: Mixture
     members: dict[str, Alone]
-    weights: dict[str, float]
     past_weights: pd.DataFrame
     whole: Alone
     warnings: list[Notice]
+
+    @property
+    def weights(self) -> dict[str, float]:
+        return dict(zip(self.members, self.posterior.weights, strict=True))
 
     @property
     def projection(self) -> Projection:
@@ -96,49 +98,35 @@ class Mixture:
         return pd.json_normalize(rows, sep="_").astype({"weight": float}).set_index("model")
 
 
-def forecast_alone(
-    runner: Fitter,
-    model: Model,
+def forecast_with(
+    posteriors: Sequence[Posterior],
     paths: Paths,
     months: int,
     cohorts: Array,
-    scale: float = 1.0,
     years: int | None = None,
-    with_past: bool = True,
-) -> Alone:
-    projection, past = runner.together(
-        partial(project, runner, model, paths, months, cohorts, scale, years),
-        lambda: past_forecasts(runner, model, months, scale) if with_past else None,
-    )
-    return Alone(projection, past, model.settings.seed)
+    backtest: bool = False,
+) -> TestedForecast:
+    """A model whose fit fails is left out. The weights are equal unless each has a backtest."""
+    runner, seed = posteriors[0].runner, posteriors[0].model.settings.seed
+    tested = backtest or len(posteriors) > 1
 
+    def alone(posterior: Posterior) -> Alone:
+        projection, past = runner.together(
+            partial(project, Mixture([posterior]), paths, months, cohorts, years),
+            lambda: past_forecasts(posterior, months) if tested else None,
+        )
+        return Alone(projection, past, seed)
 
-def lacks_a_path(model: Model, months: int) -> bool:
-    """Whether it takes the horizon's periods as independent, so that its risk averages out."""
-    return model.name in model_list("direct_only") and months > model.panel.period_months
-
-
-def too_narrow_to_mix(members: Sequence[Model], months: int) -> list[str]:
-    return [
-        f"{model.name} takes the periods as independent, so over {months} months its forecast is "
-        "far too narrow, and it narrows the mixture; leave it out."
-        for model in members
-        if len(members) > 1 and lacks_a_path(model, months)
-    ]
-
-
-def stack(members: Mapping[str, Alone], seed: int) -> Mixture:
-    """The weights are equal unless every model has its past forecasts."""
+    members = runner.gather_survivors({own.model.name: partial(alone, own) for own in posteriors})
     names, pasts = list(members), [own.past for own in members.values() if own.past]
     weights, past = pd.DataFrame(1 / len(names), [0], names), None
-    warnings: list[Notice] = []
     if len(pasts) == len(names):
         past, by_origin = stacked_past(pasts)
         weights = pd.DataFrame(by_origin, columns=names)
-    if len(names) > 1:
-        warnings = [*past.warnings, *past.hindsight] if past else [_EQUAL]
-    today = weights.iloc[-1]
-    projection = mixed_projection([own.projection for own in members.values()], today.tolist())
-    return Mixture(
-        dict(members), today.to_dict(), weights[:-1], Alone(projection, past, seed), warnings
-    )
+    survivors = [own for own in posteriors if own.model.name in members]
+    mixture = Mixture(survivors, weights.iloc[-1].tolist())
+    if len(members) == 1:
+        return TestedForecast(mixture, members, weights[:-1], members[names[0]], [])
+    whole = Alone(project(mixture, paths, months, cohorts, years), past, seed)
+    warnings: list[Notice] = [*past.warnings, *past.hindsight] if past else [_EQUAL]
+    return TestedForecast(mixture, members, weights[:-1], whole, warnings)

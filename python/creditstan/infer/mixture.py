@@ -1,0 +1,50 @@
+"""Several posteriors of one panel that predict as one. A single model is a mixture of one."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+from creditstan.data.scenario import Scenario
+from creditstan.diagnostics import Serves
+from creditstan.infer.execution.sampling import Reducer
+from creditstan.infer.futures import Futures
+from creditstan.infer.posterior import Posterior
+from creditstan.model.binding import Model
+
+
+@dataclass(frozen=True)
+class Mixture:
+    members: Sequence[Posterior]
+    weights: Sequence[float] = (1.0,)
+
+    @property
+    def models(self) -> list[Model]:
+        return [member.model for member in self.members]
+
+    @property
+    def name(self) -> str:
+        return " + ".join(model.name for model in self.models)
+
+    def predict(
+        self,
+        scenarios: Mapping[str, Scenario],
+        weights: Mapping[str, float],
+        serves: Serves = Serves.FORECAST,
+        beside: Reducer | None = None,
+    ) -> Futures:
+        jobs = (partial(own.predict, scenarios, weights, serves, beside) for own in self.members)
+        return Futures.of_models(self.members[0].runner.together(*jobs), self.weights)
+
+    def at_prior_scale(self, scale: float) -> "Mixture":
+        """The weights stay as they are."""
+        return self._each(lambda member: member.at_prior_scale(scale))
+
+    def at_fixed_parameters(self) -> "Mixture":
+        # No member has to supply more than the largest share of the futures.
+        return self._each(lambda member: member.at_fixed_parameters(max(self.weights)))
+
+    def larger(self, factor: float) -> "Mixture":
+        return self._each(lambda member: member.larger(factor))
+
+    def _each(self, change: Callable[[Posterior], Posterior]) -> "Mixture":
+        return Mixture([change(member) for member in self.members], self.weights)

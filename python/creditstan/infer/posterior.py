@@ -1,0 +1,192 @@
+"""What a panel taught a model. It is sampled once, and every question is put to those draws."""
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from creditstan.arrays import Array
+from creditstan.data.scenario import Scenario
+from creditstan.diagnostics import Diagnostic, Notice, Serves
+from creditstan.infer.engines.draws import Draws
+from creditstan.infer.execution.pool import isolated
+from creditstan.infer.execution.sampling import Reducer
+from creditstan.infer.fitter import Fitter
+from creditstan.infer.futures import Ahead, Futures, Strand
+from creditstan.infer.pointwise import Score
+from creditstan.infer.reducers import Divergences, Hyperparameters, Points, Together
+from creditstan.infer.refitting.evidence import Evidence, LogNormaliser, evidence, prior_fit
+from creditstan.infer.refitting.in_sample import Criteria, leave_one_out, over_periods, wbic
+from creditstan.infer.refitting.leave_future_out import FutureScores, leave_future_out
+from creditstan.infer.summary import summarise
+from creditstan.model.binding import Model
+from creditstan.model.contract import Asked
+from creditstan.model.soundness import Use
+from creditstan.model.task import Task
+
+# Multiples of the draws. A term structure needs only means. Without `defaults_futures` each draw
+# gives one future, and a tail needs many.
+_FOR_MEANS, _FOR_A_TAIL = 0.5, 2.5
+_MOST_MORE, _MOST_DRAWN = 4, 30_000_000  # times the draws; draws times periods times segments
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """Nothing is sampled until a question needs it.
+
+    One that is asked only `once` keeps no draws: it samples for that question alone.
+    """
+
+    runner: Fitter
+    model: Model
+    scale: float = 1.0
+    serves: Serves = Serves.POSTERIOR
+    purpose: str = ""
+    once: bool = False
+    _answers: dict[Hashable, dict[str, Array]] = field(default_factory=dict, init=False)
+
+    def resumed(self, draws: Draws) -> "Posterior":
+        """With these finished draws as its own, if they hold every parameter."""
+        task, names = self._task(), self.model.program.parameters & draws.variables.keys()
+        sampled = Draws({name: draws.variables[name] for name in names}, {})
+        if names and (points := isolated(task.name, partial(Points(), task, sampled))):
+            self._answers["fit"] = (
+                Together((Hyperparameters(), Divergences()))(task, draws) | points
+            )
+        return self
+
+    def parameters(self) -> dict[str, Array]:
+        """The hyperparameters' draws, by chain."""
+        return Hyperparameters.of(self._fit())
+
+    def summary(self) -> pd.DataFrame:
+        return summarise(self.parameters()).assign(divergences=self._fit()["divergences"])
+
+    def troubles(self, *serving: Serves) -> list[Diagnostic]:
+        """Of its own draws, and of this model's further fits for those figures."""
+        return self.runner.troubles(self.model.title, self.serves, *serving)
+
+    def ask(self, reducer: Reducer, *outputs: str) -> dict[str, Array]:
+        """Any summary of the program's outputs over the history. `outputs` names costly ones."""
+        points = None if self.once else self._fit().get("points")
+        return self.runner.run(replace(self._task(*outputs), points=points), reducer)
+
+    def ahead_scores(
+        self, periods: Sequence[int], scales: Sequence[float] = (1.0,), exact: bool = False
+    ) -> FutureScores:
+        """Leave-future-out, at each of these prior scales."""
+        return leave_future_out(self.runner, self.model, periods, scales, exact)
+
+    def in_sample_scores(self, exact: bool = False) -> tuple[dict[str, Score], list[Notice]]:
+        """elpd_loo, WAIC, and WBIC if the program can be tempered."""
+        runner, model = self.runner, self.model
+        criteria, tempered = runner.together(
+            partial(self.ask, Criteria(), "log_lik", "log_lik_loo"),
+            lambda: {"wbic": wbic(runner, model)} if model.program.allows(Use.TEMPERING) else {},
+        )
+        loo, warnings = leave_one_out(runner, model, criteria, exact)
+        return {
+            "elpd_loo": loo,
+            "waic": over_periods(model, criteria["waic"]),
+            **tempered,
+        }, warnings
+
+    def evidence(self) -> tuple[Evidence, list[Notice]]:
+        if not self.model.program.allows(Use.TEMPERING):
+            return Evidence(), []
+        both = self.runner.together(
+            partial(self.ask, LogNormaliser(), "log_lik"),
+            partial(prior_fit, self.runner, self.model, self.scale),
+        )
+        return evidence(self.model.title, *both)
+
+    def predict(
+        self,
+        scenarios: Mapping[str, Scenario],
+        weights: Mapping[str, float] | None = None,
+        serves: Serves = Serves.FORECAST,
+        beside: Reducer | None = None,
+    ) -> Futures:
+        """All scenarios get the same draws and random numbers. The first also applies `beside`."""
+        serves = serves if self.serves == Serves.POSTERIOR else self.serves
+
+        def strand(name: str, more: tuple[Reducer, ...]) -> Strand:
+            ahead = scenarios[name]
+            obligors = tuple(map(tuple, ahead.obligors.astype(int).tolist()))
+            reducer = Together((Ahead(obligors, ahead.defaults is None), *more))
+            found = self._remembered(
+                (reducer, ahead.covariates.tobytes(), serves),
+                lambda: self.runner.run(self._task_ahead(name, ahead, serves), reducer),
+            )
+            return Strand(name, 1.0, found["pd"], found["cumulative"].astype(int), found)
+
+        jobs = {
+            name: partial(strand, name, (beside,) if beside and not i else ())
+            for i, name in enumerate(scenarios)
+        }
+        strands = list(self.runner.gather(jobs).values())
+        return Futures(weights or dict.fromkeys(scenarios, 1 / len(scenarios)), strands)
+
+    def at(self, origin: int, serves: Serves, purpose: str) -> "Posterior":
+        """As it was before that period."""
+        past = replace(self.model, panel=self.model.panel.part(0, origin))
+        return Posterior(self.runner, past, self.scale, serves, purpose, once=True)
+
+    def at_prior_scale(self, scale: float) -> "Posterior":
+        if scale == self.scale or not self.model.program.uses_scale:
+            return self
+        return Posterior(self.runner, self.model, scale, Serves.SENSITIVITY)
+
+    def at_fixed_parameters(self, share: float = 1.0) -> "Posterior":
+        """Only the latent states vary; the parameters stay at their medians."""
+        model = self.model.with_draws_times(share)
+        fixed = replace(model, settings=replace(model.settings, fixed=True, sized=False))
+        return Posterior(self.runner, fixed, self.scale, Serves.FIXED_LOSS)
+
+    def larger(self, factor: float) -> "Posterior":
+        """With about so many times the draws, unless the user chose their number."""
+        settings, points = self.model.settings, self._points_ahead()
+        usual = settings.chains * settings.draws
+        share = 1 if points is None else points[..., 0].size / usual
+        room = _MOST_DRAWN / (usual * self.model.panel.mask.size)
+        times = min(factor * share, _MOST_MORE, room)
+        if not settings.sized or times <= share:
+            return self
+        model = self.model.at_full_size().with_draws_times(times)
+        return Posterior(self.runner, model, self.scale, Serves.LOSS)
+
+    def _task(self, *outputs: str) -> Task:
+        model = replace(self.model, asked=Asked(frozenset(outputs)))
+        return model.task(self.purpose, None, self.scale, self.serves)
+
+    def _fit(self) -> dict[str, Array]:
+        kept = Together((Hyperparameters(), Divergences(), Points()))
+        return self._remembered("fit", lambda: self.runner.run(self._task(), kept))
+
+    def _points_ahead(self) -> Array | None:
+        """None if the program has to be sampled through the coming periods."""
+        continues = self.model.program.soundness.continues and not self.once
+        return self._fit().get("points") if continues else None
+
+    def _task_ahead(self, name: str, ahead: Scenario, serves: Serves) -> Task:
+        model, points = self.model, self._points_ahead()
+        purpose = self.purpose or f"under {name}" * bool(name)
+        times = 1 if model.has_many_futures or ahead.defaults is not None else _FOR_A_TAIL
+        if serves == Serves.TERM_STRUCTURE:
+            purpose = f"{len(ahead) * model.panel.period_months // 12} years {purpose or 'ahead'}"
+            times = _FOR_MEANS
+        if points is None:
+            return model.with_draws_times(times).forecast_task(ahead, purpose, self.scale, serves)
+        task = model.forecast_task(ahead, purpose, self.scale, serves, unsampled=True)
+        if times <= 1:
+            return replace(task, points=points[:, :: round(1 / times)])
+        wanted = times * model.settings.chains * model.settings.draws
+        return replace(task, points=points, repeats=int(np.ceil(wanted / points[..., 0].size)))
+
+    def _remembered(self, key: Hashable, job: Callable[[], dict[str, Array]]) -> dict[str, Array]:
+        # It needs no lock, since the runner lets threads that ask for the same share one job.
+        if key not in self._answers:
+            self._answers[key] = job()
+        return self._answers[key]

@@ -1,0 +1,74 @@
+"""Whether a program can forecast from finished draws. One that cannot is slower, not wrong."""
+
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from creditstan.arrays import Array
+from creditstan.errors import InputError
+from creditstan.infer.engines.density import Density
+from creditstan.infer.engines.draws import Draws
+from creditstan.infer.execution.sampling import sample
+from creditstan.infer.verifying.statistics import moved_by_reweighting
+from creditstan.infer.verifying.trial import NEXT, Check, Trial
+from creditstan.model.program import Program
+
+_SAMPLED_AGAIN = "so a forecast samples the history again, with the coming periods added."
+
+
+def check_continuation(trial: Trial) -> tuple[bool, Check]:
+    fault = "It does not leave the `unsampled` periods out of its parameters"
+    if "unsampled" in trial.task.data:
+        with suppress(InputError, KeyError, RuntimeError, ValueError):
+            if continued := _continued(trial):
+                fault = _fault(*continued, trial.whole)
+    if fault:
+        return False, Check(True, f"{fault}, {_SAMPLED_AGAIN}")
+    return True, Check(True, "It forecasts from finished draws as it does by sampling again.")
+
+
+def _continued(trial: Trial) -> tuple[Draws, Draws] | None:
+    """A fit that stops before the held-out tail, and its draws carried through that tail."""
+    task, columns = trial.task, Program(Path(), trial.task.source).columns
+    by_period = {"obligors", "defaults", "weight", "covariates", *columns} & task.data.keys()
+    shorter = {name: task.data[name][:NEXT] for name in by_period} | {"T": NEXT}
+    shorter |= dict.fromkeys({"futures", "horizon"} & task.data.keys(), 0)
+    settings = replace(task.settings, seed=task.settings.seed + 1)
+    history = replace(task, data=task.data | shorter, periods=NEXT, settings=settings)
+    ahead = replace(task, data=task.data | {"unsampled": task.periods - NEXT})
+    if (density := Density(history)).size != Density(ahead).size:
+        return None
+    fitted = sample(history, threads=2)
+    return fitted, sample(replace(ahead, points=density.points(fitted)), threads=1)
+
+
+def _fault(fitted: Draws, continued: Draws, sampled: Draws) -> str:
+    if not np.allclose(continued.variables["log_lik"][..., :NEXT], fitted.variables["log_lik"]):
+        return "Adding `unsampled` periods changes what its draws say of the history"
+    ours, theirs = _summaries(continued), _summaries(sampled)
+    if moved := moved_by_reweighting(np.zeros(fitted.variables["log_lik"].shape[:2]), ours, theirs):
+        return f"In the `unsampled` periods, its {moved[0]} is not that of a fit through them"
+    return ""
+
+
+def _summaries(draws: Draws) -> dict[str, Array]:
+    def by_segment(values: Array) -> Array:
+        return values.reshape(*values.shape[:3], -1)
+
+    risk = np.log(by_segment(draws.variables["pd"])[:, :, NEXT - 1 : NEXT + 3] + 1e-300)
+    steps = np.diff(risk[..., -1])
+    found = {
+        "first `pd`": risk[..., 1, -1],
+        "last `pd`": risk[..., -1, -1],
+        "first step of `pd`": steps[..., 0],
+        "persistence of `pd`": steps[..., 1] + steps[..., 2],
+        "gap between segments": risk[..., -1, 0] - risk[..., -1, -1],
+    }
+    if "defaults_rep" in draws.variables:
+        found["`defaults_rep`"] = by_segment(draws.variables["defaults_rep"])[:, :, NEXT + 2, -1]
+    if "defaults_futures" in draws.variables:
+        first = draws.variables["defaults_futures"][:, :, 0]
+        found["`defaults_futures`"] = by_segment(first)[:, :, 2, -1]
+    return found
