@@ -61,6 +61,15 @@ def test_a_stored_fit_forecasts_from_its_own_draws(economy, sampled, tmp_path):
 
 
 @pytest.mark.slow
+def test_draws_that_no_longer_give_their_own_likelihood_are_not_used(annual, sampled):
+    fit = creditstan.fit(annual, **SMALL)
+    fit.draws["raw_parameters"]["z_raw"].values[:] *= -1
+    sampled.clear()
+    creditstan.forecast(fit, years=0)
+    assert sampled == ["ou_binomial"]
+
+
+@pytest.mark.slow
 def test_a_released_copy_samples_again_and_agrees(annual, sampled):
     copy = ROOT / "tests" / "promises" / "e59f91b" / "models" / "ou_binomial.stan"
     options = QUICK | {"draws": 1000, "years": 3}

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import pytest
 import truth
-from helpers import close, stan
+from helpers import close, slow, stan
 from scipy import special, stats
 
 from creditstan.theory.intensity import poisson_lognormal_logpmf
@@ -53,10 +53,10 @@ def test_the_second_groups_intensity(k, n, second):
     ("model", "nodes", "second"),
     [
         ("ou_binomial", 9, None),
-        ("ou_binomial", 15, None),
+        slow("ou_binomial", 15, None),
         ("merton_poisson_exp", 15, None),
         ("merton_two_group", 15, 0.6),
-        ("merton_two_group", 15, 2),
+        slow("merton_two_group", 15, 2),
     ],
 )
 def test_one_state(model, nodes, second, k, n):

@@ -10,6 +10,7 @@ import pandas as pd
 from creditstan.arrays import Array
 from creditstan.data.scenario import Scenario
 from creditstan.diagnostics import Diagnostic, Notice, Serves
+from creditstan.infer.engines.density import Density
 from creditstan.infer.engines.draws import Draws
 from creditstan.infer.execution.pool import isolated
 from creditstan.infer.execution.sampling import Reducer
@@ -48,13 +49,12 @@ class Posterior:
     _answers: dict[Hashable, dict[str, Array]] = field(default_factory=dict, init=False)
 
     def resumed(self, draws: Draws) -> "Posterior":
-        """With these finished draws as its own, if they hold every parameter."""
-        task, names = self._task(), self.model.program.parameters & draws.variables.keys()
-        sampled = Draws({name: draws.variables[name] for name in names}, {})
-        if names and (points := isolated(task.name, partial(Points(), task, sampled))):
-            self._answers["fit"] = (
-                Together((Hyperparameters(), Divergences()))(task, draws) | points
-            )
+        """With these finished draws as its own, if they hold all that is needed."""
+        task, names = self._task("log_lik"), self.model.program.parameters & draws.variables.keys()
+        sampled = Draws({name: draws.variables[name] for name in (*names, "log_lik")}, {})
+        if points := isolated(task.name, partial(_recovered, task, sampled)):
+            estimates = Together((Hyperparameters(), Divergences()))
+            self._answers["fit"] = estimates(task, draws) | points
         return self
 
     def parameters(self) -> dict[str, Array]:
@@ -190,3 +190,11 @@ class Posterior:
         if key not in self._answers:
             self._answers[key] = job()
         return self._answers[key]
+
+
+def _recovered(task: Task, draws: Draws) -> dict[str, Array]:
+    """Their points, unless these would mean something else today, as under a corrected prior."""
+    if not (found := Points()(task, draws)):
+        return {}
+    today = Density(task).outputs(found["points"][:, :1]).variables["log_lik"]
+    return found if np.allclose(today, draws.variables["log_lik"][:, :1]) else {}
