@@ -56,3 +56,31 @@ def test_real_panels(real_data):
     }.items():
         panel = read(real_data / file).panel
         assert {*panel.segments} - {*without_totals(panel)[0].segments} == gone
+
+
+GRADES = {"Good": 1000, "Average": 3100, "Weak": 450}
+
+
+def test_a_grade_called_average_is_no_total():
+    rows = [
+        (year, name, n, year % 7 + n // 99)
+        for year in range(2001, 2009)
+        for name, n in GRADES.items()
+    ]
+    table = pd.DataFrame(rows, columns=["year", "grade", "obligors", "defaults"])
+    assert without_totals(read(table).panel)[0].segments == tuple(GRADES)
+    summed = creditstan.check(table.rename(columns={"grade": "quality"}), sum_rows=True)
+    assert set(summed.clean["obligors"]) == {4550}
+    events = pd.DataFrame(
+        {"id": range(16), "default_date": [f"{2001 + i % 8}-05-10" for i in range(16)]}
+    )
+    counted = creditstan.cohort(events, at_risk=table.drop(columns="defaults"))
+    assert set(counted.clean["obligors"]) == {4550}
+
+
+def test_a_name_with_the_word_total_loses_no_row(read):
+    book = read("name,exposure,pd\nAcme,100,0.01\nTotal (France),900,0.02\nBeta,50,0.01\n")
+    assert [own["exposure"] for own in book.to_dict()["segments"].values()] == [1050]
+    rows = "".join(f"Retail total,{year},1000,10\n" for year in (2001, 2002, "2OO3", 2004, 2005))
+    with pytest.raises(creditstan.InputError, match="2OO3"):
+        read(f"segment,period,obligors,defaults\n{rows}")

@@ -185,6 +185,9 @@ def test_basel_is_the_same_beside_any_stress(segments):
     )
     assert stressed.to_dict()["basel"] == plain["basel"]
     assert stressed.to_dict()["expected_loss"] != plain["expected_loss"]
+    if segments > 1:  # the lag shortens the history, though the choice then drops the covariate
+        chosen = creditstan.loss(table, book, "auto", use="gdp_growth:lag2", **QUICK)
+        assert chosen.to_dict()["basel"] == plain["basel"]
 
 
 def test_creditriskplus_beside_a_loss_names_no_option_of_its_own():

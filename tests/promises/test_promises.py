@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import surface
 import xarray as xr
-from helpers import close, slow
+from helpers import QUICK, close, edited, slow
 
 import creditstan
 
@@ -74,6 +74,19 @@ def test_a_model_keeps_its_priors_and_posterior(release, model, file, inputs, tm
     for name, expected in then["quantiles"].items():
         quartiles = now["quantiles"][name][1:4]
         close(quartiles, expected[1:4], 0.1 * (expected[4] - expected[0]))
+
+
+@pytest.mark.slow
+def test_a_copy_with_its_own_data_block_still_takes_our_blocks(inputs, tmp_path):
+    declared = "int T; array[T] int obligors, defaults; vector[T] weight; real prior_scale, "
+    declared += "period_months; int want_log_lik_loo, want_log_lik_ahead, futures, horizon;"
+    released = HERE / "e59f91b" / "models" / "ou_binomial.stan"
+    own = edited(released, tmp_path / "own.stan", ("#include blocks/counts.stan", declared))
+    means = [
+        creditstan.forecast(inputs / "annual.csv", model, **QUICK).to_dict()["defaults"]["mean"]
+        for model in (own, "ou_binomial")
+    ]
+    close(*means, rtol=0.1)
 
 
 @pytest.mark.parametrize(

@@ -63,7 +63,7 @@ def loss(
         data, model, None, MONTHS, prior_scale, scenarios, scenario_weights, options, jointly=True
     )
     book, history = read_book(portfolio, portfolio_columns, asked.model, options), asked.model.panel
-    if history.terms and not asked.earlier:
+    if asked.has_covariates and not asked.earlier:
         table, named = cast(Table, data), asked.model.program.columns
         history = read(table, named, **subset(options, CovariateOptions)).bare
     with Fitter(f"Simulating losses on {asked.model.settings.engine}", options) as runner:

@@ -31,6 +31,7 @@ class Request:
     warnings: list[Notice]
     earlier: Fit | None
     note: str | None
+    has_covariates: bool  # which may have shortened the history, even if they are not chosen
 
     @property
     def model(self) -> Model:
@@ -77,7 +78,7 @@ def request(
     ]
     is_default = isinstance(model, Unset) and models is None and not earlier
     note = _beside_the_report(bound[0], bool(ahead[0])) if is_default else None
-    return Request(choice, float(scale), warnings, earlier, note)
+    return Request(choice, float(scale), warnings, earlier, note, bool(bound[0].panel.terms))
 
 
 def _bound(

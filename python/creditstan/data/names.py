@@ -4,7 +4,7 @@ import difflib
 import re
 import unicodedata
 from collections.abc import Container, Mapping, Sequence
-from enum import IntEnum
+from enum import Flag, auto
 from typing import Any
 
 _USUAL = {
@@ -22,29 +22,39 @@ _USUAL = {
     "rate": "rate|default rate|pd|dr",
 }
 USUAL_NAMES = {role: names.split("|") for role, names in _USUAL.items()}
-_STATISTIC = re.compile(r"(sum|average|avg|mean|median|min|max|std)\b.*")
+_SUMMARY = re.compile(
+    r"((grand|sub) ?)?(totals?|sum|average|avg|mean|median|min|max|std|all(?= ))\b.*|\d+ total"
+)
 CLEAN_TABLE = "period,obligors,defaults"
 
 
-class Total(IntEnum):
-    """How strongly a label says that it adds up others. Each reader sets its own bar."""
+class Total(Flag):
+    """What a label says of adding up others. A grade may be called Average, and a firm Total SA,
+    so each reader names the kinds that count in its table.
+    """
 
-    NO = 0
-    PERHAPS = 1  # Total SA, All Saints
-    EVERYTHING = 2  # so for a segment, though not for a loan's region
-    SURELY = 3
+    WHOLE = auto()
+    EVERYTHING = auto()
+    PART = auto()
+    AVERAGE = auto()
+    LIKELY = auto()
+    MENTIONED = auto()
+    OF_SEGMENTS = WHOLE | EVERYTHING
 
 
 _TOTALS = {
-    Total.SURELY: r"((grand|sub) ?)?(totals?|sum|average)",
+    Total.WHOLE: r"(grand ?)?totals?",
     Total.EVERYTHING: r"overall|all( (segments|grades|ratings|sectors))?",
-    Total.PERHAPS: r".*\b((grand|sub)?totals?|overall)\b.*|all (?!other).*",
+    Total.PART: r"sub ?totals?|(grand |sub ?)?sum",
+    Total.AVERAGE: r"average",
+    Total.LIKELY: r"((grand|sub) ?)?totals? .*|.* total|all (?!other).*",
+    Total.MENTIONED: r".*\b((sub)?totals?|overall)\b.*",
 }
 
 
 def as_total(label: Any) -> Total:
-    text = simplified(label)
-    return next((level for level, words in _TOTALS.items() if re.fullmatch(words, text)), Total.NO)
+    text = " ".join(re.findall(r"\w+", str(label).casefold()))
+    return next((kind for kind, words in _TOTALS.items() if re.fullmatch(words, text)), Total(0))
 
 
 def simplified(header: Any) -> str:
@@ -55,7 +65,7 @@ def simplified(header: Any) -> str:
 
 
 def is_summary(cell: Any) -> bool:
-    return bool(as_total(cell) or _STATISTIC.fullmatch(simplified(cell)))
+    return _SUMMARY.fullmatch(simplified(cell)) is not None
 
 
 def spelled_out(header: Any) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 
 from creditstan.data.columns import Columns
 from creditstan.data.layout import Layout
-from creditstan.data.names import as_total
+from creditstan.data.names import Total, as_total
 from creditstan.data.periods import label, parse_period
 from creditstan.errors import InputError
 
@@ -63,8 +63,9 @@ def grouped_rows(
 def _totals(columns: Columns, rows: list[int]) -> list[int]:
     """A label that all the rows share, as in 'All sizes', marks none of them."""
     found: set[int] = set()
+    kinds = Total.OF_SEGMENTS | Total.PART | Total.LIKELY
     for column in columns.free():
-        marked = [row for row in rows if as_total(columns.grid.cell(row, column))]
+        marked = [row for row in rows if as_total(columns.grid.cell(row, column)) & kinds]
         found.update(marked if len(marked) < len(rows) else ())
     return sorted(found) if len(found) < len(rows) else []
 

@@ -24,7 +24,7 @@ def without_totals(panel: Panel) -> tuple[Panel, list[str]]:
         if not reason and _FEWEST_SHARED <= shared.sum() < own.informative.sum():
             reason = _sum_of(own, others, shared)
         if reason := reason or "its name says that it is a total" * (
-            as_total(name) >= Total.EVERYTHING
+            bool(as_total(name) & Total.OF_SEGMENTS)
         ):
             kept, notices = without_totals(others)
             return kept, [
@@ -35,7 +35,7 @@ def without_totals(panel: Panel) -> tuple[Panel, list[str]]:
         f"Segment {name!r} is fitted beside the others, as it is not their sum. If it holds any of "
         "them, they count twice; leave it out with --segments."
         for name in panel.segments
-        if panel.is_joint and as_total(name)
+        if panel.is_joint and as_total(name) & ~Total.AVERAGE
     ]
 
 

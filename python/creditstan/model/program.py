@@ -185,7 +185,17 @@ def load_program(model: PathLike) -> Program:
         origins.append(Origin(source.count("\n") + 1, file.name, line))
         files.append(file)
         source += text
+    source = _with_unsampled(source)
     return Program(path.absolute(), source, tuple(dict.fromkeys(files))[1:], tuple(origins))
+
+
+def _with_unsampled(source: str) -> str:
+    """Released programs may pair a data block of their own with our blocks, which now need it."""
+    if "T - unsampled" not in source or "unsampled" in _declarations(source, "data"):
+        return source
+    marks = re.finditer(rf"{_COMMENT_OR_STRING}|\b(data\s*{{)", source, re.S)
+    at = next((mark.end() for mark in marks if mark[1]), 0)
+    return f"{source[:at]} int unsampled;{source[at:]}" if at else source
 
 
 def with_own_lines(message: str, origins: tuple[Origin, ...]) -> str:

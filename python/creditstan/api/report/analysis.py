@@ -62,8 +62,9 @@ def analyse(runner: Fitter, plan: SegmentPlan, lfo_from: str | int | None) -> An
         members = [posteriors[model.name] for model in choice.members]
         outcome, blend = runner.together(
             partial(outcome_of, posteriors[leading], plan.paths[leading]),
-            partial(blend_of, members, choice.paths, cast.baseline),
+            partial(runner.unless_failed, partial(blend_of, members, choice.paths, cast.baseline)),
         )
+        blend = blend or blend_of([posteriors[leading]], plan.paths[leading], cast.baseline)
         ranking.note_backtest(leading, outcome.backtest)
         for name, member in blend.mixture.members.items():
             ranking.note_backtest(name, member.backtest)

@@ -72,11 +72,11 @@ def matched(grid: Grid, at_risk: AtRisk, segment: Coded | None) -> AtRisk:
         return {
             name: own
             for name, own in at_risk.items()
-            if name in named or as_total(name) < Total.EVERYTHING
+            if name in named or not as_total(name) & Total.OF_SEGMENTS
         } or at_risk
     if len(at_risk) == 1:
         return at_risk
-    if totals := [name for name in at_risk if as_total(name) >= Total.EVERYTHING]:
+    if totals := [name for name in at_risk if as_total(name) & Total.OF_SEGMENTS]:
         grid.decisions.append(f"The events name no segment, so {totals[0]!r} is at risk.")
         return {"all": at_risk[totals[0]]}
     grid.warnings.append(

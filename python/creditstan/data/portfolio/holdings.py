@@ -222,13 +222,15 @@ def _obligor_rows(
             and not (i == columns.get("segment") and cell in segments)
             and i != columns.get("rating")
         ]
-        if Total.SURELY in (claims := {text: as_total(text) for text in texts}).values():
+        if any(as_total(text) & (Total.WHOLE | Total.PART | Total.AVERAGE) for text in texts):
             grid.warnings.append(f"Row {number} is left out as a total.")
         elif _holds_an_obligor(
             {role: grid.cell(number, i) for role, i in columns.items()}, segments
         ):
             rows.append(number)
-            doubtful += [number] * any(claims[text] and "total" in text.lower() for text in texts)
+            doubtful += [number] * any(
+                as_total(text) & Total.LIKELY and "total" in text.lower() for text in texts
+            )
     if doubtful:
         grid.warnings.append(
             f"{len(doubtful)} row(s) are read as obligors, though they are called totals, the "

@@ -116,17 +116,24 @@ def _why_failed(message: str, folder: Path) -> str:
 
 
 def check_syntax(stanc: Path, program: Program) -> None:
-    """Run stanc on the file as written. A build is of the expanded text, whose lines differ."""
+    """A fault is shown in the file as written, since the expanded text's lines differ."""
     with tempfile.TemporaryDirectory() as folder:
+        (expanded := Path(folder) / "model.stan").write_text(program.source, encoding="utf-8")
         # Relative to the working folder, because stanc splits its include paths at commas.
         includes = ",".join([".", *map(str, program.include_folders[1:])])
-        output = Path(folder) / "model.hpp"
-        run = subprocess.run(
-            [stanc, f"--include-paths={includes}", f"--o={output}", f"./{program.path.name}"],
-            cwd=program.path.parent,
-            capture_output=True,
-            text=True,
-            errors="replace",
-        )
-    if run.returncode:
-        raise InputError(f"{program.path} does not compile:\n{run.stderr.strip()}")
+        command: list[str | Path] = [
+            stanc,
+            f"--include-paths={includes}",
+            f"--o={folder}/model.hpp",
+        ]
+        for file in (expanded, f"./{program.path.name}"):
+            run = subprocess.run(
+                [*command, file],
+                cwd=program.path.parent,
+                capture_output=True,
+                text=True,
+                errors="replace",
+            )
+            if not run.returncode:
+                return
+    raise InputError(f"{program.path} does not compile:\n{run.stderr.strip()}")
