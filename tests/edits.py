@@ -20,6 +20,10 @@ def adding(before, text):
     return before, f"{text}\n  {before}"
 
 
+def declaring(parameter):
+    return "z_raw;", f"z_raw;\n  {parameter}"
+
+
 LIKELIHOOD = "target += dot_product(weight, count_log_prob(defaults, obligors, y, extra_raw));"
 OLD_LIKELIHOOD = "target += dot_product(weight, count_log_lik(defaults, obligors, y, 0));"
 TEXTBOOK = "target += weight[t] * binomial_logit_lpmf(defaults[t] | obligors[t], x[t]);"
@@ -34,7 +38,7 @@ STUDENT = (
     "x[1 : T - 1], stationary_sd * sqrt(1 - square(period_phi)));",
 )
 AR2 = (
-    adding("vector[T - unsampled] z_raw;", "real<lower=-1, upper=0> second;"),
+    declaring("real<lower=-1, upper=0> second;"),
     (
         PATH,
         "target += ar1_lpdf(x[1 : 2] | period_phi, stationary_sd) + normal_lpdf(x[3 : T] | "
@@ -43,7 +47,7 @@ AR2 = (
     ),
 )
 KAPPA = (
-    adding("vector[T - unsampled] z_raw;", "real<lower=0> kappa;"),
+    declaring("real<lower=0> kappa;"),
     ("real lprior = ", "real lprior = lognormal_lpdf(kappa | 6, 0.7) + "),
 )
 EXTRA = ("vector[0] extra_raw;", "vector[1] extra_raw = [kappa]';")
@@ -81,7 +85,7 @@ OLD_BETA = (
 OLD_BETA_SCORES = ("peaks, 0,", "peaks, kappa,")
 OLD_BETA_RNG = ("binomial_rng(obligors, pd)", "beta_binomial_mean_rng(obligors, pd, kappa + 1)")
 KERNEL = "return exp(-gamma * log1p(lag));"
-BETA = (adding("vector[T] z_raw;", "real beta;"), adding(PRIOR, "beta ~ normal(0, 0.25);"))
+BETA = (declaring("real beta;"), adding(PRIOR, "beta ~ normal(0, 0.25);"))
 
 WRONG = {
     "a tilde for the likelihood": ("held_out", "ou_binomial", (LIKELIHOOD, "defaults ~ binomial(obligors, Phi(y));")),

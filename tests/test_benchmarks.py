@@ -3,6 +3,7 @@
 import json
 import sys
 
+import edits
 import numpy as np
 import pytest
 import truth
@@ -43,3 +44,8 @@ def test_the_pinball_loss_is_least_at_the_quantile():
 def test_the_rivals_probabilities_against_a_dense_grid(k, n, sd):
     exact = truth.gaussian_average(lambda y: truth.binomial_probit(k, n, y), -1.9, sd, 100_001)
     close(league_rivals.probit_normal(k, n, -1.9, sd), exact, 1e-4)
+
+
+def test_every_edit_of_make_mutations_still_applies(tmp_path):
+    for change in (*edits.SOUND.values(), *(own[1:] for own in edits.WRONG.values())):
+        assert edits.written(tmp_path, *change).stat().st_size

@@ -191,7 +191,10 @@ def test_a_reweighted_sweep_matches_refitting(real_data, segment):
         creditstan.sweep(real_data / f"{file}-annual.csv", **options, **how).table
         for how in ({}, {"exact": True, "chains": 2, "warmup": 150, "draws": 800})
     )
-    close(fast["elpd_lfo"], slow["elpd_lfo"], 0.5)
+    # The refits scatter by about 0.25 from one scale to the next, so a bias shows in their mean.
+    gap = fast["elpd_lfo"] - slow["elpd_lfo"]
+    close(gap, 0, 1)
+    close(gap.groupby("model").mean(), 0, 0.3)
 
 
 JOINT = {

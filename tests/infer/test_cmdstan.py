@@ -118,7 +118,7 @@ def test_the_density_and_the_draws_are_stanlis(annual, copy):
         (value, slope), expected = (p.with_gradient(points[at]) for p in (built, interpreted))
         close([value, ours.statistics["lp"][at]], expected[0], 1e-6)
         close(slope, expected[1], 1e-6)
-        close(built.outputs(points[at][None])["pd"][0, 0], ours.variables["pd"][at], 1e-12)
+        close(built.outputs(points[at][None, None])["pd"][0, 0], ours.variables["pd"][at], 1e-12)
     np.testing.assert_array_equal(sample(task, 1).variables["f"], ours.variables["f"])
 
 

@@ -39,7 +39,7 @@ class Runner:
         self._progress = Progress(title, options.get("progress", False))
         self._lock = threading.Lock()
         self._under_way: dict[str, Future[dict[str, Array]]] = {}
-        self._expected = expected
+        self._expected, self._asked = expected, set[str]()
         self._started = self.sampled = self.reused = 0
         self.failures: list[str] = []
         self._notices: set[str] = set()
@@ -125,7 +125,8 @@ class Runner:
             self._notices.add(f"The stored result of {task.name} was damaged and is recomputed.")
             return None
         with self._lock:
-            self.reused += result is not None and task.points is None
+            self.reused += result is not None and task.points is None and key not in self._asked
+            self._asked.add(key)
         return result
 
     def _sampled(self, task: Task, reducer: Reducer, key: str) -> dict[str, Array]:
