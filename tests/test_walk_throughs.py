@@ -17,13 +17,13 @@ from creditstan.data.reader import EXAMPLES
 
 pytestmark = pytest.mark.slow
 BANK = ROOT / "examples/simulate_bank.py"
-FIGURE = re.compile(r"(\(?)(-?\d(?:[\d,]*\d)?(?:\.\d+)?)")
+FIGURE = re.compile(r"((?:± )?)([-+]?\d(?:[\d,]*\d)?(?:\.\d+)?)")
 
 
-def tolerance(bracket, figure):
-    """What another machine's random numbers may change. Brackets hold Monte Carlo errors."""
+def tolerance(is_error, figure):
+    """What another machine's random numbers may change."""
     size = abs(float(figure.replace(",", "")))
-    return 0.6 * size if bracket else 0.05 * size if "," in figure else min(0.12 * size, 6)
+    return 0.6 * size if is_error else 0.05 * size if "," in figure else min(0.12 * size, 6)
 
 
 def assert_shown(line, output, exactly):
@@ -68,7 +68,7 @@ def test_the_statistician(tmp_path):
 def test_the_analyst(tmp_path):
     subprocess.run([sys.executable, BANK], cwd=tmp_path, check=True)
     stressed = follow("analyst", tmp_path)[2]
-    found = float(re.search(r"expected loss +([\d,]+)", stressed)[1].replace(",", ""))
+    found = float(re.search(r"Expected loss +([\d,]+)", stressed)[1].replace(",", ""))
 
     bank = runpy.run_path(str(BANK))
     effects, terms = bank["EFFECTS"], list(bank["EFFECTS"].index)

@@ -1,7 +1,5 @@
 """Writing files so that a failure leaves earlier results whole."""
 
-import json
-import math
 import os
 import re
 import tempfile
@@ -9,11 +7,9 @@ import time
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import is_dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import platformdirs
 import psutil
@@ -98,22 +94,3 @@ def _as_text(cell: Any) -> Any:
 def unprotected(cell: str) -> str:
     """A cell as it was before `write_csv`."""
     return cell[1:] if cell[:1] == "'" and _LIKE_A_FORMULA.match(cell) else cell
-
-
-def plain(value: Any) -> Any:
-    """`value` in JSON's own types; a number that is not finite becomes None."""
-    if is_dataclass(value):
-        return plain(vars(value))
-    if isinstance(value, dict):
-        return {printable(str(key)): plain(item) for key, item in value.items()}
-    if isinstance(value, np.ndarray | np.generic):
-        return plain(value.tolist())
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    if value is pd.NA or (isinstance(value, float) and not math.isfinite(value)):
-        return None
-    return printable(value) if isinstance(value, str) else value
-
-
-def to_json(document: Any) -> str:
-    return json.dumps(plain(document), indent=2, allow_nan=False)

@@ -1,13 +1,15 @@
 """The shape that every command's result shares."""
 
 import html
+from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import pandas as pd
 
-from creditstan.files import PathLike, plain, to_json, writable_folder, write_bytes, write_csv
+from creditstan.document import Aside, plain, to_json
+from creditstan.files import PathLike, writable_folder, write_bytes, write_csv
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -16,17 +18,17 @@ if TYPE_CHECKING:
 ABSENT = pd.DataFrame(columns=["segment"])
 
 
+@dataclass(kw_only=True, repr=False, eq=False)
 class Result:
     """A main `table`, `warnings` as sentences, `to_dict()`, `plot()` and `save(folder)`."""
 
     _stem: ClassVar[str]
-    table: pd.DataFrame
-    warnings: list[str]
-    _record: dict[str, Any]
+    table: Aside[pd.DataFrame]
+    warnings: Aside[list[str]]
 
     def to_dict(self) -> dict[str, Any]:
         """The document that `--json` prints."""
-        return plain({**self._document(), "warnings": self.warnings})
+        return plain(self) | {"warnings": plain(self.warnings)}
 
     def save(self, folder: PathLike) -> list[Path]:
         """Write the document and the tables into `folder`, and return their paths."""
@@ -39,9 +41,6 @@ class Result:
             written.append(home / f"{name}.csv")
             write_csv(written[-1], table)
         return written
-
-    def _document(self) -> dict[str, Any]:
-        return self._record
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         return {self._stem: self.table}

@@ -99,7 +99,7 @@ def test_from_a_history_to_a_loss_on_the_command_line(tmp_path):
     close(found["expected_loss"], 1500.5 * 0.02 * 0.4 + 800 * 0.005 * 0.5, 1e-9)
     close(found["value_at_risk"]["0.99"], 600.2, 1e-9)
     assert (
-        "expected shortfall"
+        "Expected shortfall"
         in cli("creditriskplus", "loss", book, "--calibration", tmp_path).stdout
     )
 

@@ -207,9 +207,9 @@ def test_backtest_of_a_true_model_and_of_a_narrow_one(tmp_path):
     law = stats.nbinom(30 + seen, exposure / (exposure + 5000))
     close(origins["pit"], law.cdf(origins["defaults"]) - law.pmf(origins["defaults"]) / 2, 0.08)
     assert not any("too narrow" in w and "backtest" in w for w in calm.warnings)
-    missed = Backtest(origins.assign(defaults=origins["q0.99"] + np.arange(15) % 5 - 3), [])
-    assert missed.document()["exceedances"][0.99] == 3
-    for check in missed.document()["checks"]:
+    missed = Backtest.of(origins.assign(defaults=origins["q0.99"] + np.arange(15) % 5 - 3), [])
+    assert missed.exceedances[0.99] == 3
+    for check in missed.checks.to_dict("records"):
         exact = stats.binomtest(check["misses"], 15, 1 - check["level"], alternative="greater")
         close(check["p_value"], exact.pvalue, rtol=1e-9)
     wild = creditstan.forecast(

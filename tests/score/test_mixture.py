@@ -122,7 +122,7 @@ def test_the_command_recovers_a_simulated_risk_at_each_frequency(
     models = "--models=ou_binomial,ou_student,ou_two_scale"
     arguments = "forecast", tmp_path / "counts.csv", models, "--backtest", *QUICK_FLAGS
     found = run_here(*arguments)
-    assert f"{found['weights']['ou_student']:.2f}" in cli(*arguments).stdout
+    assert f"{found['weights']['ou_student']:.0%}" in cli(*arguments).stdout
     annual = 1 - (1 - special.ndtr(-2.5 / np.hypot(1, 0.046))) ** (periods / 8)
     close(found["defaults"]["mean"], 50_000 * annual, rtol=0.2)
     long_run = found["default_probability"]["long_run"]

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ from creditstan.data.overview import Overview, overview
 from creditstan.data.portfolio.columns import Form, looks_like_a_portfolio
 from creditstan.data.portfolio.holdings import read_portfolio
 from creditstan.data.reader import Table, read, table_cells
+from creditstan.document import Aside
 from creditstan.errors import InputError
 from creditstan.options import CovariateOptions, ReadOptions, command, subset
 
@@ -19,13 +20,12 @@ _ANY = Form(
 )
 
 
-@dataclass(repr=False, eq=False)
+@dataclass(kw_only=True, repr=False, eq=False)
 class PortfolioOverview(Overview):
     """`table` has a row a segment, with means weighted by exposure; `clean` has the rows."""
 
-    def _document(self) -> dict[str, Any]:
-        segments = self.table.to_dict("index")
-        return {"kind": "portfolio", "segments": segments, "decisions": self.decisions}
+    period_months: Aside[int] = 12
+    kind: str = "portfolio"
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         self.clean.attrs["exact"] = True
@@ -65,4 +65,4 @@ def check(
             "Some pd is above 1, so those rows are pools (--pooled), or the column is in percent."
         )
     decisions = book.decisions + [f"Not used: {', '.join(book.unused)}."] * bool(book.unused)
-    return PortfolioOverview(table, rows, 12, decisions, book.warnings)
+    return PortfolioOverview(table=table, clean=rows, decisions=decisions, warnings=book.warnings)

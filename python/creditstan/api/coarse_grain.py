@@ -1,27 +1,30 @@
 """`coarse_grain`: one fit's correlations at longer horizons."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any, Unpack
+from dataclasses import dataclass
+from functools import partial
+from typing import Unpack
 
 import pandas as pd
 
-from creditstan.api.fit import DEFAULT_MODEL, Fit, all_draws
-from creditstan.api.provenance import provenance
+from creditstan.api.fit import DEFAULT_MODEL, Fit
 from creditstan.api.reusing import bind_or_reuse
-from creditstan.arrays import Array
-from creditstan.data.panel import Panel
 from creditstan.data.reader import Table
 from creditstan.diagnostics import sentences
+from creditstan.document import IfAny, Inline
 from creditstan.files import PathLike
-from creditstan.infer.health import troubles
-from creditstan.infer.stored_fit import from_tree
+from creditstan.infer.fitter import Fitter
+from creditstan.infer.posterior import Posterior
+from creditstan.infer.provenance import Provenance, provenance
+from creditstan.infer.reducers import Keep
+from creditstan.infer.stored_fit import stored_draws
 from creditstan.model.contract import LONG_RUN_OUTPUTS
 from creditstan.model.soundness import Use
 from creditstan.options import FitOptions, command
 from creditstan.predict.between_segments import Between, correlations_by_horizon, tables
 from creditstan.predict.coarse_graining import (
     MIN_BLOCKS,
+    Horizon,
     blocks_by_horizon,
     flat_table,
     horizon_summaries,
@@ -30,18 +33,27 @@ from creditstan.predict.coarse_graining import (
 from creditstan.result import Result
 
 
-@dataclass(repr=False, eq=False)
+@dataclass
+class SegmentScales:
+    scales: dict[int, Horizon]
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
 class CoarseGraining(Result):
-    """`table` has a row for each horizon in months; of a joint model, for each segment too."""
+    """`table` and `scales` have an entry for each horizon in months.
+
+    Of a joint model, `scales` says how the segments move together, and `table` has rows for each.
+    """
 
     _stem = "coarse-grain"
-    table: pd.DataFrame
-    warnings: list[str]
-    _record: dict[str, Any]
-    _between: dict[int, Between] = field(default_factory=dict)
+    model: str
+    provenance: Inline[Provenance]
+    scales: Mapping[int, Horizon | Between]
+    segments: IfAny[dict[str, SegmentScales] | None] = None
 
     def _tables(self) -> dict[str, pd.DataFrame]:
-        more = tables(self._between) if self._between else {}
+        between = {k: own for k, own in self.scales.items() if isinstance(own, Between)}
+        more = tables(between) if between else {}
         return {self._stem: self.table} | {f"{self._stem}-{n}": table for n, table in more.items()}
 
 
@@ -63,40 +75,26 @@ def coarse_grain(
     (bound,), warnings, earlier = bind_or_reuse(data, model, options, predicts=False)
     bound.program.require(Use.PD)
     blocks, block_warnings = blocks_by_horizon(bound.panel, scales)
+    program, panel, kept = bound.program, bound.panel, Keep(("pd", *LONG_RUN_OUTPUTS))
     if earlier:
-        draws = from_tree(earlier.draws)[0]
+        pooled = kept.of(stored_draws(earlier.draws))
     else:
-        task = bound.asking().task()
-        draws = all_draws(task, options.get("jobs"), options.get("progress", False))
-        warnings += [*task.warnings, *troubles(task, draws)]
-    program = bound.program
-    warnings += block_warnings + (
-        [] if bound.panel.is_joint else refill_warnings(bound.panel, blocks)
-    )
+        with Fitter(f"Coarse-graining on {bound.settings.engine}", options) as runner:
+            pooled = Posterior(runner, bound.at_full_size(), once=True).ask(kept)
+        warnings += runner.warnings()
+    warnings += block_warnings
     warnings += program.soundness.dependence_warnings(bound.name, program.outputs, Use.PD)
-    pooled = {
-        name: draws.pooled(name) for name in ("pd", *LONG_RUN_OUTPUTS) if name in program.outputs
-    }
-    record = {"model": bound.name, **provenance(bound)}
+    made = partial(CoarseGraining, model=bound.name, provenance=provenance(bound))
     if not program.is_joint:
-        documents = _documents(pooled, bound.panel, blocks)
-        return CoarseGraining(
-            flat_table(documents), sentences(warnings), record | {"scales": documents}
-        )
+        found, notes = horizon_summaries(pooled, panel, blocks), refill_warnings(panel, blocks)
+        return made(table=flat_table(found), warnings=sentences(warnings + notes), scales=found)
     own = {}
-    for s, name in enumerate(bound.panel.segments):
+    for s, name in enumerate(panel.segments):
         its = {k: found.select([name]) for k, found in blocks.items()}
         its = {k: found for k, found in its.items() if found.informative.sum() >= MIN_BLOCKS}
-        own[name] = _documents({k: v[..., s] for k, v in pooled.items()}, bound.panel, its)
-    table = pd.concat(
-        {n: flat_table(found) for n, found in own.items() if found}, names=["segment"]
-    )
-    between, notes = correlations_by_horizon(pooled["pd"], bound.panel, blocks, bound.settings.seed)
-    record |= {"scales": between, "segments": {n: {"scales": found} for n, found in own.items()}}
-    return CoarseGraining(table, sentences(warnings + notes), record, between)
-
-
-def _documents(
-    pooled: Mapping[str, Array], panel: Panel, blocks: Mapping[int, Panel]
-) -> dict[int, dict[str, Any]]:
-    return {k: found.document() for k, found in horizon_summaries(pooled, panel, blocks).items()}
+        draws = {output: pooled[output][..., s] for output in kept.names if output in pooled}
+        own[name] = SegmentScales(horizon_summaries(draws, panel, its))
+    each = {name: flat_table(found.scales) for name, found in own.items() if found.scales}
+    between, notes = correlations_by_horizon(pooled["pd"], panel, blocks, bound.settings.seed)
+    table = pd.concat(each, names=["segment"])
+    return made(table=table, warnings=sentences(warnings + notes), scales=between, segments=own)

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -22,21 +22,18 @@ from creditstan.data.reader import History, Table, check_choices, listed_names
 from creditstan.data.record_kinds import EVENTS, LOANS, RATINGS
 from creditstan.errors import InputError
 from creditstan.files import PathLike, write_csv
-from creditstan.options import command
+from creditstan.options import ReadOptions, command
 
 States = Sequence[str] | str | int | None
 
 
-@dataclass(repr=False, eq=False)
+@dataclass(kw_only=True, repr=False, eq=False)
 class Cohorts(Overview):
     """`records` counts the rows, the exits, and whatever could not be used."""
 
     _stem = "cohort"
-    records: dict[str, Any] = field(default_factory=dict)
-    _inputs: Sequence[PathLike] = ()
-
-    def _document(self) -> dict[str, Any]:
-        return super()._document() | {"records": self.records}
+    records: Mapping[str, object]
+    _inputs: Sequence[PathLike]
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         return {"cohort": self.clean}
@@ -87,7 +84,7 @@ def cohort(
         encoding: A legacy code page, such as cp1250.
         date_order: "day-first" or "month-first".
     """
-    formats: dict[str, Any] = {"encoding": encoding, "date_order": date_order}
+    formats: ReadOptions = {"encoding": encoding, "date_order": date_order}
     check_choices(formats)
     if months not in PERIOD_NAMES:
         raise InputError(f"--months must be 1, 3, 6 or 12, not {months}")

@@ -1,19 +1,21 @@
 """Models side by side, ranked by leave-future-out."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, Unpack
 
 import pandas as pd
 
 from creditstan.api.loading import Models, read_and_bind
-from creditstan.api.provenance import provenance
 from creditstan.data.reader import Table
 from creditstan.diagnostics import Notice, sentences
+from creditstan.document import Aside, IfAny, Inline, fields_of
 from creditstan.errors import InputError
 from creditstan.infer.fitter import Fitter
 from creditstan.infer.pointwise import HIGHER_IS_BETTER
 from creditstan.infer.posterior import Posterior
+from creditstan.infer.provenance import Provenance, provenance
 from creditstan.infer.refitting.leave_future_out import predicted_periods
 from creditstan.model.defaults import model_list
 from creditstan.model.soundness import Use
@@ -21,10 +23,26 @@ from creditstan.options import ManyFitOptions, command
 from creditstan.result import Result
 from creditstan.score.block_prediction import aligned_blocks
 from creditstan.score.block_scores import block_scores, with_whole_segments
-from creditstan.score.ranking import Ranking, score_model
+from creditstan.score.ranking import Ranking, Scored, Standing, gains_by_segment, score_model
 
 
-class Comparison(Result):
+@dataclass(kw_only=True, repr=False, eq=False)
+class Contest:
+    """What was compared. `separate` models are fitted to each segment alone. With `months`, it is
+    blocks that are predicted. A ranking of several comparisons has only their `sources`.
+    """
+
+    provenance: Inline[Provenance | None] = None
+    failed: IfAny[list[str] | None] = None
+    separate: IfAny[list[str] | None] = None
+    gain_over: IfAny[str | None] = None
+    months: IfAny[int | None] = None
+    predicts: IfAny[str | None] = None
+    sources: IfAny[dict[str, "Contest"]] = field(default_factory=dict)
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class Comparison(Result, Standing, Contest):
     """`table` has a row a model, best first; each difference is from the best, and paired.
 
     `pointwise` has each score's terms. `verdict` says whether the lead is large enough to call.
@@ -32,30 +50,35 @@ class Comparison(Result):
     """
 
     _stem = "compare"
+    better: dict[str, str]
+    verdict: str
+    segments: IfAny[dict[str, pd.DataFrame]]
+    pointwise: Aside[pd.DataFrame]
+    by_segment: Aside[pd.DataFrame]
+    _scored: dict[str, Scored]
 
-    def __init__(self, ranking: Ranking, record: dict[str, Any], warnings: Sequence[Notice]):
-        self._ranking, self._record = ranking, record
-        self.table, self.pointwise, self.verdict = ranking.table, ranking.pointwise, ranking.verdict
-        self.warnings = sentences([*warnings, *ranking.warnings], has_exact=True)
-        self.by_segment = ranking.gains(record.get("gain_over", ranking.best))
-
-    def _document(self) -> dict[str, Any]:
-        return {
-            **self._record,
-            **self._ranking.document(),
-            "models": self.table.to_dict("index"),
-            "better": {name: "higher" if up else "lower" for name, up in HIGHER_IS_BETTER.items()},
-            "verdict": self.verdict,
-        } | ({"segments": gains_document(self.by_segment)} if len(self.by_segment) else {})
+    def _more_keys(self) -> dict[str, object]:
+        return {"models": self.table}
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         segments = {"compare-segments": self.by_segment} if len(self.by_segment) else {}
         return {"compare": self.table, "compare-pointwise": self.pointwise, **segments}
 
 
-def gains_document(gains: pd.DataFrame) -> dict[Any, Any]:
-    by_segment = gains.set_index("model").groupby("segment", sort=False)
-    return {name: rows.drop(columns="segment").to_dict("index") for name, rows in by_segment}
+def _comparison(ranking: Ranking, contest: Contest, warnings: Sequence[Notice]) -> Comparison:
+    gains = ranking.gains(contest.gain_over or ranking.best)
+    return Comparison(
+        **vars(contest),
+        **vars(ranking.standing),
+        table=ranking.table,
+        warnings=sentences([*warnings, *ranking.warnings], has_exact=True),
+        better={name: "higher" if up else "lower" for name, up in HIGHER_IS_BETTER.items()},
+        verdict=ranking.verdict,
+        segments=gains_by_segment(gains),
+        pointwise=ranking.pointwise,
+        by_segment=gains,
+        _scored=ranking.scored,
+    )
 
 
 @command
@@ -91,12 +114,12 @@ def compare(
                 for model in bound
             }
         )
-    record = {**provenance(bound[0]), "failed": [m.name for m in bound if m.name not in scored]}
-    ranking, separate = Ranking(scored), [model.name for model in bound if model.is_separate]
+    ranking, failed = Ranking(scored), [model.name for model in bound if model.name not in scored]
+    contest = Contest(provenance=provenance(bound[0]), failed=failed)
     if bound[0].panel.is_joint:
-        baseline = next((name for name in ranking.scored if name in separate), ranking.best)
-        record |= {"separate": separate, "gain_over": baseline}
-    return Comparison(ranking, record, warnings + runner.warnings())
+        contest.separate = separate = [model.name for model in bound if model.is_separate]
+        contest.gain_over = next((n for n in ranking.scored if n in separate), ranking.best)
+    return _comparison(ranking, contest, warnings + runner.warnings())
 
 
 def _compare_blocks(
@@ -106,16 +129,14 @@ def _compare_blocks(
         models = model_list("horizon")
     bound, warnings = read_and_bind(data, models, options, separately=True)
     blocks, notes = aligned_blocks(bound[0].panel, months, lfo_from, "mean")
-    if blocks.is_joint:
+    if total := "the segments' total" if blocks.is_joint else None:
         blocks = with_whole_segments(bound[0].panel, blocks)
     predicted = predicted_periods(blocks, lfo_from)
     with Fitter(f"Comparing on {bound[0].settings.engine}", options) as runner:
         found, failed = block_scores(runner, bound, blocks, predicted, exact)
-    record = {**provenance(bound[0]), "months": months, "failed": failed}
-    record |= {"predicts": "the segments' total"} if blocks.is_joint else {}
-    return Comparison(
-        Ranking.by_future(blocks, found), record, [*warnings, *notes, *runner.warnings()]
-    )
+    contest = Contest(provenance=provenance(bound[0]), failed=failed, months=months, predicts=total)
+    ranking = Ranking.by_future(blocks, found)
+    return _comparison(ranking, contest, [*warnings, *notes, *runner.warnings()])
 
 
 def rank(**comparisons: Comparison) -> Comparison:
@@ -128,9 +149,8 @@ def rank(**comparisons: Comparison) -> Comparison:
     scored = {
         f"{label}:{name}": model
         for label, comparison in comparisons.items()
-        for name, model in comparison._ranking.scored.items()
+        for name, model in comparison._scored.items()
     }
-    record = {"sources": {label: found._record for label, found in comparisons.items()}}
-    return Comparison(
-        Ranking(scored), record, [w for c in comparisons.values() for w in c.warnings]
-    )
+    sources = {label: Contest(**fields_of(Contest, own)) for label, own in comparisons.items()}
+    warnings = [warning for own in comparisons.values() for warning in own.warnings]
+    return _comparison(Ranking(scored), Contest(sources=sources), warnings)

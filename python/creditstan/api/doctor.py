@@ -3,7 +3,6 @@
 import platform
 from dataclasses import dataclass
 from importlib.metadata import version
-from typing import Any
 
 import pandas as pd
 
@@ -19,17 +18,15 @@ _NO_STANLI = ("not found", "it is not installed, so every fit runs on CmdStan")
 _TRIAL = "parameters { real x; } model { x ~ std_normal(); }"
 
 
-@dataclass(repr=False, eq=False)
+@dataclass(kw_only=True, repr=False, eq=False)
 class Diagnosis(Result):
     """`engine` is the one that `auto` takes."""
 
     _stem = "doctor"
-    table: pd.DataFrame
     engine: str
-    warnings: list[str]
 
-    def _document(self) -> dict[str, Any]:
-        return {"engine": self.engine, "checks": self.table.to_dict("index")}
+    def _more_keys(self) -> dict[str, object]:
+        return {"checks": self.table}
 
 
 def doctor() -> Diagnosis:
@@ -56,7 +53,7 @@ def doctor() -> Diagnosis:
     ).set_index("part")
     engine = resolve_engine("auto")
     warnings = [f"{name}: {rows[name][1]}." for name in (engine, "cache") if rows[name][1]]
-    return Diagnosis(table, engine, warnings)
+    return Diagnosis(table=table, engine=engine, warnings=warnings)
 
 
 def _stanli_problem() -> str | None:

@@ -2,35 +2,35 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Unpack
-
-import pandas as pd
+from typing import Unpack
 
 from creditstan.api.fit import DEFAULT_MODEL, require_scale
 from creditstan.api.loading import read_and_bind
 from creditstan.data.overview import clean_table
 from creditstan.data.reader import Table
 from creditstan.diagnostics import sentences
-from creditstan.files import PathLike, to_json, write_bytes
+from creditstan.document import Aside, to_json
+from creditstan.files import PathLike, write_bytes
 from creditstan.model.task import StanData
 from creditstan.options import FitOptions, command
 from creditstan.result import Result
 
 
-@dataclass(repr=False, eq=False)
+@dataclass(kw_only=True, repr=False, eq=False)
 class StanInputs(Result):
     """`source` has its includes written out; `data` is all that it declares."""
 
     _stem = "export"
-    table: pd.DataFrame
+    model: str
     source: str
-    data: StanData
-    warnings: list[str]
-    _record: dict[str, Any]
+    data: Aside[StanData]
+
+    def _more_keys(self) -> dict[str, object]:
+        return {"stan_data": self.data}
 
     def save(self, folder: PathLike) -> list[Path]:
         """Write `<model>.expanded.stan` and `<model>.data.json`."""
-        name, home = self._record["model"], Path(folder)
+        name, home = self.model, Path(folder)
         written = [home / f"{name}.expanded.stan", home / f"{name}.data.json"]
         for path, text in zip(written, (self.source, to_json(self.data)), strict=True):
             write_bytes(path, text.encode())
@@ -55,6 +55,10 @@ def export(
     (bound,), warnings = read_and_bind(data, model, options)
     require_scale(bound, prior_scale)
     task = bound.task(scale=prior_scale)
-    record = {"model": bound.name, "source": task.source, "stan_data": task.data}
-    table = clean_table(bound.panel)
-    return StanInputs(table, task.source, task.data, sentences([*warnings, *task.warnings]), record)
+    return StanInputs(
+        table=clean_table(bound.panel),
+        warnings=sentences([*warnings, *task.warnings]),
+        model=bound.name,
+        source=task.source,
+        data=task.data,
+    )

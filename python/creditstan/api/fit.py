@@ -13,11 +13,11 @@ import pandas as pd
 import xarray as xr
 
 from creditstan.api.loading import read_and_bind
-from creditstan.api.provenance import provenance
 from creditstan.data.reader import Table
 from creditstan.diagnostics import Serves, sentences
+from creditstan.document import Aside, plain
 from creditstan.errors import FitError, InputError
-from creditstan.files import PathLike, plain
+from creditstan.files import PathLike
 from creditstan.infer import stored_fit
 from creditstan.infer.alternative import alternative, alternative_warnings
 from creditstan.infer.effects import effects
@@ -29,6 +29,8 @@ from creditstan.infer.execution.sampling import sample
 from creditstan.infer.health import troubles
 from creditstan.infer.learning import prior_draws, unmoved
 from creditstan.infer.mode import Mode
+from creditstan.infer.provenance import provenance
+from creditstan.infer.stored_fit import Record
 from creditstan.infer.summary import interval, summarise
 from creditstan.model.binding import Model
 from creditstan.model.priors import stated_priors
@@ -40,24 +42,19 @@ from creditstan.result import Result
 DEFAULT_MODEL, DEFAULT_SCALE = UnsetText("ou_binomial"), UnsetNumber(1)
 
 
-@dataclass(repr=False, eq=False)
-class Fit(Result):
-    """`table` summarises the hyperparameters; `draws` holds everything, in ArviZ's layout."""
+@dataclass(kw_only=True, repr=False, eq=False)
+class Fit(Result, Record):
+    """`table` summarises the hyperparameters; `draws` holds everything, in ArviZ's layout.
 
-    table: pd.DataFrame
-    draws: xr.DataTree
-    warnings: list[str]
-    _record: dict[str, Any]
+    `log_lik` is that at the mode, where one was asked for and the model has no latent states.
+    """
 
-    def _document(self) -> dict[str, Any]:
-        record = dict(self._record)
-        if "mode" in record:
-            record["log_lik"] = record.pop("mode")["log_lik"]
-        return {
-            **record,
-            "parameters": self.table.to_dict("index"),
-            "divergences": int(self.draws["sample_stats"]["diverging"].sum()),
-        }
+    draws: Aside[xr.DataTree]
+    divergences: int
+    log_lik: Aside[float | None]
+
+    def _more_keys(self) -> dict[str, object]:
+        return {"parameters": self.table} | ({"log_lik": self.log_lik} if self._mode else {})
 
     def to_arviz(self) -> Any:
         """The draws in the form that the installed ArviZ takes, whether 0.x or 1.x."""
@@ -75,7 +72,7 @@ class Fit(Result):
         """Write `<model>.nc` into `folder`; a path that ends in .nc is taken as the file."""
         path = Path(folder)
         if path.suffix != ".nc":
-            path /= f"{self._record['model']}.nc"
+            path /= f"{self.model}.nc"
         stored_fit.write(path, self.draws)
         return [path]
 
@@ -104,7 +101,7 @@ def fit(
     if map and prior_only:
         raise InputError("--map finds the posterior's mode, so it cannot go with --prior-only")
     task = bound.prior_task(prior_scale) if prior_only else bound.task(scale=prior_scale)
-    draws = all_draws(task, options.get("jobs"), options.get("progress", False))
+    draws = _all_draws(task, options.get("jobs"), options.get("progress", False))
     table = summarise(draws.reported())
     prior = {} if prior_only else prior_draws(bound, prior_scale)
     program = bound.program
@@ -114,45 +111,51 @@ def fit(
     if not prior_only and (other := alternative(bound)):
         side = other[0].with_draws_times(0.5).task(other[1], serves=Serves.CALLER)
         try:
-            found = summarise(all_draws(side, options.get("jobs"), False).reported())
+            found = summarise(_all_draws(side, options.get("jobs"), False).reported())
             warnings += alternative_warnings(table, found, other[1])
         except (FitError, InputError) as error:
             warnings.append(f"Whether the prior sets this answer could not be checked. {error}")
-    record = {
-        "model": bound.name,
-        **provenance(bound),
-        "priors": task.priors,
-        "stated_priors": plain(stated_priors(bound.program, bound.overrides)),
-        "prior_scale": prior_scale,
-    }
-    if len(found_effects := effects(bound.panel, draws.reported())):
-        record["effects"] = plain(found_effects.to_dict("index"))
-    if prior_only:
-        record["prior_only"] = True
-        if {"pd", "defaults_rep"} & draws.variables.keys():
-            obligors, defaults = bound.counts()
-            totals = replicated_defaults(draws, obligors, np.random.default_rng(task.settings.seed))
-            predicted = asdict(interval(totals.reshape(-1, obligors.size).sum(axis=1)))
-            record["predicted_defaults"] = plain(predicted | {"observed": defaults.sum()})
-    if map:
-        record["mode"], notes = _mode(task, draws)
-        warnings += notes
-    return Fit(
-        _with_mode(table, record),
-        stored_fit.to_tree(draws, prior, bound, record, warnings),
-        warnings,
-        record,
+    record = Record(
+        model=bound.name,
+        provenance=provenance(bound),
+        priors=task.priors,
+        stated_priors=stated_priors(bound.program, bound.overrides),
+        prior_scale=prior_scale,
+        effects=plain(effects(bound.panel, draws.reported())),
+        prior_only=prior_only,
     )
+    if prior_only and {"pd", "defaults_rep"} & draws.variables.keys():
+        obligors, defaults = bound.counts()
+        totals = replicated_defaults(draws, obligors, np.random.default_rng(task.settings.seed))
+        predicted = asdict(interval(totals.reshape(-1, obligors.size).sum(axis=1)))
+        record.predicted_defaults = predicted | {"observed": defaults.sum()}
+    if map:
+        record._mode, notes = _mode(task, draws)
+        warnings += notes
+    return _fit_of(stored_fit.to_tree(draws, prior, bound, record, warnings), table)
 
 
 def load_fit(path: PathLike) -> Fit:
     """Open a fit that `Fit.save` or `creditstan fit --out` stored."""
     tree = stored_fit.read(Path(path))
-    draws, record, warnings = stored_fit.from_tree(tree)
-    return Fit(_with_mode(summarise(draws.reported()), record), tree, warnings, record)
+    return _fit_of(tree, summarise(stored_fit.stored_draws(tree).reported()))
 
 
-def _mode(task: Task, draws: Draws) -> tuple[dict[str, Any], list[str]]:
+def _fit_of(tree: xr.DataTree, table: pd.DataFrame) -> Fit:
+    record, warnings = stored_fit.stored_record(tree)
+    if mode := record._mode:
+        table = table.assign(map=pd.Series(mode["parameters"], dtype=float))
+    return Fit(
+        **vars(record),
+        table=table,
+        warnings=warnings,
+        draws=tree,
+        divergences=int(tree["sample_stats"]["diverging"].sum()),
+        log_lik=mode["log_lik"] if mode else None,
+    )
+
+
+def _mode(task: Task, draws: Draws) -> tuple[dict[str, object], list[str]]:
     found = isolated(task.name, partial(Mode(), task, draws))
     values = Mode.of(found)
     warnings = []
@@ -167,13 +170,7 @@ def _mode(task: Task, draws: Draws) -> tuple[dict[str, Any], list[str]]:
     return plain(mode), warnings
 
 
-def _with_mode(table: pd.DataFrame, record: dict[str, Any]) -> pd.DataFrame:
-    if "mode" not in record:
-        return table
-    return table.assign(map=pd.Series(record["mode"]["parameters"], dtype=float))
-
-
-def all_draws(task: Task, jobs: int | None, progress: bool) -> Draws:
+def _all_draws(task: Task, jobs: int | None, progress: bool) -> Draws:
     """One fit, whole, with its chains spread over the cores."""
     threads = usable_cores(jobs)
     title = f"Sampling {task.name} on {get_engine(task.settings.engine).version()}"

@@ -1,59 +1,67 @@
 """A forecast, with the backtest that says how far to trust it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
 
 from creditstan.api.fit import DEFAULT_MODEL, DEFAULT_SCALE, Fit
 from creditstan.api.loading import AUTO, Models
-from creditstan.api.provenance import provenance
 from creditstan.api.request import request
 from creditstan.data.reader import Table
 from creditstan.data.scenario_files import MOST_MONTHS, Scenarios
 from creditstan.diagnostics import sentences
+from creditstan.document import Aside, IfAny, Inline, fields_of
 from creditstan.errors import InputError
 from creditstan.files import PathLike
 from creditstan.infer.fitter import Fitter
+from creditstan.infer.provenance import Provenance, provenance
 from creditstan.options import ManyFitOptions, command
-from creditstan.predict.forecasting import last_obligors, stale_warnings
+from creditstan.predict.forecasting import ByLevel, last_obligors, stale_warnings
 from creditstan.predict.low_default import fitted_alone, jeffreys_tests, low_default_table
-from creditstan.predict.projection import Projection
+from creditstan.predict.projection import Outlook, Projection
 from creditstan.result import Result
 from creditstan.score.backtest import NO_BACKTEST, Backtest
-from creditstan.score.tested_forecast import forecast_with
+from creditstan.score.tested_forecast import Member, Weighing, forecast_with
 
 MAX_OBLIGORS = 10**9 - 1  # NumPy's hypergeometric sampler
 
 
-@dataclass(repr=False, eq=False)
-class Forecast(Result):
-    """`table` has a row for each probability level; with scenarios, of their mixture."""
+@dataclass(kw_only=True, repr=False, eq=False)
+class Forecast(Result, Outlook):
+    """`table` has a row for each probability level; with scenarios, of their mixture.
+
+    A field is None where it was not asked for, or does not apply. `note` says how the default
+    model differs from the report's choice.
+    """
 
     _stem = "forecast"
-    table: pd.DataFrame
-    warnings: list[str]
-    _backtest: Backtest | None
+    model: str
+    provenance: Inline[Provenance]
+    prior_scale: float
+    systematic_factor: Aside[pd.DataFrame]
+    backtest: IfAny[Backtest | None] = None
+    low_default: IfAny[pd.DataFrame | None] = None
+    jeffreys: IfAny[pd.DataFrame | None] = None
+    weights: IfAny[dict[str, float] | None] = None
+    weights_origins: IfAny[int | None] = None
+    models: IfAny[dict[str, Member] | None] = None
+    failed: IfAny[list[str] | None] = None
+    quantiles_if_independent: IfAny[ByLevel | None] = None
+    note: IfAny[str | None] = None
     _projection: Projection
     _extra: dict[str, pd.DataFrame]
-    _record: dict[str, Any]
+
+    def _more_keys(self) -> dict[str, object]:
+        return self._projection._more_keys()
 
     def _tables(self) -> dict[str, pd.DataFrame]:
-        tested = {"forecast-backtest": self._backtest.origins} if self._backtest else {}
-        named = self._projection.tables() | self._extra
-        more = {f"forecast-{name.replace('_', '-')}": table for name, table in named.items()}
-        return {"forecast": self.table, **tested, **more}
-
-    @property
-    def term_structure(self) -> pd.DataFrame:
-        return self._projection.mixture.term
-
-    @property
-    def systematic_factor(self) -> pd.DataFrame:
-        return self._projection.factor.index
+        tested = {"backtest": self.backtest.origins} if self.backtest else {}
+        named = tested | self._projection.tables() | self._extra
+        return {"forecast": self.table} | {f"forecast-{n}": table for n, table in named.items()}
 
 
 @command
@@ -107,19 +115,28 @@ def forecast(
             ),
             partial(fitted_alone, posteriors[0]),
         )
-    found, tested = made.projection, made.backtest if backtest else None
+    found, tested = made.forecast, made.backtest if backtest else None
     warnings = [*asked.warnings, *runner.warnings(), *found.warnings, *stale_warnings(panel)]
     warnings += made.warnings + (tested.warnings if tested else [NO_BACKTEST] * backtest)
-    record = {"model": made.posterior.name, **provenance(asked.model), "prior_scale": asked.scale}
-    record |= found.document() | ({"backtest": tested.document()} if tested else {})
-    extra = {"low_default": low_default_table(found, alone), "jeffreys": tests}
+    extra = {"low-default": low_default_table(found, alone), "jeffreys": tests}
     extra = {name: table for name, table in extra.items() if len(table)}
-    record |= {name: table.to_dict("index") for name, table in extra.items()}
-    if models is not None or model == AUTO:
-        record |= made.document() | {"failed": sorted(runner.failures)}
-        extra["models"] = made.table()
-    if panel.is_joint:
-        record["quantiles_if_independent"] = found.tail_if_independent()["quantile"].to_dict()
-    record |= {"note": asked.note} if asked.note else {}
-    tail = found.mixture.prediction.tail
-    return Forecast(tail, sentences(warnings), tested, found, extra, record)
+    result = Forecast(
+        **fields_of(Outlook, found),
+        table=found.defaults.tail,
+        warnings=sentences(warnings),
+        model=made.name,
+        provenance=provenance(asked.model),
+        prior_scale=asked.scale,
+        systematic_factor=found.factor.index,
+        backtest=tested,
+        low_default=extra.get("low-default"),
+        jeffreys=extra.get("jeffreys"),
+        quantiles_if_independent=found.quantiles_if_independent() if panel.is_joint else None,
+        note=asked.note,
+        _projection=found,
+        _extra=extra,
+    )
+    if models is None and model != AUTO:
+        return result
+    extra["models"] = made.table()
+    return replace(result, **fields_of(Weighing, made), failed=sorted(runner.failures))

@@ -94,9 +94,12 @@ def _prepare(program: Program, name: str) -> None:
         isolated(program.name, partial(engine.prepare, program))
 
 
+def listed_models(models: Models) -> list[PathLike]:
+    return [models] if isinstance(models, str | os.PathLike) else list(models or [])
+
+
 def load_programs(models: Models) -> list[Program]:
-    chosen = [models] if isinstance(models, str | os.PathLike) else list(models or [])
-    return [load_program(model) for model in chosen]
+    return list(map(load_program, listed_models(models)))
 
 
 def columns_named_by(models: Models) -> list[str]:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, Unpack, cast
 
 import numpy as np
@@ -68,10 +69,8 @@ def loss(
         history = read(table, named, **subset(options, CovariateOptions)).bare
     with Fitter(f"Simulating losses on {asked.model.settings.engine}", options) as runner:
         found = posterior_loss(asked.posteriors(runner), asked.choice, book, history, ordered)
-    notices = [*asked.warnings, *runner.notices(), *found.warnings]
-    found.warnings = sentences(notices)
-    found._record |= {"note": asked.note} if asked.note else {}
-    return found
+    warnings = sentences([*asked.warnings, *runner.notices(), *found.warnings])
+    return replace(found, warnings=warnings, note=asked.note)
 
 
 def read_book(

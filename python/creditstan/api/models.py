@@ -1,7 +1,6 @@
 """The bundled models at a glance."""
 
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
 
 import pandas as pd
 
@@ -11,14 +10,12 @@ from creditstan.model.program import bundled_files, load_program
 from creditstan.result import Result
 
 
-@dataclass(repr=False, eq=False)
+@dataclass(kw_only=True, repr=False, eq=False)
 class Catalogue(Result):
     _stem = "models"
-    table: pd.DataFrame
-    warnings: list[str] = field(default_factory=list)
 
-    def _document(self) -> dict[str, Any]:
-        return {"models": self.table.to_dict("index")}
+    def _more_keys(self) -> dict[str, object]:
+        return {"models": self.table}
 
 
 def models() -> Catalogue:
@@ -32,4 +29,5 @@ def models() -> Catalogue:
         }
         for program in map(load_program, bundled_files())
     }
-    return Catalogue(pd.DataFrame.from_dict(rows, orient="index").rename_axis("model"))
+    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("model")
+    return Catalogue(table=table, warnings=[])

@@ -1,28 +1,29 @@
 """A portfolio's loss over the coming year, as a summary of the futures."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from creditstan.api.choice import Choice
-from creditstan.api.provenance import provenance
 from creditstan.arrays import Array
 from creditstan.data.panel import Panel
 from creditstan.data.portfolio.holdings import Portfolio
 from creditstan.data.scenario_files import Paths
 from creditstan.diagnostics import Notice, Serves, sentences
+from creditstan.document import IfAny, Inline
 from creditstan.infer.mixture import Mixture
 from creditstan.infer.posterior import Posterior
+from creditstan.infer.provenance import Provenance, provenance
 from creditstan.predict import baselines
-from creditstan.predict.forecasting import Prediction, last_obligors
+from creditstan.predict.forecasting import last_obligors
 from creditstan.predict.projection import Projection, paths_for, project
-from creditstan.predict.provisions import expected_credit_loss, years_needed
+from creditstan.predict.provisions import Provisions, expected_credit_loss, years_needed
 from creditstan.predict.simulated_loss import distribution, risk_figures, segment_losses
 from creditstan.score.tested_forecast import forecast_with
-from creditstan.theory.creditriskplus.loss import Loss
+from creditstan.theory.creditriskplus.loss import Loss, Risk, by_level
 
 MONTHS, LEVELS = 12, (0.99, 0.999)
 _AIM, _NOISY = 0.01, 0.02  # Monte Carlo errors of the value at risk, as shares of it
@@ -30,8 +31,36 @@ _KINDS = ("value_at_risk", "expected_shortfall")
 _FURTHER_FITS = (Serves.FORECAST, Serves.TERM_STRUCTURE, Serves.LOSS, Serves.FIXED_LOSS)
 
 
-class PosteriorLoss(Loss):
-    """Its tables also have each figure's Monte Carlo error."""
+@dataclass(kw_only=True, repr=False, eq=False)
+class SimulatedRisk(Risk):
+    value_at_risk_mcse: dict[float, float]
+    expected_shortfall_mcse: dict[float, float]
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class ScenarioRisk(SimulatedRisk):
+    weight: float
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class PosteriorLoss(Loss, SimulatedRisk):
+    """Its tables also have each figure's Monte Carlo error. Nothing is rounded to a lattice.
+
+    `note` says how the default model differs from the report's choice.
+    """
+
+    model: str
+    weights: dict[str, float]
+    provenance: Inline[Provenance]
+    prior_scale: float
+    futures: int
+    expected_loss_mcse: float
+    fixed_parameters: SimulatedRisk | None
+    scenarios: dict[str, ScenarioRisk]
+    basel: baselines.Basel
+    creditriskplus: baselines.CreditRiskPlus | None
+    ecl: Provisions
+    note: IfAny[str | None] = None
 
 
 def posterior_loss(
@@ -53,7 +82,7 @@ def posterior_loss(
             return Mixture(members)
         made = forecast_with(members, paths, MONTHS, last_obligors(model.panel), years=0)
         notes.extend([*made.warnings, *(w for m in members for w in m.troubles(Serves.BACKTEST))])
-        return made.posterior
+        return Mixture.of(members, made.weights)
 
     def ahead(mixture: Mixture, years: int = 0, paths: Paths = paths) -> dict[int, Projection]:
         found = project(mixture, paths, MONTHS, cohorts, years)
@@ -63,29 +92,33 @@ def posterior_loss(
     def simulated(segments: Mapping[int, Projection], scenario: str = "") -> tuple[Array, Array]:
         rng, losses, expected = np.random.default_rng(seed), [], []
         for s, own in segments.items():
-            case = own.scenarios[scenario] if scenario else own.mixture
-            rows, counts = book.segment == s, case.prediction.counts.ravel()
+            case = own.scenarios[scenario] if scenario else own
+            rows, counts = book.segment == s, case.defaults.counts.ravel()
             severity = np.repeat(book.severity[rows], book.columns["count"][rows].astype(int))
             losses.append(segment_losses(severity, counts, rng))
             expected.append(counts * severity.mean())
         return np.column_stack(losses), np.column_stack(expected)
 
-    def without_covariates() -> tuple[Mixture, dict[int, Projection]]:
+    def without_covariates() -> tuple[Mixture, dict[int, Projection]] | None:
         plain, made = choice.regulatory(history), {id(own.model): own for own in posteriors}
+        if list(made) == list(map(id, plain)):
+            return None
         bare = paths_for(plain, {}, None, MONTHS)
         found = weighed([made.get(id(m)) or Posterior(runner, m, scale) for m in plain], bare)
         return found, ahead(found, 0, bare)
 
     mixture = weighed(posteriors, paths)
-    segments, fixed, (regulatory, long_run) = runner.together(
+    segments, fixed, plain = runner.together(
         partial(ahead, mixture, years_needed(book)),
         partial(runner.unless_failed, partial(ahead, mixture.at_fixed_parameters())),
         without_covariates,
     )
+    regulatory, long_run = plain or (mixture, segments)
     ecl = expected_credit_loss(book, segments)
     figures, errors = risk_figures(*(drawn := simulated(segments)), levels)
-    if (noise := _noise(figures, errors)) > _AIM:
-        segments = ahead(mixture.larger(1.5 * (noise / _AIM) ** 2))
+    noise = _noise(figures, errors)
+    if noise > _AIM and (larger := mixture.larger(1.5 * (noise / _AIM) ** 2)) != mixture:
+        segments = ahead(larger)
         figures, errors = risk_figures(*(drawn := simulated(segments)), levels)
     for member in (*mixture.members, *regulatory.members):
         notes += member.troubles(*_FURTHER_FITS)
@@ -99,49 +132,44 @@ def posterior_loss(
             f"Fewer than 50 of the {len(total):,} futures lie beyond the {levels[-1]} level, so "
             "its figures and their errors are unreliable; raise --draws."
         )
-    peer, doubts = baselines.creditriskplus(book, model.panel, _predictions(segments), levels, seed)
+    peer, doubts = baselines.creditriskplus(book, model.panel, segments, levels, seed)
     scenarios = segments[held[0]].scenarios
     if peer and scenarios:
         doubts.append(
             "CreditRisk+ knows no scenario: it lays the whole history's volatility around this "
             "expected loss, so its tail is not comparable with the posterior's."
         )
-    record = {
-        "model": mixture.name,
-        "weights": {m.name: w for m, w in zip(mixture.models, mixture.weights, strict=True)},
-        **provenance(model),
-        "prior_scale": scale,
-        "months": MONTHS,
-        "obligors": book.obligors,
-        "futures": len(total),
-        "expected_loss": figures["expected_loss"].iloc[-1],
-        "expected_loss_mcse": errors["expected_loss"].iloc[-1],
-        "sd": total.std(),
-        # As `creditriskplus loss` has them. Nothing here is rounded to a lattice or cut off.
-        **{"unit": None, "added_variance": 0.0, "truncated_mass": 0.0},
-        "decisions": book.decisions,
-        "fixed_parameters": fixed and _totals(simulated(fixed), levels),
-        "scenarios": {
-            name: {"weight": case.weight}
-            | _totals(simulated(segments, name) if len(scenarios) > 1 else drawn, levels)
-            for name, case in scenarios.items()
-        },
-        "basel": {"model": regulatory.name} | baselines.basel(book, names, _predictions(long_run)),
-        "creditriskplus": peer,
-        "ecl": ecl,
+    under = {
+        name: _totals(simulated(segments, name) if len(scenarios) > 1 else drawn, levels)
+        for name in scenarios
     }
+    table = _by_level(figures, errors, levels).assign(discretisation_error=0.0)
     contributions = figures.join(errors.add_suffix("_mcse"))[:-1]
     return PosteriorLoss(
-        _by_level(figures, errors, levels).assign(discretisation_error=0.0),
-        contributions.set_axis(pd.Index([names[s] for s in held], name="segment")),
-        distribution(total),
-        sorted(sentences([*notes, *doubts])),
-        record,
+        table=table,
+        warnings=sorted(sentences([*notes, *doubts])),
+        **by_level(table),
+        model=mixture.name,
+        weights={m.name: w for m, w in zip(mixture.models, mixture.weights, strict=True)},
+        provenance=provenance(model),
+        prior_scale=scale,
+        months=MONTHS,
+        obligors=book.obligors,
+        futures=len(total),
+        expected_loss=figures["expected_loss"].iloc[-1],
+        expected_loss_mcse=errors["expected_loss"].iloc[-1],
+        sd=total.std(),
+        decisions=book.decisions,
+        contributions=contributions.set_axis(pd.Index([names[s] for s in held], name="segment")),
+        distribution=distribution(total),
+        fixed_parameters=_totals(simulated(fixed), levels) if fixed else None,
+        scenarios={
+            n: ScenarioRisk(**vars(under[n]), weight=c.weight) for n, c in scenarios.items()
+        },
+        basel=baselines.basel(book, regulatory.name, long_run),
+        creditriskplus=peer,
+        ecl=ecl,
     )
-
-
-def _predictions(segments: Mapping[int, Projection]) -> dict[int, Prediction]:
-    return {s: own.mixture.prediction for s, own in segments.items()}
 
 
 def _by_level(figures: pd.DataFrame, errors: pd.DataFrame, levels: Sequence[float]) -> pd.DataFrame:
@@ -153,10 +181,10 @@ def _by_level(figures: pd.DataFrame, errors: pd.DataFrame, levels: Sequence[floa
     return pd.DataFrame(columns, pd.Index(levels, name="level"))
 
 
-def _totals(drawn: tuple[Array, Array], levels: Sequence[float]) -> dict[Any, Any]:
+def _totals(drawn: tuple[Array, Array], levels: Sequence[float]) -> SimulatedRisk:
     figures, errors = risk_figures(*drawn, levels)
-    by_level = _by_level(figures, errors, levels).rename(index=str).to_dict()
-    return {"expected_loss": figures["expected_loss"].iloc[-1], **by_level}
+    tail = by_level(_by_level(figures, errors, levels))
+    return SimulatedRisk(expected_loss=figures["expected_loss"].iloc[-1], **tail)
 
 
 def _noise(figures: pd.DataFrame, errors: pd.DataFrame) -> float:

@@ -15,7 +15,7 @@ from creditstan.errors import InputError
 from creditstan.files import PathLike
 from creditstan.infer.fitter import Fitter
 from creditstan.infer.posterior import Posterior
-from creditstan.infer.stored_fit import from_tree
+from creditstan.infer.stored_fit import stored_draws
 from creditstan.model.binding import Model
 from creditstan.model.defaults import model_list
 from creditstan.options import ManyFitOptions, Unset
@@ -41,12 +41,10 @@ class Request:
     def posteriors(self, runner: Fitter) -> list[Posterior]:
         """A fit's draws are used as they are, unless other settings were asked for."""
         found = [Posterior(runner, model, self.scale) for model in self.choice.members]
-        if not self.earlier or not self.model.program.soundness.continues:
-            return found
-        draws, record, _ = from_tree(self.earlier.draws)
-        stored = {"engine": record["engine"], "seed": record["seed"], **record["settings"]}
-        same = stored == self.model.settings.chosen() and record["prior_scale"] == self.scale
-        return [found[0].resumed(draws)] if same else found
+        fit, wanted = self.earlier, (self.model.settings.chosen(), self.scale)
+        if fit and (fit.provenance.chosen, fit.prior_scale) == wanted:
+            return [found[0].resumed(stored_draws(fit.draws))]
+        return found
 
 
 def request(
@@ -62,7 +60,7 @@ def request(
 ) -> Request:
     bound, warnings, earlier = _bound(data, model, models, options, jointly)
     if earlier and isinstance(scale, Unset):
-        scale = earlier.to_dict()["prior_scale"]
+        scale = earlier.prior_scale
     for member in bound:
         member.program.require(*TO_FORECAST)
         require_scale(member, scale)

@@ -39,28 +39,27 @@ def bind_or_reuse(
         data = load_fit(data)
     if not isinstance(data, Fit):
         return *read_and_bind(data, model, options, jointly=jointly, may_choose=predicts), None
-    record, panel = data.to_dict(), stored_panel(data.draws)
-    if record.get("prior_only"):
+    panel, stored = stored_panel(data.draws), data.provenance.chosen
+    if data.prior_only:
         raise InputError("this fit is of the prior alone; fit the model without --prior-only")
-    stored = {"engine": record["engine"], "seed": record["seed"], **record["settings"]}
     fixed = [*subset(options, CovariateOptions), *filter(options.get, ("priors", "constants"))]
     fixed += (
         []
         if predicts
         else [n for n in subset(options, Settings) if options[n] not in (stored[n], "auto")]
     )
-    if not isinstance(model, Unset) and Path(model).stem != record["model"]:
+    if not isinstance(model, Unset) and Path(model).stem != data.model:
         fixed.append("model")
     if fixed:
         raise InputError(
             f"a fit has its own model, priors, counts and draws, so `{fixed[0]}` cannot be set; "
             "give the table instead"
         )
-    program = Program(STAN_FOLDER / f"{record['model']}.stan", data.draws.attrs["stan_source"])
+    program = Program(STAN_FOLDER / f"{data.model}.stan", data.draws.attrs["stan_source"])
     chosen = {name: value for name, value in subset(options, Settings).items() if value != "auto"}
-    settings = Settings(**sampler_defaults(program) | stored | chosen)
-    priors = record.get("stated_priors") or _as_stated(program, record["priors"], panel)
-    bound = Model(program, panel, priors, settings, constants=record.get("constants", {}))
+    settings = Settings(**{**sampler_defaults(program), **stored, **chosen})
+    priors = data.stated_priors or _as_stated(program, data.priors, panel)
+    bound = Model(program, panel, priors, settings, constants=data.provenance.constants)
     bound = verified(bound, options.get("progress", False))
     return [bound], [*data.warnings, *soundness_warnings([bound])], data
 

@@ -3,19 +3,20 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Unpack
+from typing import Annotated, Unpack
 
 import pandas as pd
 
 from creditstan.api.fit import check_scale
 from creditstan.api.loading import Models, read_and_bind
-from creditstan.api.provenance import provenance
 from creditstan.data.reader import Table
 from creditstan.diagnostics import sentences
+from creditstan.document import Inline
 from creditstan.errors import InputError
 from creditstan.infer.fitter import Fitter
 from creditstan.infer.pointwise import is_clear
 from creditstan.infer.posterior import Posterior
+from creditstan.infer.provenance import Provenance, provenance
 from creditstan.infer.refitting.leave_future_out import (
     HINDSIGHT,
     FutureScores,
@@ -31,27 +32,25 @@ SELECTION_CAVEAT = (
 )
 
 
-@dataclass(repr=False, eq=False)
+@dataclass
+class Swept:
+    """One model's. `scales` has a row a scale."""
+
+    best_scale: float
+    fits: int
+    scales: Annotated[pd.DataFrame, lambda table: table.rename(index="{:g}".format)]
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
 class Sweep(Result):
     """`table` has a row for each model and scale; differences are from the model's best scale."""
 
     _stem = "sweep"
-    table: pd.DataFrame
+    provenance: Inline[Provenance]
+    lfo_from: str
+    failed: list[str]
+    models: dict[str, Swept]
     verdict: str
-    warnings: list[str]
-    _swept: dict[str, FutureScores]
-    _record: dict[str, Any]
-
-    def _document(self) -> dict[str, Any]:
-        models = {
-            name: {
-                "best_scale": _whole_if_possible(best_scale(swept)),
-                "fits": swept.fits,
-                "scales": self.table.loc[name].rename(index="{:g}".format).to_dict("index"),
-            }
-            for name, swept in self._swept.items()
-        }
-        return {**self._record, "models": models, "verdict": self.verdict}
 
 
 @command
@@ -85,14 +84,22 @@ def sweep(
                 for m in bound
             }
         )
-    record = {
-        **provenance(bound[0]),
-        "lfo_from": bound[0].panel.labels[periods[0]],
-        "failed": [model.name for model in bound if model.name not in swept],
-    }
     warnings += runner.warnings() + [w for found in swept.values() for w in found.warnings]
-    verdict = " ".join([*(_verdict(*item) for item in swept.items()), SELECTION_CAVEAT])
-    return Sweep(sweep_table(swept), verdict, sentences(warnings), swept, record)
+    table = sweep_table(swept)
+    return Sweep(
+        table=table,
+        warnings=sentences(warnings),
+        provenance=provenance(bound[0]),
+        lfo_from=bound[0].panel.labels[periods[0]],
+        failed=[model.name for model in bound if model.name not in swept],
+        models={
+            name: Swept(
+                _whole_if_possible(best_scale(own)), own.fits, table.loc[[name]].droplevel(0)
+            )
+            for name, own in swept.items()
+        },
+        verdict=" ".join([*(_verdict(*item) for item in swept.items()), SELECTION_CAVEAT]),
+    )
 
 
 def checked_scales(scales: Sequence[float]) -> list[float]:

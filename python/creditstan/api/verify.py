@@ -1,7 +1,7 @@
 """`verify`: every check of one program, for people to read."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Unpack
+from typing import Unpack
 
 import pandas as pd
 
@@ -20,15 +20,16 @@ from creditstan.result import Result
 from creditstan.theory.simulation import simulate_bundled
 
 
-@dataclass(repr=False, eq=False)
+@dataclass(kw_only=True, repr=False, eq=False)
 class Verdict(Result):
     """`table` has a row a check; `ok` says that all passed."""
 
     _stem = "verify"
-    table: pd.DataFrame
+    model: str
     ok: bool
-    warnings: list[str]
-    _record: dict[str, Any]
+
+    def _more_keys(self) -> dict[str, object]:
+        return {"checks": self.table}
 
 
 @command
@@ -51,6 +52,5 @@ def verify(model: PathLike, data: Table | None = None, **options: Unpack[FitOpti
     ok = all(check.passed for check in found.checks.values())
     soundness = found.soundness(bound.program.path.name)
     warnings = soundness.dependence_warnings(bound.name, bound.program.outputs, *Use)
-    record = {"model": bound.name, "ok": ok, "checks": checks}
     rows = pd.DataFrame.from_dict(checks, orient="index").rename_axis("check")
-    return Verdict(rows, ok, warnings, record)
+    return Verdict(table=rows, warnings=warnings, model=bound.name, ok=ok)

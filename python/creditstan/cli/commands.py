@@ -80,7 +80,7 @@ def fit(**options: Any) -> int:
 @shared.as_json
 def new(as_json: bool, **options: Any) -> None:
     """Copy a bundled model to FILE, to edit, with its priors beside it."""
-    from creditstan.files import to_json
+    from creditstan.document import to_json
 
     file, priors = map(str, creditstan.new(**shared.keywords(options)))
     document = {"file": file, "priors": priors, "warnings": []}
@@ -188,7 +188,8 @@ def report(**options: Any) -> int:
 @shared.as_json
 def simulate(out: str | None, as_json: bool, parameters: Any, **options: Any) -> None:
     """Write a simulated default history."""
-    from creditstan.files import to_json, write_csv
+    from creditstan.document import to_json
+    from creditstan.files import write_csv
 
     if any(len(values) != 1 for values in (parameters or {}).values()):
         raise click.BadParameter("a parameter takes one number", param_hint="--set")
@@ -227,7 +228,7 @@ def doctor(**options: Any) -> int:
 @shared.as_json
 def store(clear: bool, as_json: bool) -> None:
     """Show or clear the finished fits that let a run resume."""
-    from creditstan.files import to_json
+    from creditstan.document import to_json
     from creditstan.infer.execution.store import Store
 
     found = Store()

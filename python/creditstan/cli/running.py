@@ -19,18 +19,18 @@ def run(
 
     An `--out` that ends in `file_suffix` names the file, and any other a folder.
     """
-    from creditstan.cli.display import show
-    from creditstan.files import to_json, writable_folder
+    from creditstan.cli.terminal import show
+    from creditstan.document import to_json
+    from creditstan.files import writable_folder
 
     as_json, out = options.pop("as_json"), options.pop("out", None)
     if out is not None:
         writable_folder(Path(out).parent if Path(out).suffix == file_suffix else out)
     with _stdout_to_stderr():
         result = function(**keywords(options), **fixed)
-    document = result.to_dict()
     # Printed first, so that a full disk does not lose the numbers.
     if as_json:
-        click.echo(to_json(document))
+        click.echo(to_json(result.to_dict()))
     else:
         show(result)
     for warning in result.warnings:
@@ -40,7 +40,7 @@ def run(
         written += _picture(result, written[0])
         beside = f", and {len(written) - 1} more beside it" if len(written) > 1 else ""
         click.echo(f"Stored {written[0]}{beside}", err=True)
-    return 2 if document.get("ok") is False else int(bool(document.get("failed")))
+    return int(bool(getattr(result, "failed", None))) if getattr(result, "ok", True) else 2
 
 
 def _picture(result: Any, beside: Path) -> list[Path]:

@@ -22,9 +22,6 @@ _USUAL = {
     "rate": "rate|default rate|pd|dr",
 }
 USUAL_NAMES = {role: names.split("|") for role, names in _USUAL.items()}
-_SUMMARY = re.compile(
-    r"((grand|sub) ?)?(totals?|sum|average|avg|mean|median|min|max|std|all(?= ))\b.*|\d+ total"
-)
 CLEAN_TABLE = "period,obligors,defaults"
 
 
@@ -38,8 +35,10 @@ class Total(Flag):
     PART = auto()
     AVERAGE = auto()
     LIKELY = auto()
+    STATISTIC = auto()
     MENTIONED = auto()
     OF_SEGMENTS = WHOLE | EVERYTHING
+    OF_PERIODS = WHOLE | PART | AVERAGE | LIKELY | STATISTIC
 
 
 _TOTALS = {
@@ -48,6 +47,7 @@ _TOTALS = {
     Total.PART: r"sub ?totals?|(grand |sub ?)?sum",
     Total.AVERAGE: r"average",
     Total.LIKELY: r"((grand|sub) ?)?totals? .*|.* total|all (?!other).*",
+    Total.STATISTIC: r"(grand ?|sub ?)?(sum|average|avg|mean|median|min|max|std)\b.*",
     Total.MENTIONED: r".*\b((sub)?totals?|overall)\b.*",
 }
 
@@ -65,7 +65,7 @@ def simplified(header: Any) -> str:
 
 
 def is_summary(cell: Any) -> bool:
-    return _SUMMARY.fullmatch(simplified(cell)) is not None
+    return bool(as_total(cell) & Total.OF_PERIODS)
 
 
 def spelled_out(header: Any) -> str:

@@ -2,7 +2,6 @@
 
 import hashlib
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,27 +9,34 @@ import pandas as pd
 from creditstan.data.panel import Panel
 from creditstan.data.reader import History
 from creditstan.data.units import BELIEVABLE_FRACTION
+from creditstan.document import Aside, IfAny
 from creditstan.result import Result
 
 
-@dataclass(repr=False, eq=False)
+@dataclass
+class DescribedCovariate:
+    column: str
+    source: str
+    period_months: int
+    lag_months: int
+    mean: float
+    min: float
+    max: float
+    sha256: str
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
 class Overview(Result):
     """`table` has a row a segment; `clean` is the history itself, as the clean table."""
 
     _stem = "check"
-    table: pd.DataFrame
-    clean: pd.DataFrame
+    clean: Aside[pd.DataFrame]
     period_months: int
     decisions: list[str]
-    warnings: list[str]
-    _covariates: dict[str, Any] = field(default_factory=dict)
+    covariates: IfAny[dict[str, DescribedCovariate]] = field(default_factory=dict)
 
-    def _document(self) -> dict[str, Any]:
-        return {
-            "period_months": self.period_months,
-            "segments": self.table.to_dict("index"),
-            "decisions": self.decisions,
-        } | ({"covariates": self._covariates} if self._covariates else {})
+    def _more_keys(self) -> dict[str, object]:
+        return {"segments": self.table}
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         clean = self.clean.copy()
@@ -43,28 +49,28 @@ class Overview(Result):
 def overview(history: History) -> Overview:
     everything = list(history.panel.each().values())
     table = pd.DataFrame([totals(panel) for panel in everything]).set_index("segment")
-    clean = clean_table(history.panel)
-    months, joined = history.panel.period_months, described_covariates(history.panel)
-    return Overview(table, clean, months, history.decisions, history.warnings, joined)
+    return Overview(
+        table=table,
+        warnings=history.warnings,
+        clean=clean_table(history.panel),
+        period_months=history.panel.period_months,
+        decisions=history.decisions,
+        covariates=described_covariates(history.panel),
+    )
 
 
-def described_covariates(panel: Panel) -> dict[str, Any]:
+def described_covariates(panel: Panel) -> dict[str, DescribedCovariate]:
     return {
-        term.name: {
-            "column": term.series.column,
-            "source": term.series.source,
-            "period_months": term.series.period_months,
-            "lag_months": term.lag,
-            "mean": values.mean(),
-            "min": values.min(),
-            "max": values.max(),
-            "sha256": hashlib.sha256(values.round(10).astype("<f8").tobytes()).hexdigest(),
-        }
+        term.name: DescribedCovariate(
+            *(term.series.column, term.series.source, term.series.period_months, term.lag),
+            *(values.mean(), values.min(), values.max()),
+            sha256=hashlib.sha256(values.round(10).astype("<f8").tobytes()).hexdigest(),
+        )
         for term, values in zip(panel.terms, panel.covariates.T, strict=True)
     }
 
 
-def totals(panel: Panel) -> dict[str, Any]:
+def totals(panel: Panel) -> dict[str, object]:
     obligors, defaults = panel.counts()
     rates = panel.rate[panel.informative]
     return {

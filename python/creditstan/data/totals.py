@@ -35,7 +35,7 @@ def without_totals(panel: Panel) -> tuple[Panel, list[str]]:
         f"Segment {name!r} is fitted beside the others, as it is not their sum. If it holds any of "
         "them, they count twice; leave it out with --segments."
         for name in panel.segments
-        if panel.is_joint and as_total(name) & ~Total.AVERAGE
+        if panel.is_joint and as_total(name) & ~(Total.AVERAGE | Total.STATISTIC)
     ]
 
 

@@ -43,6 +43,9 @@ class Futures:
         return cls(parts[0].scenarios, strands)
 
     def under(self, scenario: str) -> "Futures":
+        """With no name, they stay mixed."""
+        if not scenario:
+            return self
         return Futures({scenario: 1.0}, [s for s in self.strands if s.scenario == scenario])
 
     @property

@@ -8,7 +8,7 @@ import pandas as pd
 
 from creditstan.arrays import Array
 from creditstan.diagnostics import Diagnostic, FitName, Kind, Serves
-from creditstan.files import to_json
+from creditstan.document import to_json
 from creditstan.infer.engines.draws import Draws
 from creditstan.infer.engines.engine import MAX_TREE_DEPTH
 from creditstan.infer.summary import summarise

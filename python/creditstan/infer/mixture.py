@@ -17,6 +17,12 @@ class Mixture:
     members: Sequence[Posterior]
     weights: Sequence[float] = (1.0,)
 
+    @classmethod
+    def of(cls, posteriors: Sequence[Posterior], weights: Mapping[str, float]) -> "Mixture":
+        """Of those whose model has a weight."""
+        by_name = {own.model.name: own for own in posteriors}
+        return cls([by_name[name] for name in weights], list(weights.values()))
+
     @property
     def models(self) -> list[Model]:
         return [member.model for member in self.members]

@@ -19,7 +19,7 @@ from creditstan.infer.futures import Ahead, Futures, Strand
 from creditstan.infer.pointwise import Score
 from creditstan.infer.reducers import Divergences, Hyperparameters, Points, Together
 from creditstan.infer.refitting.evidence import Evidence, LogNormaliser, evidence, prior_fit
-from creditstan.infer.refitting.in_sample import Criteria, leave_one_out, over_periods, wbic
+from creditstan.infer.refitting.in_sample import SCORES, Criteria, leave_one_out, over_periods, wbic
 from creditstan.infer.refitting.leave_future_out import FutureScores, leave_future_out
 from creditstan.infer.summary import summarise
 from creditstan.model.binding import Model
@@ -50,6 +50,8 @@ class Posterior:
 
     def resumed(self, draws: Draws) -> "Posterior":
         """With these finished draws as its own, if they hold all that is needed."""
+        if not self.model.program.soundness.continues:
+            return self
         task, names = self._task("log_lik"), self.model.program.parameters & draws.variables.keys()
         sampled = Draws({name: draws.variables[name] for name in (*names, "log_lik")}, {})
         if points := isolated(task.name, partial(_recovered, task, sampled)):
@@ -83,7 +85,7 @@ class Posterior:
         """elpd_loo, WAIC, and WBIC if the program can be tempered."""
         runner, model = self.runner, self.model
         criteria, tempered = runner.together(
-            partial(self.ask, Criteria(), "log_lik", "log_lik_loo"),
+            partial(self.ask, Criteria(), *SCORES),
             lambda: {"wbic": wbic(runner, model)} if model.program.allows(Use.TEMPERING) else {},
         )
         loo, warnings = leave_one_out(runner, model, criteria, exact)

@@ -21,6 +21,9 @@ class Keep:
     most: int | None = None
 
     def __call__(self, task: Task, draws: Draws) -> dict[str, Array]:
+        return self.of(draws)
+
+    def of(self, draws: Draws) -> dict[str, Array]:
         pooled = {name: draws.pooled(name) for name in self.names if name in draws.variables}
         return {name: v[:: -(-len(v) // (self.most or len(v)))] for name, v in pooled.items()}
 

@@ -2,7 +2,8 @@
 
 import json
 import warnings as python_warnings
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,10 +15,13 @@ from creditstan.arrays import Array
 from creditstan.data.covariates import Covariate
 from creditstan.data.panel import Panel
 from creditstan.data.periods import parse_bound
+from creditstan.document import IfAny, Inline, plain
 from creditstan.errors import InputError
-from creditstan.files import plain, write_bytes
+from creditstan.files import write_bytes
 from creditstan.infer.engines.draws import Draws, replicated_defaults
+from creditstan.infer.provenance import Provenance, Series
 from creditstan.model.binding import Model
+from creditstan.model.priors import Overrides
 from creditstan.model.program import Program
 
 FORMAT_VERSION = 3
@@ -39,8 +43,25 @@ _JSON_ATTRIBUTES = (
 _DIMENSIONS = ("chain", "draw", "period", "covariate")
 
 
+@dataclass(kw_only=True, repr=False, eq=False)
+class Record:
+    """What is stored beside the draws. `priors` are the numbers used, and `stated_priors` say
+    which of them were estimated; format 1 lacks those.
+    """
+
+    model: str
+    provenance: Inline[Provenance]
+    priors: Overrides
+    stated_priors: IfAny[Overrides | None] = None
+    prior_scale: float
+    effects: IfAny[dict[str, dict[str, float]]] = field(default_factory=dict)
+    prior_only: IfAny[bool] = False
+    predicted_defaults: IfAny[dict[str, float]] = field(default_factory=dict)
+    _mode: Mapping[str, Any] | None = None
+
+
 def to_tree(
-    draws: Draws, prior: dict[str, Array], model: Model, record: dict[str, Any], warnings: list[str]
+    draws: Draws, prior: dict[str, Array], model: Model, record: Record, warnings: list[str]
 ) -> xr.DataTree:
     panel, joint = model.panel, model.program.is_joint
     obligors, defaults = model.counts()
@@ -51,7 +72,7 @@ def to_tree(
     }
     by_period = [name for name, values in posterior.items() if values.shape[2:] == (len(panel),)]
     by_period = [n for n in by_period if not n.startswith("stationary_") and n not in draws.labels]
-    inputs = {"obligors": obligors, "weight": (obligors > 0) * float(not record.get("prior_only"))}
+    inputs = {"obligors": obligors, "weight": (obligors > 0) * float(not record.prior_only)}
     by_cell = [n for n, values in posterior.items() if values.shape[2:] == obligors.shape]
     by_cell = [n for n in by_cell if joint and not n.startswith("stationary_")]
     dims: dict[str, tuple[str, ...]] = dict.fromkeys(by_period, ("period",))
@@ -81,10 +102,11 @@ def to_tree(
             },
             dims={name: list(axes) for name, axes in dims.items()},
         )
+    stored = plain(record) | ({"mode": record._mode} if record._mode else {})
     tree.attrs = {
         "format_version": FORMAT_VERSION,
-        **{name: record[name] for name in _PLAIN_ATTRIBUTES},
-        **{name: json.dumps(plain(record[name])) for name in _JSON_ATTRIBUTES if name in record},
+        **{name: stored[name] for name in _PLAIN_ATTRIBUTES},
+        **{name: json.dumps(stored[name]) for name in _JSON_ATTRIBUTES if name in stored},
         "warnings": json.dumps(warnings),
         "stan_source": model.program.source,
     }
@@ -127,14 +149,19 @@ def stored_panel(tree: xr.DataTree) -> Panel:
     return replace(panel, normalised_to=about["normalised_to"], covariates=joined, terms=terms)
 
 
-def from_tree(tree: xr.DataTree) -> tuple[Draws, dict[str, Any], list[str]]:
-    def arrays(group: str) -> dict[str, Any]:
+def stored_record(tree: xr.DataTree) -> tuple[Record, list[str]]:
+    """With the fit's warnings."""
+    found = {name: plain(tree.attrs[name]) for name in _PLAIN_ATTRIBUTES}
+    found |= {name: json.loads(tree.attrs[name]) for name in _JSON_ATTRIBUTES if name in tree.attrs}
+    found["data"], found["_mode"] = Series.restored(found["data"]), found.pop("mode", None)
+    origin = {own.name: found.pop(own.name) for own in fields(Provenance) if own.name in found}
+    return Record(provenance=Provenance(**origin), **found), json.loads(tree.attrs["warnings"])
+
+
+def stored_draws(tree: xr.DataTree) -> Draws:
+    def arrays(group: str) -> dict[str, Array]:
         return {str(name): values.to_numpy() for name, values in tree[group].data_vars.items()}
 
-    record = {name: plain(tree.attrs[name]) for name in _PLAIN_ATTRIBUTES}
-    record |= {
-        name: json.loads(tree.attrs[name]) for name in _JSON_ATTRIBUTES if name in tree.attrs
-    }
     log_lik = {"log_lik": tree["log_likelihood"]["log_lik"].to_numpy()}
     labels = {
         str(name): values[values.dims[2]].to_numpy().tolist()
@@ -142,8 +169,7 @@ def from_tree(tree: xr.DataTree) -> tuple[Draws, dict[str, Any], list[str]]:
         if values.dims[2:] in (("covariate",), ("segment",))
     }
     raw = arrays(RAW_GROUP) if RAW_GROUP in tree.children else {}
-    draws = Draws(arrays("posterior") | log_lik | raw, arrays("sample_stats"), labels=labels)
-    return draws, record, json.loads(tree.attrs["warnings"])
+    return Draws(arrays("posterior") | log_lik | raw, arrays("sample_stats"), labels=labels)
 
 
 def write(path: Path, tree: xr.DataTree) -> None:

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +9,7 @@ import pandas as pd
 from creditstan.arrays import Array
 from creditstan.data.blocks import aggregate, periods_per_block
 from creditstan.data.panel import Panel
+from creditstan.document import IfAny
 from creditstan.errors import InputError
 from creditstan.infer.summary import Interval, interval
 from creditstan.predict.stationary import stationary_draws
@@ -34,10 +34,7 @@ class Horizon:
     noise_over_empirical: float
     latent_over_empirical: float
     implied_asset_correlation: Interval
-    stationary: dict[str, Interval] = field(default_factory=dict)
-
-    def document(self) -> dict[str, Any]:
-        return {key: value for key, value in asdict(self).items() if value != {}}
+    stationary: IfAny[dict[str, Interval]] = field(default_factory=dict)
 
 
 def blocks_by_horizon(
@@ -123,6 +120,6 @@ def horizon_summaries(
     return by_horizon
 
 
-def flat_table(by_horizon: dict[int, dict[str, Any]]) -> pd.DataFrame:
-    table = pd.json_normalize(list(by_horizon.values()), sep="_")
+def flat_table(by_horizon: Mapping[int, Horizon]) -> pd.DataFrame:
+    table = pd.json_normalize(list(map(asdict, by_horizon.values())), sep="_")
     return table.set_axis(pd.Index(list(by_horizon), name="months"))

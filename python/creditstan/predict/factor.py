@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,9 +20,6 @@ class Factor:
     index: pd.DataFrame
     default_probability: Interval
     asset_correlation: Interval
-
-    def document(self) -> dict[str, Any]:
-        return vars(self) | {"index": self.index.to_dict("index")}
 
 
 def systematic_factor(panel: Panel, pooled: Mapping[str, Array]) -> Factor:

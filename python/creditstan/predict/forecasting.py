@@ -1,94 +1,49 @@
 """The predictive distribution of defaults over the coming months."""
 
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from creditstan.arrays import Array
-from creditstan.data.blocks import periods_per_block
 from creditstan.data.panel import Panel
-from creditstan.data.periods import label
+from creditstan.document import Aside
 from creditstan.infer.futures import Futures, Strand
-from creditstan.infer.summary import Interval, interval
 from creditstan.model.binding import Model
 from creditstan.model.soundness import Use
 from creditstan.predict.tail import tail_table
-from creditstan.theory.capital import basel_corporate_correlation
+
+ByLevel = dict[float, float]
 
 
 @dataclass
-class Prediction:
-    """`cumulative` holds the futures, as (chain, draw, period); `tail` is of the horizon's."""
+class Defaults:
+    """Their number within the horizon. Each figure of the tail is by its level, such as 0.99.
 
-    months: int
-    size: int  # the horizon in periods
-    obligors: int
-    span: tuple[str, str]
-    cumulative: Array
+    `counts` are the futures, and `so_far` the same by period, both with chain and draw first.
+    """
+
     mean: float
-    tail: pd.DataFrame
-    today: Interval
-    long_run: Interval
-    asset_correlation: Interval
-    basel_correlation: Interval
-
-    @property
-    def counts(self) -> Array:
-        """The futures' defaults within the horizon."""
-        return self.cumulative[..., self.size - 1]
-
-    def headlines(self) -> dict[str, Any]:
-        return {
-            "long_run_pd": asdict(self.long_run),
-            "asset_correlation": asdict(self.asset_correlation),
-            "defaults_q99": self.tail.loc[0.99, "quantile"],
-        }
-
-    def document(self) -> dict[str, Any]:
-        by_level = self.tail.rename(index=str, columns={"quantile": "quantiles"}).to_dict()
-        return {
-            "months": self.months,
-            "obligors": self.obligors,
-            "first": self.span[0],
-            "last": self.span[1],
-            "defaults": {"mean": self.mean, **by_level},
-            "default_probability": {"today": self.today, "long_run": self.long_run},
-            "asset_correlation": self.asset_correlation,
-            "basel_correlation": self.basel_correlation,
-        }
+    quantiles: ByLevel
+    quantile_mcse: ByLevel
+    expected_shortfall: ByLevel
+    expected_shortfall_mcse: ByLevel
+    tail: Aside[pd.DataFrame]
+    counts: Aside[Array]
+    so_far: Aside[Array]
 
 
-def prediction(
-    futures: Futures, panel: Panel, cohorts: Array, months: int, levels: Mapping[str, Array]
-) -> Prediction:
+def defaults_of(futures: Futures, cohorts: Array, periods: int) -> Defaults:
     """Of the segments that have a cohort here, taken together."""
-    size = periods_per_block(panel, months)
 
-    def so_far(strand: Strand) -> Array:
+    def of(strand: Strand) -> Array:
         return strand.cumulative[..., cohorts > 0].sum(axis=-1)
 
-    cumulative = futures.sample(so_far)
-    first, last = panel.months[-1] + panel.period_months * np.array([1, size])
-    own, basel = (Interval(np.nan, np.nan, np.nan),) * 2
-    if "asset_correlation" in levels:
-        own = interval(levels["asset_correlation"])
-        basel = interval(basel_corporate_correlation(1 - (1 - levels["long_run"]) ** (12 / months)))
-    return Prediction(
-        months,
-        size,
-        int(cohorts.sum()),
-        (label(first, panel.period_months), label(last, panel.period_months)),
-        cumulative,
-        futures.mean(lambda strand: so_far(strand)[..., size - 1].mean()[None]).item(),
-        tail_table(cumulative[..., size - 1]),
-        interval(levels["today"]),
-        interval(levels["long_run"]),
-        own,
-        basel,
-    )
+    mean = futures.mean(lambda strand: of(strand)[..., periods - 1].mean()[None]).item()
+    so_far = futures.sample(of)
+    tail = tail_table(counts := so_far[..., periods - 1])
+    quantiles, quantile_mcse, shortfall, shortfall_mcse = tail.to_dict().values()
+    return Defaults(mean, quantiles, quantile_mcse, shortfall, shortfall_mcse, tail, counts, so_far)
 
 
 def last_obligors(panel: Panel) -> Array:

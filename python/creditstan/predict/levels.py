@@ -10,9 +10,11 @@ from creditstan.arrays import Array
 from creditstan.infer.engines.draws import Draws
 from creditstan.infer.futures import mixed
 from creditstan.infer.reducers import Keep
+from creditstan.infer.summary import Interval, interval
 from creditstan.model.contract import LAW_OUTPUTS, LONG_RUN_OUTPUTS, TAIL_OUTPUTS
 from creditstan.model.task import Task
 from creditstan.predict.stationary import MOST_DRAWS, long_run_draws
+from creditstan.theory.capital import basel_corporate_correlation
 from creditstan.theory.paths import probit, survival_blocks
 
 _MIXED = ("today", "long_run", "asset_correlation", "pd", "common_factor")
@@ -42,6 +44,14 @@ class Levels:
             "long_run": long_run["default_probability"],
             "asset_correlation": long_run["asset_correlation"],
         }
+
+
+def correlations(levels: Mapping[str, Array], months: int) -> tuple[Interval, Interval]:
+    """The fitted asset correlation, and that of Basel's formula at the long run's probability."""
+    if "asset_correlation" not in levels:
+        return (Interval(np.nan, np.nan, np.nan),) * 2
+    annual = 1 - (1 - levels["long_run"]) ** (12 / months)
+    return interval(levels["asset_correlation"]), interval(basel_corporate_correlation(annual))
 
 
 def total_levels(segments: Sequence[Mapping[str, Array]], cohorts: Array) -> dict[str, Array]:

@@ -67,15 +67,15 @@ def low_default_table(projection: Projection, alone: Mapping[str, Array]) -> pd.
 
     `borrowed` is the share of the variance of the log probability that the other segments remove.
     """
-    panel, totals = projection.panel, _totals(projection.panel)
+    panel, segments, totals = projection.panel, projection.segments, _totals(projection.panel)
     totals = totals[totals["obligor_years"] > 0]
     # Pluto and Tasche need an order of risk, which sectors do not come with.
     risk = ((totals["defaults"] + 0.5) / totals["obligor_years"]).to_dict()
-    risk |= {n: own.mixture.prediction.long_run.median for n, own in projection.segments.items()}
+    risk |= {n: own.default_probability.long_run.median for n, own in segments.items()}
     ordered = totals.loc[sorted(totals.index, key=risk.__getitem__)]
     rows = {}
-    for name in (name for name in _with_few_defaults(panel) if name in projection.segments):
-        joint = _annual_long_run(projection.segments[name].draws, panel)
+    for name in (name for name in _with_few_defaults(panel) if name in segments):
+        joint = _annual_long_run(segments[name].draws, panel)
         own, riskier = alone.get(name, np.full(2, np.nan)), ordered.loc[name:]
         bounds = [
             pluto_tasche_bounds(rows["obligor_years"], rows["defaults"], CONFIDENCE)[0]

@@ -1,9 +1,9 @@
 """A forecast under each scenario, their weighted mixture, and the term structure of each."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Annotated
 
 import numpy as np
 import pandas as pd
@@ -14,17 +14,20 @@ from creditstan.data.covariates import Covariate
 from creditstan.data.dated_columns import DatedColumns
 from creditstan.data.names import unused_name
 from creditstan.data.panel import Panel
+from creditstan.data.periods import label
 from creditstan.data.scenario import Scenario
 from creditstan.data.scenario_files import Paths, paths_ahead, reverting
 from creditstan.diagnostics import Serves
+from creditstan.document import Aside, IfAny, fields_of
 from creditstan.errors import InputError
 from creditstan.infer.futures import Futures
 from creditstan.infer.mixture import Mixture
 from creditstan.infer.reducers import BySegment, named
+from creditstan.infer.summary import Interval, interval
 from creditstan.model.binding import Model
 from creditstan.predict.factor import Factor, systematic_factor
-from creditstan.predict.forecasting import Prediction, caveats, last_obligors, prediction
-from creditstan.predict.levels import Levels, mixed_levels, total_levels
+from creditstan.predict.forecasting import ByLevel, Defaults, caveats, defaults_of, last_obligors
+from creditstan.predict.levels import Levels, correlations, mixed_levels, total_levels
 from creditstan.predict.tail import tail_table
 from creditstan.predict.term_structure import term_rows, term_table, years_of
 
@@ -32,75 +35,93 @@ USUAL_YEARS = 10
 _FEWEST_FAN_PERIODS = 4
 
 
-@dataclass
+@dataclass(kw_only=True, repr=False, eq=False)
 class Case:
-    """One scenario, or the mixture. `term` is empty where no whole year is known."""
+    """`term_structure` has a row a year, and is empty where no whole year is known."""
 
+    defaults: Defaults
+    term_structure: Annotated[pd.DataFrame, term_rows]
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class ScenarioCase(Case):
     weight: float
-    prediction: Prediction
-    term: pd.DataFrame
-    expected: Array | None  # each draw's cumulative default probability by year
 
 
 @dataclass
-class Projection:
-    """`draws` are some of the fitted path and of its law. Of a joint model it is the total's,
-    and `segments` has each one's own. Any covariates are given for `covered` years.
+class DefaultProbability:
+    """Over the horizon, at the last period's level of risk and in the long run."""
+
+    today: Interval
+    long_run: Interval
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class Outlook(Case):
+    """Of the scenarios' mixture. Of a joint model it is the total's, and has `segments`."""
+
+    months: int
+    obligors: int
+    first: str
+    last: str
+    default_probability: DefaultProbability
+    asset_correlation: Interval
+    basel_correlation: Interval
+    scenarios: IfAny[dict[str, ScenarioCase]] = field(default_factory=dict)
+    segments: IfAny[dict[str, "Projection"]] = field(default_factory=dict)
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class Projection(Outlook):
+    """`draws` are some of the fitted path and of its law. `by_year` has each draw's cumulative
+    default probability, by the scenario's name and under "" for their mixture.
     """
 
-    panel: Panel
-    mixture: Case
-    scenarios: dict[str, Case]
-    draws: dict[str, Array]
-    covered: int | None
-    caveats: list[str] = field(default_factory=list)  # of the long run
-    warnings: list[str] = field(default_factory=list)
-    segments: dict[str, "Projection"] = field(default_factory=dict)
+    panel: Aside[Panel]
+    draws: Aside[dict[str, Array]]
+    by_year: Aside[dict[str, Array]]
+    caveats: Aside[list[str]] = field(default_factory=list)  # of the long run
+    warnings: Aside[list[str]] = field(default_factory=list)
 
     @cached_property
     def factor(self) -> Factor:
         return systematic_factor(self.panel, self.draws)
 
-    def document(self) -> dict[str, Any]:
-        scenarios = {
-            name: {
-                "weight": case.weight,
-                "defaults": case.prediction.document()["defaults"],
-                "term_structure": term_rows(case.term),
-            }
-            for name, case in self.scenarios.items()
-        }
-        segments = {name: own.document() for name, own in self.segments.items()}
-        more = {"scenarios": scenarios, "segments": segments}
+    def _more_keys(self) -> dict[str, object]:
+        return {"systematic_factor": self.factor}
+
+    def headlines(self) -> dict[str, object]:
         return {
-            **self.mixture.prediction.document(),
-            "term_structure": term_rows(self.mixture.term),
-            "systematic_factor": self.factor.document(),
-        } | {name: found for name, found in more.items() if found}
+            "long_run_pd": asdict(self.default_probability.long_run),
+            "asset_correlation": asdict(self.asset_correlation),
+            "defaults_q99": self.defaults.quantiles[0.99],
+        }
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        found = {"term-structure": self.mixture.term, "systematic-factor": self.factor.index}
-        if self.scenarios:
-            label = unused_name("(mixture)", self.scenarios)
-            mixture = {label: self.mixture} if len(self.scenarios) > 1 else {}
-            cases = (self.scenarios | mixture).items()
-            tails = {n: c.prediction.tail.assign(mean=c.prediction.mean) for n, c in cases}
-            found["scenarios"] = pd.concat(tails, names=["scenario"])
-            terms = {name: case.term for name, case in cases}
-            found["scenarios-term-structure"] = pd.concat(terms, names=["scenario"])
-        if self.segments:
-            parts = {name: own.mixture for name, own in self.segments.items()}
-            tails = {n: c.prediction.tail.assign(mean=c.prediction.mean) for n, c in parts.items()}
-            found["segments"] = pd.concat(tails, names=["segment"])
-            terms = {name: case.term for name, case in parts.items()}
-            found["segments-term-structure"] = pd.concat(terms, names=["segment"])
+        found = {"term-structure": self.term_structure, "systematic-factor": self.factor.index}
+        mixture = {unused_name("(mixture)", self.scenarios): self} if self.is_mixed else {}
+        parts: dict[str, Mapping[str, Case]] = {
+            "scenario": {**self.scenarios, **mixture},
+            "segment": self.segments,
+        }
+        for kind, cases in ((kind, cases) for kind, cases in parts.items() if cases):
+            tails = {
+                n: own.defaults.tail.assign(mean=own.defaults.mean) for n, own in cases.items()
+            }
+            terms = {name: own.term_structure for name, own in cases.items()}
+            found[f"{kind}s"] = pd.concat(tails, names=[kind])
+            found[f"{kind}s-term-structure"] = pd.concat(terms, names=[kind])
         return found
 
-    def tail_if_independent(self) -> pd.DataFrame:
-        """The total's tail, were each segment's futures shuffled against the others'."""
+    @property
+    def is_mixed(self) -> bool:
+        return len(self.scenarios) > 1
+
+    def quantiles_if_independent(self) -> ByLevel:
+        """The total's, were each segment's futures shuffled against the others'."""
         rng, parts = np.random.default_rng(0), self.segments.values()
-        total = sum(rng.permutation(own.mixture.prediction.counts.ravel()) for own in parts)
-        return tail_table(np.atleast_2d(total))
+        total = sum(rng.permutation(own.defaults.counts.ravel()) for own in parts)
+        return tail_table(np.atleast_2d(total))["quantile"].to_dict()
 
 
 def paths_for(
@@ -143,22 +164,40 @@ def project(
         s: mixed_levels([named(own, f"{s}.") for own in fitted], mixture.weights) for s in held
     }
 
-    def of(part: Panel, cohorts: Array, levels: dict[str, Array]) -> Projection:
-        def case(weight: float, soon: Futures, later: Futures | None) -> Case:
-            found = prediction(soon, panel, cohorts, months, levels)
-            if not later:
-                return Case(weight, found, pd.DataFrame(), None)
-            term = term_table(panel, by_year := years_of(later, yearly, cohorts))
-            if covered is not None:
-                term["beyond_scenario"] = term.index > covered
-            return Case(weight, found, term, by_year.expected)
+    first, last = panel.months[-1] + panel.period_months * np.array([1, size])
 
-        cases = {
-            name: case(weight, soon.under(name), later and later.under(name))
-            for name, weight in paths.weights.items()
-        }
-        whole = case(1.0, soon, later) if len(cases) > 1 else next(iter(cases.values()))
-        return Projection(part, whole, {n: c for n, c in cases.items() if n}, levels, covered)
+    def of(part: Panel, cohorts: Array, levels: dict[str, Array]) -> Projection:
+        cases, by_year = {}, {}
+        # A single scenario is also the whole.
+        for name in [*paths.weights, *[""] * (len(paths.weights) > 1)]:
+            term = pd.DataFrame()
+            if later:
+                own_years = years_of(later.under(name), yearly, cohorts)
+                term, by_year[name] = term_table(panel, own_years), own_years.expected
+                if covered is not None:
+                    term["beyond_scenario"] = term.index > covered
+            cases[name] = ScenarioCase(
+                defaults=defaults_of(soon.under(name), cohorts, size),
+                term_structure=term,
+                weight=paths.weights.get(name, 1.0),
+            )
+        own, basel = correlations(levels, months)
+        return Projection(
+            **fields_of(Case, cases[name]),
+            months=months,
+            obligors=int(cohorts.sum()),
+            first=label(first, panel.period_months),
+            last=label(last, panel.period_months),
+            default_probability=DefaultProbability(
+                interval(levels["today"]), interval(levels["long_run"])
+            ),
+            asset_correlation=own,
+            basel_correlation=basel,
+            scenarios={name: case for name, case in cases.items() if name},
+            panel=part,
+            draws=levels,
+            by_year=by_year and by_year | {"": by_year[name]},
+        )
 
     segments = {
         name: of(panel.select([name]), cohorts * (np.arange(len(cohorts)) == s), levels[s])

@@ -1,14 +1,37 @@
 """Expected credit loss, over twelve months and over each exposure's life."""
 
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
 from creditstan.arrays import Array
 from creditstan.data.portfolio.holdings import Portfolio
-from creditstan.predict.projection import Case, Projection
+from creditstan.predict.projection import Projection
 from creditstan.predict.simulated_loss import BATCHES, with_error
+
+
+@dataclass
+class Provision:
+    """Without maturities there is no lifetime."""
+
+    twelve_month: float | None = None
+    twelve_month_mcse: float | None = None
+    lifetime: float | None = None
+    lifetime_mcse: float | None = None
+
+
+@dataclass(kw_only=True)
+class ScenarioProvision(Provision):
+    weight: float
+
+
+@dataclass(kw_only=True)
+class Provisions(Provision):
+    """Of the scenarios' mixture, and of each."""
+
+    scenarios: dict[str, ScenarioProvision]
 
 
 def years_needed(book: Portfolio) -> int:
@@ -25,24 +48,24 @@ def _at_stake(book: Portfolio, segment: int) -> Array:
     return (book.severity * book.columns["count"])[rows] @ discounted
 
 
-def expected_credit_loss(book: Portfolio, segments: dict[int, Projection]) -> dict[str, Any]:
-    """Of the scenarios' mixture and of each. Without maturities there is no lifetime."""
+def expected_credit_loss(book: Portfolio, segments: Mapping[int, Projection]) -> Provisions:
     stakes = {s: _at_stake(book, s) for s in segments}
-    first = next(iter(segments.values()))
 
-    def figures(cases: dict[int, Case]) -> dict[str, Any]:
-        found: dict[str, Any] = {}
-        known = [(s, case.expected) for s, case in cases.items() if case.expected is not None]
-        by_year = sum((np.diff(own, prepend=0) * stakes[s] for s, own in known), np.zeros((1, 1)))
-        for name, draws in (("twelve_month", by_year[:, 0]), ("lifetime", by_year.sum(axis=1))):
-            found |= dict.fromkeys((name, f"{name}_mcse"))
-            if known and (name != "lifetime" or "maturity" in book.columns):
-                batches = [part.mean() for part in np.array_split(draws, BATCHES)]
-                found[name], found[f"{name}_mcse"] = with_error(draws.mean(), batches)
-        return found
+    def under(scenario: str) -> Provision:
+        known = {s: own.by_year[scenario] for s, own in segments.items() if own.by_year}
+        if not known:
+            return Provision()
+        by_year = np.sum([np.diff(own, prepend=0) * stakes[s] for s, own in known.items()], axis=0)
+        lifetime = _mean(by_year.sum(axis=1)) if "maturity" in book.columns else ()
+        return Provision(*_mean(by_year[:, 0]), *lifetime)
 
     scenarios = {
-        name: {"weight": case.weight} | figures({s: p.scenarios[name] for s, p in segments.items()})
-        for name, case in first.scenarios.items()
+        name: ScenarioProvision(**vars(under(name)), weight=case.weight)
+        for name, case in next(iter(segments.values())).scenarios.items()
     }
-    return figures({s: own.mixture for s, own in segments.items()}) | {"scenarios": scenarios}
+    return Provisions(**vars(under("")), scenarios=scenarios)
+
+
+def _mean(draws: Array) -> tuple[float, ...]:
+    batches = [part.mean() for part in np.array_split(draws, BATCHES)]
+    return tuple(map(float, with_error(draws.mean(), batches)))

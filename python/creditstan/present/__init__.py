@@ -1,1 +1,1 @@
-"""Results as text and as pictures."""
+"""Results as views, which are words and tables, and as pictures."""

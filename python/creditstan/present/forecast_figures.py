@@ -1,5 +1,7 @@
 """Figures of one fitted path, its forecast and its backtest."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -8,7 +10,7 @@ from scipy import stats
 
 from creditstan.data.panel import Panel
 from creditstan.infer.summary import Interval
-from creditstan.predict.projection import Projection
+from creditstan.predict.projection import Case, Projection
 from creditstan.present import style
 from creditstan.present.style import HORIZON, with_band
 
@@ -56,19 +58,19 @@ def correlation_by_horizon(table: pd.DataFrame) -> Figure:
     return style.shared_legend(figure)
 
 
+def _cases(projection: Projection) -> Mapping[str, Case]:
+    return projection.scenarios or {"": projection}
+
+
 def fans(projection: Projection) -> Figure:
     """A panel for each scenario, on one scale."""
-    cases = projection.scenarios or {"": projection.mixture}
-    cohort = f"a cohort of {projection.mixture.prediction.obligors:,} obligors"
-    titles = [
-        f"{n} (weight {c.weight:.0%})" if n else f"Forecast for {cohort}" for n, c in cases.items()
-    ]
+    cohort = f"a cohort of {projection.obligors:,} obligors"
+    titles = [f"{name} (weight {case.weight:.0%})" for name, case in projection.scenarios.items()]
     y = "Defaults so far" + f"\nin {cohort}" * bool(projection.scenarios)
-    figure, axes = style.panels(titles, "Months ahead", y)
-    for ax, case in zip(axes, cases.values(), strict=True):
-        found = case.prediction
-        futures = np.pad(found.cumulative.reshape(-1, found.cumulative.shape[-1]), ((0, 0), (1, 0)))
-        months = found.months // found.size * np.arange(futures.shape[1])
+    figure, axes = style.panels(titles or [f"Forecast for {cohort}"], "Months ahead", y)
+    for ax, case in zip(axes, _cases(projection).values(), strict=True):
+        futures = np.pad(np.concatenate(case.defaults.so_far), ((0, 0), (1, 0)))
+        months = projection.panel.period_months * np.arange(futures.shape[1])
         for share, shade in ((0.98, "0.9"), (0.9, "0.78"), (0.5, "0.62")):
             low, high = np.quantile(futures, [0.5 - share / 2, 0.5 + share / 2], axis=0)
             ax.fill_between(months, low, high, color=shade, label=f"Central {share:.0%}")
@@ -83,8 +85,8 @@ def fans(projection: Projection) -> Figure:
 def term_structure(projection: Projection) -> Figure:
     y = "Percent of the year's survivors"
     figure, (ax,) = style.panels(["Default probability, year by year"], "Years ahead", y)
-    for i, (name, case) in enumerate((projection.scenarios or {"": projection.mixture}).items()):
-        term = 100 * case.term.filter(like="conditional")
+    for i, (name, case) in enumerate(_cases(projection).items()):
+        term = 100 * case.term_structure.filter(like="conditional")
         if len(term):
             ax.fill_between(
                 term.index, term["conditional_low"], term["conditional_high"], **style.band(i)

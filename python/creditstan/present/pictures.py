@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from creditstan.arrays import Array
 from creditstan.data.reader import read
-from creditstan.infer.stored_fit import from_tree, stored_panel
+from creditstan.infer.stored_fit import stored_draws, stored_panel
 from creditstan.infer.summary import interval
 from creditstan.present import diagnostic_figures, forecast_figures, joint_figures, style
 
@@ -40,11 +40,11 @@ def prior_and_posterior(prior: Mapping[str, Array], posterior: Mapping[str, Arra
 def _fit(fit: Any) -> Figure:
     def draws(group: str) -> dict[str, Array]:
         if group == "posterior":
-            return from_tree(fit.draws)[0].reported()
+            return stored_draws(fit.draws).reported()
         found = fit.draws[group].data_vars if group in fit.draws.children else {}
         return {name: found[name].to_numpy() for name in fit.table.index if name in found}
 
-    if not fit.draws.attrs.get("prior_only"):
+    if not fit.prior_only:
         stated = {
             name: v
             for name, v in draws("posterior").items()
@@ -77,12 +77,9 @@ def _comparison(result: Any) -> Figure:
 
 
 def _coarse_graining(result: Any) -> Figure:
-    if result._between:
-        return joint_figures.correlations(result._between)
-    table = result.table.reset_index()
-    if "segment" in table:
-        return _as_table(result)
-    return forecast_figures.correlation_by_horizon(table)
+    if result.segments is None:
+        return forecast_figures.correlation_by_horizon(result.table.reset_index())
+    return joint_figures.correlations(result.scales) if result.scales else _as_table(result)
 
 
 def _calibration(result: Any) -> Figure:

@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
 from creditstan.diagnostics import Diagnostic, Notice, Serves
+from creditstan.document import Aside, records
 from creditstan.infer.posterior import Posterior
 from creditstan.infer.refitting.leave_future_out import HINDSIGHT
 from creditstan.model.binding import MIN_PERIODS
@@ -30,42 +31,45 @@ class Past(NamedTuple):
 
 
 @dataclass
-class Backtest:
-    """`origins` has a row for each block predicted: its count, PIT, log score and quantiles."""
+class PastRecord:
+    """The share of counts within each interval, and their number above each quantile."""
 
-    origins: pd.DataFrame
-    warnings: list[Notice]
+    coverage: dict[float, float]
+    exceedances: dict[float, int]
+    log_score: float
 
-    def checks(self) -> pd.DataFrame:
-        """How many counts fell outside each range, and the chance of that many or more."""
-        count, rows = self.origins["defaults"], []
-        for level, (low, high) in _INTERVALS.items():
-            outside = (count < self.origins[f"q{low}"]) | (count > self.origins[f"q{high}"])
-            rows.append(("interval", level, outside.sum()))
-        rows += [("quantile", q, (count > self.origins[f"q{q}"]).sum()) for q in (0.95, 0.99)]
+
+@dataclass
+class Backtest(PastRecord):
+    """`origins` has a row for each block predicted: its count, PIT, log score and quantiles.
+
+    `checks` says how many counts fell outside each range, and the chance of that many or more.
+    """
+
+    origins: Annotated[pd.DataFrame, lambda table: table.set_index("period")]
+    checks: Annotated[pd.DataFrame, records]
+    warnings: Aside[list[Notice]]
+
+    @classmethod
+    def of(cls, origins: pd.DataFrame, warnings: list[Notice]) -> "Backtest":
+        count, size = origins["defaults"], len(origins)
+        outside = {
+            level: int(((count < origins[f"q{low}"]) | (count > origins[f"q{high}"])).sum())
+            for level, (low, high) in _INTERVALS.items()
+        }
+        above = {level: int((count > origins[f"q{level}"]).sum()) for level in (0.95, 0.99)}
+        rows = [("interval", *own) for own in outside.items()]
+        rows += [("quantile", *own) for own in above.items()]
         table = pd.DataFrame(rows, columns=["kind", "level", "misses"])
         chance = 1 - table["level"]
-        p_value = stats.binom.sf(table["misses"] - 1, len(count), chance)
-        return table.assign(origins=len(count), expected=len(count) * chance, p_value=p_value)
+        p_value = stats.binom.sf(table["misses"] - 1, size, chance)
+        checks = table.assign(origins=size, expected=size * chance, p_value=p_value)
+        coverage = {level: 1 - misses / size for level, misses in outside.items()}
+        return cls(coverage, above, origins["log_score"].sum(), origins, checks, warnings)
 
     @property
     def fails(self) -> bool:
-        return bool(self.checks()["p_value"].min() < _ALARM)
-
-    def summary(self) -> dict[str, Any]:
-        checks = self.checks().set_index(["kind", "level"])
-        return {
-            "coverage": (1 - checks.loc["interval", "misses"] / len(self.origins)).to_dict(),
-            "exceedances": checks.loc["quantile", "misses"].to_dict(),
-            "log_score": self.origins["log_score"].sum(),
-        }
-
-    def document(self) -> dict[str, Any]:
-        return {
-            "origins": self.origins.set_index("period").to_dict("index"),
-            **self.summary(),
-            "checks": self.checks().to_dict("records"),
-        }
+        return bool(self.checks["p_value"].min() < _ALARM)
 
 
 def past_forecasts(posterior: Posterior, months: int, after: int | None = None) -> Past | None:
@@ -95,11 +99,11 @@ def checked(past: Past, seed: int) -> Backtest:
         quantiles = np.quantile(futures, _QUANTILES, method="inverted_cdf")
         rows.append((period, obligors, count, pit, *quantiles, log_score))
     columns = ["period", "obligors", "defaults", "pit", *(f"q{q}" for q in _QUANTILES), "log_score"]
-    tested = Backtest(pd.DataFrame(rows, columns=columns), [*past.warnings, *past.hindsight])
+    tested = Backtest.of(pd.DataFrame(rows, columns=columns), [*past.warnings, *past.hindsight])
     if past.hindsight:
         tested.origins[HINDSIGHT] = True
     if tested.fails:
-        worst = tested.checks().sort_values("p_value").iloc[0]
+        worst = tested.checks.sort_values("p_value").iloc[0]
         side = "outside" if worst["kind"] == "interval" else "above"
         tested.warnings.append(
             f"In the backtest, {worst['misses']} of {worst['origins']} counts fell {side} the "

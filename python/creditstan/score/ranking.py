@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -82,6 +81,16 @@ def score_model(
     )
     future.failed_checks |= runner.failed_checks(model.title, Serves.POSTERIOR)
     return Scored(model.panel, future, others, evidence, warnings + notes)
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class Standing:
+    """`ranking` is best first, by the predictions from the period `lfo_from` on."""
+
+    lfo_from: str
+    ranking: list[str]
+    too_close_to_call: list[str]
+    failed_checks: dict[str, list[str]]
 
 
 class Ranking:
@@ -179,17 +188,24 @@ class Ranking:
             + self.caveat(best, *self.too_close).replace("; but", "; also,")
         )
 
-    def document(self) -> dict[str, Any]:
-        return {
-            "lfo_from": self.lfo_from,
-            "ranking": list(self.scored),
-            "too_close_to_call": self.too_close,
-            "failed_checks": {name: sorted(own) for name, own in self.failed_checks.items() if own},
-        }
+    @property
+    def standing(self) -> Standing:
+        return Standing(
+            lfo_from=self.lfo_from,
+            ranking=list(self.scored),
+            too_close_to_call=self.too_close,
+            failed_checks={name: sorted(own) for name, own in self.failed_checks.items() if own},
+        )
 
 
-def _row(rank: int, model: Scored, best: Scored) -> dict[str, Any]:
-    row: dict[str, Any] = {"rank": rank}
+def gains_by_segment(gains: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """Of `Ranking.gains`: a row a model."""
+    by_segment = gains.set_index("model").groupby("segment", sort=False)
+    return {str(name): rows.drop(columns="segment") for name, rows in by_segment}
+
+
+def _row(rank: int, model: Scored, best: Scored) -> dict[str, float]:
+    row: dict[str, float] = {"rank": rank}
     for name in (name for name in HIGHER_IS_BETTER if name != "log_evidence"):
         score = model.scores.get(name, _ABSENT)
         difference = (

@@ -1,9 +1,8 @@
 """The one place where a forecast is made. Its models are weighted by their past forecasts."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property, partial
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import partial
 
 import pandas as pd
 
@@ -11,13 +10,16 @@ from creditstan.arrays import Array
 from creditstan.data.names import unused_name
 from creditstan.data.scenario_files import Paths
 from creditstan.diagnostics import Notice
+from creditstan.document import Aside, IfAny, fields_of
 from creditstan.infer.mixture import Mixture
 from creditstan.infer.posterior import Posterior
-from creditstan.predict.projection import Projection, project
-from creditstan.score.backtest import Backtest, Past, checked, past_forecasts
+from creditstan.infer.summary import Interval
+from creditstan.model.binding import Model
+from creditstan.predict.forecasting import Defaults
+from creditstan.predict.projection import DefaultProbability, Projection, project
+from creditstan.score.backtest import Backtest, Past, PastRecord, checked, past_forecasts
 from creditstan.score.stacking import stacked_past
 
-_FIGURES = ("defaults", "default_probability", "asset_correlation")
 _EQUAL = (
     "The models have equal weights: the history is too short to test their forecasts at this "
     "horizon, or one of those fits failed."
@@ -25,75 +27,61 @@ _EQUAL = (
 
 
 @dataclass
-class Alone:
-    """One model's forecast, and those that it made in the past."""
+class Member:
+    """The main figures of one model's forecast, and of those that it made in the past."""
 
-    projection: Projection
-    past: Past | None
-    seed: int
+    defaults: Defaults
+    default_probability: DefaultProbability
+    asset_correlation: Interval
+    backtest: IfAny[PastRecord | None] = None
 
-    @cached_property
-    def backtest(self) -> Backtest | None:
-        return self.past and checked(self.past, self.seed)
+    @classmethod
+    def of(cls, own: Projection, tested: Backtest | None) -> "Member":
+        record = tested and PastRecord(**fields_of(PastRecord, tested))
+        return cls(own.defaults, own.default_probability, own.asset_correlation, record)
 
-    def document(self) -> dict[str, Any]:
-        found, tested = self.projection.mixture.prediction.document(), self.backtest
-        return {name: found[name] for name in _FIGURES} | (
-            {"backtest": tested.summary()} if tested else {}
-        )
-
-    def row(self) -> dict[str, Any]:
-        found = self.projection.mixture.prediction
-        row = found.headlines()
-        row |= {"defaults_mean": found.mean, "defaults_q99": row.pop("defaults_q99")}  # mean first
-        if self.backtest:
-            summary = self.backtest.summary()
-            row |= {"log_score": summary["log_score"], "above_q99": summary["exceedances"][0.99]}
-        return row
-
-
-@dataclass
-class TestedForecast:
-    """`whole` is the mixture as if it were one model. `past_weights` has a row for each origin."""
-
-    posterior: Mixture
-    members: dict[str, Alone]
-    past_weights: pd.DataFrame
-    whole: Alone
-    warnings: list[Notice]
-
-    @property
-    def weights(self) -> dict[str, float]:
-        return dict(zip(self.members, self.posterior.weights, strict=True))
-
-    @property
-    def projection(self) -> Projection:
-        return self.whole.projection
-
-    @cached_property
-    def backtest(self) -> Backtest | None:
-        tested = self.whole.backtest
-        if tested and len(self.members) > 1:
-            weights = self.past_weights.add_prefix("weight_")
-            return Backtest(tested.origins.join(weights), tested.warnings)
-        return tested
-
-    def document(self) -> dict[str, Any]:
+    def row(self) -> dict[str, object]:
+        past = self.backtest
         return {
-            "weights": self.weights,
-            "weights_origins": len(self.past_weights),
-            "models": {name: own.document() for name, own in self.members.items()},
-        }
+            "long_run_pd": vars(self.default_probability.long_run),
+            "asset_correlation": vars(self.asset_correlation),
+            "defaults_mean": self.defaults.mean,
+            "defaults_q99": self.defaults.quantiles[0.99],
+        } | ({"log_score": past.log_score, "above_q99": past.exceedances[0.99]} if past else {})
 
-    def table(self, beside: Mapping[str, Alone] | None = None) -> pd.DataFrame:
+
+@dataclass(kw_only=True)
+class Weighing:
+    """The weights rest on the forecasts from so many past origins."""
+
+    weights: dict[str, float]
+    weights_origins: int
+    models: dict[str, Member]
+
+
+@dataclass(kw_only=True)
+class TestedForecast(Weighing):
+    """`fitted` are the models whose fits succeeded, and `backtests` their own."""
+
+    forecast: Projection
+    backtest: Backtest | None
+    fitted: Aside[list[Model]]
+    backtests: Aside[dict[str, Backtest | None]]
+    warnings: Aside[list[Notice]]
+
+    @property
+    def name(self) -> str:
+        return " + ".join(self.weights)
+
+    def table(self, beside: Mapping[str, Member] | None = None) -> pd.DataFrame:
         """A row for the mixture, one for each of its models, and one for each `beside` it."""
-        whole = (
-            {unused_name("(mixture)", self.members): self.whole} if len(self.members) > 1 else {}
-        )
-        beside = {unused_name(name, self.members): own for name, own in (beside or {}).items()}
+        shown = dict(self.models)
+        if len(shown) > 1:
+            whole = Member.of(self.forecast, self.backtest)
+            shown = {unused_name("(mixture)", self.models): whole, **shown}
+        shown |= {unused_name(name, self.models): own for name, own in (beside or {}).items()}
         rows = [
-            {"model": name, "weight": self.weights.get(name), **own.row()}
-            for name, own in (whole | self.members | beside).items()
+            {"model": n, "weight": self.weights.get(n), **own.row()} for n, own in shown.items()
         ]
         return pd.json_normalize(rows, sep="_").astype({"weight": float}).set_index("model")
 
@@ -110,23 +98,35 @@ def forecast_with(
     runner, seed = posteriors[0].runner, posteriors[0].model.settings.seed
     tested = backtest or len(posteriors) > 1
 
-    def alone(posterior: Posterior) -> Alone:
+    def alone(posterior: Posterior) -> tuple[Projection, Past | None]:
         projection, past = runner.together(
             partial(project, Mixture([posterior]), paths, months, cohorts, years),
             lambda: past_forecasts(posterior, months) if tested else None,
         )
-        return Alone(projection, past, seed)
+        return projection, past
 
-    members = runner.gather_survivors({own.model.name: partial(alone, own) for own in posteriors})
-    names, pasts = list(members), [own.past for own in members.values() if own.past]
+    each = runner.gather_survivors({own.model.name: partial(alone, own) for own in posteriors})
+    names, pasts = list(each), [past for _, past in each.values() if past]
+    backtests = {name: past and checked(past, seed) for name, (_, past) in each.items()}
     weights, past = pd.DataFrame(1 / len(names), [0], names), None
     if len(pasts) == len(names):
         past, by_origin = stacked_past(pasts)
         weights = pd.DataFrame(by_origin, columns=names)
-    survivors = [own for own in posteriors if own.model.name in members]
-    mixture = Mixture(survivors, weights.iloc[-1].tolist())
-    if len(members) == 1:
-        return TestedForecast(mixture, members, weights[:-1], members[names[0]], [])
-    whole = Alone(project(mixture, paths, months, cohorts, years), past, seed)
+    mixture = Mixture.of(posteriors, weights.iloc[-1].to_dict())
+    made = TestedForecast(
+        weights=weights.iloc[-1].to_dict(),
+        weights_origins=len(weights) - 1,
+        models={name: Member.of(own, backtests[name]) for name, (own, _) in each.items()},
+        forecast=each[names[0]][0],
+        backtest=backtests[names[0]],
+        fitted=mixture.models,
+        backtests=backtests,
+        warnings=[],
+    )
+    if len(names) == 1:
+        return made
+    if whole := past and checked(past, seed):
+        whole.origins = whole.origins.join(weights.add_prefix("weight_"))
     warnings: list[Notice] = [*past.warnings, *past.hindsight] if past else [_EQUAL]
-    return TestedForecast(mixture, members, weights[:-1], whole, warnings)
+    mixed = project(mixture, paths, months, cohorts, years)
+    return replace(made, forecast=mixed, backtest=whole, warnings=warnings)

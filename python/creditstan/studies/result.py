@@ -1,38 +1,36 @@
 """What every study returns."""
 
-from collections.abc import Sequence
-from dataclasses import InitVar, dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Annotated
 
 import pandas as pd
 from matplotlib.figure import Figure
 
-from creditstan.diagnostics import Notice, sentences
+from creditstan.document import Aside, IfAny, Inline, records
 from creditstan.errors import InputError
 from creditstan.files import PathLike, write_bytes
+from creditstan.infer.provenance import Provenance
 from creditstan.present.style import png
 from creditstan.result import Result
 
 
-@dataclass(repr=False, eq=False)
+@dataclass(kw_only=True, repr=False, eq=False)
 class Study(Result):
     """`findings` are sentences computed from the results. `table` is the first of `tables`."""
 
     _stem = "study"
+    provenance: Inline[Provenance]
+    models: IfAny[list[str] | None] = None
+    failed: IfAny[list[str] | None] = None
+    replications: IfAny[int | None] = None
     findings: list[str]
-    tables: dict[str, pd.DataFrame]
-    figures: dict[str, Figure]
-    notices: InitVar[Sequence[Notice]]
-    _record: dict[str, Any]
+    tables: Annotated[dict[str, pd.DataFrame], lambda each: {n: records(each[n]) for n in each}]
+    figures: Aside[dict[str, Figure]]
+    table: Aside[pd.DataFrame] = field(init=False)
 
-    def __post_init__(self, notices: Sequence[Notice]) -> None:
+    def __post_init__(self) -> None:
         self.table = next(iter(self.tables.values()))
-        self.warnings = sentences(notices)
-
-    def _document(self) -> dict[str, Any]:
-        tables = {name: table.to_dict("records") for name, table in self.tables.items()}
-        return {**self._record, "findings": self.findings, "tables": tables}
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         return self.tables

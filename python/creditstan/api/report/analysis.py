@@ -23,14 +23,14 @@ from creditstan.score.ranking import Ranking, score_model
 
 @dataclass
 class Stress:
-    """What the best model with covariates says of them. `projection` is the headline's, if
-    there are scenarios.
+    """What the best model with covariates says of them. `forecast` is the headline's, if there are
+    scenarios.
     """
 
-    model: Model
+    model: str
     effects: pd.DataFrame
-    explained: Interval | None
-    projection: Projection | None
+    explained_share: Interval | None
+    forecast: Projection | None
 
 
 @dataclass
@@ -66,12 +66,12 @@ def analyse(runner: Fitter, plan: SegmentPlan, lfo_from: str | int | None) -> An
         )
         blend = blend or blend_of([posteriors[leading]], plan.paths[leading], cast.baseline)
         ranking.note_backtest(leading, outcome.backtest)
-        for name, member in blend.mixture.members.items():
-            ranking.note_backtest(name, member.backtest)
+        for name, tested in blend.backtests.items():
+            ranking.note_backtest(name, tested)
     stressed = next((name for name in ranking.scored if fitted[name].needs), None)
     if stressed and not unidentified:
         stress = _stress(posteriors[stressed], blend)
-    shown = [*fitted, *(blend.mixture.members if blend else ())]
+    shown = [*fitted, *(blend.models if blend else ())]
     estimates = {name: posteriors[name].summary() for name in dict.fromkeys(shown)}
     return Analysis(panel, fitted, ranking, unidentified, outcome, blend, stress, estimates)
 
@@ -89,5 +89,5 @@ def _leading(ranking: Ranking, simplest_first: list[str], paths: Mapping[str, Pa
 def _stress(posterior: Posterior, blend: Blend | None) -> Stress:
     drawn, model = posterior.parameters(), posterior.model
     explained = interval(drawn["explained_share"].ravel()) if "explained_share" in drawn else None
-    projection = blend.mixture.projection if blend and blend.mixture.projection.scenarios else None
-    return Stress(model, effects(model.panel, drawn), explained, projection)
+    forecast = blend.forecast if blend and blend.forecast.scenarios else None
+    return Stress(model.name, effects(model.panel, drawn), explained, forecast)

@@ -1,39 +1,45 @@
 """From a default history to one report."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Annotated, Unpack
 
 import pandas as pd
 from matplotlib.figure import Figure
 
+from creditstan.api.choice import Choice
 from creditstan.api.loading import (
     Models,
     columns_named_by,
     soundness_warnings,
 )
 from creditstan.api.loss import read_book
-from creditstan.api.provenance import study_provenance
-from creditstan.api.report import page, sections
+from creditstan.api.posterior_loss import PosteriorLoss, posterior_loss
+from creditstan.api.report import joint_view, page, sections
 from creditstan.api.report.analysis import analyse
-from creditstan.api.report.joint_view import JointView
-from creditstan.api.report.lead import Lead, fit_lead
-from creditstan.api.report.part import Part
+from creditstan.api.report.joint_view import Joint, JointView, fit_jointly
+from creditstan.api.report.part import Part, Segment
 from creditstan.api.report.plan import (
     bind_segments,
     choice_for_loss,
     load_for_report,
     plan_joint_view,
     plan_segment,
-    with_defaults,
 )
 from creditstan.api.report.reproduction import command_line
+from creditstan.data.panel import Panel
+from creditstan.data.portfolio.holdings import Portfolio
 from creditstan.data.reader import EXAMPLES, Table, counted, read
 from creditstan.data.scenario_files import Scenarios, read_scenarios
+from creditstan.data.strength import strength_warnings
+from creditstan.diagnostics import sentences
+from creditstan.document import Aside, IfAny, Inline
 from creditstan.files import PathLike, write_bytes
 from creditstan.infer.fitter import Fitter
+from creditstan.infer.posterior import Posterior
+from creditstan.infer.provenance import Provenance, provenance
 from creditstan.model.binding import Model
 from creditstan.model.program import read_stan
 from creditstan.model.soundness import Use
@@ -44,17 +50,21 @@ from creditstan.result import ABSENT, Result
 _USUAL_FITS = 9  # for a model on a segment; it only steadies the estimate of the time left
 
 
-@dataclass(repr=False, eq=False)
+@dataclass(kw_only=True, repr=False, eq=False)
 class Report(Result):
     """`table` has a row a segment; `html` is the page."""
 
     _stem = "report"
-    table: pd.DataFrame
-    html: str
-    warnings: list[str]
+    html: Aside[str]
+    provenance: Inline[Provenance]
+    command: str
+    segments: dict[str, Segment]
+    failed: list[str]
+    joint: IfAny[Joint | None] = None
+    loss: IfAny[Annotated[PosteriorLoss | None, Result.to_dict]] = None
+    jeffreys: IfAny[pd.DataFrame | None] = None
     _details: dict[str, pd.DataFrame]
     _picture: Figure
-    _record: dict[str, Any]
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         return {
@@ -98,20 +108,18 @@ def report(
     """
     history = read(data, columns_named_by(models), **subset(options, CovariateOptions))
     everything = [counted(history.name, panel) for panel in history.panel.each().values()]
-    chosen = with_defaults(history.panel, models, portfolio is not None)
-    loaded = load_for_report(everything[0], models, chosen, options)
-    templates = list(loaded.to_compare)
+    loaded = load_for_report(history.panel, models, portfolio is not None, options)
+    templates = [*loaded.to_compare, *loaded.joint]
     named = {model.name for model in templates}
     described = templates + [m for m in (*loaded.to_mix, loaded.baseline) if m.name not in named]
     for model in templates:
         model.program.require(Use.HOLDING_OUT, Use.SCORES)
-    single = [model for model in templates if not model.program.is_joint]
-    bound, skipped = bind_segments(everything, single, lfo_from)
+    bound, skipped = bind_segments(everything, loaded.to_compare, lfo_from)
     futures = read_scenarios(scenarios, options)
     plans = {
         name: plan_segment(own, loaded, futures, scenario_weights) for name, own in bound.items()
     }
-    plan = plan_joint_view(history.panel, templates, lfo_from, futures, scenario_weights)
+    plan = plan_joint_view(history.panel, loaded, lfo_from, futures, scenario_weights)
     tests, holding = jeffreys_tests(history.panel, assigned_pd or {}), None
     if portfolio is not None:
         held = choice_for_loss(plan, plans, history.panel)
@@ -121,12 +129,17 @@ def report(
     title = f"Fitting for the report on {templates[0].settings.engine}"
     with Fitter(title, options, expected) as runner:
         jobs = {name: partial(analyse, runner, own, lfo_from) for name, own in plans.items()}
-        analyses, (together, lost) = runner.together(
-            partial(runner.gather_survivors, jobs), partial(fit_lead, runner, plan, holding)
+        analyses, together, lost = runner.together(
+            partial(runner.gather_survivors, jobs),
+            lambda: (
+                (own := plan.choice)
+                and runner.unless_failed(partial(fit_jointly, runner, own, plan))
+            ),
+            lambda: holding and runner.unless_failed(partial(_loss, runner, *holding)),
         )
 
     parts = {name: Part(analysis, runner) for name, analysis in analyses.items()}
-    lead = Lead(together and JointView(together, runner), lost, tests)
+    joint = JointView(together, runner) if together else None
     notes = (
         history.warnings + soundness_warnings(templates) + skipped + plan.notes + runner.notices()
     )
@@ -138,7 +151,7 @@ def report(
     if len({model.settings.adapt_delta for model in templates}) > 1:
         settings["adapt_delta"] = None
     source = history.name if not isinstance(data, str) or data not in EXAMPLES else data
-    own: dict[str, Any] = {"models": models, "lfo_from": lfo_from, "scenarios": scenarios}
+    own: dict[str, object] = {"models": models, "lfo_from": lfo_from, "scenarios": scenarios}
     own |= {
         "portfolio": portfolio,
         "portfolio_columns": portfolio_columns,
@@ -147,39 +160,65 @@ def report(
     line = command_line(
         "report", source, {**options, **settings, **own, "scenario_weights": scenario_weights}
     )
-    record = study_provenance(templates[0], history.panel.each()) | {
-        "command": line,
-        "segments": {name: part.document() for name, part in parts.items()},
-        "failed": sorted(runner.failures),
-    }
-    record |= lead.document()
-    html = page.render(
-        joint=lead.joint,
-        loss=record.get("loss"),
-        loss_figure=lost and lost.plot(),
-        jeffreys=tests,
+    result = Report(
+        table=pd.json_normalize([p.overview() for p in parts.values()], sep="_").set_index(
+            "segment"
+        ),
+        warnings=[
+            *dict.fromkeys(
+                notes + [w for p in (joint, lost, *parts.values()) if p for w in p.warnings]
+            )
+        ],
+        html="",
+        provenance=provenance(templates[0], history.panel.each()),
+        command=line,
+        segments={name: part.result() for name, part in parts.items()},
+        failed=sorted(runner.failures),
+        joint=joint.result() if joint else None,
+        loss=lost,
+        jeffreys=tests if len(tests) else None,
+        _details=_details(parts, joint, lost, tests),
+        _picture=next(iter(parts.values())).figures["path"],
+    )
+    result.html = page.render(
+        report=result,
+        joint=joint,
         title=Path(history.name).name,
         history=history,
         parts=parts,
         notes=notes,
-        record=record,
         headers={m.name: m.program.header for m in described},
         sources={m.name: read_stan(m.program.path) for m in described},
         includes=_includes(described),
     )
-    # Every table is written, if only empty, so that none is left over from an earlier report.
+    return result
+
+
+def _loss(runner: Fitter, choice: Choice, book: Portfolio, bare: Panel) -> PosteriorLoss:
+    found = posterior_loss([Posterior(runner, m) for m in choice.members], choice, book, bare)
+    weak = strength_warnings(choice.members[0].panel)
+    return replace(found, warnings=sentences([*weak, *found.warnings]))
+
+
+def _details(
+    parts: Mapping[str, Part],
+    joint: JointView | None,
+    lost: PosteriorLoss | None,
+    tests: pd.DataFrame,
+) -> dict[str, pd.DataFrame]:
+    """Every table is written, if only empty, so that none is left over from an earlier report."""
     details = dict.fromkeys(sections.OPTIONAL_TABLES, ABSENT.copy())
     details |= dict.fromkeys((*sections.COVARIATE_TABLES, *sections.MIXTURE_TABLES), ABSENT)
     for name in dict.fromkeys(key for part in parts.values() for key in part.tables):
         found = {s: part.tables[name] for s, part in parts.items() if name in part.tables}
         details[name] = pd.concat(found, names=["segment", None]).droplevel(1)
-    details |= lead.tables()
-    warnings = notes + lead.warnings + [w for part in parts.values() for w in part.warnings]
-    picture = next(iter(parts.values())).figures["path"]
-    overview = pd.json_normalize([part.overview() for part in parts.values()], sep="_")
-    return Report(
-        overview.set_index("segment"), html, list(dict.fromkeys(warnings)), details, picture, record
-    )
+    together = joint.tables if joint else {}
+    details |= {f"joint-{name}": together.get(name, ABSENT) for name in joint_view.TABLES}
+    return details | {
+        "loss": lost.table if lost else ABSENT,
+        "loss-contributions": lost.contributions if lost else ABSENT,
+        "jeffreys": tests if len(tests) else ABSENT,
+    }
 
 
 def _includes(models: list[Model]) -> dict[str, str]:

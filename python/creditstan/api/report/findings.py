@@ -1,8 +1,7 @@
 """A segment's findings in plain sentences, each with the warnings that undermine it."""
 
 from collections.abc import Callable
-from dataclasses import asdict
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,9 +14,10 @@ from creditstan.infer.learning import unmoved
 from creditstan.infer.pointwise import is_clear
 from creditstan.infer.summary import Interval
 from creditstan.model.soundness import Use
-from creditstan.predict.forecasting import Prediction
 from creditstan.predict.projection import Projection
+from creditstan.present.text import percent, under_scenarios
 from creditstan.score.backtest import NO_BACKTEST
+from creditstan.score.tested_forecast import Member
 
 # An interval whose ends differ by more than this factor is flagged as saying little.
 _WIDE = 10
@@ -25,21 +25,10 @@ _MOVED = 1.5
 ONLY_IF_TRUE = "This is the scenarios' mixture, so it holds only if one of them comes true."
 
 
-class Finding(NamedTuple):
+@dataclass
+class Finding:
     text: str
     warnings: list[str]
-
-
-def percent(found: Interval) -> str:
-    median, low, high = (f"{float(f'{100 * x:.2g}'):g}%" for x in asdict(found).values())
-    return f"{median} ({low} to {high})"
-
-
-def under_scenarios(projection: Projection) -> str:
-    names = list(projection.scenarios)
-    if len(names) > 1:
-        return f", under the mixture of the scenarios {', '.join(names)}"
-    return "".join(f", under the scenario {name}" for name in names)
 
 
 def findings(analysis: Analysis, runner: Fitter) -> list[Finding]:
@@ -69,25 +58,25 @@ def findings(analysis: Analysis, runner: Fitter) -> list[Finding]:
 
 
 def _covariates(analysis: Analysis, stress: Stress, runner: Fitter) -> list[Finding]:
-    found, title = [], stress.model.title
+    found, title = [], analysis.models[stress.model].title
     shared: list[Notice] = [
         *strength_warnings(analysis.panel),
         *runner.troubles(title, Serves.POSTERIOR),
     ]
-    if stress.explained and len(stress.effects):
+    if stress.explained_share and len(stress.effects):
         effects = stress.effects
         clear = effects[effects["per_sd_low"] * effects["per_sd_high"] > 0]["per_sd_median"]
         signs = [f"{'rises' if size > 0 else 'falls'} with {name}" for name, size in clear.items()]
         text = f"Risk {' and '.join(signs)}." if signs else "No covariate has a clear effect alone."
         text += (
-            f" Under {stress.model.name}, the covariates explain {percent(stress.explained)} of "
+            f" Under {stress.model}, the covariates explain {percent(stress.explained_share)} of "
             "its long-run variance. The rest is frailty, which they do not measure."
         )
         found.append(Finding(text, sentences(shared)))
-    if projection := stress.projection:
+    if projection := stress.forecast:
         cases = [
-            f"{case.prediction.mean:,.0f} under {name} (1% chance of more than "
-            f"{case.prediction.tail.loc[0.99, 'quantile']:,.0f})"
+            f"{case.defaults.mean:,.0f} under {name} (1% chance of more than "
+            f"{case.defaults.quantiles[0.99]:,.0f})"
             for name, case in projection.scenarios.items()
         ]
         doubts: list[Notice] = [
@@ -113,17 +102,16 @@ def _ranking(analysis: Analysis) -> str:
 
 
 def _source(analysis: Analysis, blend: Blend) -> str:
-    mixture = blend.mixture
-    plain = analysis.models[analysis.ranking.best].needs and not any(m.needs for m in blend.members)
+    plain = analysis.models[analysis.ranking.best].needs and not any(m.needs for m in blend.fitted)
     why = ", which needs no scenario" * bool(plain)
-    if len(mixture.weights) == 1:
-        source = f" The figures below come from {blend.members[0].name}{why}."
+    if len(blend.weights) == 1:
+        source = f" The figures below come from {blend.fitted[0].name}{why}."
         return source * (len(analysis.models) > 1)
-    shares = [f"{name} ({weight:.0%})" for name, weight in mixture.weights.items()]
+    shares = [f"{name} ({weight:.0%})" for name, weight in blend.weights.items()]
     text = (
         f" The figures below come from a mixture of {', '.join(shares[:-1])} and {shares[-1]}{why}."
     )
-    origins = len(mixture.past_weights)
+    origins = blend.weights_origins
     return (
         text
         + f" The weights follow how well each forecast {origins} past year{'s' * (origins > 1)}."
@@ -147,45 +135,45 @@ def doubts_of_priors(analysis: Analysis) -> list[Notice]:
 
 
 def _figures(analysis: Analysis, blend: Blend, runner: Fitter) -> list[Finding]:
-    forecast, mixture = blend.forecast, blend.mixture
+    forecast, probability = blend.forecast, blend.forecast.default_probability
 
     def troubles(*serving: Serves) -> list[Notice]:
-        return [found for m in blend.members for found in runner.troubles(m.title, *serving)]
+        return [found for m in blend.fitted for found in runner.troubles(m.title, *serving)]
 
     shared = [*strength_warnings(analysis.panel), *troubles(Serves.POSTERIOR, Serves.FORECAST)]
-    if analysis.outcome and analysis.outcome.model.name in mixture.members:
+    if analysis.outcome and analysis.outcome.model.name in blend.models:
         shared += doubts_of_priors(analysis)
     tested = [
-        *mixture.warnings,
-        *(mixture.backtest.warnings if mixture.backtest else [NO_BACKTEST]),
+        *blend.warnings,
+        *(blend.backtest.warnings if blend.backtest else [NO_BACKTEST]),
     ]
-    if mixture.projection.scenarios:
+    if forecast.scenarios:
         tested.insert(0, ONLY_IF_TRUE)
 
     # The warnings are also listed apart from their findings, so they name the figure.
     of_segment = f" of {analysis.panel.segments[0]!r}"
 
-    def long_run(name: str, text: str, figure: Callable[[Prediction], Interval]) -> Finding:
+    def long_run(name: str, text: str, figure: Callable[[Projection], Interval]) -> Finding:
         own = _if_wide(name + of_segment, figure(forecast))
         own += _if_moved(name + of_segment, blend, lambda found: figure(found).median)
-        return Finding(text, sentences([*shared, *mixture.projection.caveats, *own]))
+        return Finding(text, sentences([*shared, *forecast.caveats, *own]))
 
     thin = [
         warning
-        for program in (model.program for model in blend.members)
+        for program in (model.program for model in blend.fitted)
         for warning in program.soundness.dependence_warnings(
             program.name, program.outputs, Use.FUTURES
         )
     ]
-    quantile, shortfall = forecast.tail.loc[0.99, ["quantile", "expected_shortfall"]]
+    quantile, shortfall = _one_in_100(forecast), forecast.defaults.expected_shortfall[0.99]
     moved = _if_moved(f"1% mark{of_segment}", blend, _one_in_100)
     correlation_beside, tail_beside = _beside(blend)
     return [
         long_run(
             "long-run default probability",
-            f"The long-run default probability is {percent(forecast.long_run)} a year. At the "
-            f"last period's level of risk it is {percent(forecast.today)}.",
-            lambda found: found.long_run,
+            f"The long-run default probability is {percent(probability.long_run)} a year. At the "
+            f"last period's level of risk it is {percent(probability.today)}.",
+            lambda found: found.default_probability.long_run,
         ),
         long_run(
             "asset correlation",
@@ -195,28 +183,27 @@ def _figures(analysis: Analysis, blend: Blend, runner: Fitter) -> list[Finding]:
             lambda found: found.asset_correlation,
         ),
         Finding(
-            f"Among {forecast.obligors:,} obligors, expect {forecast.mean:,.0f} defaults in the "
-            f"next 12 months{under_scenarios(mixture.projection)}. There is a 1% chance of more "
-            f"than {quantile:,.0f}, and the worst 1% "
-            f"of outcomes average {shortfall:,.0f}.{tail_beside}",
+            f"Among {forecast.obligors:,} obligors, expect {forecast.defaults.mean:,.0f} defaults "
+            f"in the next 12 months{under_scenarios(forecast.scenarios)}. There is a 1% chance of "
+            f"more than {quantile:,.0f}, and the worst 1% of "
+            f"outcomes average {shortfall:,.0f}.{tail_beside}",
             sentences([*shared, *tested, *moved, *thin, *troubles(Serves.BACKTEST)]),
         ),
     ]
 
 
-def _one_in_100(forecast: Prediction) -> float:
-    return forecast.tail.loc[0.99, "quantile"]
+def _one_in_100(forecast: Projection | Member) -> float:
+    return forecast.defaults.quantiles[0.99]
 
 
 def _beside(blend: Blend) -> tuple[str, str]:
     """What the single models and the baseline say of the correlation, and of the tail."""
     correlation = tail = ""
-    members = blend.mixture.members.values()
+    members = blend.models.values()
     if len(members) > 1:
-        each = [_one_in_100(own.projection.mixture.prediction) for own in members]
+        each = [_one_in_100(own) for own in members]
         tail = f" Alone, the models put the 1% mark between {min(each):,.0f} and {max(each):,.0f}."
-    if blend.baseline:
-        usual = blend.baseline.alone.projection.mixture.prediction
+    if usual := blend.baseline:
         correlation = f" Taking the years as independent gives {percent(usual.asset_correlation)}."
         tail += (
             " Taking the years as independent, and so starting from an average year, puts the 1% "
@@ -225,7 +212,7 @@ def _beside(blend: Blend) -> tuple[str, str]:
     return correlation, tail
 
 
-def _if_moved(name: str, blend: Blend, figure: Callable[[Prediction], float]) -> list[str]:
+def _if_moved(name: str, blend: Blend, figure: Callable[[Projection], float]) -> list[str]:
     own, others = figure(blend.forecast), map(figure, blend.by_scale.values())
     if not any(max(own, other) > _MOVED * min(own, other) for other in others):
         return []

@@ -2,17 +2,15 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
 
-from creditstan.api.compare import gains_document
-from creditstan.api.report.findings import ONLY_IF_TRUE, Finding, percent, under_scenarios
+from creditstan.api.choice import Choice
+from creditstan.api.report.findings import ONLY_IF_TRUE, Finding
 from creditstan.api.report.forecasts import MONTHS
 from creditstan.api.report.plan import JointPlan
 from creditstan.arrays import Array
-from creditstan.data.scenario_files import Paths
 from creditstan.data.strength import strength_warnings
 from creditstan.diagnostics import Notice, Serves, sentences
 from creditstan.infer.fitter import Fitter
@@ -21,12 +19,13 @@ from creditstan.infer.reducers import Keep
 from creditstan.model.binding import Model
 from creditstan.predict import between_segments
 from creditstan.predict.coarse_graining import blocks_by_horizon
-from creditstan.predict.forecasting import last_obligors, stale_warnings
+from creditstan.predict.forecasting import ByLevel, last_obligors, stale_warnings
 from creditstan.predict.low_default import fitted_alone, low_default_table
 from creditstan.predict.projection import Projection
 from creditstan.present import forecast_figures, joint_figures
+from creditstan.present.text import percent, under_scenarios
 from creditstan.score.backtest import NO_BACKTEST, Backtest
-from creditstan.score.ranking import Ranking
+from creditstan.score.ranking import Ranking, Standing, gains_by_segment
 from creditstan.score.tested_forecast import forecast_with
 
 TABLES = (
@@ -43,6 +42,20 @@ TABLES = (
 )
 
 
+@dataclass(kw_only=True, repr=False)
+class Joint:
+    """All the segments together. `gains` are each one's over a fit to it alone."""
+
+    model: str
+    findings: list[Finding]
+    forecast: Projection
+    quantiles_if_independent: ByLevel
+    low_default: pd.DataFrame
+    comparison: Standing | None
+    gains: dict[str, pd.DataFrame]
+    scales: dict[int, between_segments.Between]
+
+
 @dataclass
 class JointFits:
     """`ranking` sets the joint models beside `baseline`'s separate fits, where it can be had."""
@@ -57,8 +70,9 @@ class JointFits:
     paths: Array
 
 
-def fit_jointly(posterior: Posterior, paths: Paths, plan: JointPlan) -> JointFits:
-    runner, model, periods = posterior.runner, posterior.model, plan.periods
+def fit_jointly(runner: Fitter, choice: Choice, plan: JointPlan) -> JointFits:
+    (model,), paths, periods = choice.members, choice.paths, plan.periods
+    posterior = Posterior(runner, model)
 
     def ranked() -> Ranking | None:
         jobs = {
@@ -74,15 +88,14 @@ def fit_jointly(posterior: Posterior, paths: Paths, plan: JointPlan) -> JointFit
     )
     if ranking:
         ranking.note_backtest(model.name, made.backtest)
-    found = made.projection, made.backtest, alone, posterior.summary(), fitted["pd"]
+    found = made.forecast, made.backtest, alone, posterior.summary(), fitted["pd"]
     return JointFits(model, ranking, plan.models[0].name, *found)
 
 
 class JointView:
     def __init__(self, fits: JointFits, runner: Fitter) -> None:
         self.fits, self.panel, projection = fits, fits.model.panel, fits.projection
-        self.total, self.apart = projection.mixture.prediction, projection.tail_if_independent()
-        self.segments = {name: p.mixture.prediction for name, p in projection.segments.items()}
+        self.total, self.apart = projection, projection.quantiles_if_independent()
         self.low_default = low_default_table(projection, fits.alone)
         self.between, notes = between_segments.correlations_by_horizon(
             fits.paths,
@@ -101,7 +114,7 @@ class JointView:
         )
 
     def _findings(self, runner: Fitter) -> list[Finding]:
-        fits, title, tail = self.fits, self.fits.model.title, self.total.tail["quantile"]
+        fits, title, tail = self.fits, self.fits.model.title, self.total.defaults.quantiles
         shared: list[Notice] = [
             *strength_warnings(self.panel),
             *runner.troubles(title, Serves.POSTERIOR, Serves.FORECAST),
@@ -110,12 +123,12 @@ class JointView:
         tested = fits.backtest.warnings if fits.backtest else [NO_BACKTEST]
         found = [
             Finding(
-                f"Under {fits.model.name}, expect {self.total.mean:,.0f} defaults among all "
-                f"{self.total.obligors:,} obligors in the next 12 months"
-                f"{under_scenarios(fits.projection)}. There is a 1% chance of "
+                f"Under {fits.model.name}, expect {self.total.defaults.mean:,.0f} defaults among "
+                f"all {self.total.obligors:,} obligors in the next 12 months"
+                f"{under_scenarios(self.total.scenarios)}. There is a 1% chance of "
                 f"more than {tail[0.99]:,.0f}, and a 0.1% chance of more than {tail[0.999]:,.0f}. "
                 "Were the segments independent, that last figure would be "
-                f"{self.apart['quantile'][0.999]:,.0f}.",
+                f"{self.apart[0.999]:,.0f}.",
                 sentences(
                     [
                         *[ONLY_IF_TRUE] * bool(fits.projection.scenarios),
@@ -128,9 +141,10 @@ class JointView:
             )
         ]
         for name, row in self.low_default.iterrows():
+            long_run = self.total.segments[str(name)].default_probability.long_run
             text = (
                 f"Segment {name} has only {row['defaults']:.0f} default(s). Its long-run default "
-                f"probability is {percent(self.segments[str(name)].long_run)} a year, and with 90% "
+                f"probability is {percent(long_run)} a year, and with 90% "
                 f"confidence below {100 * row['upper_bound']:.2g}%."
             )
             empty = "With no default at all, this figure rests on the prior of the segment's level."
@@ -159,14 +173,16 @@ class JointView:
                 "segment": name,
                 "defaults": counted[name],
                 "obligors": own.obligors,
-                "mean_defaults": own.mean,
+                "mean_defaults": own.defaults.mean,
             }
             | own.headlines()
-            for name, own in self.segments.items()
+            for name, own in self.total.segments.items()
         ]
         found = {
             "segments": pd.json_normalize(rows, sep="_").set_index("segment"),
-            "forecast": self.total.tail.assign(quantile_if_independent=self.apart["quantile"]),
+            "forecast": self.total.defaults.tail.assign(
+                quantile_if_independent=pd.Series(self.apart)
+            ),
             "low-default": self.low_default,
             "common-factor": fits.projection.factor.index,
             "parameters": fits.summary.drop(columns="divergences"),
@@ -190,15 +206,15 @@ class JointView:
             drawn["backtest"] = forecast_figures.past_forecasts(self.tables["backtest"])
         return drawn
 
-    def document(self) -> dict[str, Any]:
-        ranking = self.fits.ranking
-        return {
-            "model": self.fits.model.name,
-            "findings": [finding._asdict() for finding in self.findings],
-            "forecast": self.fits.projection.document(),
-            "quantiles_if_independent": self.apart["quantile"].to_dict(),
-            "low_default": self.low_default.to_dict("index"),
-            "comparison": ranking and ranking.document(),
-            "gains": gains_document(self.tables["gains"]) if "gains" in self.tables else {},
-            "scales": self.between,
-        }
+    def result(self) -> Joint:
+        ranking, gains = self.fits.ranking, self.tables.get("gains")
+        return Joint(
+            model=self.fits.model.name,
+            findings=self.findings,
+            forecast=self.total,
+            quantiles_if_independent=self.apart,
+            low_default=self.low_default,
+            comparison=ranking.standing if ranking else None,
+            gains={} if gains is None else gains_by_segment(gains),
+            scales=self.between,
+        )

@@ -1,28 +1,16 @@
 """The report as one self-contained HTML page. Jinja escapes everything that a user wrote."""
 
 import base64
-from collections.abc import Mapping
 from typing import Any
 
 import jinja2
-import pandas as pd
 from matplotlib.figure import Figure
 
-from creditstan.api.report.findings import percent
 from creditstan.data.names import unused_name
 from creditstan.files import printable
-from creditstan.infer.summary import Interval
+from creditstan.present import text, views
 from creditstan.present.fonts import add_fonts
 from creditstan.present.style import png, svg
-
-
-def _number(value: Any, form: str = ".3g") -> str:
-    missing = isinstance(value, jinja2.Undefined) or pd.isna(value)
-    return "\u2013" if missing else format(value, form).replace("-", "\u2212")
-
-
-def _ends(row: Mapping[str, float], prefix: str) -> Interval:
-    return Interval(*(row[prefix + end] for end in ("median", "low", "high")))
 
 
 def _embedded(figure: Figure) -> str:
@@ -39,10 +27,12 @@ def render(**context: Any) -> str:
         lstrip_blocks=True,
     )
     environment.filters |= {
-        "number": _number,
-        "percent": percent,
+        "number": text.number,
+        "percent": text.percent,
+        "with_interval": text.with_interval,
+        "ends": text.ends,
         "embedded": _embedded,
-        "ends": _ends,
         "apart_from": unused_name,
     }
+    environment.globals["views"] = views
     return printable(environment.get_template("report.html").render(context))

@@ -1,15 +1,34 @@
 """One segment's part of a report: what the page, the tables and the JSON are made from."""
 
-from typing import Any
+from dataclasses import dataclass
 
 from creditstan.api.report import sections
-from creditstan.api.report.analysis import Analysis
-from creditstan.api.report.findings import doubts_of_priors, findings
+from creditstan.api.report.analysis import Analysis, Stress
+from creditstan.api.report.findings import Finding, doubts_of_priors, findings
+from creditstan.api.report.forecasts import Blend
 from creditstan.data.overview import totals
 from creditstan.data.strength import strength_warnings
 from creditstan.diagnostics import Notice, Serves, sentences
+from creditstan.document import IfAny
 from creditstan.infer.fitter import Fitter
 from creditstan.model.priors import estimated_priors
+from creditstan.predict.projection import Projection
+from creditstan.score.ranking import Standing
+
+
+@dataclass(kw_only=True, repr=False)
+class Segment:
+    """The findings rest on `mixture`. `forecast` is that of `model` alone, which leads the
+    comparison.
+    """
+
+    findings: list[Finding]
+    identified: bool
+    model: str | None
+    comparison: Standing
+    forecast: Projection | None
+    mixture: Blend | None
+    covariates: IfAny[Stress | None] = None
 
 
 class Part:
@@ -19,11 +38,11 @@ class Part:
         self.tables = sections.tables(analysis)
         self.figures = sections.figures(analysis, self.tables)
         outcome, blend = analysis.outcome, analysis.blend
-        models = [*analysis.models.values(), *(blend.members if blend else [])]
+        models = [*analysis.models.values(), *(blend.fitted if blend else [])]
         self.priors = {model.name: model.task().priors for model in models}
         self.estimated = {m.name: estimated_priors(m.program, m.overrides) for m in models}
 
-        fitted = [*models, *([blend.baseline.model] if blend and blend.baseline else [])]
+        fitted = [*models, *([blend.baseline.fitted] if blend and blend.baseline else [])]
 
         def beside(*serving: Serves) -> list[Notice]:
             return [found for m in fitted for found in runner.troubles(m.title, *serving)]
@@ -32,7 +51,7 @@ class Part:
         scores = beside(Serves.LFO, Serves.LOO, Serves.WBIC)
         self.score_warnings = sentences([*analysis.ranking.warnings, *scores])
         self.sensitivity_warnings = sentences(beside(Serves.WIDER_LFO, Serves.SENSITIVITY))
-        tested = blend and blend.mixture.backtest
+        tested = blend and blend.backtest
         self.backtest_warnings = sentences(
             [*(tested.warnings if tested else []), *beside(Serves.BACKTEST)]
         )
@@ -40,7 +59,7 @@ class Part:
             [*beside(Serves.POSTERIOR, Serves.FORECAST), *doubts_of_priors(analysis)]
         )
         self.horizon_warnings = sentences(
-            [*outcome.horizon_warnings, *outcome.projection.caveats] if outcome else []
+            [*outcome.horizon_warnings, *outcome.forecast.caveats] if outcome else []
         )
         # The page shows the mixture's backtest, but the leading model's is among the tables.
         alone = outcome and outcome.backtest
@@ -60,31 +79,26 @@ class Part:
                 *self.term_warnings,
                 *self.backtest_warnings,
                 *self.leading_warnings,
-                *(outcome.projection.caveats if outcome else []),
+                *(outcome.forecast.caveats if outcome else []),
                 *(warning for finding in self.findings for warning in finding.warnings),
             ]
         )
 
-    def document(self) -> dict[str, Any]:
-        outcome, stress = self.analysis.outcome, self.analysis.stress
-        covariates = stress and {
-            "model": stress.model.name,
-            "effects": stress.effects.to_dict("index"),
-            "explained_share": stress.explained,
-            "forecast": stress.projection and stress.projection.document(),
-        }
-        return {
-            "findings": [finding._asdict() for finding in self.findings],
-            "identified": not self.analysis.unidentified,
-            "model": outcome and outcome.model.name,
-            "comparison": self.analysis.ranking.document(),
-            "forecast": outcome and outcome.projection.document(),
-            "mixture": self.analysis.blend and self.analysis.blend.document(),
-        } | ({"covariates": covariates} if covariates else {})
+    def result(self) -> Segment:
+        analysis, outcome = self.analysis, self.analysis.outcome
+        return Segment(
+            findings=self.findings,
+            identified=not analysis.unidentified,
+            model=outcome.model.name if outcome else None,
+            comparison=analysis.ranking.standing,
+            forecast=outcome.forecast if outcome else None,
+            mixture=analysis.blend,
+            covariates=analysis.stress,
+        )
 
-    def overview(self) -> dict[str, Any]:
+    def overview(self) -> dict[str, object]:
         outcome, identified = self.analysis.outcome, not self.analysis.unidentified
-        row: dict[str, Any] = {
+        row: dict[str, object] = {
             **self.totals,
             "identified": identified,
             "model": outcome and outcome.model.name,

@@ -1,25 +1,33 @@
 """Which models a report fits to what, checked before anything is sampled."""
 
-import os
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from creditstan.api.choice import Choice, can_forecast, choose, unchosen
-from creditstan.api.loading import Models, load_checked, load_programs
-from creditstan.api.report.forecasts import MONTHS, Cast
+from creditstan.api.loading import Models, listed_models, load_checked
+from creditstan.api.report.forecasts import MONTHS
 from creditstan.data.dated_columns import DatedColumns
 from creditstan.data.panel import Panel
 from creditstan.data.scenario_files import Paths
 from creditstan.data.totals import without_totals
 from creditstan.errors import InputError
-from creditstan.files import PathLike
 from creditstan.infer.refitting.leave_future_out import predicted_periods, separately
 from creditstan.model.binding import Model
-from creditstan.model.defaults import check_limits, default_models, model_list
+from creditstan.model.defaults import check_limits, default_models, model_list, usual_mixture
+from creditstan.model.program import load_program
 from creditstan.predict.projection import paths_for
+
+
+class Cast(NamedTuple):
+    """Each segment's forecast is chosen from those `to_mix`."""
+
+    to_compare: Sequence[Model]
+    to_mix: Sequence[Model]
+    baseline: Model
+    joint: Sequence[Model] = ()
 
 
 @dataclass
@@ -44,31 +52,26 @@ class JointPlan:
     periods: list[int] | None = None
 
 
-def with_defaults(panel: Panel, models: Models, has_portfolio: bool) -> list[PathLike]:
-    """Models for each segment alone, and for several a joint one, where those named lack them."""
-    programs = load_programs(models)
-    chosen: list[PathLike] = (
-        [models] if isinstance(models, str | os.PathLike) else [*(models or [])]
-    )
-    suited = default_models(panel.select(panel.segments[:1]), "report_annual")
-    if models is None or (programs and all(program.is_joint for program in programs)):
-        chosen = [*suited[: None if models is None else 1], *chosen]
-    wanted = panel.is_joint and (models is None or has_portfolio)
-    return chosen + default_models(panel)[-1:] * (wanted and not any(p.is_joint for p in programs))
-
-
 def load_for_report(
-    panel: Panel, models: Models, chosen: list[PathLike], options: Mapping[str, Any]
+    panel: Panel, models: Models, has_portfolio: bool, options: Mapping[str, Any]
 ) -> Cast:
-    """The usual mixture is there unless models of one segment are named."""
-    usual = all(program.is_joint for program in load_programs(models))
-    to_mix = model_list("mixture") * usual
-    loaded = load_checked(panel, [*chosen, *(n for n in to_mix if n not in chosen)], options)
-    by_name = {model.name: model for model in loaded}
+    """Bound to the first segment. Where those named lack a kind, the usual ones stand in."""
+    first, named = next(iter(panel.each().values())), listed_models(models)
+    if models is not None and not named:
+        raise InputError("no model was named")
+    joint = [model for model in named if load_program(model).is_joint]
+    single = [model for model in named if model not in joint]
+    compared = single or default_models(first, "report_annual")[: 1 if named else None]
+    if not joint and panel.is_joint and (has_portfolio or not named):
+        joint = [*usual_mixture(panel)]
+    mixed = single or usual_mixture(first)
+    wanted = [*compared, *joint, *(name for name in mixed if name not in compared)]
+    loaded = dict(zip(wanted, load_checked(first, wanted, options), strict=True))
     # It stands for the usual practice, so the user's priors leave it alone.
     plain = {name: value for name, value in options.items() if name not in ("priors", "constants")}
-    (baseline,) = load_checked(panel, model_list("baseline"), plain)
-    return Cast(loaded[: len(chosen)], [by_name[name] for name in to_mix], baseline)
+    (baseline,) = load_checked(first, model_list("baseline"), plain)
+    to_compare, to_mix, together = ([loaded[n] for n in own] for own in (compared, mixed, joint))
+    return Cast(to_compare, to_mix, baseline, together)
 
 
 def plan_segment(
@@ -78,8 +81,8 @@ def plan_segment(
     weights: Sequence[float] | None,
 ) -> SegmentPlan:
     on_it = partial(replace, panel=compared[0].panel, context=compared[0].context)
-    # Beside the usual mixture, a compared model is a candidate only if it brings covariates.
-    to_mix = [*map(on_it, loaded.to_mix), *(m for m in compared if m.needs or not loaded.to_mix)]
+    left_out = {model.name for model in loaded.to_compare} - {model.name for model in compared}
+    to_mix = [on_it(model) for model in loaded.to_mix if model.name not in left_out]
     paths, choice = {}, None
     for model in compared:
         if (scenarios or weights) and (model.needs or not any(m.needs for m in compared)):
@@ -94,7 +97,7 @@ def plan_segment(
 
 
 def bind_segments(
-    everything: list[Panel], templates: list[Model], lfo_from: str | int | None
+    everything: list[Panel], templates: Sequence[Model], lfo_from: str | int | None
 ) -> tuple[dict[str, list[Model]], list[str]]:
     """The models that each segment can take. What cannot be fitted is noted, unless it is all."""
     bound: dict[str, list[Model]] = {}
@@ -116,20 +119,18 @@ def bind_segments(
 
 def plan_joint_view(
     panel: Panel,
-    templates: Sequence[Model],
+    cast: Cast,
     lfo_from: str | int | None,
     scenarios: dict[str, DatedColumns],
     weights: Sequence[float] | None,
 ) -> JointPlan:
-    joint = [model for model in templates if model.program.is_joint]
-    if not joint or not panel.is_joint:
+    if not (joint := cast.joint) or not panel.is_joint:
         return JointPlan([f"Left out: {m.name} needs several segments." for m in joint])
     panel, notes = without_totals(panel)
     if not panel.is_joint:
         return JointPlan(notes)
-    baseline = next(model for model in templates if not model.program.is_joint)
     plain = unchosen(panel)
-    models = [replace(model, panel=plain) for model in (baseline, *joint)]
+    models = [replace(model, panel=plain) for model in (cast.to_compare[0], *joint)]
     plan = JointPlan(notes, models)
     try:
         for model in models[1:]:

@@ -55,33 +55,31 @@ def tables(analysis: Analysis) -> dict[str, pd.DataFrame]:
         found["data"] = found["data"].assign(
             **{f"pd_{k}": v for k, v in asdict(outcome.path).items()}
         )
-        found["horizons"] = flat_table(
-            {k: h.document() for k, h in outcome.horizons.items()}
-        ).reset_index()
-        found["forecast"] = outcome.forecast.tail.reset_index()
+        found["horizons"] = flat_table(outcome.horizons).reset_index()
+        found["forecast"] = outcome.forecast.defaults.tail.reset_index()
         found["forecast-sensitivity"] = pd.json_normalize(
             [{"scale": s, **f.headlines()} for s, f in outcome.by_scale.items()], sep="_"
         )
-        found |= _named(outcome.projection.tables(), outcome.model.name)
+        found |= _named(outcome.forecast.tables(), outcome.model.name)
     if stress := analysis.stress:
         found["effects"] = stress.effects.reset_index()
-    if blend and blend.mixture.projection.scenarios:
-        stressed = {n: t for n, t in blend.mixture.projection.tables().items() if "scenarios" in n}
-        found |= _named(stressed, blend.mixture.posterior.name)
+    if blend and blend.forecast.scenarios:
+        stressed = {n: t for n, t in blend.forecast.tables().items() if "scenarios" in n}
+        found |= _named(stressed, blend.name)
     if outcome and outcome.backtest:
         found["backtest"] = outcome.backtest.origins
-        found["backtest-checks"] = outcome.backtest.checks()
+        found["backtest-checks"] = outcome.backtest.checks
     return found | (_of_mixture(blend) if blend else {})
 
 
 def _of_mixture(blend: Blend) -> dict[str, pd.DataFrame]:
     found = {
-        "mixture": blend.table().reset_index(),
-        "mixture-forecast": blend.forecast.tail.reset_index(),
-        "mixture-term-structure": blend.mixture.projection.mixture.term.reset_index(),
+        "mixture": blend.with_baseline().reset_index(),
+        "mixture-forecast": blend.forecast.defaults.tail.reset_index(),
+        "mixture-term-structure": blend.forecast.term_structure.reset_index(),
     }
-    if tested := blend.mixture.backtest:
-        found |= {"mixture-backtest": tested.origins, "mixture-backtest-checks": tested.checks()}
+    if tested := blend.backtest:
+        found |= {"mixture-backtest": tested.origins, "mixture-backtest-checks": tested.checks}
     return found
 
 
@@ -101,15 +99,15 @@ def figures(analysis: Analysis, found: dict[str, pd.DataFrame]) -> dict[str, Fig
             "horizons": forecast_figures.correlation_by_horizon(found["horizons"]),
             "autocorrelation": diagnostic_figures.autocorrelations({"Autocorrelation": panel}),
             "spectrum": diagnostic_figures.spectra({"Power spectrum": panel}),
-            "factor": forecast_figures.systematic_factor(panel, outcome.projection.factor.index),
+            "factor": forecast_figures.systematic_factor(panel, outcome.forecast.factor.index),
         }
-    if mixed := analysis.blend and analysis.blend.mixture.projection:
+    if mixed := analysis.blend and analysis.blend.forecast:
         drawn["fan"] = forecast_figures.fans(mixed)
-        if len(mixed.mixture.term):
+        if len(mixed.term_structure):
             drawn["term"] = forecast_figures.term_structure(mixed)
-    if stressed := analysis.stress and analysis.stress.projection:
+    if stressed := analysis.stress and analysis.stress.forecast:
         drawn["scenario_fans"] = forecast_figures.fans(stressed)
-        if len(stressed.mixture.term):
+        if len(stressed.term_structure):
             drawn["scenario_terms"] = forecast_figures.term_structure(stressed)
     if outcome and outcome.prior:
         drawn["priors"] = prior_and_posterior(

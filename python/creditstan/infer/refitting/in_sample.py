@@ -23,6 +23,7 @@ from creditstan.infer.sizing import sizes_to_try
 from creditstan.model.binding import Model
 from creditstan.model.task import Task
 
+SCORES = ("log_lik", "log_lik_loo")  # the outputs that `Criteria` needs
 MAX_LOO_REFITS, _MAX_SMALL_REFITS = 3, 5
 
 

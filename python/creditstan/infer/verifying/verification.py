@@ -10,8 +10,8 @@ from functools import partial
 
 import numpy as np
 
+from creditstan.document import to_json
 from creditstan.errors import FitError, InputError
-from creditstan.files import to_json
 from creditstan.infer.engines.choice import get_engine
 from creditstan.infer.execution.pool import isolated
 from creditstan.infer.execution.progress import Progress

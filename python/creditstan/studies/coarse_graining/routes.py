@@ -13,8 +13,9 @@ from creditstan.data.panel import Panel
 from creditstan.infer.engines.draws import Draws
 from creditstan.infer.fitter import Fitter
 from creditstan.infer.pointwise import Score
+from creditstan.infer.posterior import Posterior
 from creditstan.infer.reducers import Hyperparameters, Keep, Together
-from creditstan.infer.refitting.in_sample import Criteria
+from creditstan.infer.refitting.in_sample import SCORES, Criteria
 from creditstan.infer.summary import interval
 from creditstan.model.binding import Model
 from creditstan.model.contract import LONG_RUN_OUTPUTS
@@ -80,18 +81,20 @@ def fit_routes(
 
     def fine(model: Model) -> Fitted:
         paths = Keep(("y", "pd", *LONG_RUN_OUTPUTS), PATHS)
-        return runner.run(model.task(), Together((*_summaries(period), paths)))
+        return Posterior(runner, model, once=True).ask(
+            Together((*_summaries(period), paths)), *SCORES
+        )
 
     def direct(protocol: str, months: int, model: Model) -> Fitted:
         coarse = replace(model.with_draws_times(0.5), panel=blocks[months])
         purpose = f"direct at {months} months, {protocol} protocol"
         if protocol == "paper":
             # The paper puts one prior on every scale's own phi, as if each period were a month.
-            task = replace(coarse, overrides={**model.overrides, "phi": _PAPER_PHI}).task(purpose)
-            task = replace(task, data={**task.data, "period_months": 1})
-        else:
-            task = coarse.task(purpose)
-        return runner.run(task, Together(_summaries(months)))
+            as_months = replace(blocks[months], period_months=1)
+            overrides = {**model.overrides, "phi": _PAPER_PHI}
+            coarse = replace(coarse, panel=as_months, overrides=overrides)
+        posterior = Posterior(runner, coarse, purpose=purpose, once=True)
+        return posterior.ask(Together(_summaries(months)), *SCORES)
 
     jobs: dict = {model.name: partial(fine, model) for model in models}
     keys = [

@@ -9,14 +9,14 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from creditstan.api.loading import bind, load_checked
-from creditstan.api.provenance import provenance
 from creditstan.data.panel import Panel
 from creditstan.data.periods import label
 from creditstan.data.reader import Table, read_counts
 from creditstan.data.strength import strength_warnings
-from creditstan.diagnostics import Notice
+from creditstan.diagnostics import Notice, sentences
 from creditstan.errors import FitError, InputError
 from creditstan.infer.fitter import Fitter
+from creditstan.infer.provenance import provenance
 from creditstan.infer.reducers import Hyperparameters
 from creditstan.model.binding import MIN_PERIODS, Model
 from creditstan.model.defaults import model_list
@@ -124,8 +124,14 @@ def study_coarse_graining(
         warnings += ahead.warnings
     elif not paper_only:
         warnings.append("The series is too short for the year-ahead test, which needs four years.")
-    record = provenance(models[0]) | {"failed": sorted(runner.failures)}
-    return Study(findings, tables, figures, warnings, record)
+    return Study(
+        findings=findings,
+        tables=tables,
+        figures=figures,
+        warnings=sentences(warnings),
+        provenance=provenance(models[0]),
+        failed=sorted(runner.failures),
+    )
 
 
 def _annual_benchmarks(

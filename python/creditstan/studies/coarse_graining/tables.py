@@ -9,7 +9,7 @@ import pandas as pd
 from creditstan.arrays import Array
 from creditstan.data.panel import Panel
 from creditstan.infer.summary import interval, summarise
-from creditstan.predict.coarse_graining import flat_table, horizon_summary, monthly_rates
+from creditstan.predict.coarse_graining import horizon_summary, monthly_rates
 from creditstan.predict.stationary import stationary_draws
 from creditstan.score.block_prediction import aligned_blocks
 from creditstan.studies.coarse_graining.checks import PathChecks
@@ -52,14 +52,14 @@ def posterior_table(draws: Mapping[str, Array]) -> pd.DataFrame:
 def path_table(routes: Routes, checks: Mapping[int, PathChecks]) -> pd.DataFrame:
     series, pd_draws = routes.models[BASELINE].panel, routes.fine[BASELINE]["pd"]
     rows = {
-        months: horizon_summary(pd_draws, series, blocks).document()
+        months: asdict(horizon_summary(pd_draws, series, blocks))
         | {"predictive_variance": asdict(checks[months].predictive_variance)}
         | checks[months].shape()
         | checks[months].lags_outside()
         | {name: asdict(share) for name, share in checks[months].shares.items()}
         for months, blocks in routes.blocks.items()
     }
-    table = flat_table(rows).reset_index()
+    table = pd.json_normalize([{"months": k, **row} for k, row in rows.items()], sep="_")
     first = table.iloc[0]
     independent = first["empirical_variance"] * first["months"] / table["months"]
     table.insert(3, "independent_variance", independent)

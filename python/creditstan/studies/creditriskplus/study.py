@@ -10,6 +10,7 @@ from creditstan import __version__
 from creditstan.errors import InputError
 from creditstan.infer.execution.pool import usable_cores
 from creditstan.infer.execution.progress import Progress
+from creditstan.infer.provenance import Provenance
 from creditstan.options import command
 from creditstan.studies.creditriskplus import italian_case, precision_figures
 from creditstan.studies.creditriskplus.experiments import AS_PRINTED, YEARS, Setting, precision_rows
@@ -75,8 +76,14 @@ def study_creditriskplus(
         "fig5-autocorrelated": precision_figures.gain(precision.query("rho > 0")),
         "fig5-as-printed": precision_figures.gain(printed),
     }
-    record = {"replications": replications, "seed": seed, "versions": {"creditstan": __version__}}
-    return Study(_findings(tables, error) + _contradictions(tables), tables, figures, [], record)
+    return Study(
+        findings=_findings(tables, error) + _contradictions(tables),
+        tables=tables,
+        figures=figures,
+        warnings=[],
+        provenance=Provenance(seed=seed, versions={"creditstan": __version__}),
+        replications=replications,
+    )
 
 
 def _bernoulli_table() -> pd.DataFrame:

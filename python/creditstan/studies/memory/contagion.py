@@ -10,9 +10,9 @@ import pandas as pd
 from creditstan.api.loading import load_checked
 from creditstan.data.panel import Panel
 from creditstan.infer.fitter import Fitter
+from creditstan.infer.posterior import Posterior
 from creditstan.infer.refitting.leave_future_out import (
     FutureScores,
-    leave_future_out,
     predicted_periods,
 )
 from creditstan.model.binding import Model
@@ -40,7 +40,8 @@ def score_rivals(
     runner: Fitter, rivals: Mapping[tuple[str, str], Model], exact: bool
 ) -> dict[tuple[str, str], FutureScores]:
     def score(model: Model) -> FutureScores:
-        return leave_future_out(runner, model, predicted_periods(model.panel, None), exact=exact)
+        periods = predicted_periods(model.panel, None)
+        return Posterior(runner, model).ahead_scores(periods, exact=exact)
 
     return runner.gather_survivors(
         {key: partial(score, model) for key, model in rivals.items() if runner.within_limits(model)}

@@ -13,12 +13,12 @@ from creditstan.diagnostics import Diagnostic, Notice
 from creditstan.infer.fitter import Fitter
 from creditstan.infer.mode import Mode
 from creditstan.infer.pointwise import Score
+from creditstan.infer.posterior import Posterior
 from creditstan.infer.reducers import Hyperparameters, Together
 from creditstan.infer.refitting.evidence import Evidence, LogNormaliser, evidence, prior_fit
-from creditstan.infer.refitting.in_sample import Criteria, over_periods, wbic
+from creditstan.infer.refitting.in_sample import SCORES, Criteria, over_periods, wbic
 from creditstan.infer.refitting.leave_future_out import (
     FutureScores,
-    leave_future_out,
     predicted_periods,
 )
 from creditstan.model.binding import Model
@@ -70,11 +70,11 @@ def fit_kernel(
         memory = {name: printed_way[name] for name in ("theta", "gamma")}
         model = replace(model, overrides={**memory, **model.overrides})
         model, warnings = model.with_priors_from(model.panel)
-    swept = leave_future_out(runner, model, paper_origins(model.panel), scales, exact)
+    swept = Posterior(runner, model).ahead_scores(paper_origins(model.panel), scales, exact)
     scale, names = best_scale(swept), tuple(model.program.priors)
     everything = Together((Criteria(), LogNormaliser(), Mode(), Hyperparameters()))
     whole, prior, tempered = runner.together(
-        partial(runner.run, model.task(scale=scale), everything),
+        partial(Posterior(runner, model, scale, once=True).ask, everything, *SCORES),
         partial(prior_fit, runner, model, scale, Hyperparameters()),
         partial(wbic, runner, model, scale),
     )

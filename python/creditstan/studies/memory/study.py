@@ -3,15 +3,17 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, Unpack
+from typing import Unpack
 
 import pandas as pd
+from matplotlib.figure import Figure
 
 from creditstan.api.loading import bind
-from creditstan.api.provenance import study_provenance
 from creditstan.api.sweep import PAPER_SCALES, checked_scales
+from creditstan.diagnostics import sentences
 from creditstan.errors import InputError
 from creditstan.infer.fitter import Fitter
+from creditstan.infer.provenance import provenance
 from creditstan.options import StudyOptions, command
 from creditstan.present import diagnostic_figures
 from creditstan.studies.collection import Tables, ranked_by_series, read_collection
@@ -105,13 +107,18 @@ def study_memory(
         tables["contagion"] = ranked_by_series(counted, scored)
         findings.append(contagion.finding(tables["contagion"]))
     tables["kesten"], theory_figures = _theory(templates[0].settings.seed)
-    record = study_provenance(templates[0], named)
-    record["models"] = [*dict.fromkeys(model.name for model in (*templates, *rivals.values()))]
-    record["failed"] = [model.title for key, model in models.items() if key not in fits]
-    return Study(findings, tables, figures | theory_figures, warnings, record)
+    return Study(
+        findings=findings,
+        tables=tables,
+        figures=figures | theory_figures,
+        warnings=sentences(warnings),
+        provenance=provenance(templates[0], named),
+        models=[*dict.fromkeys(model.name for model in (*templates, *rivals.values()))],
+        failed=[model.title for key, model in models.items() if key not in fits],
+    )
 
 
-def _theory(seed: int) -> tuple[pd.DataFrame, dict[str, Any]]:
+def _theory(seed: int) -> tuple[pd.DataFrame, dict[str, Figure]]:
     samples = {case: simulate_kesten(*case, 200_000, seed) for case in _KESTEN_CASES}
     table = pd.DataFrame(
         [

@@ -3,24 +3,25 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
 from creditstan.api.loading import bind
-from creditstan.api.provenance import described, provenance
 from creditstan.arrays import Array
 from creditstan.data.panel import Panel
-from creditstan.diagnostics import Notice
+from creditstan.diagnostics import Notice, sentences
 from creditstan.infer.alternative import alternative, moved
 from creditstan.infer.fitter import Fitter
 from creditstan.infer.mode import Mode
+from creditstan.infer.posterior import Posterior
+from creditstan.infer.provenance import Provenance, Series, provenance
 from creditstan.infer.reducers import Hyperparameters, Together
-from creditstan.infer.refitting.leave_future_out import leave_future_out, predicted_periods
+from creditstan.infer.refitting.leave_future_out import predicted_periods
 from creditstan.infer.summary import summarise
-from creditstan.model.binding import MIN_PERIODS
+from creditstan.model.binding import MIN_PERIODS, Model
 from creditstan.model.task import Settings
 from creditstan.options import StudyOptions, command, subset
 from creditstan.present import diagnostic_figures
@@ -59,17 +60,28 @@ def study_urn(
     """
     named, warnings = read_collection(data, also_from, options)
     seed = Settings(**subset(options, Settings)).seed
-    record = {"seed": seed, "data": {name: described(s) for name, s in named.items()}}
+    origin = Provenance(seed=seed, data={name: Series.of(own) for name, own in named.items()})
     spectra, finding, diagnostics = _diagnostics(named)
     if diagnostics_only:
-        return Study([finding], {"spectra": spectra}, diagnostics, warnings, record)
+        return Study(
+            findings=[finding],
+            tables={"spectra": spectra},
+            figures=diagnostics,
+            warnings=sentences(warnings),
+            provenance=origin,
+        )
     counted = {k: s for k, s in named.items() if s.has_counts and s.informative.sum() > MIN_PERIODS}
     if len(counted) < len(named):
         warnings.append(
             f"{len(named) - len(counted)} series hold only rates or too few periods, so they get "
             "the diagnostics and no fit."
         )
-    tables, findings, fitted = _fit_all(counted, options, warnings) if counted else ({}, [], {})
+    tables, findings, failed = dict[str, pd.DataFrame](), [], None
+    if counted:
+        templates = bind(next(iter(counted.values())), [*_URNS, *_RIVALS], options)
+        tables, failed = _fit_all(counted, templates, options, warnings)
+        findings = _findings(tables["answers"], tables["comparison"])
+        origin = provenance(templates[0], named)
     tables |= {"spectra": spectra, "table1-scaling": _scaling_table()}
     figures = {
         "fig1-exponential": urn_figures.decay("r", (0.8, 0.9, 0.99), seed),
@@ -79,7 +91,14 @@ def study_urn(
         **diagnostics,
         "eq16-self-consistency": urn_figures.self_consistency(),
     }
-    return Study([*findings, finding], tables, figures, warnings, fitted | record)
+    return Study(
+        findings=[*findings, finding],
+        tables=tables,
+        figures=figures,
+        warnings=sentences(warnings),
+        provenance=origin,
+        failed=failed,
+    )
 
 
 def _diagnostics(named: Mapping[str, Panel]) -> tuple[pd.DataFrame, str, dict[str, Figure]]:
@@ -101,9 +120,12 @@ def _diagnostics(named: Mapping[str, Panel]) -> tuple[pd.DataFrame, str, dict[st
 
 
 def _fit_all(
-    named: Mapping[str, Panel], options: Mapping[str, Any], warnings: list[Notice]
-) -> tuple[dict[str, pd.DataFrame], list[str], dict[str, Any]]:
-    templates = bind(next(iter(named.values())), [*_URNS, *_RIVALS], options)
+    named: Mapping[str, Panel],
+    templates: list[Model],
+    options: StudyOptions,
+    warnings: list[Notice],
+) -> tuple[dict[str, pd.DataFrame], list[str]]:
+    """The tables, and the fits that failed."""
     models = {
         (name, model.name): replace(model, panel=series, context=name)
         for name, series in named.items()
@@ -111,15 +133,16 @@ def _fit_all(
     }
     estimate = Together((Mode(), Hyperparameters()))
     with Fitter(f"Urn study on {templates[0].settings.engine}", options) as runner:
+        of = partial(Posterior, runner, once=True)
         fits = {
-            k: partial(runner.run, m.task(), estimate) for k, m in models.items() if m.name in _URNS
+            k: partial(of(m).ask, estimate, "log_lik") for k, m in models.items() if m.name in _URNS
         }
         scores = {
-            key: partial(leave_future_out, runner, model, predicted_periods(model.panel, None))
+            key: partial(of(model).ahead_scores, predicted_periods(model.panel, None))
             for key, model in models.items()
         }
         alternatives = {
-            name: partial(runner.run, other[0].task("logit-flat"), Hyperparameters())
+            name: partial(of(other[0], purpose="logit-flat").ask, Hyperparameters())
             for (name, _), model in models.items()
             if model.name == "urn_power" and (other := alternative(model))
         }
@@ -139,8 +162,7 @@ def _fit_all(
             "end of its interval moves over twofold under logit-flat priors; quote the profile "
             "interval beside it."
         )
-    record = provenance(templates[0]) | {"failed": sorted(runner.failures)}
-    return tables, _findings(tables["answers"], tables["comparison"]), record
+    return tables, sorted(runner.failures)
 
 
 def _modes(fitted: Mapping[tuple[str, str], dict[str, Array]]) -> pd.DataFrame:
@@ -163,7 +185,7 @@ def _variances(
         stated = {key: mode[key] for key in ("theta", "rho_d", "r", "gamma") if key in mode}
         if not all(0 < stated[key] < 1 for key in ("theta", "rho_d")):
             continue
-        row: dict[str, Any] = {"series": name, "model": model}
+        row: dict[str, object] = {"series": name, "model": model}
         for prefix, paper in (("", False), ("paper_", True)):
             covariance = urn_count_covariance(n, **stated, paper=paper)
             row[f"{prefix}variance_of_total"] = covariance.sum()

@@ -1,9 +1,9 @@
 """CreditRisk+ parameters for one horizon, from default rates at a shorter or equal period."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Unpack
+from typing import Annotated, Unpack
 
 import numpy as np
 import pandas as pd
@@ -30,33 +30,53 @@ _LEVEL = 0.05
 _SCALE_CONVENTION = "the smallest common sd that keeps every loading non-negative"
 
 
-@dataclass(repr=False, eq=False)
+def _by_segment(table: pd.DataFrame) -> object:
+    by_segment = table.set_index("months").groupby("segment", sort=False)
+    return {name: rows.drop(columns="segment") for name, rows in by_segment}
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
 class Calibration(Result):
-    """`table` has a row a segment: its intensity, its entry of A, and its loadings."""
+    """`table` has a row a segment: its intensity, its entry of A, and its loadings.
+
+    The arrays are in the order of `segments`. A loading's first column is that on no factor.
+    """
 
     _stem = "calibration"
-    table: pd.DataFrame
-    warnings: list[str]
-    _correlations: pd.DataFrame
-    _record: dict[str, Any]
-
-    def _document(self) -> dict[str, Any]:
-        by_segment = self._correlations.groupby("segment", sort=False)
-        correlations = {
-            name: rows.drop(columns="segment").set_index("months").to_dict("index")
-            for name, rows in by_segment
-        }
-        return {**self._record, "correlations": correlations}
+    format_version: int = FORMAT_VERSION
+    versions: dict[str, str]
+    seed: int
+    months: int
+    period_months: int
+    first: str
+    last: str
+    estimator: str
+    autocorrelation_terms: bool
+    noise_corrected: bool
+    segments: list[str]
+    intensity: Array
+    A: Array
+    A_unrepaired: Array
+    A_se_gaussian: Array
+    A_se_simulated: Array
+    repaired: bool
+    lag_1_autocorrelation: Array
+    ljung_box_p: Array
+    autocorrelated: Array
+    eigenvalues: Array
+    loadings: Array
+    factor_variances: Array
+    factor_scale: str
+    reconstruction_error: float
+    correlations: Annotated[pd.DataFrame, _by_segment]
 
     def _tables(self) -> dict[str, pd.DataFrame]:
-        names = self._record["segments"]
-        pairs = pd.MultiIndex.from_product([names, names], names=["segment", "with"])
+        pairs = pd.MultiIndex.from_product([self.segments] * 2, names=["segment", "with"])
         keys = ("A", "A_unrepaired", "A_se_gaussian", "A_se_simulated")
-        matrix = pd.DataFrame({key: np.ravel(self._record[key]) for key in keys}, pairs)
         return {
             "calibration": self.table,
-            "calibration-A": matrix,
-            "calibration-correlations": self._correlations,
+            "calibration-A": pd.DataFrame({k: np.ravel(getattr(self, k)) for k in keys}, pairs),
+            "calibration-correlations": self.correlations,
         }
 
 
@@ -117,44 +137,44 @@ def creditriskplus_calibrate(
         )
     lag_1, p_values = estimators.serial_dependence(panel.segment_rates, m)
     rho = float(np.clip(lag_1.mean(), 0, 0.99)) * (p_values.min() < _LEVEL / size)
-    record: dict[str, Any] = {
-        "format_version": FORMAT_VERSION,
-        "versions": {"creditstan": __version__},
-        "seed": seed,
-        "months": months,
-        "period_months": panel.period_months,
-        "first": panel.span[0],
-        "last": panel.span[1],
-        "estimator": estimator,
-        "autocorrelation_terms": autocorrelation,
-        "noise_corrected": obligors is not None,
-        "segments": list(panel.segments),
-        "intensity": intensity,
-        "A": a,
-        "A_unrepaired": unrepaired,
-        "A_se_gaussian": estimators.gaussian_standard_errors(
+    found = Calibration(
+        table=pd.DataFrame(),
+        warnings=warnings,
+        versions={"creditstan": __version__},
+        seed=seed,
+        months=months,
+        period_months=panel.period_months,
+        first=panel.span[0],
+        last=panel.span[1],
+        estimator=estimator,
+        autocorrelation_terms=autocorrelation,
+        noise_corrected=obligors is not None,
+        segments=list(panel.segments),
+        intensity=intensity,
+        A=a,
+        A_unrepaired=unrepaired,
+        A_se_gaussian=estimators.gaussian_standard_errors(
             clean + noise, panel.informative.sum(), m, autocorrelation
         ),
-        "A_se_simulated": _simulated_errors(
+        A_se_simulated=_simulated_errors(
             panel, partial(estimate, m=m), truth, intensity, m, rho, seed
         ),
-        "repaired": a is not unrepaired,
-        "lag_1_autocorrelation": lag_1,
-        "ljung_box_p": p_values,
-        "autocorrelated": p_values < _LEVEL,
-        "eigenvalues": factorisation.eigenvalues(a),
-        "loadings": model.loadings,
-        "factor_variances": model.variances,
-        "factor_scale": _SCALE_CONVENTION if factor_sd is None else "as given by --factor-sd",
-        "reconstruction_error": factorisation.relative_error(model.a, a),
-    }
-    warnings += _warnings(record, m)
+        repaired=a is not unrepaired,
+        lag_1_autocorrelation=lag_1,
+        ljung_box_p=p_values,
+        autocorrelated=p_values < _LEVEL,
+        eigenvalues=factorisation.eigenvalues(a),
+        loadings=model.loadings,
+        factor_variances=model.variances,
+        factor_scale=_SCALE_CONVENTION if factor_sd is None else "as given by --factor-sd",
+        reconstruction_error=factorisation.relative_error(model.a, a),
+        correlations=_correlations(panel, estimate, intensity, months),
+    )
+    warnings += _warnings(found, m)
     too_few = root.shape[1] < size and factorisation.misstated(model.a, a).any()
     remedy = "raise --factors" if too_few else "check them by calibrating each with --segments"
     warnings += factorisation.variance_warnings(panel.segments, model.a, unrepaired, remedy)
-    return Calibration(
-        _segment_table(record), warnings, _correlations(panel, estimate, intensity, months), record
-    )
+    return replace(found, table=_segment_table(found), warnings=warnings)
 
 
 def _simulated_errors(
@@ -182,35 +202,37 @@ def _simulated_errors(
     return np.ma.masked_invalid(found).std(axis=0, ddof=1).filled(np.nan)
 
 
-def _segment_table(record: dict[str, Any]) -> pd.DataFrame:
-    columns = {"intensity": record["intensity"]}
-    columns |= {key: np.diag(record[key]) for key in ("A", "A_se_gaussian", "A_se_simulated")}
-    columns |= {key: record[key] for key in ("lag_1_autocorrelation", "ljung_box_p")}
-    columns |= {f"loading_{k}": column for k, column in enumerate(record["loadings"].T)}
-    return pd.DataFrame(columns, pd.Index(record["segments"], name="segment"))
+def _segment_table(found: Calibration) -> pd.DataFrame:
+    columns = {"intensity": found.intensity}
+    columns |= {
+        key: np.diag(getattr(found, key)) for key in ("A", "A_se_gaussian", "A_se_simulated")
+    }
+    columns |= {key: getattr(found, key) for key in ("lag_1_autocorrelation", "ljung_box_p")}
+    columns |= {f"loading_{k}": column for k, column in enumerate(found.loadings.T)}
+    return pd.DataFrame(columns, pd.Index(found.segments, name="segment"))
 
 
-def _warnings(record: dict[str, Any], m: int) -> list[str]:
+def _warnings(found: Calibration, m: int) -> list[str]:
     warnings = []
-    if record["repaired"]:
-        change = factorisation.relative_error(record["A"], record["A_unrepaired"])
+    if found.repaired:
+        change = factorisation.relative_error(found.A, found.A_unrepaired)
         warnings.append(
             "The estimated covariance matrix was not a valid one, and is repaired to the nearest "
             f"that is: a change of {change:.1%}."
         )
-    if count := record["autocorrelated"].sum():
+    if count := found.autocorrelated.sum():
         consequence = "with few independent horizons, A tends to come out too low"
-        if not record["autocorrelation_terms"] and m > 1:
+        if not found.autocorrelation_terms and m > 1:
             consequence = "without the autocorrelation terms, A comes out far too low"
         warnings.append(
-            f"{count} of {len(record['segments'])} series are autocorrelated; {consequence}."
+            f"{count} of {len(found.segments)} series are autocorrelated; {consequence}."
         )
-    flat = np.array(record["segments"])[np.diag(record["A_unrepaired"]) <= 0]
+    flat = np.array(found.segments)[np.diag(found.A_unrepaired) <= 0]
     if len(flat):
         warnings.append(f"No variation beyond sampling noise shows in {', '.join(flat)}.")
-    if record["reconstruction_error"] > _POOR_FIT:
+    if found.reconstruction_error > _POOR_FIT:
         warnings.append(
-            f"The factors miss A by {record['reconstruction_error']:.0%}; raise --factors. "
+            f"The factors miss A by {found.reconstruction_error:.0%}; raise --factors. "
             "CreditRisk+ cannot express a negative covariance."
         )
     return warnings

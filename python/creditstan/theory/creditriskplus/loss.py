@@ -10,6 +10,7 @@ import pandas as pd
 from creditstan.data.names import unused_name
 from creditstan.data.portfolio.holdings import WITH_PD, Portfolio, read_portfolio
 from creditstan.data.reader import Table
+from creditstan.document import Aside
 from creditstan.errors import InputError
 from creditstan.options import ReadOptions, command
 from creditstan.result import Result
@@ -27,20 +28,33 @@ _LARGE_PD = 0.1
 _OWN_RISK = "(no segment)"
 
 
-@dataclass(repr=False, eq=False)
-class Loss(Result):
-    """`table` has a row a level, `contributions` a row a segment, `distribution` a row a loss."""
+@dataclass(kw_only=True, repr=False, eq=False)
+class Risk:
+    """The figures of the tail are by their level, such as 0.99."""
+
+    expected_loss: float
+    value_at_risk: dict[float, float]
+    expected_shortfall: dict[float, float]
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class Loss(Result, Risk):
+    """`table` has a row a level, `contributions` a row a segment, `distribution` a row a loss.
+
+    `unit` is the step of the losses' lattice, and the next three say what the lattice costs.
+    """
 
     _stem = "loss"
-    table: pd.DataFrame
+    months: int | None
+    obligors: float
+    sd: float
+    unit: float | None = None
+    discretisation_error: dict[float, float]
+    added_variance: float = 0.0
+    truncated_mass: float = 0.0
+    decisions: list[str]
     contributions: pd.DataFrame
-    distribution: pd.DataFrame
-    warnings: list[str]
-    _record: dict[str, Any]
-
-    def _document(self) -> dict[str, Any]:
-        by_level = self.table.rename(index=str).to_dict()
-        return {**self._record, **by_level, "contributions": self.contributions.to_dict("index")}
+    distribution: Aside[pd.DataFrame]
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         step = len(self.distribution) // _STORED_POINTS + 1
@@ -50,6 +64,11 @@ class Loss(Result):
             "loss-contributions": self.contributions,
             "loss-distribution": thinned,
         }
+
+
+def by_level(table: pd.DataFrame) -> Mapping[str, Any]:
+    """Its columns as the fields of a result."""
+    return {str(name): column.to_dict() for name, column in table.items()}
 
 
 def checked_levels(levels: Sequence[float]) -> list[float]:
@@ -132,16 +151,6 @@ def creditriskplus_loss(
     pmf = found.pmf.clip(0)
     distribution = pd.DataFrame({"loss": unit * np.arange(len(pmf)), "probability": pmf})
     distribution["cumulative"] = np.cumsum(found.pmf).clip(0, 1)
-    record = {
-        "months": months,
-        "obligors": read.obligors,
-        "expected_loss": columns["expected_loss"].sum(),
-        "sd": np.sqrt(book.variance),
-        "unit": unit,
-        "added_variance": 0.0 if exact else unit**2 * lattice.variance - book.variance,
-        "truncated_mass": TAIL_MASS,
-        "decisions": read.decisions,
-    }
     warnings += read.warnings
     if (large := (probability > _LARGE_PD) & (probability <= 1)).any():
         warnings.append(
@@ -150,5 +159,18 @@ def creditriskplus_loss(
             "overstates their tail"
             + ("." if pooled else "; if the column is in percent, pass --rate-unit percent.")
         )
-    contributions = pd.DataFrame(columns, pd.Index(segments, name="segment"))
-    return Loss(table, contributions, distribution, warnings, record)
+    return Loss(
+        table=table,
+        warnings=warnings,
+        **by_level(table),
+        months=months,
+        obligors=read.obligors,
+        expected_loss=columns["expected_loss"].sum(),
+        sd=np.sqrt(book.variance),
+        unit=unit,
+        added_variance=0.0 if exact else unit**2 * lattice.variance - book.variance,
+        truncated_mass=TAIL_MASS,
+        decisions=read.decisions,
+        contributions=pd.DataFrame(columns, pd.Index(segments, name="segment")),
+        distribution=distribution,
+    )

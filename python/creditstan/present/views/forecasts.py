@@ -1,0 +1,228 @@
+"""The view of a forecast, and the parts that a report shares with it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from creditstan.data.names import unused_name
+from creditstan.predict.forecasting import ByLevel, Defaults
+from creditstan.predict.projection import Case, Outlook
+from creditstan.present.text import (
+    Note,
+    Table,
+    View,
+    ends,
+    heading,
+    level,
+    number,
+    percent,
+    rows_of,
+    table,
+    under_scenarios,
+    with_error,
+)
+from creditstan.score.backtest import Backtest
+
+if TYPE_CHECKING:
+    from creditstan.api.forecast import Forecast
+
+
+def forecast(result: Forecast) -> View:
+    yield heading(f"Forecast by {result.model}", result.provenance)
+    first, last = result.first, result.last
+    span = f"in {first}" if first == last else f"from {first} to {last}"
+    yield (
+        f"Among {result.obligors:,} obligors, expect {result.defaults.mean:,.1f} defaults "
+        f"{span}{under_scenarios(result.scenarios)}."
+    )
+    yield from tail(result.defaults, result.quantiles_if_independent)
+    if result.weights:
+        yield from members(result._extra["models"], result.weights_origins or 0)
+    yield from scenarios(result)
+    figures = {
+        "Default probability at today's risk": result.default_probability.today,
+        "Default probability in the long run": result.default_probability.long_run,
+        "Asset correlation": result.asset_correlation,
+        "Basel's corporate formula, for one year": result.basel_correlation,
+    }
+    yield table(
+        {f"Over {result.months} months": name, "Median (95% interval)": percent(own, 3)}
+        for name, own in figures.items()
+        if not pd.isna(own.median)
+    )
+    yield segments(result.segments)
+    if result.low_default is not None:
+        yield from low_default(result.low_default)
+    if result.jeffreys is not None:
+        yield from jeffreys(result.jeffreys)
+    yield from term_structure(result.term_structure)
+    if result.backtest:
+        yield from backtest(result.backtest)
+    if result.note:
+        yield result.note
+
+
+def tail(defaults: Defaults, if_independent: ByLevel | None = None) -> View:
+    apart = "Defaults, were the segments independent"
+    yield table(
+        {
+            "Level": level(p),
+            "Defaults": with_error(row["quantile"], row["quantile_mcse"], ",.0f", ",.1f"),
+            "Expected shortfall": with_error(
+                row["expected_shortfall"], row["expected_shortfall_mcse"], ",.1f", ",.1f"
+            ),
+        }
+        | ({apart: number(if_independent[p], ",.0f")} if if_independent else {})
+        for p, row in rows_of(defaults.tail)
+    )
+    yield Note(
+        "The uncertainty of the parameters and of the path is included. Each error is the Monte "
+        "Carlo error."
+    )
+
+
+def members(mixed: pd.DataFrame, origins: int = 0) -> View:
+    """`mixed` is a tested forecast's table."""
+    yield table(
+        {
+            "Model": name,
+            "Weight": number(row["weight"], ".0%"),
+            "Long-run default probability": percent(ends(row, "long_run_pd_")),
+            "Asset correlation": percent(ends(row, "asset_correlation_")),
+            "Mean defaults": number(row["defaults_mean"], ",.1f"),
+            "99%": number(row["defaults_q99"], ",.0f"),
+            "Past score": number(row.get("log_score"), ".1f"),
+            "Past misses": number(row.get("above_q99"), ".0f"),
+        }
+        for name, row in rows_of(mixed)
+    )
+    yield Note(
+        "The last two columns are from the backtest: its log score, where higher is better, and "
+        "the counts that lay above the 99% quantile."
+        + f" The weights rest on {origins} past forecasts."
+        * bool(origins)
+    )
+
+
+def scenarios(outlook: Outlook) -> View:
+    cases: dict[str, Case] = {**outlook.scenarios}
+    if len(cases) > 1:
+        cases[unused_name("Their mixture", cases)] = outlook
+    yield table(
+        {
+            "Scenario": name,
+            "Weight": number(getattr(case, "weight", 1), ".0%"),
+            "Mean defaults": number(case.defaults.mean, ",.1f"),
+            **{level(p): number(q, ",.0f") for p, q in case.defaults.quantiles.items()},
+            "Expected shortfall at 99%": number(case.defaults.expected_shortfall[0.99], ",.1f"),
+        }
+        for name, case in cases.items()
+    )
+    if len(cases) > 1 and len(outlook.term_structure):
+        terms = pd.concat(
+            [case.term_structure["cumulative_mean"] for case in cases.values()], axis=1
+        )
+        yield Table(
+            ["Default probability by the end of year", *cases],
+            [[year, *(f"{100 * p:.3g}%" for p in row)] for year, *row in terms.itertuples()],
+        )
+    if cases:
+        yield Note(
+            "A scenario fixes the covariates. Its forecast still holds the uncertainty of the "
+            "parameters and of the frailty."
+        )
+
+
+def segments(each: Mapping[str, Outlook]) -> Table:
+    return table(
+        {
+            "Segment": name,
+            "Obligors": f"{own.obligors:,}",
+            "Long-run default probability": percent(own.default_probability.long_run),
+            "Asset correlation": percent(own.asset_correlation),
+            "Mean defaults": number(own.defaults.mean, ",.2f"),
+            "99%": number(own.defaults.quantiles[0.99], ",.0f"),
+        }
+        for name, own in each.items()
+    )
+
+
+def low_default(few: pd.DataFrame) -> View:
+    yield table(
+        {
+            "Segment with few defaults": name,
+            "Defaults": number(row["defaults"], ".0f"),
+            "Obligor years": number(row["obligor_years"], ",.0f"),
+            "Joint fit": number(row["probability"], ".3%"),
+            "Its upper bound": number(row["upper_bound"], ".3%"),
+            "Upper bound, fitted alone": number(row["upper_bound_alone"], ".3%"),
+            "Borrowed": number(row["borrowed"], ".0%"),
+            "Bound if independent": number(row["independent_bound"], ".3%"),
+            "Pluto-Tasche bound": number(row["pluto_tasche_bound"], ".3%"),
+        }
+        for name, row in rows_of(few)
+    )
+    yield Note(
+        "These are default probabilities for a year in the long run, and each upper bound has 90% "
+        "confidence. Borrowed is the share of the uncertainty (the variance of the log "
+        "probability) that the other segments remove. The last two bounds take all defaults as "
+        "independent. Pluto and Tasche's pools the segment with every riskier one, so it is very "
+        "cautious when those have many defaults."
+    )
+
+
+def jeffreys(tests: pd.DataFrame) -> View:
+    spans = {"All periods": "", "The last year": "last_year_"}
+    yield table(
+        {
+            "Segment": name,
+            "Assigned": number(row["assigned"], ".3%"),
+            "Tested on": span,
+            "Defaults": number(row[f"{prefix}defaults"], ",.0f"),
+            "Expected": number(row[f"{prefix}expected"], ",.1f"),
+            "p-value": number(row[f"{prefix}p_value"], ".3f"),
+        }
+        for name, row in rows_of(tests)
+        for span, prefix in spans.items()
+    )
+    yield Note(
+        "In this Jeffreys test, a small p-value says that the assigned probability is too low. It "
+        "takes defaults as independent, so clustering makes it reject too often."
+    )
+
+
+def term_structure(term: pd.DataFrame) -> View:
+    kinds = {
+        "Default in that year": "marginal_",
+        "The same among its survivors": "conditional_",
+        "Default by its end": "cumulative_",
+    }
+    yield table(
+        {"Year": year, "To": row["last"]}
+        | {title: percent(ends(row, kind, "mean"), 3) for title, kind in kinds.items()}
+        for year, row in rows_of(term)
+    )
+    if len(term):
+        yield Note("Each probability is a mean, with the range of 95% of outcomes in brackets.")
+
+
+def backtest(tested: Backtest) -> View:
+    sides = {"interval": "Outside", "quantile": "Above"}
+    yield table(
+        {
+            "Counts in the backtest": f"{sides[row['kind']]} the {row['level']:.0%} {row['kind']}",
+            "How many": row["misses"],
+            "Of": row["origins"],
+            "Expected": number(row["expected"], ".2g"),
+            "Chance of so many": number(row["p_value"], ".2f"),
+        }
+        for _, row in rows_of(tested.checks)
+    )
+    yield Note(
+        "Each count is forecast from a fit to the periods before it, given each period's obligors. "
+        f"The log scores sum to {tested.log_score:.1f}. So few counts can expose a bad forecast, "
+        "but cannot confirm a 99% quantile."
+    )

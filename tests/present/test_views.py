@@ -1,0 +1,87 @@
+"""Fields, JSON, the terminal and the page are views of one result."""
+
+import html
+import pickle
+import re
+from dataclasses import fields
+
+import pandas as pd
+import pytest
+from helpers import QUICK, in_a_process
+from pandas.testing import assert_frame_equal
+
+import creditstan
+from creditstan.cli.terminal import show
+from creditstan.document import plain
+
+SMALL = QUICK | {"chains": 1, "warmup": 100, "draws": 100}
+BOOK = pd.DataFrame({"exposure": [1000, 5000], "count": [300, 20], "maturity": 2})
+# The keys that the reference says stand under another name, or in another shape.
+ELSEWHERE = {
+    "fit": {"parameters"},
+    "compare": {"models"},
+    "forecast": {"systematic_factor", "term_structure"},
+    "report": {"loss"},
+}
+
+
+@pytest.fixture(scope="module")
+def results(annual):
+    short = annual[:6]
+    return {
+        "fit": creditstan.fit(short, **SMALL),
+        "compare": creditstan.compare(short, "ou_binomial", **SMALL),
+        "sweep": creditstan.sweep(short, "ou_binomial", scales=[1, 2], **SMALL),
+        "coarse_grain": creditstan.coarse_grain(short, **SMALL),
+        "forecast": creditstan.forecast(short, models=["ou_binomial", "static_vasicek"], **SMALL),
+        "loss": creditstan.loss(short, BOOK, **SMALL),
+        "report": creditstan.report(short, "ou_binomial", portfolio=BOOK, **SMALL),
+    }
+
+
+def test_each_key_of_the_json_is_a_declared_field(results):
+    for command, result in results.items():
+        document = result.to_dict()
+        for key in document.keys() - ELSEWHERE.get(command, set()):
+            (owner,) = (
+                o for o in (result, result.provenance) if key in {f.name for f in fields(o)}
+            )
+            assert plain(getattr(owner, key)) == document[key], (command, key)
+
+
+def test_a_result_survives_pickling(results):
+    for result in results.values():
+        copy = pickle.loads(pickle.dumps(result))
+        assert copy.to_dict() == result.to_dict()
+        assert_frame_equal(copy.table, result.table)
+
+
+def test_the_terminal_and_the_page_give_the_figures_of_the_fields(results, capsys):
+    lost = results["report"].loss
+    show(lost)
+    page = results["report"].html.partition('id="loss"')[2].partition("</section>")[0]
+    texts = capsys.readouterr().out, html.unescape(re.sub(r"<[^>]*>", " ", page))
+    rows = {
+        "Value at risk, 99.9%": lost.value_at_risk[0.999],
+        "Expected shortfall, 99%": lost.expected_shortfall[0.99],
+        "With the fitted one": lost.basel.with_fitted_correlation.value_at_risk,
+        "All exposures": lost.ecl.twelve_month,
+    }
+    for text in texts:
+        for title, figure in rows.items():
+            assert f"{title} {figure:,.0f} " in " ".join(text.split())
+
+
+def test_a_score_that_the_best_model_lacks_is_not_shown_as_a_difference(annual, capsys):
+    found = creditstan.compare(annual[:6], ["ou_binomial", "static_vasicek"], **SMALL)
+    best, other = found.ranking
+    found.table.loc[best, "waic"] = found.table["waic_diff"] = float("nan")
+    show(found)
+    assert f"{found.table.loc[other, 'waic']:.1f} (its score)" in capsys.readouterr().out
+
+
+def test_an_ascii_terminal_gets_signs_that_it_can_show(annual_file, monkeypatch):
+    monkeypatch.setenv("PYTHONIOENCODING", "ascii")
+    flags = [f"--{name}={value}" for name, value in SMALL.items()]
+    printed = in_a_process("forecast", annual_file, "--years=0", *flags).stdout
+    assert " +- " in printed and "\\" not in printed
