@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from creditstan.arrays import Array
+from creditstan.data.periods import MONTHS_IN
 from creditstan.errors import InputError
 
 _STEP = re.compile(r"(.+):\s*(lag|change|growth)\s*(\d{1,4})?([mqy])?", re.I)
-_UNITS = {"m": 1, "q": 3, "y": 12}
 
 
 def key(name: str) -> str:
@@ -67,7 +67,7 @@ class Covariate:
         coarser = max(period_months, series.period_months)
         steps, lag = [], 0
         for kind, count, unit in split_term(name)[1]:
-            months = int(count) * _UNITS.get(unit, period_months) if count else coarser
+            months = int(count) * MONTHS_IN.get(unit, period_months) if count else coarser
             least = (
                 min(period_months, series.period_months) if kind == "lag" else series.period_months
             )

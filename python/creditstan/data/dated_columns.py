@@ -12,7 +12,7 @@ from creditstan.data.covariates import Series, key
 from creditstan.data.layout import Layout, find_dated_layout
 from creditstan.data.names import segment_name, simplified
 from creditstan.data.numbers import read_amount_cells
-from creditstan.data.periods import label, parse_period
+from creditstan.data.periods import label, unambiguous_period
 from creditstan.data.timeline import dated_rows, place_rows
 from creditstan.data.workbooks import Fraction
 from creditstan.errors import InputError
@@ -95,12 +95,8 @@ def dated_columns(
 
 def _months_of_days(cells: Mapping[int, object]) -> dict[int, int]:
     """Empty unless the dates are daily or weekly, and leave no doubt which number is the month."""
-    stamps = {row: parse_period(cell) for row, cell in cells.items()}
-    months = {
-        row: stamp.month
-        for row, stamp in stamps.items()
-        if stamp and stamp.span is None and stamp == parse_period(cells[row], day_first=False)
-    }
+    stamps = {row: unambiguous_period(cell) for row, cell in cells.items()}
+    months = {row: stamp.month for row, stamp in stamps.items() if stamp and stamp.span is None}
     crowded = len(set(map(str, cells.values()))) > 2 * len(set(months.values()))
     return months if crowded and len(months) == len(cells) else {}
 

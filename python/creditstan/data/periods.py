@@ -16,6 +16,8 @@ from creditstan.data.names import unaccented
 from creditstan.errors import InputError
 
 PERIOD_NAMES = {1: "monthly", 3: "quarterly", 6: "half-yearly", 12: "annual"}
+MONTHS_IN = {"m": 1, "q": 3, "y": 12}  # by a unit's first letter
+DATE_ORDERS = {"day-first": True, "month-first": False}  # as `day_first`
 FIRST_NUMBERED_YEAR = 1001  # plainly made up, and year 1007 is still period 7
 SHORT_YEAR = re.compile(r"((?:\d\d?[-/. ]\d\d?|(?:\d\d?[-/ ]?)?[A-Za-z]{3})[-/. ])(\d\d)")
 _MONTH_NAMES = [
@@ -123,6 +125,12 @@ def as_period(cell: Any) -> Stamp | None:
     return parse_period(cell) or parse_period(cell, day_first=False)
 
 
+def unambiguous_period(cell: Any) -> Stamp | None:
+    """Only if the order of day and month makes no difference."""
+    stamp = parse_period(cell)
+    return stamp if stamp == parse_period(cell, day_first=False) else None
+
+
 def with_century(text: str, century: int = 20) -> str | None:
     """A period such as Jan-21 with its year in full, or None if `text` is no such period."""
     match = TWO_DIGIT_YEAR.fullmatch(text)
@@ -168,8 +176,7 @@ def _dated(year: int, month: int, day: int) -> Stamp | None:
 
 def parse_bound(period: str | int, option: str) -> tuple[int, int]:
     """The first month of an option's period, and the month after its last."""
-    stamp = parse_period(period)
-    if stamp is None or stamp != parse_period(period, day_first=False):
+    if (stamp := unambiguous_period(period)) is None:
         raise InputError(f"{option}: {period!r} is not a period like 1981, 1981-Q1 or 1981-01")
     return stamp.month, stamp.month + (stamp.span or 1)
 

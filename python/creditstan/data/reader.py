@@ -17,7 +17,7 @@ from creditstan.data.dated_columns import DatedColumns, dated_columns
 from creditstan.data.names import listed_names, segment_name
 from creditstan.data.numbers import decimal_mark
 from creditstan.data.panel import Panel
-from creditstan.data.periods import PERIOD_NAMES
+from creditstan.data.periods import DATE_ORDERS, PERIOD_NAMES
 from creditstan.data.series import all_series
 from creditstan.data.units import UNITS
 from creditstan.data.windows import without_overlap
@@ -32,7 +32,7 @@ EXAMPLES = {
 }
 _CHOICES: dict[str, tuple[object, ...]] = {
     "decimal": ("point", "comma"),
-    "date_order": ("day-first", "month-first"),
+    "date_order": tuple(DATE_ORDERS),
     "rate_unit": tuple(UNITS),
     "period_months": tuple(PERIOD_NAMES),
 }

@@ -10,7 +10,7 @@ import numpy as np
 from creditstan.data.columns import Columns
 from creditstan.data.layout import Layout
 from creditstan.data.names import Total, as_total
-from creditstan.data.periods import label, parse_period
+from creditstan.data.periods import label, unambiguous_period
 from creditstan.errors import InputError
 
 
@@ -98,9 +98,8 @@ def _duplicates(
     several: list[list[int]],
 ) -> InputError:
     grid, (earlier, row, *_) = columns.grid, min(several, key=lambda rows: rows[1])
-    stamp, shown = parse_period(periods[row]), periods[row]
-    if stamp and stamp == parse_period(shown, day_first=False):
-        shown = label(stamp.month, stamp.span or 1)
+    stamp = unambiguous_period(periods[row])
+    shown = label(stamp.month, stamp.span or 1) if stamp else periods[row]
     where = "" if segments[row] == "all" else f" of segment {segments[row]!r}"
     cause = f"duplicate period {shown}{where}, also in {grid.line} {earlier}"
     if _has_copies(columns, [earlier, row]) and len(several) < len(periods) / 4:

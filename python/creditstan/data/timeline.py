@@ -12,6 +12,7 @@ from creditstan.data.layout import Layout
 from creditstan.data.names import is_summary
 from creditstan.data.numbers import is_number
 from creditstan.data.periods import (
+    DATE_ORDERS,
     FIRST_NUMBERED_YEAR,
     PERIOD_NAMES,
     Stamp,
@@ -22,7 +23,6 @@ from creditstan.data.periods import (
 )
 from creditstan.errors import InputError
 
-_ORDER_NAMES = {True: "day-first", False: "month-first"}
 # This many equal, longer steps in a row are another frequency, not a run of missing periods.
 _STEPS_OF_ANOTHER_FREQUENCY = 4
 _parse = lru_cache(maxsize=2**15, typed=True)(parse_period)
@@ -86,35 +86,34 @@ def place_rows(
     stated: int | None = None,
 ) -> tuple[dict[int, int], int]:
     """The first month of each row's period, and the period's length."""
-    orders = [first for first, name in _ORDER_NAMES.items() if date_order in (None, name)]
     readings = {
-        first: {row: _parse(cell, first) for row, cell in cells.items()} for first in orders
+        order: {row: _parse(cell, day_first) for row, cell in cells.items()}
+        for order, day_first in DATE_ORDERS.items()
+        if date_order in (None, order)
     }
     differing = [row for row in cells if len({read[row] for read in readings.values()}) > 1]
     if not differing:
-        return _regular(grid, cells, readings[orders[0]], segments, stated)
+        return _regular(grid, cells, next(iter(readings.values())), segments, stated)
     placed, errors = {}, {}
-    for first, stamps in readings.items():
+    for order, stamps in readings.items():
         try:
-            placed[first] = _regular(grid, cells, stamps, segments, stated)
+            placed[order] = _regular(grid, cells, stamps, segments, stated)
         except InputError as error:
-            errors[first] = error
+            errors[order] = error
     if not placed:
         # Blame the reading that makes more sense of the column.
-        raise errors[max(errors, key=lambda first: len(set(readings[first].values())))]
-    if len(placed) == 2 and placed[True] != placed[False]:
+        raise errors[max(errors, key=lambda order: len(set(readings[order].values())))]
+    if len(placed) == 2 and placed["day-first"] != placed["month-first"]:
         raise grid.error(
             f"{cells[differing[0]]!r} could be day first or month first; say which with "
             "--date-order day-first or --date-order month-first",
             differing[0],
-            [["--date-order", name] for name in _ORDER_NAMES.values()],
+            [["--date-order", name] for name in DATE_ORDERS],
         )
-    first = next(iter(placed))
+    order = next(iter(placed))
     reason = "either order gives" if len(placed) == 2 else "only that order gives"
-    grid.decisions.append(
-        f"Dates are read {_ORDER_NAMES[first]}: {reason} these regular periods (--date-order)."
-    )
-    return placed[first]
+    grid.decisions.append(f"Dates are read {order}: {reason} these regular periods (--date-order).")
+    return placed[order]
 
 
 def _regular(

@@ -12,11 +12,10 @@ from creditstan.arrays import Array
 from creditstan.data.cells import Grid
 from creditstan.data.names import spelled_out
 from creditstan.data.panel import Panel
-from creditstan.data.periods import PERIOD_NAMES, label
+from creditstan.data.periods import MONTHS_IN, PERIOD_NAMES, label
 from creditstan.errors import InputError
 
 _NUMBERS = {"one": 1, "two": 2, "three": 3, "four": 4, "five": 5, "six": 6, "twelve": 12}
-_MONTHS = {"m": 1, "q": 3, "y": 12}
 _BACK = "last|past|trailing|previous|prior|preceding|rolling"
 _LENGTH = re.compile(
     rf"(?:\b(?P<way>next|following|within|forward|over|{_BACK}) (?:the )?)?"
@@ -69,7 +68,7 @@ def _stated_window(headers: Sequence[str], period_months: int) -> tuple[int, str
         text = re.sub(r"\b(annual|yearly)\b", "1 year", text)
         for found in _LENGTH.finditer(text):
             way, count = found["way"], found["count"]
-            months = int(_NUMBERS.get(count, count or 1)) * _MONTHS[found["unit"][0]]
+            months = int(_NUMBERS.get(count, count or 1)) * MONTHS_IN[found["unit"][0]]
             # Without such a word, '3m' may define a default, and '36 months' a kind of loan.
             plain = count and (months == 12 or (len(headers) == 1 and months in (24, 36, 60)))
             if (way or plain) and months > period_months:

@@ -10,7 +10,7 @@ from creditstan.arrays import Array
 from creditstan.data.cells import Grid
 from creditstan.data.cohorts.loading import Coded
 from creditstan.data.numbers import is_missing
-from creditstan.data.periods import SHORT_YEAR, Stamp, label, parse_bound, parse_day
+from creditstan.data.periods import DATE_ORDERS, SHORT_YEAR, Stamp, label, parse_bound, parse_day
 
 # A day is DAYS * month + its number in the month, which keeps the order and gives the month.
 DAYS, EMPTY, UNREADABLE = 32, -1, -2
@@ -18,7 +18,6 @@ DAYS, EMPTY, UNREADABLE = 32, -1, -2
 _NEVER = re.compile(
     r".*(?<!\d)([29]999|2099|1899).*|1900-01-01|01.01.1900|0|nat|0000-00-00|0001-01-01", re.I
 )
-_ORDERS = {"day-first": True, "month-first": False}
 _QUIET_MONTHS = 24
 
 
@@ -45,7 +44,7 @@ def read_days(
 def _settled(grid: Grid, texts: list[str], date_order: str | None) -> dict[str, Stamp]:
     readings = {
         name: {text: stamp for text in texts if (stamp := parse_day(text, day_first))}
-        for name, day_first in _ORDERS.items()
+        for name, day_first in DATE_ORDERS.items()
         if date_order in (None, name)
     }
     if date_order or readings["day-first"] == readings["month-first"]:
