@@ -6,7 +6,7 @@ import io
 import itertools
 import os
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -82,6 +82,16 @@ class Grid:
     def cell(self, row: int, column: int) -> Any:
         cells = self.rows[row]
         return cells[column] if column < len(cells) else ""
+
+    def cells(self, rows: Iterable[int], columns: Collection[int]) -> dict[tuple[int, int], Any]:
+        return {(row, column): self.cell(row, column) for row in rows for column in columns}
+
+    def distinct(self, rows: Iterable[int], *columns: int) -> int:
+        """How many of the rows these columns tell apart."""
+        return len({tuple(self.cell(row, column) for column in columns) for row in rows})
+
+    def top(self, count: int) -> dict[int, list[Any]]:
+        return dict(itertools.islice(self.rows.items(), count))
 
     def fill(self, numbered: Iterable[tuple[int, Sequence[Any]]]) -> "Grid":
         size = 0

@@ -23,6 +23,7 @@ class Columns:
         self.named = {r: n for r, n in named.items() if not (r == "segment" and grid.turned)}
         self.headers = [" ".join(str(cell).split()) for cell in grid.rows[self.row]]
         self.names = [simplified(header) for header in self.headers]
+        self.indices = range(len(self.headers))
         self.roles: dict[int, str] = {}
         self.body = [n for n, row in grid.rows.items() if n > self.row and len(row) > 1]
         for (role, name), (other, same) in itertools.combinations(self.named.items(), 2):
@@ -37,12 +38,12 @@ class Columns:
         """By header, or else by place: #3 is the third."""
         wanted = " ".join(str(name).split()).casefold()
         found = [i for i, header in enumerate(self.headers) if header.casefold() == wanted]
-        return found or [i for i in range(len(self.headers)) if wanted == f"#{i + 1}"]
+        return found or [i for i in self.indices if wanted == f"#{i + 1}"]
 
     def require(self, name: str, role: str = "rate") -> int:
         found = self.called(name)
         if not found:
-            everything = self.listed(range(len(self.headers)))
+            everything = self.listed(self.indices)
             raise self.error(f"no column is called {name!r}; there are {everything}")
         return self._only(found, role)
 
@@ -52,7 +53,7 @@ class Columns:
 
     def free(self) -> list[int]:
         claimed = {i for name in self.named.values() for i in self.called(name)}
-        return [i for i in range(len(self.headers)) if i not in claimed and i not in self.roles]
+        return [i for i in self.indices if i not in claimed and i not in self.roles]
 
     def take(self, role: str, *columns: int | None) -> None:
         taken = {column: role for column in columns if column is not None}
@@ -111,6 +112,9 @@ class Columns:
             for cell in self.cells(column, None)
         )
         return [p if p is not None else c for p, c in readings if (p, c) != (None, None)]  # type: ignore[misc]
+
+    def is_whole(self, column: int) -> bool:
+        return not any(number % 1 for number in self.numbers(column))
 
     def mostly(self, column: int, test: Callable[[Any], Any]) -> bool:
         cells = self.cells(column)

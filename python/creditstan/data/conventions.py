@@ -61,7 +61,7 @@ def refuse_years_that_wrap(grid: Grid, months: Mapping[int, int], rows: Sequence
 def _strip_flags(columns: Columns) -> None:
     """As in `4.24 p`. Outside Eurostat's layout a column of such cells alone may be of labels."""
     grid, places = columns.grid, defaultdict(list)
-    for column in sorted({*range(len(columns.headers))} - {*_labels(columns)}):
+    for column in sorted({*columns.indices} - {*_labels(columns)}):
         cells = {row: grid.cell(row, column) for row in columns.body}
         found = {
             n: m for n, c in cells.items() if isinstance(c, str) and (m := _FLAGGED.fullmatch(c))
@@ -122,16 +122,13 @@ def name_sdmx_columns(columns: Columns) -> None:
     given = {"period": columns.headers[periods[0]], "rate": columns.headers[values[0]]}
     columns.named = given | columns.named
     rows = [n for n in columns.body if as_period(grid.cell(n, periods[0]))]
-
-    def told_apart(by: list[int]) -> int:
-        return len({tuple(grid.cell(n, i) for i in (periods[0], *by)) for n in rows})
-
     # Of a code and its label the first is kept, and a unit only if nothing else will do.
     varying = [i for i in columns.free() if not _ATTRIBUTE.fullmatch(names[i])]
-    changing = [i for i in varying if len({grid.cell(n, i) for n in rows}) > 1]
-    most = told_apart(varying)
+    changing = [i for i in varying if grid.distinct(rows, i) > 1]
+    most = grid.distinct(rows, periods[0], *varying)
     for i in dict.fromkeys([*(i for i in columns.usual("unit") if i in varying), *varying[::-1]]):
-        if told_apart(rest := [other for other in varying if other != i]) == most:
+        rest = [other for other in varying if other != i]
+        if grid.distinct(rows, periods[0], *rest) == most:
             varying = rest
     if changing and not varying and "segment" not in columns.named:
         grid.warnings.append(

@@ -43,7 +43,7 @@ class DatedColumns:
         return [i for i, own in enumerate(self.layout.headers) if own and plain(own) == key(name)]
 
     def series(self, column: int) -> Series:
-        cells = {(row, column): self.grid.cell(row, column) for row in self.months}
+        cells = self.grid.cells(self.months, [column])
         header, found = self.layout.headers[column], defaultdict(list)
         try:
             amounts = read_amount_cells(self.grid, cells, self.decimal)

@@ -47,7 +47,7 @@ def header_of_records(grid: Grid, wanted: Sequence[Collection[str]] = (), like: 
     It is the first row with one of each set of `wanted` names. Failing that, it is the first row
     of text that is as wide as most.
     """
-    if not (top := dict(itertools.islice(grid.rows.items(), ROWS_TO_LOOK_AT))):
+    if not (top := grid.top(ROWS_TO_LOOK_AT)):
         raise grid.error("the table is empty")
     usual = statistics.median(map(len, top.values()))
     named = (n for n, row in top.items() if all({*own} & {*map(simplified, row)} for own in wanted))
@@ -100,7 +100,7 @@ def filled_down(labels: Sequence[Any]) -> list[Any]:
 
 def _rows_above_the_data(grid: Grid) -> list[int]:
     found: list[int] = []
-    for number, row in itertools.islice(grid.rows.items(), ROWS_TO_LOOK_AT):
+    for number, row in grid.top(ROWS_TO_LOOK_AT).items():
         dated = [i for i, cell in enumerate(row) if as_period(cell)]
         is_data = dated and any(is_number(cell) for i, cell in enumerate(row) if i != dated[0])
         if is_data and found:
@@ -116,7 +116,7 @@ def _rows_above_the_data(grid: Grid) -> list[int]:
 
 def _before_the_first_record(grid: Grid, found: list[int]) -> list[int]:
     """Numbered periods and rows of text have no date beside a number to show where data start."""
-    top = list(itertools.islice(grid.rows.items(), ROWS_TO_LOOK_AT))
+    top = grid.top(ROWS_TO_LOOK_AT).items()
     numeric = (n for n, row in top if sum(map(is_number, row)) > 1)
     dated = (n for n, row in top if any(map(parse_day, row)))
     records = (n for n in itertools.chain(numeric, dated) if found and n > found[0])

@@ -52,9 +52,7 @@ def find_layout(columns: Columns, period_months: int | None, covariates: Collect
     columns.take("defaults", *(k for _, k in layout.counts.values()))
     columns.take("rates", *layout.rates.values())
     if layout.rates:
-        layout.unit = next(
-            iter(i for i in columns.usual("unit") if columns.mostly(i, is_unit)), None
-        )
+        layout.unit = next((i for i in columns.usual("unit") if columns.mostly(i, is_unit)), None)
         columns.take("the unit", layout.unit)
     decisions = columns.grid.decisions
     decisions.append(f"The header is {columns.grid.line} {columns.row}.")
@@ -91,14 +89,14 @@ def _segment(columns: Columns, periods: Periods) -> int | None:
     grid, found = columns.grid, columns.find("segment")
     when = [column for column in (periods.column, periods.part) if column is not None]
     rows = [n for n in columns.body if any(c.isdigit() for c in str(grid.cell(n, when[0])))]
-    repeated = len({tuple(grid.cell(n, column) for column in when) for n in rows}) < len(rows)
+    repeated = grid.distinct(rows, *when) < len(rows)
     if "segment" in columns.named or (found is None and not repeated):
         return found
     if found is None:
         words = [[word] for word in USUAL_NAMES["segment"]]
         alike = [i for i in columns.free() if columns.names[i].split()[-1:] in words]
         return alike[0] if len(alike) == 1 else None
-    if not repeated and len({grid.cell(n, found) for n in rows}) > 1:
+    if not repeated and grid.distinct(rows, found) > 1:
         grid.warnings.append(
             f"{columns.listed([found])} is read as the segment, though no two of its values share "
             "a period. If the rows are one series, pass --segment-column none."
@@ -143,8 +141,7 @@ def _counts(columns: Columns, layout: Layout) -> dict[str, tuple[int, int]]:
 
 
 def _note_unpaired(columns: Columns, layout: Layout, paired: set[int]) -> None:
-    left = [i for i in layout.numeric if i not in paired]
-    if counts := [i for i in left if not any(value % 1 for value in columns.numbers(i))]:
+    if counts := [i for i in layout.numeric if i not in paired and columns.is_whole(i)]:
         columns.grid.warnings.append(
             f"Not read, for want of a partner: {columns.listed(counts)}. A segment needs two "
             "columns, like 'BB obligors' and 'BB defaults'."

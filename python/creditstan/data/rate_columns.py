@@ -80,7 +80,7 @@ def _by_evidence(columns: Columns, numeric: Sequence[int]) -> list[int]:
         raise columns.doubt(cause, "rate", ())
     chosen = defaults or rates or plain
     possible = [i for i in plain if all(0 <= value <= 100 for value in columns.numbers(i))]
-    rivals = rates if defaults else [i for i in possible if any(v % 1 for v in columns.numbers(i))]
+    rivals = rates if defaults else [i for i in possible if not columns.is_whole(i)]
     unfit = chosen is plain and possible and possible != plain
     if unfit or set(rivals) - set(chosen):
         candidates = possible if unfit else list(dict.fromkeys([*chosen, *rivals]))
@@ -121,12 +121,12 @@ def _is_other(columns: Columns, column: int) -> bool:
         return False
     text, numbers = spelled_out(columns.headers[column]), columns.numbers(column)
     counter = len(numbers) > 3 and numbers[0] in (0, 1) and (np.diff(numbers) == 1).all()
-    labels = _LABEL.fullmatch(text) and not any(number % 1 for number in numbers)
+    labels = _LABEL.fullmatch(text) and columns.is_whole(column)
     return bool(_OTHER.search(text) or _DERIVED.search(text) or counter or labels)
 
 
 def _refuse_half_of_the_counts(columns: Columns, numeric: Sequence[int]) -> None:
-    whole = [i for i in numeric if not any(value % 1 for value in columns.numbers(i))]
+    whole = [i for i in numeric if columns.is_whole(i)]
     if (obligors := columns.find("obligors")) is not None:
         columns.take("obligors", obligors)
         others = [i for i in whole if i != obligors]

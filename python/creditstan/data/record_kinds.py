@@ -1,7 +1,8 @@
 """Telling a table of single obligors, loans or events from a history by period."""
 
 import re
-from typing import Any, NamedTuple
+from collections.abc import Iterable
+from typing import NamedTuple
 
 from creditstan.data.columns import Columns
 from creditstan.data.names import CLEAN_TABLE, spelled_out
@@ -29,17 +30,14 @@ class Records(NamedTuple):
     roles: dict[str, int]
 
 
-def called_like(columns: Columns, role: str, among: Any = None) -> list[int]:
-    return [
-        i
-        for i in (range(len(columns.headers)) if among is None else among)
-        if columns.headers[i] and re.fullmatch(_SHAPES[role], spelled_out(columns.headers[i]))
-    ]
+def called_like(columns: Columns, role: str, among: Iterable[int]) -> list[int]:
+    headers, shape = columns.headers, _SHAPES[role]
+    return [i for i in among if headers[i] and re.fullmatch(shape, spelled_out(headers[i]))]
 
 
 def date_columns(columns: Columns) -> list[int]:
     """A bare number is a date only under a name that says so."""
-    timely = [i for role in ("start", "end") for i in called_like(columns, role)]
+    timely = [i for role in ("start", "end") for i in called_like(columns, role, columns.indices)]
     return [
         i
         for i, header in enumerate(columns.headers)
@@ -59,12 +57,12 @@ def _is_serial(columns: Columns, column: int, timely: list[int]) -> bool:
 def recognise(columns: Columns) -> Records | None:
     if not (dates := date_columns(columns)):
         return None
-    others = [i for i in range(len(columns.headers)) if i not in dates]
+    others = [i for i in columns.indices if i not in dates]
     ids = called_like(columns, "id", others) or [i for i in others if _names_things(columns, i)]
     states, outcomes = (called_like(columns, role, others) for role in ("state", "outcome"))
     counted = set(columns.usual("obligors")) - set(ids) and columns.usual("defaults")
     starts = called_like(columns, "start", dates)
-    has_fates = outcomes or (starts and called_like(columns, "default"))
+    has_fates = outcomes or (starts and called_like(columns, "default", columns.indices))
     if counted or not (ids or has_fates):
         return None
     names = columns.cells(ids[0], None) if ids else []

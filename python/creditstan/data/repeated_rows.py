@@ -109,7 +109,7 @@ def _duplicates(
         for i in columns.free()
         if columns.headers[i]
         and len({(periods[n], grid.cell(n, i)) for n in periods}) == len(periods)
-        and len({grid.cell(n, i) for n in periods}) <= len(periods) / 2
+        and grid.distinct(periods, i) <= len(periods) / 2
     ]
     choices = [["--segment-column", columns.headers[i]] for i in telling[:1]]
     remedies = ["if a column tells them apart, name it with --segment-column"] * (

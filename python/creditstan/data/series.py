@@ -38,7 +38,7 @@ def all_series(grid: Grid, options: SeriesOptions, covariates: Sequence[str]) ->
     except InputError as error:
         # In a table of records, whatever failed first is not the cause.
         records = recognise(Columns(grid, {}, columns.row))
-        rated = any(says_default_rate(columns, i) for i in range(len(columns.headers)))
+        rated = any(says_default_rate(columns, i) for i in columns.indices)
         explained = named.keys() & {"obligors", "defaults", "rate"}
         if records is None or explained or (rated and records.kind == EVENTS):
             raise
@@ -126,7 +126,7 @@ def _segment(grid: Grid, layout: Layout, row: int) -> str:
 
 
 def _values(grid: Grid, layout: Layout, rows: list[int], options: SeriesOptions) -> Numbers:
-    cells = {(row, c): grid.cell(row, c) for row in sorted(rows) for c in layout.value_columns}
+    cells = grid.cells(sorted(rows), layout.value_columns)
     decimal = decimal_mark(options)
     refuse_scaled(grid, layout.header_row, layout.value_columns, bool(layout.counts))
     if layout.rates:

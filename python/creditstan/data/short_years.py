@@ -1,6 +1,5 @@
 """Years that only their whole column can settle: 2008/09, and the 21 of Jan-21."""
 
-import itertools
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
@@ -70,7 +69,7 @@ def _lines(grid: Grid) -> Iterator[Places]:
     width = max(map(len, grid.rows.values()))
     for column in range(min(width, _FIRST_COLUMNS)):
         yield [(row, column) for row in grid.rows]
-    for row, cells in itertools.islice(grid.rows.items(), _TOP_ROWS):
+    for row, cells in grid.top(_TOP_ROWS).items():
         if not any(map(is_number, cells)):
             yield [(row, column) for column in range(len(cells))]
 

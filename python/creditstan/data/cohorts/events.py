@@ -29,7 +29,7 @@ def read_at_risk(
     for name, own in side_table(table, options, "segment").items():
         index, found[name or "all"] = _obligors_column(own, column), {}
         refuse_scaled(own.grid, own.layout.header_row, [index], counts=False)
-        cells = {(row, index): own.grid.cell(row, index) for row in own.months}
+        cells = own.grid.cells(own.months, [index])
         if own.daily:
             raise own.grid.error("give the number at risk by month, quarter or year")
         for (row, _), count in read_count_cells(own.grid, cells, own.decimal).items():

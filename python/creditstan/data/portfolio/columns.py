@@ -1,6 +1,5 @@
 """What each column of a portfolio's table means."""
 
-import itertools
 import re
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -59,9 +58,7 @@ class Form(NamedTuple):
 
 def with_units(grid: Grid, named: Mapping[str, str]) -> tuple[dict[str, str], dict[str, str]]:
     """Names like `term:months`, as the columns' names and their units, each by role."""
-    headers = {
-        str(cell).casefold() for row in itertools.islice(grid.rows.values(), 50) for cell in row
-    }
+    headers = {str(cell).casefold() for row in grid.top(50).values() for cell in row}
     parts = {
         role: name.rpartition(":")
         for role, name in named.items()
@@ -109,8 +106,7 @@ def _find(columns: Columns, role: str, form: Form) -> int | None:
 
 
 def _missing(columns: Columns, form: Form, missing: list[str], absent: list[str]) -> InputError:
-    everything = columns.listed(range(len(columns.headers)))
-    cause = f"found no column `{'` or `'.join(missing)}` among {everything}"
+    cause = f"found no column `{'` or `'.join(missing)}` among {columns.listed(columns.indices)}"
     if form.flag is None:
         return columns.error(cause)
     hinted = {role: _hinted(columns, role) for role in absent if role in _HINTS}
@@ -176,7 +172,7 @@ def defaulted_loans(columns: Columns, rows: Sequence[int]) -> list[str]:
 
 
 def looks_like_a_portfolio(grid: Grid) -> bool:
-    for row in itertools.islice(grid.rows.values(), 50):
+    for row in grid.top(50).values():
         names = {*map(simplified, row)}
         if names & {*_NAMES["exposure"]}:
             dated = {name for role in ("period", "year", "part") for name in USUAL_NAMES[role]}

@@ -144,7 +144,7 @@ def _read_rows(
     grid.notes += [str(cell) for i in columns.usual("unit") for cell in columns.cells(i, 5)]
     refuse_scaled(grid, columns.row, [roles[role] for role in SHARES if role in roles], False)
     numeric = {role: column for role, column in roles.items() if role not in _LABELS}
-    cells = {(row, column): grid.cell(row, column) for row in rows for column in numeric.values()}
+    cells = grid.cells(rows, numeric.values())
     amounts, values = read_amount_cells(grid, cells, decimal_mark(options)), {}
     for role, column in numeric.items():
         found, title = np.array([amounts[row, column] for row in rows]), columns.headers[column]
