@@ -7,7 +7,7 @@ from typing import Any
 
 from creditstan.data.cells import Grid
 from creditstan.data.header import ROWS_TO_LOOK_AT, find_header
-from creditstan.data.names import USUAL_NAMES, is_summary, simplified
+from creditstan.data.names import USUAL_NAMES, first_few, is_summary, simplified
 from creditstan.data.numbers import is_missing, parse_number
 from creditstan.data.workbooks import Unsaved
 from creditstan.errors import InputError
@@ -31,8 +31,7 @@ class Columns:
                 raise self.error(f"{name!r} cannot be both the {role} and the {other}")
 
     def listed(self, columns: Iterable[int]) -> str:
-        names = [repr(self.headers[column]) for column in columns]
-        return ", ".join(names[:12]) + (f" and {len(names) - 12} more" if len(names) > 12 else "")
+        return first_few([repr(self.headers[column]) for column in columns], 12)
 
     def called(self, name: str) -> list[int]:
         """By header, or else by place: #3 is the third."""

@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from creditstan.data.cells import Grid
 from creditstan.data.columns import Columns
 from creditstan.data.header import filled_down, only_on_first_rows
-from creditstan.data.names import segment_name
+from creditstan.data.names import first_few, segment_name
 from creditstan.data.numbers import is_missing, is_number
 from creditstan.data.periods import as_period
 
@@ -82,14 +82,15 @@ def _strip_flags(columns: Columns) -> None:
                 places[letter].append(_place(columns, row, column))
     if breaks := places.pop("b", None):
         grid.warnings.append(
-            f"The flag b marks a break in the series at {_listed(breaks)}. The values before and "
-            "after it may not be comparable, and a model takes the jump for a change in risk; "
-            "--from or --to can leave one side out."
+            f"The flag b marks a break in the series at {first_few(breaks)}. The values before "
+            "and after it may not be comparable, and a model takes the jump for a change in "
+            "risk; --from or --to can leave one side out."
         )
     for letter, own in places.items():
         meaning = f" ({_MEANINGS[letter]})" if letter in _MEANINGS else ""
         grid.warnings.append(
-            f"The flag {letter}{meaning} marks {_listed(own)}; such values are read as they stand."
+            f"The flag {letter}{meaning} marks {first_few(own)}; such values are read as they "
+            "stand."
         )
 
 
@@ -105,10 +106,6 @@ def _place(columns: Columns, row: int, column: int) -> str:
     period = next((cell for cell in grid.rows[row] if as_period(cell)), "?")
     where = repr(columns.headers[column]) if grid.turned else f"{grid.line} {row}"
     return f"{period} ({where})"
-
-
-def _listed(places: list[str]) -> str:
-    return ", ".join(places[:5]) + f" and {len(places) - 5} more" * (len(places) > 5)
 
 
 def name_sdmx_columns(columns: Columns) -> None:

@@ -22,6 +22,7 @@ _USUAL = {
     "rate": "rate|default rate|pd|dr",
 }
 USUAL_NAMES = {role: names.split("|") for role, names in _USUAL.items()}
+CALENDAR_NAMES = {*USUAL_NAMES["period"], *USUAL_NAMES["year"], *USUAL_NAMES["part"]}
 CLEAN_TABLE = "period,obligors,defaults"
 
 
@@ -87,6 +88,10 @@ def segment_name(cell: object) -> str:
 def unused_name(ours: str, theirs: Container[str]) -> str:
     """Our label for a row that stands among a user's. It gives way by taking brackets."""
     return unused_name(f"({ours})", theirs) if ours in theirs else ours
+
+
+def first_few(names: Sequence[str], most: int = 5) -> str:
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
 def near_matches(sizes: Mapping[str, int]) -> list[str]:

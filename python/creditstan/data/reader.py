@@ -14,7 +14,7 @@ from creditstan.data import joining
 from creditstan.data.cells import Grid, file_cells, frame_cells
 from creditstan.data.covariates import split_term
 from creditstan.data.dated_columns import DatedColumns, dated_columns
-from creditstan.data.names import listed_names, segment_name
+from creditstan.data.names import first_few, listed_names, segment_name
 from creditstan.data.numbers import decimal_mark
 from creditstan.data.panel import Panel
 from creditstan.data.periods import DATE_ORDERS, PERIOD_NAMES
@@ -197,8 +197,7 @@ def _dropped_ends(segments: dict[str, Panel]) -> list[str]:
             span = " to ".join(dict.fromkeys([*dropped[:1], *dropped[-1:]]))
             ends[end] += [span + f" of {name!r}" * (len(segments) > 1)] * bool(dropped)
     return [
-        f"Periods at the {end} lack a value, and are dropped: {', '.join(spans[:5])}"
-        + (f" and {len(spans) - 5} more." if len(spans) > 5 else ".")
+        f"Periods at the {end} lack a value, and are dropped: {first_few(spans)}."
         for end, spans in ends.items()
         if spans
     ]

@@ -4,11 +4,10 @@ from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 from creditstan.data.cells import Grid
-from creditstan.data.names import USUAL_NAMES, simplified
+from creditstan.data.names import CALENDAR_NAMES, USUAL_NAMES, simplified
 from creditstan.data.numbers import is_number
 from creditstan.data.periods import FISCAL_YEAR, as_period, is_regular, with_century
 
-_WHEN = {*USUAL_NAMES["period"], *USUAL_NAMES["year"], *USUAL_NAMES["part"]}
 _TOP_ROWS, _FIRST_COLUMNS = 20, 30
 _EARLIEST = 40  # a series that starts in a year from 40 on starts in the 1900s
 Places = list[tuple[int, int]]
@@ -57,7 +56,7 @@ def _line(grid: Grid, places: Places, named: Mapping[str, str]) -> _Line | None:
         {simplified(named["segment"])} if "segment" in named else {*USUAL_NAMES["segment"]}
     ):
         return None
-    called = any(name.rpartition(" ")[2] in _WHEN or name in _WHEN for name in names)
+    called = any({name, name.rpartition(" ")[2]} & CALENDAR_NAMES for name in names)
     called = simplified(named["period"]) in names if "period" in named else called
     fiscal = _fiscal(cells)
     spelled = fiscal or _two_digits(cells)

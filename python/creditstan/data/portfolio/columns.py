@@ -7,7 +7,7 @@ from typing import NamedTuple
 from creditstan.data.cells import Grid
 from creditstan.data.columns import Columns
 from creditstan.data.header import header_of_records
-from creditstan.data.names import USUAL_NAMES, segment_name, simplified, spelled_out
+from creditstan.data.names import CALENDAR_NAMES, USUAL_NAMES, segment_name, simplified, spelled_out
 from creditstan.data.numbers import parse_number
 from creditstan.data.reader import find_segment
 from creditstan.data.record_kinds import OBLIGOR_WORDS
@@ -175,7 +175,7 @@ def looks_like_a_portfolio(grid: Grid) -> bool:
     for row in grid.top(50).values():
         names = {*map(simplified, row)}
         if names & {*_NAMES["exposure"]}:
-            dated = {name for role in ("period", "year", "part") for name in USUAL_NAMES[role]}
+            dated = set() if names & {*_NAMES["lgd"]} else CALENDAR_NAMES
             of_a_history = {*USUAL_NAMES["defaults"], "default rate"}
-            return not names & (of_a_history if names & {*_NAMES["lgd"]} else of_a_history | dated)
+            return not names & (of_a_history | dated)
     return False
