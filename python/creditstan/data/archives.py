@@ -1,7 +1,6 @@
 """Opening a file that may be packed with gzip or zip."""
 
 import gzip
-import io
 import lzma
 import zipfile
 import zlib
@@ -69,8 +68,7 @@ def _extracted(path: Path, archive: zipfile.ZipFile, member: str) -> IO[bytes]:
         ) from error
 
 
-def refuse_large_workbook(name: str, content: bytes) -> None:
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        if sum(entry.file_size for entry in archive.infolist()) > MAX_UNPACKED_BYTES:
-            limit = MAX_UNPACKED_BYTES >> 20
-            raise InputError(f"{name}: the workbook unpacks to more than {limit} MB, the limit")
+def refuse_large_workbook(name: str, archive: zipfile.ZipFile) -> None:
+    if sum(entry.file_size for entry in archive.infolist()) > MAX_UNPACKED_BYTES:
+        limit = MAX_UNPACKED_BYTES >> 20
+        raise InputError(f"{name}: the workbook unpacks to more than {limit} MB, the limit")

@@ -71,7 +71,7 @@ class DatedColumns:
 
 
 def dated_columns(
-    grid: Grid, date_order: str | None, period_months: int | None = None, by: str = "scenario"
+    grid: Grid, date_order: str | None, period_months: int | None, by: str
 ) -> dict[str, DatedColumns]:
     """By the names in the column that has the role `by`; without one, under ''."""
     layout = find_dated_layout(grid, period_months, by)

@@ -75,7 +75,8 @@ def _readings(grid: Grid, cells: Cells, decimal: str | None, grouped: bool) -> d
     return {mark: read for mark, read in tried.items() if not failures[mark]}
 
 
-def _note_mark(grid: Grid, cells: Cells, mark: str) -> None:
+def _first_reading(grid: Grid, cells: Cells, readings: dict[str, Numbers]) -> Numbers:
+    mark, values = next(iter(readings.items()))
     texts = "".join(cell for cell in cells.values() if isinstance(cell, str))
     other = "," if mark == "." else "."
     if other in texts or (mark == "," and "," in texts):
@@ -83,13 +84,14 @@ def _note_mark(grid: Grid, cells: Cells, mark: str) -> None:
             f"The decimal mark is a {_MARK_NAMES[mark]}; a {_MARK_NAMES[other]} groups thousands "
             "(--decimal)."
         )
+    return values
 
 
 def read_count_cells(grid: Grid, cells: Cells, decimal: str | None) -> Numbers:
     readings = _readings(grid, cells, decimal, grouped=True)
     if len(readings) == 2:
         readings = _settle_thousands(grid, cells, readings)
-    mark, counts = next(iter(readings.items()))
+    counts = _first_reading(grid, cells, readings)
     for at, value in counts.items():
         shown = str(cells[at])
         if shown.endswith("%") or isinstance(cells[at], Fraction):
@@ -104,7 +106,6 @@ def read_count_cells(grid: Grid, cells: Cells, decimal: str | None) -> Numbers:
             raise grid.error(
                 f"the count {shown} is not a whole number{hint * bool(grouping)}", at[0]
             )
-    _note_mark(grid, cells, mark)
     return counts
 
 
@@ -138,9 +139,7 @@ def read_amount_cells(grid: Grid, cells: Cells, decimal: str | None) -> Numbers:
     if len(readings) == 2 and grid.delimiter != ",":
         for at in (at for at in cells if abs(readings["."][at] - readings[","][at]) > 0):
             raise _ambiguous(grid, cells, readings, at)
-    mark, amounts = next(iter(readings.items()))
-    _note_mark(grid, cells, mark)
-    return amounts
+    return _first_reading(grid, cells, readings)
 
 
 def _ambiguous(
@@ -156,6 +155,4 @@ def _ambiguous(
 
 def read_plain_cells(grid: Grid, cells: Cells, decimal: str | None) -> Numbers:
     """Small numbers such as rates, in which any mark is a decimal one."""
-    mark, values = next(iter(_readings(grid, cells, decimal, grouped=False).items()))
-    _note_mark(grid, cells, mark)
-    return values
+    return _first_reading(grid, cells, _readings(grid, cells, decimal, grouped=False))

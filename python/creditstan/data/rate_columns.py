@@ -7,7 +7,7 @@ import numpy as np
 
 from creditstan.data.columns import Columns
 from creditstan.data.names import CLEAN_TABLE, USUAL_NAMES, spelled_out
-from creditstan.data.record_kinds import refuse_records
+from creditstan.data.record_kinds import recognise, records_error
 from creditstan.data.units import header_unit
 
 _SHORT = re.compile(r"\b(pds?|o?dr|odf|edf|[acm]dr|npl)(\d+[my]?)?\b|\bausfall(rate|quote)")
@@ -71,8 +71,8 @@ def _by_evidence(columns: Columns, numeric: Sequence[int]) -> list[int]:
                 f"{columns.listed(bare)} is read as one more default rate; --rate-column chooses."
             )
         return sure
-    if not defaults:
-        refuse_records(columns)
+    if not defaults and (records := recognise(columns)):
+        raise records_error(columns, records)
     if not defaults and not rates:
         _refuse_half_of_the_counts(columns, numeric)
     if not plain:

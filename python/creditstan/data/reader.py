@@ -148,7 +148,7 @@ def side_table(
     options for reading apply only to a table that cannot be read without them.
     """
     try:
-        found = dated_columns(table_cells(data, {}), None, by=by)
+        found = dated_columns(table_cells(data, {}), None, None, by)
     except InputError:
         own: ReadOptions = {"encoding": options.get("encoding")}
         try:

@@ -38,20 +38,17 @@ def called_like(columns: Columns, role: str, among: Iterable[int]) -> list[int]:
 def date_columns(columns: Columns) -> list[int]:
     """A bare number is a date only under a name that says so."""
     timely = [i for role in ("start", "end") for i in called_like(columns, role, columns.indices)]
+    serial = [i for i in timely if not re.search("amount|amnt|bal|value", columns.names[i])]
     return [
         i
         for i, header in enumerate(columns.headers)
         if columns.mostly(i, as_day)
         and (
             not columns.mostly(i, is_number)
-            or _is_serial(columns, i, timely)
+            or i in serial
             or re.search("date|month|period|year", header, re.I)
         )
     ]
-
-
-def _is_serial(columns: Columns, column: int, timely: list[int]) -> bool:
-    return column in timely and not re.search("amount|amnt|bal|value", columns.names[column])
 
 
 def recognise(columns: Columns) -> Records | None:
@@ -103,8 +100,3 @@ def records_error(columns: Columns, found: Records) -> InputError:
         f"this is a {found.kind}, with a row for each of {len(columns.body):,} {each}; build the "
         f"table {CLEAN_TABLE} from it with `{command}`{needs}"
     )
-
-
-def refuse_records(columns: Columns) -> None:
-    if found := recognise(columns):
-        raise records_error(columns, found)

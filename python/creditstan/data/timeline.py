@@ -83,7 +83,7 @@ def place_rows(
     cells: Mapping[int, Any],
     segments: Mapping[int, str],
     date_order: str | None,
-    stated: int | None = None,
+    stated: int | None,
 ) -> tuple[dict[int, int], int]:
     """The first month of each row's period, and the period's length."""
     readings = {

@@ -105,7 +105,7 @@ def read_rate_cells(
     headers: Mapping[int, str],
     decimal: str | None,
     option: str | None,
-    unit_column: int | None = None,
+    unit_column: int | None,
 ) -> Numbers:
     """Rates as fractions. A cell's own unit goes before any other."""
     stated = _stated_units(grid, cells, headers, unit_column, option)

@@ -50,8 +50,8 @@ class Unsaved(float):
 def sheets_of(name: str, content: bytes) -> Sheets:
     if content.startswith(XLS):
         return _xls(content)
-    refuse_large_workbook(name, content)
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        refuse_large_workbook(name, archive)
         if "content.xml" in archive.namelist():
             tables = ElementTree.fromstring(archive.read("content.xml")).iter(f"{_TABLE}table")
             return {table.attrib[f"{_TABLE}name"]: partial(_ods_rows, table) for table in tables}
