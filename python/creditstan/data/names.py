@@ -35,11 +35,13 @@ class Total(Flag):
     EVERYTHING = auto()
     PART = auto()
     AVERAGE = auto()
-    LIKELY = auto()
+    LEADING = auto()
+    TRAILING = auto()
     STATISTIC = auto()
     MENTIONED = auto()
     OF_SEGMENTS = WHOLE | EVERYTHING
-    OF_PERIODS = WHOLE | PART | AVERAGE | LIKELY | STATISTIC
+    LIKELY = LEADING | TRAILING
+    OF_PERIODS = WHOLE | PART | AVERAGE | LEADING | STATISTIC
 
 
 _TOTALS = {
@@ -47,7 +49,8 @@ _TOTALS = {
     Total.EVERYTHING: r"overall|all( (segments|grades|ratings|sectors))?",
     Total.PART: r"sub ?totals?|(grand |sub ?)?sum",
     Total.AVERAGE: r"average",
-    Total.LIKELY: r"((grand|sub) ?)?totals? .*|.* total|all (?!other).*",
+    Total.LEADING: r"((grand|sub) ?)?totals? .*|\d+ total|all (?!other).*",
+    Total.TRAILING: r".* total",
     Total.STATISTIC: r"(grand ?|sub ?)?(sum|average|avg|mean|median|min|max|std)\b.*",
     Total.MENTIONED: r".*\b((sub)?totals?|overall)\b.*",
 }

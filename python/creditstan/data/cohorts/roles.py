@@ -56,7 +56,7 @@ def find_roles(columns: Columns, kind: str, segments: Collection[str]) -> dict[s
         if len(found) > 1 and role != "segment":
             raise columns.doubt(f"{columns.listed(found)} could each be the {role}", role, found)
         if role in columns.named and not columns.declined(role):
-            found = [columns.require(columns.named[role])]
+            found = [columns.require(columns.named[role], role)]
         if len(found) == 1:
             roles[role] = found[0]
             columns.take(role, found[0])
