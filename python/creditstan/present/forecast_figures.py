@@ -1,9 +1,10 @@
 """Figures of one fitted path, its forecast and its backtest."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from scipy import stats
@@ -13,6 +14,7 @@ from creditstan.infer.summary import Interval
 from creditstan.predict.projection import Case, Projection
 from creditstan.present import style
 from creditstan.present.style import HORIZON, with_band
+from creditstan.present.text import ends
 
 SCALE_AXIS = "Prior scale (bars: one SE of the gap to the best)"
 
@@ -21,17 +23,25 @@ def fitted_path(panel: Panel, path: Interval | None, title: str = "") -> Figure:
     title = title or "Default rate" + " and fitted default probability" * (path is not None)
     figure, (ax,) = style.panels([title], "Year", "Percent a period")
     years = panel.months / 12
-    ax.plot(
-        years,
-        100 * panel.rate,
-        **style.points(markersize=2.5),
-        label=style.counts_label(panel.name),
-    )
+    style.with_points(ax, years, 100 * panel.rate, style.counts_label(panel.name), markersize=2.5)
     if path is not None:
-        ax.fill_between(years, 100 * path.low, 100 * path.high, **style.band())
-        ax.plot(years, 100 * path.median, **style.line(0), label="Median and 95% band")
+        percent = Interval(100 * path.median, 100 * path.low, 100 * path.high)
+        style.with_interval(ax, years, percent, 0, "Median and 95% band")
     ax.locator_params(axis="x", integer=True)
     return style.shared_legend(figure)
+
+
+def scores_by_scale(
+    ax: Axes, curves: list[tuple[str, pd.DataFrame]], scales: Sequence[float], least_height: float
+) -> None:
+    """`curves` has each label's rows of a sweep."""
+    for i, (label, rows) in enumerate(curves):
+        style.with_errors(ax, rows["scale"], rows["elpd_lfo"], rows["elpd_lfo_diff_se"], i, label)
+    style.labelled_ticks(ax, scales)
+    # So that Monte Carlo noise in a score does not look like a finding.
+    low, high = ax.get_ylim()
+    margin = max(least_height - (high - low), 0) / 2
+    ax.set_ylim(low - margin, high + margin)
 
 
 def prior_sensitivity(sweep: pd.DataFrame) -> Figure:
@@ -39,11 +49,8 @@ def prior_sensitivity(sweep: pd.DataFrame) -> Figure:
     figure, (ax,) = style.panels(
         ["Predictive score against the width of the priors"], SCALE_AXIS, y
     )
-    for i, (model, rows) in enumerate(sweep.groupby("model", sort=False)):
-        errors = rows["elpd_lfo_diff_se"]
-        style.with_errors(ax, rows["scale"], rows["elpd_lfo"], errors, i, style.literal(model))
-    style.labelled_ticks(ax, sweep["scale"].unique())
-    style.at_least_tall(ax, 4)
+    curves = [(style.literal(model), rows) for model, rows in sweep.groupby("model", sort=False)]
+    scores_by_scale(ax, curves, sweep["scale"].unique(), least_height=4)
     return style.shared_legend(figure)
 
 
@@ -88,11 +95,9 @@ def term_structure(projection: Projection) -> Figure:
     for i, (name, case) in enumerate(_cases(projection).items()):
         term = 100 * case.term_structure.filter(like="conditional")
         if len(term):
-            ax.fill_between(
-                term.index, term["conditional_low"], term["conditional_high"], **style.band(i)
-            )
             label = style.literal(name) or "Mean, and 95% of outcomes"
-            ax.plot(term["conditional_mean"], **style.line(i, marked=True), label=label)
+            outcomes = ends(term, "conditional_", centre="mean")
+            style.with_interval(ax, term.index, outcomes, i, label, marked=True)
     ax.set_ylim(bottom=0)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     return style.shared_legend(figure)
@@ -103,8 +108,7 @@ def systematic_factor(
 ) -> Figure:
     y = "Standard deviations (low is bad)"
     figure, (ax,) = style.panels([title], "Year", y)
-    ax.fill_between(panel.months / 12, index["low"], index["high"], **style.band())
-    ax.plot(panel.months / 12, index["median"], **style.line(0), label="Median and 95% band")
+    style.with_interval(ax, panel.months / 12, ends(index), 0, "Median and 95% band")
     ax.axhline(0, **style.GUIDE)
     ax.locator_params(axis="x", integer=True)
     return style.shared_legend(figure)
@@ -115,22 +119,17 @@ def past_forecasts(origins: pd.DataFrame) -> Figure:
         ["Past forecasts beside what happened"], "Period predicted", "Defaults"
     )
     periods = origins["period"]
-    ax.vlines(
-        periods,
-        origins["q0.025"],
-        origins["q0.975"],
-        color="0.75",
-        linewidth=6,
-        label="Central 95%",
-    )
-    ax.vlines(
-        periods, origins["q0.25"], origins["q0.75"], color="0.45", linewidth=6, label="Central 50%"
-    )
-    ax.plot(
+    bars = {"Central 95%": ("q0.025", "q0.975", "0.75"), "Central 50%": ("q0.25", "q0.75", "0.45")}
+    for label, (low, high, shade) in bars.items():
+        ax.vlines(periods, origins[low], origins[high], color=shade, linewidth=6, label=label)
+    style.with_points(
+        ax,
         periods,
         origins["defaults"],
-        **style.points(marker="D", markersize=5, markerfacecolor="white"),
-        label="Observed",
+        "Observed",
+        marker="D",
+        markersize=5,
+        markerfacecolor="white",
     )
     ax.tick_params(axis="x", rotation=45)
     ax.set_ylim(bottom=0)
@@ -146,5 +145,5 @@ def pit(values: pd.Series) -> Figure:
         law.mean(), *law.interval(0.95), **style.band(4), label="95% range for each point"
     )
     ax.plot([0, 1], [0, 1], **style.GUIDE)
-    ax.plot(law.mean(), np.sort(values), **style.points(markersize=5), label="Forecasts, in order")
+    style.with_points(ax, law.mean(), np.sort(values), "Forecasts, in order", markersize=5)
     return style.shared_legend(figure)

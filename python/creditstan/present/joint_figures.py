@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.figure import Figure
 
+from creditstan.infer.summary import Interval
 from creditstan.predict.between_segments import Between
 from creditstan.present import style
 
@@ -37,12 +38,10 @@ def correlations(by_horizon: Mapping[int, Between]) -> Figure:
     kinds = {"Fitted": "eigenvalues", "Fitted, with counting noise": "eigenvalues_with_noise"}
     for i, (label, kind) in enumerate(kinds.items()):
         own = [getattr(each, kind) for each in by_horizon.values()]
-        ax.fill_between(
-            horizons, [e.low[0] for e in own], [e.high[0] for e in own], **style.band(i)
-        )
-        ax.plot(horizons, [e.median[0] for e in own], **style.line(i, marked=True), label=label)
+        leading = Interval(*np.transpose([(e.median[0], e.low[0], e.high[0]) for e in own]))
+        style.with_interval(ax, horizons, leading, i, label, marked=True)
     seen = [each.observed_eigenvalues[0] for each in by_horizon.values()]
-    ax.plot(horizons, seen, **style.points(markersize=5), label="Observed")
+    style.with_points(ax, horizons, seen, "Observed", markersize=5)
     ax.set(xlabel=style.HORIZON, ylim=(0, 1.05 * size))
     style.labelled_ticks(ax, horizons)
     return style.shared_legend(figure)

@@ -13,7 +13,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from creditstan.files import printable
+from creditstan.infer.summary import Interval
 from creditstan.present.fonts import legible
+from creditstan.present.text import ends
 
 _COLOURS = ["#14375e", "#d1600f", "#3f9a8c", "#8b4a9c", "#7a7a7a", "#b89b1e", "#b3202c"]
 _DASHES: list[Any] = ["-", "--", ":", "-.", (0, (6, 1.5)), (0, (3, 1, 1, 1, 1, 1)), (0, (2, 3))]
@@ -39,6 +41,11 @@ def line(index: int, marked: bool = False) -> dict[str, Any]:
     i = index % len(_COLOURS)
     marker = {"marker": _MARKERS[i], "markersize": 4} if marked else {}
     return {"color": _COLOURS[i], "linestyle": _DASHES[i], "linewidth": 1.5, **marker}
+
+
+def thin(index: int) -> dict[str, Any]:
+    """For a companion of the line of that index, such as its limit."""
+    return line(index) | {"linewidth": 0.6, "alpha": 0.7}
 
 
 def band(index: int = 0) -> dict[str, Any]:
@@ -76,8 +83,11 @@ def panels(
     return figure, axes
 
 
-def legend(ax: Axes) -> None:
-    ax.legend(frameon=False, fontsize=8.5, handlelength=2.8)
+def own_legends(figure: Figure) -> Figure:
+    """A legend inside each panel."""
+    for ax in figure.axes:
+        ax.legend(frameon=False, fontsize=8.5, handlelength=2.8)
+    return figure
 
 
 def shared_legend(figure: Figure) -> Figure:
@@ -101,25 +111,32 @@ def labelled_ticks(ax: Axes, values: Sequence[float]) -> None:
     ax.set_xticks([], minor=True)
 
 
+def with_points(ax: Axes, x: Any, y: Any, label: str, **changes: Any) -> None:
+    ax.plot(x, y, **points(**changes), label=label)
+
+
+def with_markers(ax: Axes, x: Any, y: Any, index: int, label: str) -> None:
+    ax.plot(x, y, **line(index, marked=True), label=label)
+
+
+def with_interval(
+    ax: Axes, x: Any, y: Interval, index: int, label: str, marked: bool = False
+) -> None:
+    """A line, and a band of its colour around it."""
+    ax.fill_between(x, y.low, y.high, **band(index))
+    ax.plot(x, y.median, **line(index, marked), label=label)
+
+
 def with_band(ax: Axes, table: pd.DataFrame, name: str, index: int, label: str) -> None:
     """The median of `name` against the horizon, with its 95% interval."""
-    months = table["months"]
-    ax.fill_between(months, table[f"{name}_low"], table[f"{name}_high"], **band(index))
-    ax.plot(months, table[f"{name}_median"], **line(index, marked=True), label=label)
-    labelled_ticks(ax, months)
+    with_interval(ax, table["months"], ends(table, f"{name}_"), index, label, marked=True)
+    labelled_ticks(ax, table["months"])
 
 
 def with_errors(ax: Axes, x: Any, y: Any, errors: Any, index: int, label: str) -> None:
     """On a log axis. Each line is nudged aside, so that the bars do not hide each other."""
     look = line(index, marked=True)
     ax.errorbar(x * 1.025 ** (index - 1), y, errors, **look, elinewidth=0.8, label=label)
-
-
-def at_least_tall(ax: Axes, height: float) -> None:
-    """So that Monte Carlo noise in a score does not look like a finding."""
-    low, high = ax.get_ylim()
-    margin = max(height - (high - low), 0) / 2
-    ax.set_ylim(low - margin, high + margin)
 
 
 def png(figure: Figure, dpi: int = 110) -> bytes:

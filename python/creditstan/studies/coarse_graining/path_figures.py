@@ -21,9 +21,7 @@ def _titles(checks: Mapping[int, PathChecks]) -> list[str]:
 
 def variance_scaling(table: pd.DataFrame, benchmarks: pd.DataFrame | None, series: str) -> Figure:
     figure, (ax,) = style.panels(["The series' variance against the horizon"], HORIZON, _VARIANCE)
-    ax.plot(
-        table["months"], table["empirical_variance"], **style.line(0, marked=True), label=series
-    )
+    style.with_markers(ax, table["months"], table["empirical_variance"], 0, series)
     ax.plot(
         table["months"],
         table["independent_variance"],
@@ -31,26 +29,21 @@ def variance_scaling(table: pd.DataFrame, benchmarks: pd.DataFrame | None, serie
         label="If periods were independent",
     )
     for i, row in enumerate([] if benchmarks is None else benchmarks.itertuples(), 2):
-        look = style.points(marker="sD^v<>"[i % 6], markersize=7, fillstyle="none")
-        ax.plot(12, row.empirical_variance, **look, label=style.literal(row.series))
+        look = {"marker": "sD^v<>"[i % 6], "markersize": 7, "fillstyle": "none"}
+        style.with_points(ax, 12, row.empirical_variance, style.literal(row.series), **look)
     ax.set_yscale("log" if table["empirical_variance"].min() > 0 else "linear")
     style.labelled_ticks(ax, table["months"])
-    style.legend(ax)
-    return figure
+    return style.own_legends(figure)
 
 
 def predictive_variance(table: pd.DataFrame, series: str) -> Figure:
     figure, (ax,) = style.panels(["The coarse-grained model beside the series"], HORIZON, _VARIANCE)
     with_band(ax, table, "predictive_variance", 0, "Posterior predictive median, 95% band")
-    ax.plot(
-        table["months"],
-        table["empirical_variance"],
-        **style.points(marker="x", markersize=7),
-        label=series,
+    style.with_points(
+        ax, table["months"], table["empirical_variance"], series, marker="x", markersize=7
     )
     ax.set_ylim(bottom=0)
-    style.legend(ax)
-    return figure
+    return style.own_legends(figure)
 
 
 def decomposition(table: pd.DataFrame) -> Figure:
@@ -68,12 +61,11 @@ def decomposition(table: pd.DataFrame) -> Figure:
 def autocorrelations(checks: Mapping[int, PathChecks], series: str) -> Figure:
     figure, axes = style.panels(_titles(checks), "Lag (months)", "Autocorrelation of the rate")
     for ax, (months, found) in zip(axes, checks.items(), strict=True):
-        lags, predictive = months * np.arange(1, len(found.latent_acf) + 1), found.predictive_acf
+        lags = months * np.arange(1, len(found.latent_acf) + 1)
         ax.axhline(0, **style.GUIDE)
-        ax.fill_between(lags, predictive.low, predictive.high, **style.band())
-        ax.plot(lags, predictive.median, **style.line(0), label="Predictive, 95% band")
+        style.with_interval(ax, lags, found.predictive_acf, 0, "Predictive, 95% band")
         ax.plot(lags, found.latent_acf, **style.line(1), label="Latent path")
-        ax.plot(lags, found.empirical_acf, **style.points(), label=series)
+        style.with_points(ax, lags, found.empirical_acf, series)
     return style.shared_legend(figure)
 
 
@@ -100,11 +92,8 @@ def shape(table: pd.DataFrame) -> Figure:
     for ax, moment in zip(axes, ("skewness", "excess_kurtosis"), strict=True):
         ax.axhline(0, **style.GUIDE)
         for i, order in enumerate(("ordered", "shuffled")):
-            ax.plot(
-                table["months"],
-                table[f"{moment}_{order}"],
-                **style.line(i, marked=True),
-                label=f"{order.capitalize()} paths",
+            style.with_markers(
+                ax, table["months"], table[f"{moment}_{order}"], i, f"{order.capitalize()} paths"
             )
         style.labelled_ticks(ax, table["months"])
     return style.shared_legend(figure)

@@ -74,7 +74,6 @@ def year_ahead(pointwise: pd.DataFrame) -> Figure:
     ax.axhline(0, **style.GUIDE)
     for i, model in enumerate(scores.columns.drop(best)):
         gap = (scores[model] - scores[best]).cumsum()
-        ax.plot(scores.index.astype(int), gap, **style.line(i, marked=True), label=model)
+        style.with_markers(ax, scores.index.astype(int), gap, i, model)
     ax.locator_params(axis="x", integer=True)
-    style.legend(ax)
-    return figure
+    return style.own_legends(figure)

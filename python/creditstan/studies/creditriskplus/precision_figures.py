@@ -26,7 +26,7 @@ def gain(table: pd.DataFrame) -> Figure:
     for ax, ((rho, _), rows) in zip(axes, groups, strict=True):
         for volatility, curve in rows.groupby("volatility"):
             label = "Factor sd {:g} and {:g}".format(*Setting(volatility).model.variances ** 0.5)
-            ax.plot(curve["m"], curve["gain"], **style.line(volatility, marked=True), label=label)
+            style.with_markers(ax, curve["m"], curve["gain"], volatility, label)
         if rho > 0:
             # The bounds would dwarf the curves, so the axis is the curves'.
             ax.set_ylim(rows["gain"].min() - 0.08, rows["gain"].max() + 0.06)
@@ -38,11 +38,8 @@ def gain(table: pd.DataFrame) -> Figure:
                 label="Bounds of appendix B (cut off)",
             )
         else:
-            ax.plot(
-                curve["m"],
-                curve["theorem_3"],
-                **style.points(marker="+", markersize=11),
-                label="Theorem 3",
+            style.with_points(
+                ax, curve["m"], curve["theorem_3"], "Theorem 3", marker="+", markersize=11
             )
         ax.axhline(1, **style.GUIDE)
         ax.set_xticks(curve["m"])
@@ -67,11 +64,8 @@ def distribution(table: pd.DataFrame) -> Figure:
             showfliers=False,
             medianprops={"color": "black"},
         )
-        ax.plot(
-            range(1, len(rows) + 1),
-            rows["mean"],
-            **style.points(marker="x", markersize=6),
-            label="Mean",
+        style.with_points(
+            ax, range(1, len(rows) + 1), rows["mean"], "Mean", marker="x", markersize=6
         )
         ax.axhline(rows["truth"].iloc[0], **style.line(1), label="Truth")
     return style.shared_legend(figure)
@@ -84,11 +78,9 @@ def cluster_size(table: pd.DataFrame) -> Figure:
     for ax, (_, rows) in zip(axes, groups, strict=True):
         for i, (m, curve) in enumerate(rows.groupby("m")):
             finite = curve.query("obligors > 0").sort_values("obligors")
-            ax.plot(
-                finite["obligors"], finite["sd"], **style.line(i, marked=True), label=f"m = {m}"
-            )
+            style.with_markers(ax, finite["obligors"], finite["sd"], i, f"m = {m}")
             limit = curve.query("obligors == 0")["sd"].item()
-            ax.axhline(limit, **style.line(i) | {"linewidth": 0.6, "alpha": 0.7})
+            ax.axhline(limit, **style.thin(i))
         ax.plot([], [], " ", label="Thin: infinite clusters")
         style.labelled_ticks(ax, finite["obligors"])
         ax.set_ylim(bottom=0)

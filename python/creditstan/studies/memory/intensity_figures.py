@@ -54,8 +54,7 @@ def count_distribution() -> Figure:
         label = f"alpha = {alpha:g}: mean {mean:.0f}, sd {np.sqrt(variance):.0f}"
         ax.semilogy(counts, pmf, **style.line(i), label=label)
     ax.set_ylim(1e-5, 0.2)
-    style.legend(ax)
-    return figure
+    return style.own_legends(figure)
 
 
 def _by_kernel(x: str, y: str, curve: Any, faint: Any = None) -> Figure:
@@ -65,12 +64,10 @@ def _by_kernel(x: str, y: str, curve: Any, faint: Any = None) -> Figure:
         for i, value in enumerate(values):
             ax.loglog(periods, curve({name: value}), **style.line(i), label=f"{name} = {value:g}")
             if faint:
-                thin = style.line(i) | {"linewidth": 0.6, "alpha": 0.7}
-                ax.loglog(periods, faint({name: value}), **thin)
+                ax.loglog(periods, faint({name: value}), **style.thin(i))
         if faint:
             ax.plot([], [], " ", label="Thin: the paper's approximation")
-        style.legend(ax)
-    return figure
+    return style.own_legends(figure)
 
 
 def impact() -> Figure:
@@ -99,8 +96,7 @@ def exponent() -> Figure:
     for i, (alpha, periods) in enumerate(((1, 10**5), (0.5, 10**5), (1, 100))):
         deltas = [intensity.diffusion_exponent(periods, alpha, gamma=gamma) for gamma in gammas]
         ax.plot(gammas, deltas, **style.line(i), label=f"alpha = {alpha:g}, T = {periods:,}")
-    style.legend(ax)
-    return figure
+    return style.own_legends(figure)
 
 
 def kesten_tails(samples: Mapping[tuple[float, float], Array]) -> Figure:
@@ -116,5 +112,4 @@ def kesten_tails(samples: Mapping[tuple[float, float], Array]) -> Figure:
         through = ordered[len(sample) // 100] * (shares / 0.01) ** (-1 / kappa)
         ax.loglog(through, shares, **style.GUIDE, label=None if i else "Slope -kappa")
     ax.set_xlim(left=0.05)
-    style.legend(ax)
-    return figure
+    return style.own_legends(figure)

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from creditstan.data.panel import Panel
 from creditstan.present import style
-from creditstan.present.forecast_figures import SCALE_AXIS
+from creditstan.present.forecast_figures import SCALE_AXIS, scores_by_scale
 from creditstan.theory.intensity import kernel
 from creditstan.theory.preliminary import Preliminary, latent_autocorrelation
 
@@ -19,7 +19,7 @@ def autocorrelation_fits(series: Mapping[str, Panel], fits: Mapping[str, Prelimi
         acf = latent_autocorrelation(found)
         lags = np.arange(1, len(acf) + 1)
         ax.axhline(0, **style.GUIDE)
-        ax.plot(lags, acf, **style.points(), label="Inferred factor")
+        style.with_points(ax, lags, acf, "Inferred factor")
         for i, (parameter, label) in enumerate((("theta", "Exponential"), ("gamma", "Power"))):
             if parameter not in fits[name].unidentified:
                 curve = kernel(lags, **{parameter: fits[name].estimates[parameter][0]})
@@ -35,11 +35,7 @@ def score_against_scale(sweep: pd.DataFrame) -> Figure:
         names, SCALE_AXIS.replace(" (", "\n("), "elpd_lfo (nats;\nhigher is better)"
     )
     for ax, name in zip(axes, names, strict=True):
-        for i, (kind, rows) in enumerate(sweep[sweep["series"] == name].groupby("kernel")):
-            label = f"{kind.capitalize()} kernel"
-            style.with_errors(
-                ax, rows["scale"], rows["elpd_lfo"], rows["elpd_lfo_diff_se"], i, label
-            )
-        style.labelled_ticks(ax, sorted(sweep["scale"].unique()))
-        style.at_least_tall(ax, 2)
+        by_kernel = sweep[sweep["series"] == name].groupby("kernel")
+        curves = [(f"{kind.capitalize()} kernel", rows) for kind, rows in by_kernel]
+        scores_by_scale(ax, curves, sorted(sweep["scale"].unique()), least_height=2)
     return style.shared_legend(figure)

@@ -49,12 +49,7 @@ def finite_size_scaling(table: pd.DataFrame, steps: int) -> Figure:
     critical = table[table["gamma"] == 1]
     for ax, column in zip(axes, titles, strict=True):
         name = column.removesuffix("_ratio")
-        ax.plot(
-            table["xi_over_t"],
-            table[column],
-            **style.line(0, marked=True),
-            label="gamma from 4 (left) to 0.1",
-        )
+        style.with_markers(ax, table["xi_over_t"], table[column], 0, "gamma from 4 (left) to 0.1")
         ax.plot(
             critical["xi_over_t"],
             critical[column],
@@ -82,8 +77,6 @@ def phase_transition() -> Figure:
         order.plot(gammas, limits, **style.line(i), label=f"t = {steps:,}, beta = {beta}")
         exponent.plot(gammas, deltas, **style.line(i))
     exponent.plot([0, 1, np.nan, 1, 2], [0, 0, np.nan, 1, 2], **style.GUIDE, label="Limit")
-    style.legend(order)
-    style.legend(exponent)
     smooth = np.linspace(0.01, 10, 100)
     critical.plot(
         smooth,
@@ -102,8 +95,7 @@ def phase_transition() -> Figure:
     order.set(xlabel="gamma", ylabel="C(2t)")
     exponent.set(xlabel="gamma", ylabel="delta = log2 C(t) / C(2t)")
     critical.set(xlabel="alpha + beta", ylabel="delta")
-    style.legend(critical)
-    return figure
+    return style.own_legends(figure)
 
 
 def self_consistency() -> Figure:
