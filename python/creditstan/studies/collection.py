@@ -1,6 +1,7 @@
 """Every segment of several tables, as one named collection of series."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -11,6 +12,7 @@ from creditstan.data.reader import Table, read
 from creditstan.diagnostics import Notice
 from creditstan.errors import InputError
 from creditstan.infer.refitting.leave_future_out import FutureScores
+from creditstan.model.binding import Model
 from creditstan.options import SeriesOptions, subset
 from creditstan.score.ranking import Ranking
 
@@ -41,6 +43,17 @@ def read_collection(
     return named, warnings
 
 
+def on_each_series(
+    named: Mapping[str, Panel], templates: Sequence[Model]
+) -> dict[tuple[str, str], Model]:
+    """Each model bound to each series, by the names of both."""
+    return {
+        (name, model.name): replace(model, panel=series, context=name)
+        for name, series in named.items()
+        for model in templates
+    }
+
+
 def ranked_by_series(
     named: Mapping[str, Panel], scored: Mapping[tuple[str, str], FutureScores]
 ) -> pd.DataFrame:
@@ -56,3 +69,9 @@ def ranked_by_series(
                 fails_predictive_check=[bool(ranked.failed_checks[model]) for model in table.index],
             )
     return pd.concat(parts, names=["series"]).reset_index()
+
+
+def first_and_behind(ranked: pd.DataFrame, family: Sequence[str]) -> tuple[int, int]:
+    """In how many series one of these models ranks first, and all of them are clearly behind."""
+    own = ranked[ranked["model"].isin(family)].groupby("series")
+    return (own["rank"].min() == 1).sum(), own["clearly_behind"].all().sum()

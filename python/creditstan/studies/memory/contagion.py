@@ -1,7 +1,6 @@
 """A hidden common factor against defaults that cause defaults: the two processes of Fig. 1."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -11,11 +10,9 @@ from creditstan.api.loading import load_checked
 from creditstan.data.panel import Panel
 from creditstan.infer.fitter import Fitter
 from creditstan.infer.posterior import Posterior
-from creditstan.infer.refitting.leave_future_out import (
-    FutureScores,
-    predicted_periods,
-)
+from creditstan.infer.refitting.leave_future_out import FutureScores, predicted_periods
 from creditstan.model.binding import Model
+from creditstan.studies.collection import first_and_behind, on_each_series
 
 FACTOR = ("merton_poisson_exp", "merton_two_group")
 CONTAGION = ("hawkes", "se_nbd")
@@ -29,11 +26,7 @@ def load_rivals(
         return {}
     first = next(iter(named.values()))
     templates = load_checked(first, [*FACTOR, *CONTAGION], {**options, "priors": None})
-    return {
-        (name, model.name): replace(model, panel=series, context=name)
-        for name, series in named.items()
-        for model in templates
-    }
+    return on_each_series(named, templates)
 
 
 def score_rivals(
@@ -49,11 +42,8 @@ def score_rivals(
 
 
 def finding(table: pd.DataFrame) -> str:
-    def count(models: tuple[str, ...]) -> tuple[int, int]:
-        own = table[table["model"].isin(models)].groupby("series")
-        return (own["rank"].min() == 1).sum(), own["clearly_behind"].all().sum()
-
-    (factor_first, factor_behind), (first, behind) = count(FACTOR), count(CONTAGION)
+    factor_first, factor_behind = first_and_behind(table, FACTOR)
+    first, behind = first_and_behind(table, CONTAGION)
     return (
         f"On the raw counts, a hidden factor predicts best in {factor_first} of "
         f"{table['series'].nunique()} series, and contagion in {first}. Both factor models are "

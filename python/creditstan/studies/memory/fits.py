@@ -17,10 +17,7 @@ from creditstan.infer.posterior import Posterior
 from creditstan.infer.reducers import Hyperparameters, Together
 from creditstan.infer.refitting.evidence import Evidence, LogNormaliser, evidence, prior_fit
 from creditstan.infer.refitting.in_sample import SCORES, Criteria, over_periods, wbic
-from creditstan.infer.refitting.leave_future_out import (
-    FutureScores,
-    predicted_periods,
-)
+from creditstan.infer.refitting.leave_future_out import FutureScores, predicted_periods
 from creditstan.model.binding import Model
 from creditstan.theory.preliminary import preliminary_estimates
 

@@ -1,7 +1,6 @@
 """Can the long-run default probability be estimated from this history? (Hisakado & Mori 2020)"""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Unpack
 
@@ -25,7 +24,8 @@ from creditstan.model.binding import MIN_PERIODS, Model
 from creditstan.model.task import Settings
 from creditstan.options import StudyOptions, command, subset
 from creditstan.present import diagnostic_figures
-from creditstan.studies.collection import Tables, ranked_by_series, read_collection
+from creditstan.studies import collection
+from creditstan.studies.collection import Tables
 from creditstan.studies.result import Study
 from creditstan.studies.urn import urn_figures
 from creditstan.theory.spectrum import power_spectrum
@@ -33,6 +33,7 @@ from creditstan.theory.urn import urn_correlation, urn_times
 from creditstan.theory.urn_counts import urn_count_covariance
 from creditstan.theory.urn_profile import theta_profile_interval
 
+Fits = Mapping[tuple[str, str], dict[str, Array]]  # by series and model
 _URNS = ("urn_exp", "urn_power")
 _RIVALS = ("merton_poisson_exp", "merton_poisson_power", "ou_binomial")
 _SCALING_GAMMAS = (4, 3, 2, 1.5, 1.3, 1.2, 1.15, 1.1, 1.05, 1, 0.95, 0.9, 0.8, 0.5, 0.1)
@@ -58,7 +59,7 @@ def study_urn(
         also_from: Add each series again from these periods.
         diagnostics_only: Treat every series so, and leave out the figures of the theory.
     """
-    named, warnings = read_collection(data, also_from, options)
+    named, warnings = collection.read_collection(data, also_from, options)
     seed = Settings(**subset(options, Settings)).seed
     origin = Provenance(seed=seed, data={name: Series.of(own) for name, own in named.items()})
     spectra, finding, diagnostics = _diagnostics(named)
@@ -126,11 +127,7 @@ def _fit_all(
     warnings: list[Notice],
 ) -> tuple[dict[str, pd.DataFrame], list[str]]:
     """The tables, and the fits that failed."""
-    models = {
-        (name, model.name): replace(model, panel=series, context=name)
-        for name, series in named.items()
-        for model in templates
-    }
+    models = collection.on_each_series(named, templates)
     estimate = Together((Mode(), Hyperparameters()))
     with Fitter(f"Urn study on {templates[0].settings.engine}", options) as runner:
         of = partial(Posterior, runner, once=True)
@@ -153,7 +150,7 @@ def _fit_all(
     tables = {
         "answers": _answers(named, fitted, logit_flat),
         "table2-map": _modes(fitted),
-        "comparison": ranked_by_series(named, scored),
+        "comparison": collection.ranked_by_series(named, scored),
         "eq9-variance": _variances(named, fitted),
     }
     if names := list(tables["answers"].query("prior_sets_theta")["series"]):
@@ -165,7 +162,7 @@ def _fit_all(
     return tables, sorted(runner.failures)
 
 
-def _modes(fitted: Mapping[tuple[str, str], dict[str, Array]]) -> pd.DataFrame:
+def _modes(fitted: Fits) -> pd.DataFrame:
     rows = [
         {"series": name, "model": model, "log_lik": float(fit["mode_log_lik"])} | Mode.of(fit)
         for (name, model), fit in fitted.items()
@@ -175,9 +172,7 @@ def _modes(fitted: Mapping[tuple[str, str], dict[str, Array]]) -> pd.DataFrame:
     )
 
 
-def _variances(
-    named: Mapping[str, Panel], fitted: Mapping[tuple[str, str], dict[str, Array]]
-) -> pd.DataFrame:
+def _variances(named: Mapping[str, Panel], fitted: Fits) -> pd.DataFrame:
     """At each mode: the exact figures, and those of the paper's eqs. 8 and 9."""
     rows = []
     for (name, model), fit in fitted.items():
@@ -198,9 +193,7 @@ def _variances(
 
 
 def _answers(
-    named: Mapping[str, Panel],
-    fitted: Mapping[tuple[str, str], dict[str, Array]],
-    logit_flat: Mapping[str, dict[str, Array]],
+    named: Mapping[str, Panel], fitted: Fits, logit_flat: Mapping[str, dict[str, Array]]
 ) -> pd.DataFrame:
     """Under the power kernel, which allows both phases."""
     rows, ends = [], ["low", "high"]
@@ -229,7 +222,8 @@ def _findings(answers: pd.DataFrame, comparison: pd.DataFrame) -> list[str]:
         (answers[f"{kind}_high"] > _WIDE * answers[f"{kind}_low"]).sum()
         for kind in ("theta", "profile", "logit_flat")
     )
-    urns = comparison[comparison["model"].isin(_URNS)].groupby("series")
+    first, behind = collection.first_and_behind(comparison, _URNS)
+    scored = comparison.loc[comparison["model"].isin(_URNS), "series"].nunique()
     return [
         f"In {converging} of {len(answers)} series, gamma exceeds 1 with a probability of 95% or "
         "more. There the average default rate converges to the long-run default probability, so a "
@@ -237,9 +231,8 @@ def _findings(answers: pd.DataFrame, comparison: pd.DataFrame) -> list[str]:
         f"The 95% interval of that probability (theta) spans more than a factor of {_WIDE} in "
         f"{flat} series under the paper's flat priors, in {logit_flat} under priors flat in the "
         f"logit, and in {profile} by the profile likelihood, which has no prior.",
-        f"By leave-future-out, an urn ranks first in {(urns['rank'].min() == 1).sum()} of "
-        f"{urns.ngroups} series, and both urns are clearly behind a latent-path model in "
-        f"{urns['clearly_behind'].all().sum()}.",
+        f"By leave-future-out, an urn ranks first in {first} of {scored} series, and both urns "
+        f"are clearly behind a latent-path model in {behind}.",
     ]
 
 
