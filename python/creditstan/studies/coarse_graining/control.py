@@ -70,14 +70,7 @@ def control_table(controls: dict[str, Routes], protocol: str) -> tuple[pd.DataFr
             both.assign(truth=truth, monthly_truth=known).sort_values("model", kind="stable")
         )
         warnings += notes
-    columns = [
-        "truth",
-        "model",
-        "route",
-        "months",
-        "monthly_truth",
-        "residual_median",
-        "residual_low",
-    ]
-    columns += ["residual_high", "covariance_share", "gain", "alike_gain"]
+    case = ["truth", "model", "route", "months", "monthly_truth"]
+    residual = ["residual_median", "residual_low", "residual_high"]
+    columns = [*case, *residual, "covariance_share", "gain", "alike_gain"]
     return pd.concat(parts, ignore_index=True)[columns], warnings

@@ -175,21 +175,22 @@ def renormalised_table(routes: Routes, protocol: str) -> tuple[pd.DataFrame, lis
     rows, warnings = [], []
     for months, blocks in routes.blocks.items():
         direct = routes.direct.get((protocol, months, BASELINE))
-        for model, fit in routes.fine.items() if direct else ():
+        if direct is None:
+            continue
+        used = blocks.informative
+        baseline = -direct["waic"][used] / 2
+        for model, fit in routes.fine.items():
             if (protocol, months, model) not in routes.direct:
                 continue
-            bound, used = routes.models[model], blocks.informative
+            bound = routes.models[model]
             if months == bound.panel.period_months:
                 parts, residual = fit["variance_parts"], _residual(fit, model)
                 as_paper = penalised = -fit["waic"][used] / 2
                 averaged = fit["lppd"][used]
             else:
                 found = _renormalised(bound, fit, blocks)
-                parts, penalised, averaged = (
-                    found.variance_parts,
-                    found.elpd_penalised,
-                    found.elpd_averaged,
-                )
+                parts = found.variance_parts
+                penalised, averaged = found.elpd_penalised, found.elpd_averaged
                 as_paper = penalised if model == BASELINE else averaged
                 names = ("residual_median", "residual_low", "residual_high")
                 residual = dict(zip(names, found.quantiles([0.5, 0.025, 0.975]), strict=True))
@@ -199,7 +200,6 @@ def renormalised_table(routes: Routes, protocol: str) -> tuple[pd.DataFrame, lis
                         "renormalised posterior lies on the grid's edge, so its row cannot be "
                         "trusted."
                     )
-            baseline = -direct["waic"][used] / 2  # type: ignore[index]
             rows.append(
                 {"months": months, "model": model}
                 | residual

@@ -92,11 +92,9 @@ def _against_the_claim(tables: Mapping[str, pd.DataFrame]) -> list[str]:
         f"{first['lags_below_band']:.0f} lie below the model's 95% band and "
         f"{first['lags_above_band']:.0f} above it."
     ]
-    own = (
-        direct[direct["months"] == first["months"]].drop_duplicates("model")
-        if len(direct)
-        else direct
-    )
+    if direct.empty:
+        return sentences
+    own = direct[direct["months"] == first["months"]].drop_duplicates("model")
     blocks = first["blocks"]
     gains = [
         f"{row.model} {blocks * row.loo_gain:+.1f} ± {blocks * row.loo_gain_se:.1f}"

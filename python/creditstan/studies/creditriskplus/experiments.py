@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import linalg
 
 from creditstan.arrays import Array
 from creditstan.theory.creditriskplus.estimators import (
@@ -91,7 +92,7 @@ def precision_rows(setting: Setting, replications: int, seed: int) -> list[dict[
 def _theory(setting: Setting, m: int) -> dict[str, float]:
     if setting.rho == 0:
         return {"theorem_3": np.sqrt((YEARS - 1) / (m * YEARS - 1))}
-    monthly = setting.rho ** np.abs(np.subtract.outer(np.arange(12), np.arange(12)))
+    monthly = linalg.toeplitz(setting.rho ** np.arange(12))
     covariances = monthly.reshape(m, 12 // m, m, 12 // m).sum(axis=(1, 3))[0]
     lower, upper = precision_gain_bounds(setting.model.a, YEARS, covariances / covariances[0])
     return {"lower_bound": lower[0, 1], "upper_bound": upper[0, 1]}
