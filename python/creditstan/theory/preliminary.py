@@ -103,9 +103,10 @@ def _fit_kernel(name: str, acf: Array) -> tuple[float, float] | None:
     """Unweighted least squares; None when the best value lies on the edge of its range."""
     if len(acf) < 2 or not np.isfinite(acf).all():
         return None
+    lags = np.arange(1, len(acf) + 1)
 
     def residuals(value: float) -> Array:
-        return kernel(np.arange(1, len(acf) + 1), **{name: value}) - acf
+        return kernel(lags, **{name: value}) - acf
 
     # The sum of squares can have two minima, so a grid finds the lower one first.
     grid = np.linspace(*_KERNEL_RANGES[name], 1001)
@@ -114,10 +115,9 @@ def _fit_kernel(name: str, acf: Array) -> tuple[float, float] | None:
         return None
 
     def slopes(value: float) -> Array:
-        lags = np.arange(1, len(acf) + 1)
-        return (
-            lags * value ** (lags - 1) if name == "theta" else -np.log1p(lags) / (1 + lags) ** value
-        )
+        if name == "theta":
+            return lags * value ** (lags - 1)
+        return -np.log1p(lags) / (1 + lags) ** value
 
     # The minimum can be so flat that an optimiser's sixth digit varies by CPU. A root does not.
     ends = grid[nearest - 1], grid[nearest + 1]

@@ -11,6 +11,7 @@ from creditstan.arrays import Array
 from creditstan.data.panel import MAX_COUNT
 from creditstan.data.periods import label, parse_bound
 from creditstan.errors import InputError
+from creditstan.theory.intensity import kernel
 
 Parameters = Mapping[str, float]
 _OU = {"mu": -3.113, "phi": 0.942, "sigma": 0.074}  # Mori (2026), Table 2
@@ -119,15 +120,15 @@ def simulate_bundled(
         raise InputError(f"--seed must not be negative, not {seed}")
     at_risk = np.rint(np.linspace(ends[0], ends[-1], count)).astype(int)
     labels = [label(first + months * t, months) for t in range(count)]
+    rng = np.random.default_rng(seed)
     if "segments" in values:
-        return _joint_table(values, labels, at_risk, months, np.random.default_rng(seed))
+        return _joint_table(values, labels, at_risk, months, rng)
     draw = {"merton": _merton_counts, "urn": _urn_counts}.get(model.split("_")[0], _ou_counts)
     draw = _self_exciting_counts if "branching" in values else draw
-    rng, economy, effect = np.random.default_rng(seed), {}, np.zeros(count)
+    economy, effect = {}, np.zeros(count)
     for name, (mean, sd, phi) in _ECONOMY.items() if model == "ou_macro" else ():
-        economy[name] = (mean + sd * _standard_ar1(phi**months, rng.standard_normal(count))).round(
-            2
-        )
+        path = _standard_ar1(phi**months, rng.standard_normal(count))
+        economy[name] = (mean + sd * path).round(2)
         effect += values[f"beta_{name}"] * (economy[name] - mean) / sd
     moved: Any = {**values, "mu": values["mu"] + effect} if economy else values
     return pd.DataFrame(
@@ -212,8 +213,8 @@ def _merton_counts(p: Parameters, obligors: Array, months: int, rng: np.random.G
     if "theta" in p:
         y = _standard_ar1(p["theta"], noise)
     else:
-        kernel = (1.0 + np.arange(len(noise))) ** -p["gamma"]
-        y = linalg.cholesky(linalg.toeplitz(kernel), lower=True) @ noise
+        correlation = linalg.toeplitz(kernel(np.arange(len(noise)), gamma=p["gamma"]))
+        y = linalg.cholesky(correlation, lower=True) @ noise
     if "mu" in p:
         return rng.binomial(obligors, special.ndtr(p["mu"] + p["alpha"] * y))
     second_group = p["lambda1"] * rng.random(len(y)) if "lambda1" in p else 0
@@ -235,8 +236,7 @@ def _self_exciting_counts(
 
 
 def _urn_counts(p: Parameters, obligors: Array, months: int, rng: np.random.Generator) -> Array:
-    ages = np.arange(1.0, len(obligors) + 1)
-    discount = p["r"] ** ages if "r" in p else (1 + ages) ** -p["gamma"]
+    discount = kernel(np.arange(1, len(obligors) + 1), theta=p.get("r"), gamma=p.get("gamma"))
     start = (1 / p["rho_d"] - 1) * np.array([p["theta"], 1 - p["theta"]])
     counts = np.zeros((len(obligors), 2), int)
     for t, n in enumerate(obligors):

@@ -118,16 +118,15 @@ def creditriskplus_calibrate(
     estimate = partial(
         estimators.estimate_a, estimator=estimator, lags=autocorrelation, obligors=obligors
     )
-    unrepaired = estimate(panel.segment_rates, m)
+    rates = panel.segment_rates
+    unrepaired = estimate(rates, m)
     a = factorisation.nearest_semidefinite(unrepaired)
     if factors is None and factor_sd is not None and 1 < np.size(factor_sd) <= size:
         factors = np.size(factor_sd)
     root = factorisation.balanced_root(a, np.diag(unrepaired) > 0, factors, seed)
     model = factorisation.with_scale(root, factor_sd)
-    noise = estimate(panel.segment_rates, m, obligors=None) - estimate(
-        panel.segment_rates, m, obligors=at_risk
-    )
-    intensity = estimators.intensity(panel.segment_rates, m, estimator)
+    noise = estimate(rates, m, obligors=None) - estimate(rates, m, obligors=at_risk)
+    intensity = estimators.intensity(rates, m, estimator)
     # The errors count the clusters' noise once, whether or not A was cleared of it.
     clean = factorisation.nearest_semidefinite(unrepaired - noise * (not noise_correction))
     truth = model
@@ -135,7 +134,7 @@ def creditriskplus_calibrate(
         truth = factorisation.with_scale(
             factorisation.balanced_root(clean, np.diag(clean) > 0, root.shape[1], seed)
         )
-    lag_1, p_values = estimators.serial_dependence(panel.segment_rates, m)
+    lag_1, p_values = estimators.serial_dependence(rates, m)
     rho = float(np.clip(lag_1.mean(), 0, 0.99)) * (p_values.min() < _LEVEL / size)
     found = Calibration(
         table=pd.DataFrame(),

@@ -122,10 +122,8 @@ class LossDistribution:
             self._exponents(), variances, book.model.loadings.T, strict=True
         ):
             tilted = fft.irfft(self._transform / (1 - variance * exponent), self._size)
-            exceeded, expected = (
-                1 - np.cumsum(tilted),
-                book.severity * book.intensity * loading[book.segment],
-            )
+            exceeded = 1 - np.cumsum(tilted)
+            expected = book.severity * book.intensity * loading[book.segment]
             for i, point in enumerate(points):
                 rest = point - book.severity
                 at[i] += book.by_segment(expected * np.where(rest < 0, 0, tilted[rest.clip(0)]))

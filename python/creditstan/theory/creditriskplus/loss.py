@@ -135,11 +135,11 @@ def creditriskplus_loss(
         tails, pd.Index(ordered, name="level"), ["value_at_risk", "expected_shortfall"]
     )
     exact = len(lattice.severity) == len(book.severity)
-    coarser = found if exact else LossDistribution(book.on_lattice(2 * unit))
-    moved = np.abs(
-        unit * (1 if exact else 2) * np.array([coarser.tail(level) for level in ordered]) - tails
-    )
-    table["discretisation_error"] = moved.max(axis=1) + (0 if exact else unit)
+    table["discretisation_error"] = 0.0
+    if not exact:
+        coarser = LossDistribution(book.on_lattice(2 * unit))
+        moved = np.abs(2 * unit * np.array([coarser.tail(level) for level in ordered]) - tails)
+        table["discretisation_error"] = moved.max(axis=1) + unit
 
     columns = {"expected_loss": book.by_segment(book.severity * book.intensity)}
     for name, parts in zip(

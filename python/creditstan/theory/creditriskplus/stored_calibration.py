@@ -18,10 +18,8 @@ CalibrationLike: TypeAlias = PathLike | Calibration | Mapping[str, Any]
 
 def read_calibration(source: CalibrationLike) -> tuple[list[str], Factors, Any, list[str]]:
     """Segments, factors, the horizon in months if it is stated, and warnings."""
-    name, document = (
-        "the calibration",
-        source.to_dict() if isinstance(source, Calibration) else source,
-    )
+    name = "the calibration"
+    document = source.to_dict() if isinstance(source, Calibration) else source
     if not isinstance(document, Mapping):
         path = Path(document) / "calibration.json" if Path(document).is_dir() else Path(document)
         name = str(path)
