@@ -48,3 +48,9 @@ def test_a_study_writes_its_tables_and_figures(arguments, table, rows, tmp_path)
     assert run.returncode == 0, run.stderr
     assert len(pd.read_csv(tmp_path / "out" / f"{table}.csv")) == rows
     assert list(tmp_path.glob("out/*.png"))
+
+
+def test_a_history_beyond_the_limits_of_a_studys_main_model_is_refused():
+    table = steady(periods=12_012, start="1500-01", frequency="M")
+    with pytest.raises(creditstan.InputError, match="ou_binomial is limited to 12,000 periods"):
+        creditstan.study_coarse_graining(table.astype({"period": str}), paper_only=True, **TINY)

@@ -19,7 +19,7 @@ from creditstan.infer.fitter import Fitter
 from creditstan.infer.provenance import provenance
 from creditstan.infer.reducers import Hyperparameters
 from creditstan.model.binding import MIN_PERIODS, Model
-from creditstan.model.defaults import model_list
+from creditstan.model.defaults import check_limits, model_list
 from creditstan.options import SeriesOptions, StudyOptions, command, subset
 from creditstan.predict.coarse_graining import blocks_by_horizon, refill_warnings
 from creditstan.present.style import counts_label
@@ -69,6 +69,7 @@ def study_coarse_graining(
     chosen = protocols(protocol)
     series, remarks = read_counts(data, **subset(options, SeriesOptions))
     models = load_checked(series, MODELS, options)
+    check_limits(models[0].program, series)  # the other two may be left out
     warnings: list[Notice] = [*remarks, *strength_warnings(series)]
     if series.informative.sum() < MIN_PERIODS:
         raise InputError(

@@ -114,7 +114,8 @@ def study_memory(
         warnings=sentences(warnings),
         provenance=provenance(templates[0], named),
         models=[*dict.fromkeys(model.name for model in (*templates, *rivals.values()))],
-        failed=[model.title for key, model in models.items() if key not in fits],
+        failed=[model.title for key, model in models.items() if key not in fits]
+        + [m.title for key, m in rivals.items() if key not in scored and runner.within_limits(m)],
     )
 
 
