@@ -2,10 +2,10 @@
 
     python benchmarks/carry_over.py COMMIT
 
-Each model is sampled as it was at COMMIT and as it is, from one seed, on a history with many
-defaults and on one with few. It passes if each period's log probabilities agree to 0.01 on
-average over the draws, and every other variable to rounding. Its simulated futures need only
-have the same law. Timings are not compared.
+Each model is sampled on a history with many defaults and on one with few. At those draws it is
+evaluated as it was at COMMIT and as it is. It passes if each period's log probabilities agree to
+0.01 on average, and its density and every other variable to rounding. Its simulated futures need
+only have the same law. Timings are not compared.
 """
 
 import json
@@ -22,7 +22,6 @@ from scipy import stats
 import creditstan
 from creditstan.api.loading import read_and_bind
 from creditstan.infer.engines.density import Density
-from creditstan.infer.engines.draws import Draws
 from creditstan.infer.execution.sampling import sample
 from creditstan.model.contract import Asked
 from creditstan.model.defaults import default_priors
@@ -45,8 +44,12 @@ def gap(name, earlier, obligors):
     (model,), _ = read_and_bind(table, name, {"chains": 1, "warmup": 100, "draws": 100, **one})
     task = replace(model, asked=Asked(horizon=8)).task(weight=np.arange(30) < 22)
     both = replace(task, source=earlier.source), task
-    then, now = (sample(t, 1).variables for t in both)
-    if model.has_many_futures and not same_futures(both, Density(task).points(Draws(now, {}))):
+    points = Density(task).points(sample(task, 1))
+    then, now = (
+        sample(replace(t, points=points), 1).variables | {"density": Density(t).at(points[0])}
+        for t in both
+    )
+    if model.has_many_futures and not same_futures(both, points):
         return np.inf
     scores = [n for n in then if n.startswith("log_lik")]
     if not all(n in now and np.allclose(then[n], now[n], 1e-9, 0) for n in then.keys() - scores):

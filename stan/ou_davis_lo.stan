@@ -11,6 +11,7 @@
 functions {
   #include functions/davis_lo.stan
   #include functions/path.stan
+  #include functions/markov.stan
 
   // k defaults among n, given the state y: their log probability, mean per obligor and simulator.
   // Every output follows from these. `extra` holds any more parameters of theirs.
@@ -19,9 +20,17 @@ functions {
   }
   vector count_pd(array[] int n, vector y, vector extra) { return davis_lo_pd(n, Phi(y), extra[1]); }
   array[] int count_rng(array[] int n, vector y, vector extra) { return davis_lo_rng(n, Phi(y), extra[1]); }
+
+  // The log density of the path's first state, and of each later one given the state before.
+  // `law` holds their parameters. The sampled path and the filter both follow from these.
+  vector first_log_prob(vector x, vector law) { return normal_terms(x, law[2]); }
+  vector step_log_prob(vector x, vector before, vector law) {
+    return normal_terms(x - law[1] * before, step_sd(law[1], law[2]));
+  }
 }
 data {
   #include blocks/counts.stan
+  #include blocks/lattice_data.stan
   vector[2] prior_mu;     // normal: mean, sd
   vector[2] prior_phi;    // beta
   vector[1] prior_sigma;  // half-normal: sd
@@ -47,17 +56,19 @@ transformed parameters {
                 + beta_lpdf(q | prior_q[1], prior_q[2]);
   real period_phi = phi ^ period_months;
   real stationary_sd = sigma / sqrt(1 - square(phi));
-  vector[T] x = easy_to_sample_lp(z_raw, mu, period_phi, stationary_sd, before_contagion(pseudo, obligors, q));
+  vector[2] law_raw = [period_phi, stationary_sd]';
+  vector[T] x = path_lp(z_raw, mu, period_phi, stationary_sd, before_contagion(pseudo, obligors, q), lattice_path_given);
   vector[T] y = mu + x;
   vector[1] extra_raw = [q]';
 }
 model {
   target += lprior / square(prior_scale);
-  target += ar1_lpdf(x | period_phi, stationary_sd);
+  target += path_lpdf(x | law_raw);
   target += dot_product(weight, count_log_prob(seen, obligors, y, extra_raw));
   target += log(q) + log1m(q);  // the prior is on q, not on its logit
 }
 generated quantities {
   #include blocks/ar1_outputs.stan
+  #include blocks/lattice_outputs.stan
   vector[T] pair_covariance = davis_lo_covariance(obligors, Phi(y), q);
 }

@@ -11,6 +11,7 @@
 // Cost per gradient: O(T).
 functions {
   #include functions/path.stan
+  #include functions/markov.stan
   #include functions/student.stan
 
   // k defaults among n, given the state y: their log probability, mean per obligor and simulator.
@@ -18,9 +19,17 @@ functions {
   vector count_log_prob(array[] int k, array[] int n, vector y, vector extra) { return binomial_probit(k, n, y); }
   vector count_pd(array[] int n, vector y, vector extra) { return Phi(y); }
   array[] int count_rng(array[] int n, vector y, vector extra) { return binomial_rng(n, Phi(y)); }
+
+  // The log density of the path's first state, and of each later one given the state before.
+  // `law` holds their parameters. The sampled path and the filter both follow from these.
+  vector first_log_prob(vector x, vector law) { return student_terms(x, stationary_nu(law[3], law[1]), law[2]); }
+  vector step_log_prob(vector x, vector before, vector law) {
+    return student_terms(x - law[1] * before, law[3], step_sd(law[1], law[2]));
+  }
 }
 data {
   #include blocks/counts.stan
+  #include blocks/lattice_data.stan
   vector[2] prior_mu;     // normal: mean, sd
   vector[2] prior_phi;    // beta
   vector[1] prior_sigma;  // half-normal: sd
@@ -43,15 +52,17 @@ transformed parameters {
                 + gamma_lpdf(nu - 4 | prior_nu[1], prior_nu[2]);
   real period_phi = phi ^ period_months;
   real stationary_sd = sigma / sqrt(1 - square(phi));
-  vector[T] x = easy_to_sample_lp(z_raw, mu, period_phi, stationary_sd, pseudo);
+  vector[3] law_raw = [period_phi, stationary_sd, nu]';
+  vector[T] x = path_lp(z_raw, mu, period_phi, stationary_sd, pseudo, lattice_path_given);
   vector[T] y = mu + x;
   vector[0] extra_raw;
 }
 model {
   target += lprior / square(prior_scale);
-  target += student_ar1_lpdf(x | nu, period_phi, stationary_sd);
+  target += path_lpdf(x | law_raw);
   target += dot_product(weight, count_log_prob(defaults, obligors, y, extra_raw));
 }
 generated quantities {
   #include blocks/student_outputs.stan
+  #include blocks/lattice_outputs.stan
 }

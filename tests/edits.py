@@ -27,7 +27,7 @@ def declaring(parameter):
 LIKELIHOOD = "target += dot_product(weight, count_log_prob(defaults, obligors, y, extra_raw));"
 OLD_LIKELIHOOD = "target += dot_product(weight, count_log_lik(defaults, obligors, y, 0));"
 TEXTBOOK = "target += weight[t] * binomial_logit_lpmf(defaults[t] | obligors[t], x[t]);"
-PATH = "target += ar1_lpdf(x | period_phi, stationary_sd);"
+PATH = "target += path_lpdf(x | law_raw);"
 PRIOR = "target += lprior / square(prior_scale);"
 BINOMIAL = "return binomial_probit(k, n, y);"
 GDP = "cos(2.2 * linspaced_vector(T, 1, T))"
@@ -37,6 +37,7 @@ STUDENT = (
     "target += normal_lpdf(x[1] | 0, stationary_sd) + student_t_lpdf(x[2 : T] | 3, period_phi * "
     "x[1 : T - 1], stationary_sd * sqrt(1 - square(period_phi)));",
 )
+STUDENT_LAW = ("normal_terms(x - law[1] * before, ", "student_terms(x - law[1] * before, 3, ")
 AR2 = (
     declaring("real<lower=-1, upper=0> second;"),
     (
@@ -132,7 +133,7 @@ WRONG = {
     "scores that pass 0": ("log_lik_loo", "old/ou_binomial", *OLD_BETA, OLD_BETA_RNG),
     "AR(2) with the AR(1)'s outputs": ("log_lik_loo", "ou_binomial", *AR2),
     "the kernel's outputs on an AR(1)": ("log_lik_loo", "merton_poisson_power", ("toeplitz_normal_lpdf(x | alpha, gamma, table)", "ar1_lpdf(x | 0.9, alpha)")),
-    "monthly phi in the density": ("stationary", "ou_binomial", ("ar1_lpdf(x | period_phi", "ar1_lpdf(x | phi")),
+    "monthly phi in the density": ("stationary", "ou_binomial", ("law_raw = [period_phi", "law_raw = [phi")),
     "leave-one-out for ahead": ("log_lik_ahead", "old/static_vasicek", ("log_lik_ahead = log_lik;", "log_lik_ahead = log_lik + 0.2;")),
     "an urn that forgets held-out counts": ("log_lik_ahead", "old/urn_exp", ("held_out_defaults * discount_raw", "0 * discount_raw")),
     "Student-t steps, a Gaussian long run": ("stationary", "ou_binomial", STUDENT),

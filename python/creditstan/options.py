@@ -96,7 +96,12 @@ class FitOptions(SamplingOptions, CovariateOptions, total=False):
     """Values that your own program declares as data, such as {"usual": 5}."""
 
 
-class ManyFitOptions(FitOptions, StudyOptions, total=False):
+class MethodOptions(FitOptions, total=False):
+    method: str
+    """"nuts" by default, or "filter" to integrate the path out where a model allows it."""
+
+
+class ManyFitOptions(MethodOptions, StudyOptions, total=False):
     pass
 
 

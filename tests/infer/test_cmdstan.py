@@ -71,6 +71,16 @@ def test_both_engines_agree(model, copy):
     assert len(gaps) >= 6 and gaps.max() < engines.MOST_ERRORS, gaps
 
 
+def test_the_filter_gives_the_same_on_both_engines(annual):
+    ours, theirs = (
+        creditstan.compare(annual[:10], "ou_binomial", engine=engine, method="filter").table
+        for engine in ("cmdstan", "stanli")
+    )
+    assert ours["method"].item() == "filter"
+    scores = ["elpd_lfo", "elpd_loo", "log_evidence"]
+    close(ours[scores], theirs[scores], 0.05)
+
+
 @pytest.mark.parametrize(
     "model",
     [

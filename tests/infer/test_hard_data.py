@@ -17,8 +17,10 @@ pytestmark = pytest.mark.slow
 
 def assert_sound_or_flagged(table, model, **options):
     try:
+        # The scores of merton_two_group need a thousand nodes for each large count.
+        draws = 50 if model == "merton_two_group" and table["defaults"].max() > 3000 else 150
         fit = creditstan.fit(
-            table, model, engine="stanli", chains=2, warmup=150, draws=150, jobs=1, **options
+            table, model, engine="stanli", chains=2, warmup=150, draws=draws, jobs=1, **options
         )
     except InputError as error:
         assert model == "ou_davis_lo" and "defaults in one" in str(error)

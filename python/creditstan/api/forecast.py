@@ -40,6 +40,7 @@ class Forecast(Result, Outlook):
 
     _stem = "forecast"
     model: str
+    method: str
     provenance: Inline[Provenance]
     prior_scale: float
     systematic_factor: Aside[pd.DataFrame]
@@ -125,6 +126,7 @@ def forecast(
         table=found.defaults.tail,
         warnings=sentences(warnings),
         model=made.name,
+        method=runner.method(*made.fitted),
         provenance=provenance(asked.model),
         prior_scale=asked.scale,
         systematic_factor=found.factor.index,

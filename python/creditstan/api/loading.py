@@ -33,6 +33,7 @@ from creditstan.options import CovariateOptions, Unset, subset
 
 Models = PathLike | Sequence[PathLike] | None
 AUTO = "auto"
+_OF_NUTS = ("chains", "warmup", "draws", "adapt_delta")
 
 
 def bind(panel: Panel, models: Models, options: Mapping[str, Any]) -> list[Model]:
@@ -58,6 +59,9 @@ def load_checked(panel: Panel, models: Models, options: Mapping[str, Any]) -> li
 def load_unverified(panel: Panel, models: Models, options: Mapping[str, Any]) -> list[Model]:
     given = subset(options, Settings)
     settings = Settings(**given, sized=not given.keys() & {"chains", "warmup", "draws"})
+    for name in (name for name in _OF_NUTS if name in given and settings.method == "filter"):
+        flag = name.replace("_", "-")
+        raise InputError(f"--{flag} is a setting of NUTS, so it cannot go with --method filter")
     get_engine(settings.engine)  # to refuse one that cannot be used
     programs = load_programs(default_models(panel) if models is None else models)
     names = [program.name for program in programs]

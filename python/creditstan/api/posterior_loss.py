@@ -50,6 +50,7 @@ class PosteriorLoss(Loss, SimulatedRisk):
     """
 
     model: str
+    method: str
     weights: dict[str, float]
     provenance: Inline[Provenance]
     prior_scale: float
@@ -150,6 +151,7 @@ def posterior_loss(
         warnings=sorted(sentences([*notes, *doubts])),
         **by_level(table),
         model=mixture.name,
+        method=runner.method(*mixture.models),
         weights={m.name: w for m, w in zip(mixture.models, mixture.weights, strict=True)},
         provenance=provenance(model),
         prior_scale=scale,

@@ -46,7 +46,11 @@ def bind_or_reuse(
     fixed += (
         []
         if predicts
-        else [n for n in subset(options, Settings) if options[n] not in (stored[n], "auto")]
+        else [
+            n
+            for n in subset(options, Settings)
+            if options[n] not in (stored.get(n, "nuts"), "auto")
+        ]
     )
     if not isinstance(model, Unset) and Path(model).stem != data.model:
         fixed.append("model")

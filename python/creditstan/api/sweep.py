@@ -38,6 +38,7 @@ class Swept:
 
     best_scale: float
     fits: int
+    method: str
     scales: Annotated[pd.DataFrame, lambda table: table.rename(index="{:g}".format)]
 
 
@@ -94,7 +95,10 @@ def sweep(
         failed=[model.name for model in bound if model.name not in swept],
         models={
             name: Swept(
-                _whole_if_possible(best_scale(own)), own.fits, table.loc[[name]].droplevel(0)
+                _whole_if_possible(best_scale(own)),
+                own.fits,
+                own.method,
+                table.loc[[name]].droplevel(0),
             )
             for name, own in swept.items()
         },

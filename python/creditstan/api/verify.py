@@ -46,6 +46,7 @@ def verify(model: PathLike, data: Table | None = None, **options: Unpack[FitOpti
     if data is None:
         panel = trial_history(3, TRIAL_SEGMENTS) if bound.program.is_joint else panel
         bound = replace(bound, panel=with_trial_covariates(panel, bound))
+    bound = replace(bound, settings=replace(bound.settings, method="filter"))  # to test both
     bound.task()  # so that a prior with no numbers is named
     found = verify_model(bound, run_checks, bound.settings.seed)
     checks = {name: check._asdict() for name, check in found.checks.items()}

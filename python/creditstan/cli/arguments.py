@@ -171,7 +171,12 @@ scheduler = click.option(
 )
 studying = combined(scheduler, series, sampling, output, reading)
 fitting = combined(series, own_data, sampling, output, reading)
-many_fits = combined(scheduler, fitting)
+method = click.option(
+    "--method",
+    metavar="nuts|filter",
+    help="filter integrates the path out, where a model allows it.  [default: nuts]",
+)
+many_fits = combined(scheduler, method, fitting)
 horizons = click.option(
     "--scales", type=INTEGERS, help="Horizons in months.  [default: 1,2,3,4,6,12]"
 )

@@ -7,8 +7,8 @@ _READING = "If the file is misread"
 _GROUPS = {
     "Choosing the data": "segment segments start end normalise",
     "Covariates and scenarios": "covariates use scenarios scenario_weights",
-    "Priors and sampling": "priors constants prior_scale seed engine jobs scheduler chains warmup "
-    "draws adapt_delta",
+    "Priors and sampling": "priors constants prior_scale seed method engine jobs scheduler chains "
+    "warmup draws adapt_delta",
     _READING: "sheet encoding decimal rate_unit date_order window period_months sum_rows",
 }
 _FEW = 10

@@ -8,8 +8,9 @@ from creditstan.arrays import Array
 from creditstan.diagnostics import Diagnostic, FitName, Kind, Notice, Serves
 from creditstan.errors import InputError
 from creditstan.infer.execution.runner import Runner
-from creditstan.infer.execution.sampling import Reducer
+from creditstan.infer.execution.sampling import Job, Standalone
 from creditstan.infer.health import Health
+from creditstan.infer.one_pass.questions import DECLINED, Question, Resampled
 from creditstan.infer.reducers import Together
 from creditstan.infer.sizing import sizes_to_try
 from creditstan.model.binding import Model
@@ -17,6 +18,7 @@ from creditstan.model.defaults import check_limits
 from creditstan.model.task import Task
 
 UNHEALTHY = (Kind.R_HAT, Kind.LOW_ESS, Kind.DIVERGED, Kind.STUCK)
+_MAIN = (Serves.POSTERIOR, Serves.FORECAST, Serves.LFO)
 
 
 class Fitter(Runner):
@@ -24,18 +26,48 @@ class Fitter(Runner):
         super().__init__(title, options, expected)
         self._troubles: dict[FitName, list[Diagnostic]] = {}
         self._misfits: set[FitName] = set()
+        self._methods: set[tuple[str, Serves, str]] = set()
 
-    def run(self, task: Task, reducer: Reducer) -> dict[str, Array]:
-        if task.name.serves == Serves.CALLER or task.points is not None:
+    def run(self, task: Task, reducer: Job) -> dict[str, Array]:
+        if task.name.serves == Serves.CALLER or task.is_replay or isinstance(reducer, Standalone):
             return super().run(task, reducer)
         for attempt in sizes_to_try(task):
             result = super().run(attempt, Together((reducer, Health())))
-            found = Health.of(result, task.name)
-            if not any(trouble.kind in UNHEALTHY for trouble in found):
+            if not any(trouble.kind in UNHEALTHY for trouble in Health.of(result, task.name)):
                 break
-        self._troubles[task.name] = [replace(w, fit=task.name) for w in task.warnings] + found
-        if Health.misfits(result):
-            self._misfits.add(task.name)
+        self._methods.add((task.name.title, task.name.serves, "nuts"))
+        return self._noted(task, result)
+
+    def in_one_pass(self, model: Model, task: Task, question: Question) -> dict[str, Array]:
+        """Empty unless that method was asked for and can answer. A notice then says why not."""
+        if model.settings.method != "filter":
+            return {}
+        if fault := model.filter_fault:
+            self._notices.add(f"{model.name} is sampled by NUTS, because {fault}.")
+            return {}
+        if isinstance(question, Resampled):
+            question = replace(question, reducer=Together((question.reducer, Health())))
+        if DECLINED not in (result := self.run(task, question)):
+            self._methods.add((task.name.title, task.name.serves, "filter"))
+            return self._noted(task, result)
+        self._notices.add(f"{task.name} is sampled by NUTS, because {result[DECLINED]}.")
+        return {}
+
+    def method(self, *models: Model) -> str:
+        """`filter` if all their main figures so far have come from it, and otherwise `nuts`."""
+        fitted = (own for m in models for own in (m.each().values() if m.is_separate else [m]))
+        titles = {model.title for model in fitted}
+        used = {
+            how for title, serves, how in list(self._methods) if title in titles and serves in _MAIN
+        }
+        return "filter" if used == {"filter"} else "nuts"
+
+    def _noted(self, task: Task, result: dict[str, Array]) -> dict[str, Array]:
+        self._troubles[task.name] = [replace(w, fit=task.name) for w in task.warnings]
+        if "troubles" in result:
+            self._troubles[task.name] += Health.of(result, task.name)
+            if Health.misfits(result):
+                self._misfits.add(task.name)
         return result
 
     def failed_checks(self, title: str, serves: Serves) -> frozenset[str]:

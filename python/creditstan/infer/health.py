@@ -32,11 +32,12 @@ _BEARABLE[Kind.TOO_NARROW] = np.inf  # a score or a backtest shows that itself
 
 
 def troubles(task: Task, draws: Draws, summary: pd.DataFrame | None = None) -> list[Diagnostic]:
-    summary = (
-        summarise({} if task.settings.fixed else draws.reported()) if summary is None else summary
-    )
     found = [Kind.ENGINE_NOTE(text=note) for note in draws.notes] + _misfit(draws, task.data)
     found += _too_narrow(draws, task.data)
+    if not draws.statistics:  # weighted points, which their method has vouched for
+        return found
+    if summary is None:
+        summary = summarise({} if task.settings.fixed else draws.reported())
     for kind, happened, bearable in (
         (Kind.DIVERGED, draws.statistics["diverging"], 0),
         (Kind.DEEP_TREES, draws.statistics["tree_depth"] >= MAX_TREE_DEPTH, 0.01),

@@ -16,20 +16,30 @@ from creditstan.infer.execution.pool import isolated
 from creditstan.infer.execution.sampling import Reducer
 from creditstan.infer.fitter import Fitter
 from creditstan.infer.futures import Ahead, Futures, Strand
+from creditstan.infer.one_pass.marginal import with_path_given
+from creditstan.infer.one_pass.questions import LeftOut, Origins, Resampled
 from creditstan.infer.pointwise import Score
-from creditstan.infer.reducers import Divergences, Hyperparameters, Points, Together
+from creditstan.infer.reducers import Divergences, Hyperparameters, Points, Together, named
 from creditstan.infer.refitting.evidence import Evidence, LogNormaliser, evidence, prior_fit
-from creditstan.infer.refitting.in_sample import SCORES, Criteria, leave_one_out, over_periods, wbic
+from creditstan.infer.refitting.in_sample import (
+    SCORES,
+    Criteria,
+    Waic,
+    leave_one_out,
+    over_periods,
+    wbic,
+)
 from creditstan.infer.refitting.leave_future_out import FutureScores, leave_future_out
 from creditstan.infer.summary import summarise
 from creditstan.model.binding import Model
-from creditstan.model.contract import Asked
+from creditstan.model.contract import PATH_GIVEN, Asked
 from creditstan.model.soundness import Use
 from creditstan.model.task import Task
 
 # Multiples of the draws. A term structure needs only means. Without `defaults_futures` each draw
 # gives one future, and a tail needs many.
 _FOR_MEANS, _FOR_A_TAIL = 0.5, 2.5
+_AT_AN_ORIGIN = {True: 500, False: 4000}  # draws, by whether each has many futures
 _MOST_MORE, _MOST_DRAWN = 4, 30_000_000  # times the draws; draws times periods times segments
 
 
@@ -46,6 +56,7 @@ class Posterior:
     serves: Serves = Serves.POSTERIOR
     purpose: str = ""
     once: bool = False
+    start: Mapping[str, Array] | None = None  # of `at_each`: draws of the last state and parameters
     _answers: dict[Hashable, dict[str, Array]] = field(default_factory=dict, init=False)
 
     def resumed(self, draws: Draws) -> "Posterior":
@@ -64,7 +75,7 @@ class Posterior:
         return Hyperparameters.of(self._fit())
 
     def summary(self) -> pd.DataFrame:
-        return summarise(self.parameters()).assign(divergences=self._fit()["divergences"])
+        return summarise(self.parameters()).assign(divergences=self._fit().get("divergences", 0))
 
     def troubles(self, *serving: Serves) -> list[Diagnostic]:
         """Of its own draws, and of this model's further fits for those figures."""
@@ -72,8 +83,13 @@ class Posterior:
 
     def ask(self, reducer: Reducer, *outputs: str) -> dict[str, Array]:
         """Any summary of the program's outputs over the history. `outputs` names costly ones."""
-        points = None if self.once else self._fit().get("points")
-        return self.runner.run(replace(self._task(*outputs), points=points), reducer)
+        task = self._task(*outputs)
+        if self.once:
+            question = Resampled(reducer, self._effective_size)
+            return self.runner.in_one_pass(self.model, task, question) or self.runner.run(
+                task, reducer
+            )
+        return self.runner.run(self._at_draws(task, self._fit().get("points")), reducer)
 
     def ahead_scores(
         self, periods: Sequence[int], scales: Sequence[float] = (1.0,), exact: bool = False
@@ -84,22 +100,31 @@ class Posterior:
     def in_sample_scores(self, exact: bool = False) -> tuple[dict[str, Score], list[Notice]]:
         """elpd_loo, WAIC, and WBIC if the program can be tempered."""
         runner, model = self.runner, self.model
-        criteria, tempered = runner.together(
-            partial(self.ask, Criteria(), *SCORES),
+
+        def untempered() -> tuple[Score, Array, list[Notice]]:
+            task = model.asking().task("each period left out", serves=Serves.LOO)
+            has_filter = PATH_GIVEN in task.data and not exact
+            if has_filter and (left_out := runner.in_one_pass(model, task, LeftOut())):
+                return (
+                    over_periods(model, left_out["elpd"]),
+                    self.ask(Waic(), "log_lik")["waic"],
+                    [],
+                )
+            criteria = self.ask(Criteria(), *SCORES)
+            loo, warnings = leave_one_out(runner, model, criteria, exact)
+            return loo, criteria["waic"], warnings
+
+        (loo, waic, warnings), tempered = runner.together(
+            untempered,
             lambda: {"wbic": wbic(runner, model)} if model.program.allows(Use.TEMPERING) else {},
         )
-        loo, warnings = leave_one_out(runner, model, criteria, exact)
-        return {
-            "elpd_loo": loo,
-            "waic": over_periods(model, criteria["waic"]),
-            **tempered,
-        }, warnings
+        return {"elpd_loo": loo, "waic": over_periods(model, waic), **tempered}, warnings
 
     def evidence(self) -> tuple[Evidence, list[Notice]]:
         if not self.model.program.allows(Use.TEMPERING):
             return Evidence(), []
         both = self.runner.together(
-            partial(self.ask, LogNormaliser(), "log_lik"),
+            lambda: self._fit() if self._is_weighed else self.ask(LogNormaliser(), "log_lik"),
             partial(prior_fit, self.runner, self.model, self.scale),
         )
         return evidence(self.model.title, *both)
@@ -131,10 +156,19 @@ class Posterior:
         strands = list(self.runner.gather(jobs).values())
         return Futures(weights or dict.fromkeys(scenarios, 1 / len(scenarios)), strands)
 
-    def at(self, origin: int, serves: Serves, purpose: str) -> "Posterior":
-        """As it was before that period."""
-        past = replace(self.model, panel=self.model.panel.part(0, origin))
-        return Posterior(self.runner, past, self.scale, serves, purpose, once=True)
+    def at_each(self, origins: Mapping[int, str], serves: Serves) -> list["Posterior"]:
+        """As it was before each of these periods, which have the purposes of their fits."""
+        model, found = self.model, {}
+        if model.program.soundness.continues and (early := model.standardised_before(min(origins))):
+            weight, draws = np.ones(max(origins)), _AT_AN_ORIGIN[model.has_many_futures]
+            task = early.asking().task("at every origin", weight, self.scale, serves)
+            if found := self.runner.in_one_pass(early, task, Origins(tuple(origins), draws)):
+                model = early
+        pasts = {origin: replace(model, panel=model.panel.part(0, origin)) for origin in origins}
+        return [
+            Posterior(self.runner, pasts[t], self.scale, serves, why, True, named(found, f"{t}."))
+            for t, why in origins.items()
+        ]
 
     def at_prior_scale(self, scale: float) -> "Posterior":
         if scale == self.scale or not self.model.program.uses_scale:
@@ -144,7 +178,9 @@ class Posterior:
     def at_fixed_parameters(self, share: float = 1.0) -> "Posterior":
         """Only the latent states vary; the parameters stay at their medians."""
         model = self.model.with_draws_times(share)
-        fixed = replace(model, settings=replace(model.settings, fixed=True, sized=False))
+        fixed = replace(
+            model, settings=replace(model.settings, method="nuts", fixed=True, sized=False)
+        )
         return Posterior(self.runner, fixed, self.scale, Serves.FIXED_LOSS)
 
     def larger(self, factor: float) -> "Posterior":
@@ -164,8 +200,28 @@ class Posterior:
         return model.task(self.purpose, None, self.scale, self.serves)
 
     def _fit(self) -> dict[str, Array]:
-        kept = Together((Hyperparameters(), Divergences(), Points()))
-        return self._remembered("fit", lambda: self.runner.run(self._task(), kept))
+        def fit() -> dict[str, Array]:
+            task = self._task()
+            question = Resampled(Hyperparameters(), self._effective_size)
+            kept = Together((Hyperparameters(), Divergences(), Points()))
+            found = self.runner.in_one_pass(self.model, task, question)
+            return found or self.runner.run(task, kept)
+
+        return self._remembered("fit", fit)
+
+    @property
+    def _is_weighed(self) -> bool:
+        """Whether its draws come from the one-pass method."""
+        return not self.once and "log_normaliser" in self._fit()
+
+    @property
+    def _effective_size(self) -> int:
+        """About that of the sampler's draws."""
+        draws = self.model.settings.chains * self.model.settings.draws
+        return draws // (8 if self.serves == Serves.SENSITIVITY else 4)
+
+    def _at_draws(self, task: Task, points: Array | None) -> Task:
+        return replace(with_path_given(task) if self._is_weighed else task, points=points)
 
     def _points_ahead(self) -> Array | None:
         """None if the program has to be sampled through the coming periods."""
@@ -179,19 +235,38 @@ class Posterior:
         if serves == Serves.TERM_STRUCTURE:
             purpose = f"{len(ahead) * model.panel.period_months // 12} years {purpose or 'ahead'}"
             times = _FOR_MEANS
+        if self.start:
+            task = model.forecast_task(ahead, purpose, self.scale, serves, unsampled=True)
+            return _from_the_last_state(task, self.start, model)
         if points is None:
             return model.with_draws_times(times).forecast_task(ahead, purpose, self.scale, serves)
         task = model.forecast_task(ahead, purpose, self.scale, serves, unsampled=True)
         if times <= 1:
-            return replace(task, points=points[:, :: round(1 / times)])
+            return self._at_draws(task, points[:, :: round(1 / times)])
         wanted = times * model.settings.chains * model.settings.draws
-        return replace(task, points=points, repeats=int(np.ceil(wanted / points[..., 0].size)))
+        repeats = int(np.ceil(wanted / points[..., 0].size))
+        return replace(self._at_draws(task, points), repeats=repeats)
 
     def _remembered(self, key: Hashable, job: Callable[[], dict[str, Array]]) -> dict[str, Array]:
         # It needs no lock, since the runner lets threads that ask for the same share one job.
         if key not in self._answers:
             self._answers[key] = job()
         return self._answers[key]
+
+
+def _from_the_last_state(task: Task, start: Mapping[str, Array], model: Model) -> Task:
+    """A Markov path's future depends on nothing earlier, so that state stands in for all."""
+    values = named(dict(start), "value.")
+    if "state" not in start:
+        return replace(task, values=values)
+    # It is quicker without the history, but a user's program may count the periods.
+    (path,), kept = (
+        model.program.path_parameters,
+        2 if model.program.is_bundled else len(model.panel),
+    )
+    task = with_path_given(task.part(len(model.panel) - kept, task.periods))
+    data = task.data | {"weight": [1.0] * kept + task.data["weight"][kept:]}
+    return replace(task, data=data, values=values | {path: np.stack([start["state"]] * kept, -1)})
 
 
 def _recovered(task: Task, draws: Draws) -> dict[str, Array]:

@@ -9,7 +9,7 @@ from creditstan.data.covariates import Covariate
 from creditstan.data.panel import Panel
 from creditstan.data.scenario import Scenario
 from creditstan.diagnostics import Diagnostic, FitName, Kind, Serves
-from creditstan.model.contract import DATA, PRIOR_PREFIX, Asked, Given, standardising
+from creditstan.model.contract import DATA, PATH_GIVEN, PRIOR_PREFIX, Asked, Given, standardising
 from creditstan.model.defaults import check_limits, range_warnings
 from creditstan.model.own_data import Constants, named_columns, stated_constants
 from creditstan.model.priors import Overrides, resolve_priors
@@ -31,6 +31,7 @@ class Model:
     context: str = ""
     asked: Asked = field(default_factory=Asked)
     constants: Constants = field(default_factory=dict)
+    training: int | None = None  # the periods that standardise the covariates; by default all
 
     @property
     def name(self) -> str:
@@ -49,6 +50,13 @@ class Model:
     @property
     def has_many_futures(self) -> bool:
         return "defaults_futures" in self.program.outputs
+
+    @property
+    def filter_fault(self) -> str:
+        """Why the one-pass method cannot serve, if it cannot."""
+        if PATH_GIVEN in self.program.data or "observation_driven" in self.program.outputs:
+            return self.program.soundness.filter_fault
+        return "it has no filter"
 
     def counts(self) -> tuple[Array, Array]:
         """Obligors and defaults in the program's shape."""
@@ -79,6 +87,13 @@ class Model:
         priors, warnings = resolve_priors(self.program, self.overrides, training)
         fit = FitName(self.title, f"priors from {' to '.join(training.span)}")
         return replace(self, overrides=priors), [replace(w, fit=fit) for w in warnings]
+
+    def standardised_before(self, period: int) -> "Model | None":
+        """For one fit that serves every later origin. None if a covariate is flat until then."""
+        seen = self.panel.informative & (np.arange(len(self.panel)) < period)
+        if "covariates" in self.program.data and np.isinf(standardising(self.panel, seen)[1]).any():
+            return None
+        return replace(self, training=period)
 
     def with_draws_times(self, factor: float) -> "Model":
         """Half suffice for the side fits behind a score, which estimate only means."""
@@ -143,7 +158,7 @@ class Model:
         training = panel.masked(weight > 0).part(0, int(np.flatnonzero(weight)[-1]) + 1)
         priors, warnings = resolve_priors(program, self.overrides, training)
         warnings += range_warnings(program, training)
-        given = Given(panel, weight, scale, self.asked, program.is_joint)
+        given = Given(panel, weight, scale, self.asked, program.is_joint, self.training)
         data = {name: datum.value(given) for name, datum in DATA.items() if name in program.data}
         data |= named_columns(program, panel) | stated_constants(program, self.constants)
         if "covariates" in data:

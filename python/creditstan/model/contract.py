@@ -15,6 +15,10 @@ LAW_OUTPUTS = ("stationary_pd", "stationary_acf")
 # With these, the long run's state moves by Student-t steps, not Gaussian ones.
 TAIL_OUTPUTS = ("stationary_state", "stationary_step_nu")
 LONG_RUN_OUTPUTS = (*LAW_OUTPUTS, *TAIL_OUTPUTS)
+# The data of blocks/lattice_data.stan, which only the one-pass method sets.
+_OF_A_LATTICE = "path_given reach nodes stride is_shared low high states path left_out"
+LATTICE = tuple(f"lattice_{name}" for name in _OF_A_LATTICE.split())
+PATH_GIVEN = LATTICE[0]
 # For a fit to the prior. Not 0, which would make every period one that the program has to predict.
 NO_WEIGHT = 1e-100
 
@@ -36,6 +40,7 @@ class Given(NamedTuple):
     scale: float
     asked: Asked
     joint: bool
+    training: int | None = None  # the periods that standardise the covariates; by default all
 
     def counts(self) -> tuple[Array, Array]:
         return self.panel.segment_counts() if self.joint else self.panel.counts()
@@ -63,7 +68,8 @@ def standardising(panel: Panel, training: Array) -> tuple[Array, Array]:
 
 
 def _standardised(given: Given) -> list[list[float]]:
-    mean, sd = standardising(given.panel, given.weight > 0)
+    seen = (given.weight > 0) & (np.arange(len(given.panel)) < (given.training or np.inf))
+    mean, sd = standardising(given.panel, seen)
     return ((given.panel.chosen_covariates - mean) / sd).tolist()
 
 
@@ -83,7 +89,7 @@ DATA = {
     "futures": Datum("int", lambda given: given.asked.futures),
     "horizon": Datum("int", lambda given: given.asked.horizon),
     "unsampled": Datum("int", lambda given: given.asked.unsampled),
-}
+} | dict.fromkeys(LATTICE, Datum("int", lambda given: 0))
 OUTPUTS = {
     "log_lik": Output("vector[T]", "every command"),
     "log_lik_loo": Output("vector[T]"),

@@ -2,6 +2,9 @@
 
 import re
 import tomllib
+from collections.abc import Mapping
+from copy import deepcopy
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -10,17 +13,19 @@ from creditstan.diagnostics import Diagnostic, Kind
 from creditstan.errors import InputError
 from creditstan.model.program import STAN_FOLDER, Program, bundled_files
 
+_parsed = lru_cache(maxsize=16)(tomllib.loads)  # by its text, so that an edit is seen at once
 
-def read_defaults(folder: Path) -> dict[str, Any]:
+
+def read_defaults(folder: Path) -> Mapping[str, Any]:
     path = folder / "defaults.toml"
     try:
-        return tomllib.loads(path.read_text(encoding="utf-8-sig")) if path.is_file() else {}
+        return _parsed(path.read_text(encoding="utf-8-sig")) if path.is_file() else {}
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read {path}: {error}") from error
 
 
 def model_list(name: str) -> list[str]:
-    return read_defaults(STAN_FOLDER)["models"][name]
+    return list(read_defaults(STAN_FOLDER)["models"][name])
 
 
 def superseded_warnings(program: Program) -> list[str]:
@@ -110,7 +115,7 @@ def _entries(program: Program, section: str, original: str | None = None) -> dic
         if not isinstance(table, dict) or not isinstance(table.get(name, {}), dict):
             raise InputError(f"{folder / 'defaults.toml'}: {section} must be a table")
         entries |= table | table.get(name, {})
-    return entries
+    return deepcopy(entries)
 
 
 def _stated_original(program: Program) -> str | None:

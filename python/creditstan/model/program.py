@@ -4,7 +4,7 @@ import hashlib
 import itertools
 import os
 import re
-from collections.abc import Iterator, KeysView
+from collections.abc import Iterator, KeysView, Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from creditstan.errors import InputError
 from creditstan.files import PathLike, printable
-from creditstan.model.contract import DATA, OUTPUTS, PRIOR_PREFIX
+from creditstan.model.contract import DATA, LATTICE, OUTPUTS, PRIOR_PREFIX
 from creditstan.model.soundness import Soundness, Use
 
 _PACKAGE = Path(__file__).resolve().parents[1]
@@ -69,7 +69,7 @@ class Program:
         return _include_folders(self.path)
 
     @property
-    def data(self) -> dict[str, str]:
+    def data(self) -> Mapping[str, str]:
         """Each data variable's declaration, by name."""
         return _declarations(self.source, "data")
 
@@ -81,6 +81,12 @@ class Program:
     @property
     def parameters(self) -> KeysView[str]:
         return _declarations(self.source, "parameters").keys()
+
+    @property
+    def path_parameters(self) -> list[str]:
+        """Those that have an element for each sampled period."""
+        declared = _declarations(self.source, "parameters")
+        return [name for name, text in declared.items() if "unsampled" in text]
 
     @property
     def priors(self) -> dict[str, int | None]:
@@ -153,9 +159,10 @@ class Program:
         self.require_output("log_lik")
 
     def not_offered(self, name: str, cause: str) -> InputError:
+        offered = ", ".join(own for own in DATA if own not in LATTICE)
         return InputError(
             f"{self.path.name}: the data variable `{name}` is not in the contract, and {cause}. "
-            f"The contract offers {', '.join(DATA)} and prior_<parameter>"
+            f"The contract offers {offered} and prior_<parameter>"
         )
 
     def require_output(self, name: str) -> None:
@@ -239,7 +246,6 @@ def _pieces(
     yield path, text.count("\n", 0, done) + 1, text[done:] + "\n" * bool(parents)
 
 
-@lru_cache(maxsize=256)
 def _block(source: str, name: str) -> str:
     """A top-level block's own text, without comments; inner braces' contents are kept."""
     text = re.sub(_COMMENT_OR_STRING, " ", source, flags=re.S)
@@ -271,7 +277,8 @@ def _length(declaration: str) -> str | None:
     return match and (match[match.lastindex or 1]).strip()
 
 
-def _declarations(source: str, block: str) -> dict[str, str]:
+@lru_cache(maxsize=256)
+def _declarations(source: str, block: str) -> Mapping[str, str]:
     """Top-level variables only: stanc has already vouched for the syntax."""
     found = {}
     text = _without(r"\([^()]*\)", " ", _block(source, block))

@@ -27,6 +27,7 @@ class Soundness:
     dependent: bool = False
     correlation_lacks_dependence: bool = False
     continues: bool = False
+    filter_fault: str = ""  # why the one-pass method cannot be trusted
 
     def dependence_warnings(self, name: str, outputs: Container[str], *uses: Use) -> list[str]:
         """Where that dependence is missing from what these uses give."""

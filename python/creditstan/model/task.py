@@ -1,6 +1,7 @@
 """One fit, described completely enough to run anywhere and to key a stored result."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -8,9 +9,10 @@ import numpy as np
 from creditstan.arrays import Array
 from creditstan.diagnostics import Diagnostic, FitName
 from creditstan.errors import InputError
-from creditstan.model.program import Origin
+from creditstan.model.program import Origin, Program
 
 StanData = dict[str, Any]
+METHODS = ("nuts", "filter")
 
 
 @dataclass(frozen=True)
@@ -23,14 +25,15 @@ class Settings:
     warmup: int = 250
     draws: int = 1000
     adapt_delta: float = 0.8
+    method: str = "nuts"
     thin: int = 1  # set by a model's defaults, not by the user
     sized: bool = False  # the user set no size, so one of many fits may be smaller
     piloted: bool = False  # an engine may put a short pilot run in the warm-up's place
     fixed: bool = False  # only the latent states vary; the parameters stay at their medians
 
     def chosen(self) -> dict[str, Any]:
-        """Those that a user can set."""
-        ours = ("thin", "sized", "piloted", "fixed")
+        """Those of the sampler that a user can set."""
+        ours = ("method", "thin", "sized", "piloted", "fixed")
         return {name: value for name, value in asdict(self).items() if name not in ours}
 
     def __post_init__(self) -> None:
@@ -41,6 +44,8 @@ class Settings:
                     f"--{name} must be a whole number from {least} to {2**31 - 1}, not {value}"
                 )
             object.__setattr__(self, name, int(value))
+        if self.method not in METHODS:
+            raise InputError(f"--method must be one of {', '.join(METHODS)}, not {self.method!r}")
         if not 0 < self.adapt_delta < 1:
             raise InputError(f"--adapt-delta must lie between 0 and 1, not {self.adapt_delta}")
 
@@ -50,6 +55,7 @@ class Task:
     """`warnings` are those that are known before sampling.
 
     With `points`, nothing is sampled: the outputs are computed at those draws, `repeats` times.
+    `values` give such draws by the parameters' names instead.
     """
 
     name: FitName
@@ -63,7 +69,24 @@ class Task:
     ignored: frozenset[str] = frozenset()
     labels: dict[str, list[str]] = field(default_factory=dict)  # of some outputs' elements
     points: Array | None = None
+    values: dict[str, Array] = field(default_factory=dict)
     repeats: int = 1
+
+    @property
+    def is_replay(self) -> bool:
+        return self.points is not None or bool(self.values)
+
+    def part(self, start: int, stop: int) -> "Task":
+        """With the data of these periods alone."""
+        names = {
+            "obligors",
+            "defaults",
+            "weight",
+            "covariates",
+            *Program(Path(), self.source).columns,
+        }
+        cut = {name: self.data[name][start:stop] for name in names & self.data.keys()}
+        return replace(self, data=self.data | cut | {"T": stop - start}, periods=stop - start)
 
     @property
     def segments(self) -> int | None:

@@ -103,13 +103,14 @@ def block_forecasts(
     starts = (blocks.months - panel.first_month) // panel.period_months
     model, warnings = posterior.model.with_priors_from(panel.part(0, starts[predicted[0]]))
 
-    def predict(block: int) -> BlockForecast:
-        purpose = f"from the start of {blocks.labels[block]}"
-        then = replace(posterior, model=model).at(starts[block], serves, purpose)
+    origins = {int(starts[b]): f"from the start of {blocks.labels[b]}" for b in predicted}
+    pasts = zip(predicted, replace(posterior, model=model).at_each(origins, serves), strict=True)
+
+    def predict(block: int, then: Posterior) -> BlockForecast:
         later = panel.part(starts[block], starts[block] + size)
         (strand,) = then.predict({"": Scenario.realised(later)}).strands
         obligors, defaults = later.segment_counts()
         return _scored(strand, obligors, int(defaults.sum()))
 
-    jobs = {blocks.labels[block]: partial(predict, block) for block in predicted}
+    jobs = {blocks.labels[block]: partial(predict, block, then) for block, then in pasts}
     return posterior.runner.gather(jobs), [*warnings]

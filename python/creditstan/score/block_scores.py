@@ -79,6 +79,7 @@ def _from_futures(
         len(found) * (len(blocks.segments) if model.is_separate else 1),
         warnings,
         failed_checks=runner.failed_checks(model.title, Serves.LFO) | failed,
+        method=runner.method(model),
     )
 
 

@@ -30,15 +30,16 @@ _EQUAL = (
 class Member:
     """The main figures of one model's forecast, and of those that it made in the past."""
 
+    method: str
     defaults: Defaults
     default_probability: DefaultProbability
     asset_correlation: Interval
     backtest: IfAny[PastRecord | None] = None
 
     @classmethod
-    def of(cls, own: Projection, tested: Backtest | None) -> "Member":
+    def of(cls, method: str, own: Projection, tested: Backtest | None) -> "Member":
         record = tested and PastRecord(**fields_of(PastRecord, tested))
-        return cls(own.defaults, own.default_probability, own.asset_correlation, record)
+        return cls(method, own.defaults, own.default_probability, own.asset_correlation, record)
 
     def row(self) -> dict[str, object]:
         past = self.backtest
@@ -77,7 +78,7 @@ class TestedForecast(Weighing):
         """A row for the mixture, one for each of its models, and one for each `beside` it."""
         shown = dict(self.models)
         if len(shown) > 1:
-            whole = Member.of(self.forecast, self.backtest)
+            whole = Member.of("", self.forecast, self.backtest)
             shown = {unused_name("(mixture)", self.models): whole, **shown}
         shown |= {unused_name(name, self.models): own for name, own in (beside or {}).items()}
         rows = [
@@ -116,7 +117,10 @@ def forecast_with(
     made = TestedForecast(
         weights=weights.iloc[-1].to_dict(),
         weights_origins=len(weights) - 1,
-        models={name: Member.of(own, backtests[name]) for name, (own, _) in each.items()},
+        models={
+            m.name: Member.of(runner.method(m), each[m.name][0], backtests[m.name])
+            for m in mixture.models
+        },
         forecast=each[names[0]][0],
         backtest=backtests[names[0]],
         fitted=mixture.models,

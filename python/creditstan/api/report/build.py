@@ -144,6 +144,8 @@ def report(
         history.warnings + soundness_warnings(templates) + skipped + plan.notes + runner.notices()
     )
     settings = templates[0].settings.chosen()
+    if templates[0].settings.method == "filter":
+        settings["adapt_delta"] = None
     if templates[0].settings.sized:  # naming a size would fix it
         settings |= dict.fromkeys(("chains", "warmup", "draws"))
     if len({model.settings.engine for model in templates}) > 1:

@@ -46,7 +46,7 @@ class CmdStanProgram:
         own, every = (self._from.readline().decode().split(",")[:-1] for _ in range(2))
         self.names = [re.sub(r"\.(.*)", lambda m: f"[{m[1].replace('.', ',')}]", n) for n in own]
         self._parameters = list(dict.fromkeys(name.split(".")[0] for name in own))
-        self._columns = every
+        self._columns = tuple(every)
 
     def _ask(self, request: bytes, given: Array, size: int) -> Array:
         self._to.write(request + np.asarray(given, float).tobytes())
@@ -69,11 +69,11 @@ class CmdStanProgram:
         except RuntimeError as error:
             raise ValueError(str(error)) from error
 
-    def outputs(self, points: Array) -> dict[str, Array]:
+    def outputs(self, points: Array, seed: int | None = None) -> dict[str, Array]:
         def row(point: Array, seed: int) -> Array:
             return self._ask(b"o", np.append(seed, point), len(self._columns))
 
-        return outputs_by_row(self._columns, row, points, self._seed)
+        return outputs_by_row(self._columns, row, points, self._seed if seed is None else seed)
 
     def walk(self, starts: Array, how: Walk) -> Draws:
         at = self.outputs(starts[:, None])

@@ -4,6 +4,7 @@ import io
 import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, redirect_stdout
+from functools import lru_cache
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -35,8 +36,12 @@ class Walk(NamedTuple):
 class Loaded(Protocol):
     """A program with its data. Points are on Stan's unconstrained scale, of this `size`."""
 
-    size: int
-    names: list[str]  # of the parameters' elements on their own scale
+    @property
+    def size(self) -> int: ...
+
+    @property
+    def names(self) -> list[str]:
+        """Of the parameters' elements on their own scale."""
 
     def with_gradient(self, point: Array) -> tuple[float, Array]:
         """The log density, with its Jacobian. Raises RuntimeError outside the support."""
@@ -44,7 +49,7 @@ class Loaded(Protocol):
     def points(self, variables: Mapping[str, Array]) -> Array:
         """Draws as (chain, draw, coordinate). Raises ValueError for a draw on a bound."""
 
-    def outputs(self, points: Array) -> dict[str, Array]:
+    def outputs(self, points: Array, seed: int | None = None) -> dict[str, Array]:
         """Every variable at each (chain, draw) of these points."""
 
     def walk(self, starts: Array, how: Walk) -> Draws: ...
@@ -75,7 +80,7 @@ class Engine(Protocol):
 
 
 def outputs_by_row(
-    columns: list[str], row: Callable[[Array, int], Array], points: Array, seed: int
+    columns: tuple[str, ...], row: Callable[[Array, int], Array], points: Array, seed: int
 ) -> dict[str, Array]:
     """Each point has a seed of its own, so two sets of data share its random numbers."""
     seeds = np.random.default_rng(seed).integers(2**31, size=points.shape[:2])
@@ -87,7 +92,12 @@ def outputs_by_row(
             raise
         except RuntimeError:  # the row stays NaN, as it would in the sampler's output
             continue
-    return stanio.stan_variables(stanio.parse_header(",".join(columns)), table)
+    return stanio.stan_variables(_layout(columns), table)
+
+
+@lru_cache(maxsize=8)
+def _layout(columns: tuple[str, ...]) -> dict[str, stanio.Variable]:
+    return stanio.parse_header(",".join(columns))
 
 
 def _share_done(console: str) -> float:

@@ -94,8 +94,18 @@ class StanliEngine:
 class StanliProgram:
     def __init__(self, source: str, data: StanData, seed: int) -> None:
         self._source, self._data, self._seed = source, data, seed
-        self._model = model = build_model(source, data, seed)[0]
-        self.size, self.names = model.n_unconstrained, model.constrained_names
+
+    @cached_property
+    def _model(self) -> Any:
+        return build_model(self._source, self._data, self._seed)[0]
+
+    @property
+    def size(self) -> int:
+        return self._model.n_unconstrained
+
+    @property
+    def names(self) -> list[str]:
+        return self._model.constrained_names
 
     @cached_property
     def _bridge(self) -> Any:
@@ -111,19 +121,23 @@ class StanliProgram:
             os.dup2(stderr, 2)
             os.close(stderr)
 
+    @cached_property
+    def _columns(self) -> tuple[str, ...]:
+        return tuple(self._bridge.param_names(include_tp=True, include_gq=True))
+
     def with_gradient(self, point: Array) -> tuple[float, Array]:
         return self._model.log_prob_grad(point)
 
     def points(self, variables: Mapping[str, Array]) -> Array:
         return unconstrained(self._model, variables)
 
-    def outputs(self, points: Array) -> dict[str, Array]:
+    def outputs(self, points: Array, seed: int | None = None) -> dict[str, Array]:
         bridge, every = self._bridge, {"include_tp": True, "include_gq": True}
 
         def row(point: Array, seed: int) -> Array:
             return bridge.param_constrain(np.array(point), rng=bridge.new_rng(seed), **every)
 
-        return outputs_by_row(bridge.param_names(**every), row, points, self._seed)
+        return outputs_by_row(self._columns, row, points, self._seed if seed is None else seed)
 
     def walk(self, starts: Array, how: Walk) -> Draws:
         fit = self._model.sample(

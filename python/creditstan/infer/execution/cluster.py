@@ -10,7 +10,7 @@ import psutil
 from creditstan.arrays import Array
 from creditstan.errors import FitError, InputError
 from creditstan.infer.execution.pool import Crashed, LocalPool
-from creditstan.infer.execution.sampling import Reducer, result_key
+from creditstan.infer.execution.sampling import Job, result_key
 from creditstan.model.task import Task
 
 _SECONDS_TO_CONNECT = 20
@@ -38,7 +38,7 @@ class ClusterPool:
             self.close()
             raise InputError(f"--scheduler: no worker has joined {address}") from error
 
-    def run(self, task: Task, reducer: Reducer) -> dict[str, Array]:
+    def run(self, task: Task, reducer: Job) -> dict[str, Array]:
         # The scheduler reruns a fit whose worker vanishes. But a worker that is being ended may
         # lose the fit's process first, and report that as the fit's own failure.
         for _ in range(_ATTEMPTS - 1):
@@ -46,7 +46,7 @@ class ClusterPool:
                 return self._attempt(task, reducer)
         return self._attempt(task, reducer)
 
-    def _attempt(self, task: Task, reducer: Reducer) -> dict[str, Array]:
+    def _attempt(self, task: Task, reducer: Job) -> dict[str, Array]:
         future = self._client.submit(
             _execute_checked, task, reducer, result_key(task, reducer), pure=False
         )
@@ -65,7 +65,7 @@ class ClusterPool:
         self._client.close()
 
 
-def _execute_checked(task: Task, reducer: Reducer, key: str) -> dict[str, Array]:
+def _execute_checked(task: Task, reducer: Job, key: str) -> dict[str, Array]:
     if result_key(task, reducer) != key:
         raise InputError(
             "--scheduler: a worker has another version of creditstan, its libraries or the engine"

@@ -19,7 +19,7 @@ import psutil
 from creditstan.arrays import Array
 from creditstan.errors import FitError, InputError
 from creditstan.files import cache_folder
-from creditstan.infer.execution.sampling import Reducer, execute
+from creditstan.infer.execution.sampling import Job, Standalone, execute
 from creditstan.model.task import Task
 
 R = TypeVar("R")
@@ -56,11 +56,10 @@ class LocalPool:
         self._busy: set[Any] = set()
         self._idle = _IDLE.setdefault(tuple(map(os.environ.get, _ENGINE_VARIABLES)), [])
 
-    def run(self, task: Task, reducer: Reducer, watch: Watch | None = None) -> dict[str, Array]:
+    def run(self, task: Task, reducer: Job, watch: Watch | None = None) -> dict[str, Array]:
         job = partial(execute, task, reducer)
-        return self.call(
-            str(task.name), job, task.settings.chains if task.points is None else 1, watch
-        )
+        is_serial = task.is_replay or isinstance(reducer, Standalone)
+        return self.call(str(task.name), job, 1 if is_serial else task.settings.chains, watch)
 
     def call(self, name: str, job: Callable[[int], R], most: int, watch: Watch | None = None) -> R:
         """`job(threads)` in a worker. `watch` is called meanwhile, and ends it by raising."""

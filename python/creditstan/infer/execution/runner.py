@@ -11,7 +11,7 @@ from creditstan.errors import FitError, InputError
 from creditstan.infer.execution.cluster import ClusterPool
 from creditstan.infer.execution.pool import LocalPool
 from creditstan.infer.execution.progress import Progress
-from creditstan.infer.execution.sampling import Reducer, result_key
+from creditstan.infer.execution.sampling import Job, result_key
 from creditstan.infer.execution.store import DamagedEntry, Store
 from creditstan.model.task import Task
 
@@ -60,7 +60,7 @@ class Runner:
         if isinstance(error, _Failed):
             raise error.args[0]
 
-    def run(self, task: Task, reducer: Reducer) -> dict[str, Array]:
+    def run(self, task: Task, reducer: Job) -> dict[str, Array]:
         key = result_key(task, reducer)
         with self._lock:
             first = key not in self._under_way
@@ -125,12 +125,12 @@ class Runner:
             self._notices.add(f"The stored result of {task.name} was damaged and is recomputed.")
             return None
         with self._lock:
-            self.reused += result is not None and task.points is None and key not in self._asked
+            self.reused += result is not None and not task.is_replay and key not in self._asked
             self._asked.add(key)
         return result
 
-    def _sampled(self, task: Task, reducer: Reducer, key: str) -> dict[str, Array]:
-        is_fit = int(task.points is None)
+    def _sampled(self, task: Task, reducer: Job, key: str) -> dict[str, Array]:
+        is_fit = int(not task.is_replay)
         self._count(started=is_fit)
         try:
             result = self._pool.run(task, reducer)

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import re
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import asdict, replace
 from functools import cache
@@ -29,12 +30,19 @@ _FOR_MEDIANS = 250
 _NUMERICAL_LIBRARIES = ("arviz-stats", "numpy", "pandas", "scipy")
 
 
+class Standalone(ABC):
+    """In a reducer's place, a frozen dataclass that does its own sampling."""
+
+    @abstractmethod
+    def answer(self, task: Task) -> dict[str, Array]: ...
+
+
+Job = Reducer | Standalone
+
+
 def sample(task: Task, threads: int, on_progress: OnProgress | None = None) -> Draws:
     try:
-        if task.points is None:
-            draws = _sampled(task, threads, on_progress)
-        else:
-            draws = Density(task).outputs(task.points.repeat(task.repeats, axis=1))
+        draws = _replayed(task) if task.is_replay else _sampled(task, threads, on_progress)
         dropped = task.ignored | unasked(task.data)
         draws.variables = {k: v for k, v in draws.variables.items() if k not in dropped}
         draws.periods, draws.labels = task.periods, task.labels
@@ -53,6 +61,12 @@ def sample(task: Task, threads: int, on_progress: OnProgress | None = None) -> D
     return draws
 
 
+def _replayed(task: Task) -> Draws:
+    density = Density(task)
+    points = density.points(Draws(task.values, {})) if task.points is None else task.points
+    return density.outputs(points.repeat(task.repeats, axis=1))
+
+
 def _sampled(task: Task, threads: int, on_progress: OnProgress | None) -> Draws:
     engine, settings = get_engine(task.settings.engine), task.settings
     if not settings.fixed:
@@ -62,8 +76,10 @@ def _sampled(task: Task, threads: int, on_progress: OnProgress | None) -> Draws:
     return Density(task).at_fixed_parameters(draws, settings)
 
 
-def execute(task: Task, reducer: Reducer, threads: int) -> dict[str, Array]:
+def execute(task: Task, reducer: Job, threads: int) -> dict[str, Array]:
     """What a worker runs."""
+    if isinstance(reducer, Standalone):
+        return reducer.answer(task)
     draws = sample(task, threads)
     try:
         return reducer(task, draws)
@@ -71,12 +87,12 @@ def execute(task: Task, reducer: Reducer, threads: int) -> dict[str, Array]:
         raise FitError(f"{task.name}: its draws could not be summarised ({error!r})") from error
 
 
-def result_key(task: Task, reducer: Reducer) -> str:
+def result_key(task: Task, reducer: Job) -> str:
     engine = get_engine(task.settings.engine).version()
     parts = [task.source, task.data, asdict(task.settings), engine, repr(reducer), code_hash()]
     parts += [sorted(task.ignored), task.labels]
-    if task.points is not None:
-        parts += [hashlib.sha256(task.points.tobytes()).hexdigest(), str(task.repeats)]
+    for draws in task.values.values() if task.points is None else [task.points]:
+        parts += [hashlib.sha256(draws.tobytes()).hexdigest(), str(task.repeats)]
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
 
 

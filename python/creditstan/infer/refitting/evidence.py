@@ -23,6 +23,7 @@ from creditstan.infer.execution.sampling import Reducer
 from creditstan.infer.fitter import Fitter
 from creditstan.infer.health import settled
 from creditstan.infer.importance import bridge
+from creditstan.infer.one_pass.questions import Normaliser
 from creditstan.infer.reducers import Together
 from creditstan.infer.refitting.held_out import MAX_ERROR
 from creditstan.infer.sizing import sizes_to_try
@@ -158,6 +159,8 @@ def prior_fit(runner: Fitter, model: Model, scale: float, *extra: Reducer) -> di
     """The program with no weight on the data. An improper prior may leave no normaliser."""
     weight = np.full(len(model.panel), NO_WEIGHT)
     task = model.with_draws_times(0.5).asking().task("prior alone", weight, scale, Serves.CALLER)
+    if not extra and (found := runner.in_one_pass(model, task, Normaliser())):
+        return found
     found = {"log_normaliser": np.full(2, np.nan), "no_evidence": np.array(_POORLY_SAMPLED)}
     for attempt in [task] if extra else sizes_to_try(task, Serves.EVIDENCE):
         with suppress(FitError):

@@ -20,6 +20,7 @@ from creditstan.errors import InputError
 from creditstan.infer.engines.draws import Draws
 from creditstan.infer.fitter import Fitter
 from creditstan.infer.importance import smoothed_weights, weighted_probability
+from creditstan.infer.one_pass.questions import PeriodsAhead
 from creditstan.infer.pointwise import Score
 from creditstan.infer.refitting.held_out import MAX_ERROR, first_of, noise_warnings, predict
 from creditstan.model.binding import MIN_PERIODS, Model
@@ -42,6 +43,7 @@ class FutureScores:
     warnings: list[Notice]
     by_segment: dict[str, Score] = field(default_factory=dict)  # at scale 1, each on its own
     failed_checks: frozenset[str] = frozenset()
+    method: str = "nuts"
 
     @classmethod
     def summed(cls, parts: Mapping[str, "FutureScores"]) -> "FutureScores":
@@ -54,6 +56,7 @@ class FutureScores:
             [warning for part in each for warning in part.warnings],
             {name: part.by_scale[1.0] for name, part in parts.items() if 1.0 in scales},
             frozenset().union(*(part.failed_checks for part in each)),
+            "filter" if all(part.method == "filter" for part in each) else "nuts",
         )
 
     @property
@@ -182,7 +185,10 @@ def leave_future_out(
         answers.update(item for found, _ in solved.values() for item in found.items())
         return sum(count for _, count in solved.values())
 
-    if moves_in_scale and tuple(scales) in ((1.0,), REPORT_SCALES):
+    method = "nuts"
+    if not exact and (found := _in_one_pass(runner, model, periods, scales)):
+        answers, fits, method = found, 1, "filter"
+    elif moves_in_scale and tuple(scales) in ((1.0,), REPORT_SCALES):
         fits += answer([1.0], Serves.LFO, REPORT_SCALES[1:] if model.program.uses_scale else ())
         fits += answer(scales, Serves.WIDER_LFO)
     else:
@@ -203,7 +209,22 @@ def leave_future_out(
         for name, terms, own in zip(model.panel.segments, alone.T, seen, strict=True):
             by_segment[name] = Score(tuple(np.array(names)[own].tolist()), terms[own])
     failed = runner.failed_checks(model.title, Serves.LFO)
-    return FutureScores(by_scale, fits, notices, by_segment, failed)
+    return FutureScores(by_scale, fits, notices, by_segment, failed, method)
+
+
+def _in_one_pass(
+    runner: Fitter, model: Model, periods: Sequence[int], scales: Sequence[float]
+) -> Answers:
+    """Empty if that method does not serve."""
+    early = model.standardised_before(periods[0])
+    if not early or (tuple(scales) != (1.0,) and "lprior" not in model.program.outputs):
+        return {}
+
+    task = early.asking().task("every period ahead", np.ones(periods[-1] + 1), 1.0, Serves.LFO)
+    if not (found := runner.in_one_pass(early, task, PeriodsAhead(tuple(periods), tuple(scales)))):
+        return {}
+    cells = zip(itertools.product(scales, periods), found["elpd"].ravel(), strict=True)
+    return {cell: (float(elpd), 0.0, np.empty(0)) for cell, elpd in cells}
 
 
 def _solve(

@@ -2,7 +2,6 @@
 
 from contextlib import suppress
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
@@ -13,7 +12,6 @@ from creditstan.infer.engines.draws import Draws
 from creditstan.infer.execution.sampling import sample
 from creditstan.infer.verifying.statistics import moved_by_reweighting
 from creditstan.infer.verifying.trial import NEXT, Check, Trial
-from creditstan.model.program import Program
 
 _SAMPLED_AGAIN = "so a forecast samples the history again, with the coming periods added."
 
@@ -31,12 +29,11 @@ def check_continuation(trial: Trial) -> tuple[bool, Check]:
 
 def _continued(trial: Trial) -> tuple[Draws, Draws] | None:
     """A fit that stops before the held-out tail, and its draws carried through that tail."""
-    task, columns = trial.task, Program(Path(), trial.task.source).columns
-    by_period = {"obligors", "defaults", "weight", "covariates", *columns} & task.data.keys()
-    shorter = {name: task.data[name][:NEXT] for name in by_period} | {"T": NEXT}
-    shorter |= dict.fromkeys({"futures", "horizon"} & task.data.keys(), 0)
+    task = trial.task
+    history = task.part(0, NEXT)
+    shorter = history.data | dict.fromkeys({"futures", "horizon"} & task.data.keys(), 0)
     settings = replace(task.settings, seed=task.settings.seed + 1)
-    history = replace(task, data=task.data | shorter, periods=NEXT, settings=settings)
+    history = replace(history, data=shorter, settings=settings)
     ahead = replace(task, data=task.data | {"unsampled": task.periods - NEXT})
     if (density := Density(history)).size != Density(ahead).size:
         return None

@@ -19,6 +19,7 @@ from creditstan.infer.execution.sampling import code_hash
 from creditstan.infer.execution.store import DamagedEntry, Store
 from creditstan.infer.verifying import counts, shortcuts, target
 from creditstan.infer.verifying.continuation import check_continuation
+from creditstan.infer.verifying.filtering import check_filter
 from creditstan.infer.verifying.long_run import check_long_run
 from creditstan.infer.verifying.trial import Check, Trial, trial_tasks
 from creditstan.model.binding import Model
@@ -67,6 +68,7 @@ class Verification:
     dependent: bool = False
     long_run_has_dependence: bool = False
     continues: bool = False
+    filter_fault: str = "it has not passed `verify`"
 
     def soundness(self, file: str) -> Soundness:
         failed = {name: check.detail for name, check in self.checks.items() if not check.passed}
@@ -82,6 +84,7 @@ class Verification:
             self.dependent,
             self.dependent and not self.long_run_has_dependence,
             self.continues,
+            self.filter_fault,
         )
 
 
@@ -117,6 +120,8 @@ def _fill(found: Verification, trial: Trial) -> None:
     if not checks["weight"].passed:
         return
     checks["fractional_weight"] = target.check_tempered(trial)
+    if trial.task.settings.method == "filter":
+        found.filter_fault, checks["filter"] = check_filter(trial)
     checks["log_lik_loo"] = shortcuts.check_loo(trial)
     checks["log_lik_ahead"] = shortcuts.check_ahead(trial)
     if trial.task.segments:
@@ -168,7 +173,8 @@ def verified(model: Model, announce: bool = False) -> Model:
 
 def _remembered(file: str, announce: bool, task: Task) -> Verification:
     engine = get_engine(task.settings.engine).version()
-    key = hashlib.sha256(repr((task.source, task.data, engine, code_hash())).encode()).hexdigest()
+    parts = task.source, task.data, task.settings.method, engine, code_hash()
+    key = hashlib.sha256(repr(parts).encode()).hexdigest()
     store = Store("verified")
     with suppress(DamagedEntry):
         if entry := store.get(key):

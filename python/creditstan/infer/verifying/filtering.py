@@ -1,0 +1,56 @@
+"""Whether the one-pass method gives what sampling gives. Where it does not, NUTS serves."""
+
+import numpy as np
+
+from creditstan.arrays import Array
+from creditstan.infer.importance import mean_probability
+from creditstan.infer.one_pass.lattices import EFFORTS
+from creditstan.infer.one_pass.marginal import Marginal
+from creditstan.infer.one_pass.questions import DECLINED, PeriodsAhead, Resampled
+from creditstan.infer.reducers import Hyperparameters, Keep, Together
+from creditstan.infer.verifying.statistics import SURELY, moved_by_reweighting
+from creditstan.infer.verifying.trial import INSIDE, NEXT, WEIGHT, Check, Trial, changed
+from creditstan.model.contract import PATH_GIVEN
+
+_STEP = 4  # the filter also tests the two densities against each other, which has no noise
+_NEXT_TO_NONE = 1e-12
+
+
+def check_filter(trial: Trial) -> tuple[str, Check]:
+    """With the fault, which is empty if there is none."""
+    has_one = PATH_GIVEN in trial.task.data or "observation_driven" in trial.variables
+    if fault := _fault(trial) if has_one else "it has no filter":
+        return fault, Check(True, f"--method filter falls back on NUTS, because {fault}.")
+    return "", Check(True, "--method filter gives the posterior and the prediction that NUTS does.")
+
+
+def _fault(trial: Trial) -> str:
+    thinned = trial.draws.thinned(_STEP)
+    chains, draws = thinned.variables["log_lik"].shape[:2]
+    kept = Together((Hyperparameters(), Keep(("pd",))))
+    posterior = Resampled(kept, chains * draws // 2).answer(trial.task)
+    if DECLINED in posterior:
+        return str(posterior[DECLINED])
+    # The evidence takes the path's law to sum to 1.
+    marginal = Marginal(trial.task_with(weight=_NEXT_TO_NONE + 0 * WEIGHT))
+    if abs(marginal.at(np.zeros((1, marginal.size)), EFFORTS[2])["terms"].sum()) > 0.1:
+        return "`first_log_prob` or `step_log_prob` is not a log density with its constants"
+
+    def risks(pd: Array) -> dict[str, Array]:
+        return {f"`pd` of period {t + 1}": pd[..., t] for t in (0, INSIDE, NEXT + 1)}
+
+    theirs, ours = trial.hyperparameters(thinned), Hyperparameters.of(posterior)
+    if "pd" in posterior:
+        theirs, ours = theirs | risks(thinned.variables["pd"]), ours | risks(posterior["pd"])
+    ours = {name: ours[name].reshape(chains, draws) for name in theirs}
+    if moved := moved_by_reweighting(np.zeros((chains, draws)), ours, theirs):
+        return f"its filter gives another posterior of {moved[0]} than NUTS"
+    # A later count has a weight too, which must not leak into this prediction.
+    task = trial.task_with(weight=changed(changed(WEIGHT, NEXT, 1), NEXT + 2, 1))
+    ahead = PeriodsAhead((NEXT,), (1.0,)).answer(task)
+    if DECLINED in ahead:
+        return str(ahead[DECLINED])
+    sampled = mean_probability(trial.draws.pooled("log_lik")[:, NEXT], chains)
+    if abs(ahead["elpd"].item() - sampled["elpd"]) > SURELY * sampled["error"] + 0.05:
+        return "its filter gives the next count another probability than NUTS"
+    return ""

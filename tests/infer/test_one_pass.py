@@ -1,0 +1,146 @@
+"""`--method filter` against closed forms, against NUTS, and against the reference values."""
+
+import numpy as np
+import pytest
+from edits import BETA_LAW, BETA_RNG, EXTRA, KAPPA, NO_SHORTCUTS, STUDENT, STUDENT_LAW, written
+from hard_data import HARD
+from helpers import CONSTANT_RATE, QUICK, cli, close, edited, slow
+from scipy import stats
+
+import creditstan
+from creditstan import InputError
+
+FILTER = {"engine": "stanli", "method": "filter"}
+SAMPLED = {"engine": "stanli", "chains": 2, "warmup": 200, "draws": 1000}
+
+
+def test_a_conjugate_models_scores_are_its_closed_forms(annual, tmp_path):
+    outputs = "vector[T] log_lik;", "int observation_driven = 1; vector[T] log_lik;"
+    model = edited(CONSTANT_RATE, tmp_path / "own.stan", outputs)
+    found = creditstan.compare(annual, model, lfo_from=2005, **FILTER).table.loc["own"]
+    n, k = annual["obligors"].to_numpy(), annual["defaults"].to_numpy()
+    shape, rate = 30 + k.cumsum() - k, 2000 + n.cumsum() - n
+    terms = stats.nbinom.logpmf(k, shape, rate / (rate + n))
+    assert (found["method"], found["lfo_fits"]) == ("filter", 1)
+    close([found["elpd_lfo"], found["log_evidence"]], [terms[14:].sum(), terms.sum()], 0.02)
+
+
+def assert_same_forecast(ours, theirs):
+    close(np.log1p(ours.defaults.mean), np.log1p(theirs.defaults.mean), 0.15)
+    for figure in (lambda f: f.default_probability.today, lambda f: f.asset_correlation):
+        one, other = figure(ours), figure(theirs)
+        close(one.median, other.median, 0.06 * (other.high - other.low))
+    if theirs.backtest:
+        close(*(own.backtest.origins["pit"] for own in (ours, theirs)), 0.08)
+
+
+@pytest.mark.parametrize(
+    ("model", "start"),
+    [
+        ("ou_binomial", "2001-Q1"),
+        slow("ou_student", "2001"),
+        slow("ou_davis_lo", "2001-H1"),
+        slow("merton_poisson_exp", "2001-01"),
+        slow("se_nbd", "2001"),
+        slow("urn_exp", "2001"),
+    ],
+)
+def test_a_forecast_and_its_backtest_are_those_of_nuts(model, start):
+    periods = {"2001": 6, "2001-H1": 10, "2001-Q1": 16, "2001-01": 48}[start]
+    table = creditstan.simulate(start=start, periods=periods, obligors=3000)
+    ours, theirs = (
+        creditstan.forecast(table, model, backtest=True, years=0, **how)
+        for how in (FILTER, SAMPLED)
+    )
+    assert (ours.method, theirs.method) == ("filter", "nuts")
+    assert_same_forecast(ours, theirs)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("case", [*HARD, "a far prior"])
+def test_a_hard_history_gets_the_forecast_of_nuts(case, annual):
+    table, priors = (HARD[case], None) if case in HARD else (annual, {"mu": (0, 0.1)})
+    ours, theirs = (
+        creditstan.forecast(table, years=0, priors=priors, **how) for how in (FILTER, SAMPLED)
+    )
+    assert ours.method == "filter"
+    assert_same_forecast(ours, theirs)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("changes", "fault"),
+    [
+        ((*KAPPA, EXTRA, BETA_LAW, BETA_RNG), None),
+        ((STUDENT_LAW, NO_SHORTCUTS), None),
+        ((STUDENT, NO_SHORTCUTS), "is not the sum of its priors"),
+        ((("normal_terms(x, law[2])", "normal_terms(x, law[2]) + 0.9"),), "with its constants"),
+    ],
+    ids=["count law", "step law", "model block", "dropped constant"],
+)
+def test_an_edit_to_either_law_keeps_the_filter(changes, fault, annual, tmp_path):
+    model = written(tmp_path, "ou_binomial", *changes)
+    ours, theirs = (
+        creditstan.sweep(annual, model, scales=[1], lfo_from=2013, **how)
+        for how in (FILTER, SAMPLED)
+    )
+    assert ours.models["mine"].method == ("nuts" if fault else "filter")
+    assert not fault or any(fault in warning for warning in ours.warnings)
+    close(ours.table["elpd_lfo"], theirs.table["elpd_lfo"], 0.15)
+
+
+@pytest.mark.slow
+def test_a_report_and_its_loss_are_those_of_nuts(annual):
+    book = pd.DataFrame({"exposure": [1.0], "count": [2000]})
+    found = creditstan.report(annual[:6], "ou_binomial", portfolio=book, **FILTER)
+    assert "--method=filter" in found.command and "--adapt-delta" not in found.command
+    ours, theirs = found.loss, creditstan.loss(annual[:6], book, **SAMPLED)
+    assert ours.method == found.segments["all"].mixture.models["ou_binomial"].method == "filter"
+    for one, other in ((ours, theirs), (ours.fixed_parameters, theirs.fixed_parameters)):
+        close(one.value_at_risk[0.99], other.value_at_risk[0.99], rtol=0.12)
+    assert ours.fixed_parameters.value_at_risk[0.999] < 0.85 * ours.value_at_risk[0.999]
+
+
+def test_a_model_with_no_filter_is_sampled_and_says_so(annual):
+    found = creditstan.coarse_grain(annual[:8], "merton_poisson_power", **FILTER)
+    assert found.method == "nuts" and any("it has no filter" in w for w in found.warnings)
+
+
+def test_a_setting_of_nuts_is_refused_beside_the_filter(annual_file):
+    run = cli("forecast", annual_file, "--method=filter", "--adapt-delta=0.9")
+    assert run.returncode == 2 and "--adapt-delta is a setting of NUTS" in run.stderr
+    with pytest.raises(InputError, match="--method must be one of nuts, filter"):
+        creditstan.forecast(annual_file, method="grid", **QUICK)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("file", "model", "options", "truth"),
+    [
+        ("fdic-monthly.csv", "ou_binomial", {"lfo_from": "2008-01"}, [-716.59, -242.67, -738.45]),
+        (
+            "moodys-annual.csv",
+            "merton_poisson_exp",
+            {
+                "lfo_from": 1989,
+                "segment": "ALL",
+                "normalise": 3000,
+                "priors": {"lambda0": (17, 7.5), "alpha": (1.42, 0.38), "theta": (0.87, 0.1)},
+            },
+            [-413.27, -141.75, -422.61],
+        ),
+    ],
+)
+def test_the_scores_of_real_histories(real_data, file, model, options, truth):
+    found = creditstan.compare(real_data / file, model, **options, **FILTER).table.loc[model]
+    assert found["method"] == "filter"
+    close(found[["elpd_loo", "elpd_lfo", "log_evidence"]].astype(float), truth, 0.1)
+
+
+@pytest.mark.slow
+def test_the_score_of_a_real_history_with_covariates(real_data):
+    macro = {"covariates": real_data / "us-macro-annual.csv", "use": "real_gdp_growth,unemployment"}
+    span = {"segment": "SG", "end": 2008, "lfo_from": 2000, "scales": [1]}
+    found = creditstan.sweep(real_data / "sp-annual.csv", "ou_macro", **macro, **span, **FILTER)
+    assert found.models["ou_macro"].method == "filter"
+    close(found.table["elpd_lfo"], -43.82, 0.1)
