@@ -73,12 +73,12 @@ def test_both_engines_agree(model, copy):
 
 def test_the_filter_gives_the_same_on_both_engines(annual):
     ours, theirs = (
-        creditstan.compare(annual[:10], "ou_binomial", engine=engine, method="filter").table
+        creditstan.compare(annual[:10], "ou_binomial", engine=engine, method="filter")
         for engine in ("cmdstan", "stanli")
     )
-    assert ours["method"].item() == "filter"
+    assert ours.method == {"ou_binomial": "filter"}
     scores = ["elpd_lfo", "elpd_loo", "log_evidence"]
-    close(ours[scores], theirs[scores], 0.05)
+    close(ours.table[scores], theirs.table[scores], 0.05)
 
 
 @pytest.mark.parametrize(

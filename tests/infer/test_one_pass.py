@@ -1,6 +1,7 @@
 """`--method filter` against closed forms, against NUTS, and against the reference values."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from edits import BETA_LAW, BETA_RNG, EXTRA, KAPPA, NO_SHORTCUTS, STUDENT, STUDENT_LAW, written
 from hard_data import HARD
@@ -12,17 +13,39 @@ from creditstan import InputError
 
 FILTER = {"engine": "stanli", "method": "filter"}
 SAMPLED = {"engine": "stanli", "chains": 2, "warmup": 200, "draws": 1000}
+NO_PATH = "vector[T] log_lik;", "int observation_driven = 1; vector[T] log_lik;"
 
 
 def test_a_conjugate_models_scores_are_its_closed_forms(annual, tmp_path):
-    outputs = "vector[T] log_lik;", "int observation_driven = 1; vector[T] log_lik;"
-    model = edited(CONSTANT_RATE, tmp_path / "own.stan", outputs)
-    found = creditstan.compare(annual, model, lfo_from=2005, **FILTER).table.loc["own"]
+    skips = (
+        ("int T;", "int T; int want_log_lik;"),
+        ("log_lik[t] = ", "log_lik[t] = want_log_lik * "),
+    )
+    model = edited(CONSTANT_RATE, tmp_path / "own.stan", NO_PATH, *skips)
+    found = creditstan.compare(annual, model, lfo_from=2005, **FILTER).to_dict()["models"]["own"]
     n, k = annual["obligors"].to_numpy(), annual["defaults"].to_numpy()
     shape, rate = 30 + k.cumsum() - k, 2000 + n.cumsum() - n
     terms = stats.nbinom.logpmf(k, shape, rate / (rate + n))
     assert (found["method"], found["lfo_fits"]) == ("filter", 1)
     close([found["elpd_lfo"], found["log_evidence"]], [terms[14:].sum(), terms.sum()], 0.02)
+
+
+def test_a_likelihood_without_its_constants_keeps_its_evidence(annual, tmp_path):
+    bare = "weight[t] * poisson_lpmf(", "weight[t] * 3 + weight[t] * poisson_lpmf("
+    model = edited(CONSTANT_RATE, tmp_path / "own.stan", NO_PATH, bare)
+    found = creditstan.compare(annual[:5], model, **FILTER)
+    n, k = annual["obligors"][:5], annual["defaults"][:5]
+    shape, rate = 30 + k.cumsum() - k, 2000 + n.cumsum() - n
+    close(found.table["log_evidence"], stats.nbinom.logpmf(k, shape, rate / (rate + n)).sum(), 0.1)
+    assert found.method == {"own": "nuts"}
+
+
+def test_a_small_stored_fit_does_not_shrink_the_filter(annual):
+    fit = creditstan.fit(annual[:5], engine="stanli", chains=1, draws=50)
+    ours, theirs = (creditstan.forecast(data, years=0, **FILTER) for data in (fit, annual[:5]))
+    close(ours.asset_correlation.high, theirs.asset_correlation.high, 1e-9)
+    with pytest.raises(InputError, match="--draws is a setting of NUTS"):
+        creditstan.forecast(fit, draws=50, **FILTER)
 
 
 def assert_same_forecast(ours, theirs):
@@ -132,9 +155,11 @@ def test_a_setting_of_nuts_is_refused_beside_the_filter(annual_file):
     ],
 )
 def test_the_scores_of_real_histories(real_data, file, model, options, truth):
-    found = creditstan.compare(real_data / file, model, **options, **FILTER).table.loc[model]
-    assert found["method"] == "filter"
-    close(found[["elpd_loo", "elpd_lfo", "log_evidence"]].astype(float), truth, 0.1)
+    found = creditstan.compare(real_data / file, model, **options, **FILTER)
+    assert found.method == {model: "filter"}
+    close(
+        found.table.loc[model, ["elpd_loo", "elpd_lfo", "log_evidence"]].astype(float), truth, 0.1
+    )
 
 
 @pytest.mark.slow

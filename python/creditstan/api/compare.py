@@ -45,7 +45,8 @@ class Contest:
 class Comparison(Result, Standing, Contest):
     """`table` has a row a model, best first; each difference is from the best, and paired.
 
-    `pointwise` has each score's terms. `verdict` says whether the lead is large enough to call.
+    `pointwise` has each score's terms. `verdict` says whether the lead is large enough to call,
+    and `method` how each model's leave-future-out was computed.
     With several segments, `by_segment` has what each gains over its separate fit.
     """
 
@@ -53,12 +54,13 @@ class Comparison(Result, Standing, Contest):
     better: dict[str, str]
     verdict: str
     segments: IfAny[dict[str, pd.DataFrame]]
+    method: Aside[dict[str, str]]
     pointwise: Aside[pd.DataFrame]
     by_segment: Aside[pd.DataFrame]
     _scored: dict[str, Scored]
 
     def _more_keys(self) -> dict[str, object]:
-        return {"models": self.table}
+        return {"models": self.table.assign(method=pd.Series(self.method))}
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         segments = {"compare-segments": self.by_segment} if len(self.by_segment) else {}
@@ -75,6 +77,7 @@ def _comparison(ranking: Ranking, contest: Contest, warnings: Sequence[Notice]) 
         better={name: "higher" if up else "lower" for name, up in HIGHER_IS_BETTER.items()},
         verdict=ranking.verdict,
         segments=gains_by_segment(gains),
+        method={name: own.future.method for name, own in ranking.scored.items()},
         pointwise=ranking.pointwise,
         by_segment=gains,
         _scored=ranking.scored,

@@ -59,9 +59,7 @@ def load_checked(panel: Panel, models: Models, options: Mapping[str, Any]) -> li
 def load_unverified(panel: Panel, models: Models, options: Mapping[str, Any]) -> list[Model]:
     given = subset(options, Settings)
     settings = Settings(**given, sized=not given.keys() & {"chains", "warmup", "draws"})
-    for name in (name for name in _OF_NUTS if name in given and settings.method == "filter"):
-        flag = name.replace("_", "-")
-        raise InputError(f"--{flag} is a setting of NUTS, so it cannot go with --method filter")
+    check_method(given)
     get_engine(settings.engine)  # to refuse one that cannot be used
     programs = load_programs(default_models(panel) if models is None else models)
     names = [program.name for program in programs]
@@ -88,6 +86,12 @@ def load_unverified(panel: Panel, models: Models, options: Mapping[str, Any]) ->
         for p in programs
     )
     return list(map(_on_its_engine, bound))
+
+
+def check_method(given: Mapping[str, Any]) -> None:
+    for name in (name for name in _OF_NUTS if name in given and given.get("method") == "filter"):
+        flag = name.replace("_", "-")
+        raise InputError(f"--{flag} is a setting of NUTS, so it cannot go with --method filter")
 
 
 def _prepare(program: Program, name: str) -> None:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, TypeGuard
 
 from creditstan.api.fit import Fit, load_fit
-from creditstan.api.loading import read_and_bind, soundness_warnings
+from creditstan.api.loading import check_method, read_and_bind, soundness_warnings
 from creditstan.data.panel import Panel
 from creditstan.data.reader import Table
 from creditstan.diagnostics import Notice
@@ -61,6 +61,9 @@ def bind_or_reuse(
         )
     program = Program(STAN_FOLDER / f"{data.model}.stan", data.draws.attrs["stan_source"])
     chosen = {name: value for name, value in subset(options, Settings).items() if value != "auto"}
+    check_method(chosen)
+    if chosen.get("method") == "filter":  # which has its own sizes
+        stored = {name: stored[name] for name in ("engine", "seed")}
     settings = Settings(**{**sampler_defaults(program), **stored, **chosen})
     priors = data.stated_priors or _as_stated(program, data.priors, panel)
     bound = Model(program, panel, priors, settings, constants=data.provenance.constants)

@@ -187,7 +187,7 @@ class Posterior:
         """With about so many times the draws, unless the user chose their number."""
         settings, points = self.model.settings, self._points_ahead()
         usual = settings.chains * settings.draws
-        share = 1 if points is None else points[..., 0].size / usual
+        share = 1 if points is None or self._is_weighed else points[..., 0].size / usual
         room = _MOST_DRAWN / (usual * self.model.panel.mask.size)
         times = min(factor * share, _MOST_MORE, room)
         if not settings.sized or times <= share:

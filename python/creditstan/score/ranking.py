@@ -204,8 +204,8 @@ def gains_by_segment(gains: pd.DataFrame) -> dict[str, pd.DataFrame]:
     return {str(name): rows.drop(columns="segment") for name, rows in by_segment}
 
 
-def _row(rank: int, model: Scored, best: Scored) -> dict[str, object]:
-    row: dict[str, object] = {"rank": rank}
+def _row(rank: int, model: Scored, best: Scored) -> dict[str, float]:
+    row: dict[str, float] = {"rank": rank}
     for name in (name for name in HIGHER_IS_BETTER if name != "log_evidence"):
         score = model.scores.get(name, _ABSENT)
         difference = (
@@ -220,5 +220,4 @@ def _row(rank: int, model: Scored, best: Scored) -> dict[str, object]:
         "log_evidence_diff": own.log - leader.log,
         "log_evidence_diff_mcse": 0.0 if model is best else np.hypot(own.mcse, leader.mcse),
         "lfo_fits": model.future.fits,
-        "method": model.future.method,
     }

@@ -19,7 +19,8 @@ from creditstan.model.task import Task
 MOST_PARAMETERS = 8  # importance sampling fails beyond
 # The columns of `lattice_raw`. The first is each count's log probability given those before it.
 _COLUMNS = ("terms", "ends", "states", "path", "left_out")
-_COSTLY = ("want_log_lik_loo", "want_log_lik_ahead", "futures")
+# The other costly outputs are of no use until the points have their weights.
+_ASKED = {"want_log_lik": 1, "want_log_lik_loo": 0, "want_log_lik_ahead": 0, "futures": 0}
 _MOST_LOADED = 5
 Found = dict[str, Array]
 
@@ -33,9 +34,8 @@ class Marginal:
 
     def __init__(self, task: Task, wanted: tuple[str, ...] = ()) -> None:
         self.has_path, self._wanted = PATH_GIVEN in task.data, wanted
-        # The other costly outputs are of no use until the points have their weights.
-        skipped = {name: 0 for name in task.data if name in _COSTLY}
-        task = with_path_given(replace(task, data=task.data | skipped))
+        asked = {name: value for name, value in _ASKED.items() if name in task.data}
+        task = with_path_given(replace(task, data=task.data | asked))
         self._weight = np.array(task.data["weight"])
         self.filters = self.has_path and self._weight.max() > NO_WEIGHT
         self._rng = np.random.default_rng(task.settings.seed)
@@ -43,7 +43,8 @@ class Marginal:
         self._loaded = lru_cache(_MOST_LOADED)(_Loader(task, wanted))
         program = Program(Path(), task.source)
         self._scalars = [name for name in program.parameters if name not in program.path_parameters]
-        names = self._density.names or []
+        if (names := self._density.names) is None:
+            raise Declined("the filter takes no simplex or constrained matrix")
         self._is_hyper = np.array([name.split("[")[0] in self._scalars for name in names], bool)
         self.size = int(self._is_hyper.sum())
         if not 0 < self.size <= MOST_PARAMETERS:

@@ -8,6 +8,7 @@ from creditstan.infer.one_pass.lattices import EFFORTS
 from creditstan.infer.one_pass.marginal import Marginal
 from creditstan.infer.one_pass.questions import DECLINED, PeriodsAhead, Resampled
 from creditstan.infer.reducers import Hyperparameters, Keep, Together
+from creditstan.infer.refitting.evidence import LogNormaliser
 from creditstan.infer.verifying.statistics import SURELY, moved_by_reweighting
 from creditstan.infer.verifying.trial import INSIDE, NEXT, WEIGHT, Check, Trial, changed
 from creditstan.model.contract import PATH_GIVEN
@@ -45,6 +46,9 @@ def _fault(trial: Trial) -> str:
     ours = {name: ours[name].reshape(chains, draws) for name in theirs}
     if moved := moved_by_reweighting(np.zeros((chains, draws)), ours, theirs):
         return f"its filter gives another posterior of {moved[0]} than NUTS"
+    bridged, error = LogNormaliser()(trial.task, trial.whole)["log_normaliser"]
+    if not abs(posterior["log_normaliser"][0] - bridged) < SURELY * error + 0.2:
+        return "its filter gives another evidence than NUTS, as when the likelihood drops constants"
     # A later count has a weight too, which must not leak into this prediction.
     task = trial.task_with(weight=changed(changed(WEIGHT, NEXT, 1), NEXT + 2, 1))
     ahead = PeriodsAhead((NEXT,), (1.0,)).answer(task)

@@ -116,7 +116,10 @@ def scenarios(outlook: Outlook) -> View:
             "Scenario": name,
             "Weight": number(getattr(case, "weight", 1), ".0%"),
             "Mean defaults": number(case.defaults.mean, ",.1f"),
-            **{level(p): number(q, ",.0f") for p, q in case.defaults.quantiles.items()},
+            **{
+                level(p): with_error(q, case.defaults.quantile_mcse[p], ",.0f", ",.1f")
+                for p, q in case.defaults.quantiles.items()
+            },
             "Expected shortfall at 99%": number(case.defaults.expected_shortfall[0.99], ",.1f"),
         }
         for name, case in cases.items()
