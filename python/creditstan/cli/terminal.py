@@ -7,7 +7,7 @@ import textwrap
 
 import click
 
-from creditstan.present.text import Detail, Table, Title
+from creditstan.present.text import Detail, Line, Table, Title
 from creditstan.present.views import view
 from creditstan.result import Result
 
@@ -27,7 +27,7 @@ def show(result: Result) -> None:
         else:
             indent = "  " * isinstance(block, Detail)
             width = min(shutil.get_terminal_size((100, 24)).columns, 100) - len(indent)
-            for line in _wrapped(str(block), width):
+            for line in [block] if isinstance(block, Line) else _wrapped(str(block), width):
                 click.secho(indent + line, bold=isinstance(block, Title))
 
 

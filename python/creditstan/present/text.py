@@ -20,6 +20,10 @@ class Detail(str):
     """It belongs to the title above it."""
 
 
+class Line(str):
+    """It is never wrapped, since it ends in words to copy."""
+
+
 class Note(str):
     """It explains the table above it."""
 

@@ -11,6 +11,7 @@ from creditstan.data.names import unused_name
 from creditstan.predict.forecasting import ByLevel, Defaults
 from creditstan.predict.projection import Case, Outlook
 from creditstan.present.text import (
+    Line,
     Note,
     Table,
     View,
@@ -62,7 +63,7 @@ def forecast(result: Forecast) -> View:
     if result.backtest:
         yield from backtest(result.backtest)
     if result.note:
-        yield result.note
+        yield Line(result.note)
 
 
 def tail(defaults: Defaults, if_independent: ByLevel | None = None) -> View:

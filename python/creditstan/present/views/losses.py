@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from creditstan.data.names import unused_name
 from creditstan.predict.provisions import Provision
 from creditstan.present.text import (
+    Line,
     Note,
     Table,
     View,
@@ -138,7 +139,7 @@ def loss(result: PosteriorLoss) -> View:
         )
     yield Note(" ".join(result.decisions))
     if result.note:
-        yield result.note
+        yield Line(result.note)
 
 
 def creditriskplus(result: Loss) -> View:
