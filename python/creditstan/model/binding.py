@@ -9,7 +9,7 @@ from creditstan.data.covariates import Covariate
 from creditstan.data.panel import Panel
 from creditstan.data.scenario import Scenario
 from creditstan.diagnostics import Diagnostic, FitName, Kind, Serves
-from creditstan.model.contract import DATA, PATH_GIVEN, PRIOR_PREFIX, Asked, Given, standardising
+from creditstan.model.contract import DATA, PRIOR_PREFIX, Asked, Given, standardising
 from creditstan.model.defaults import check_limits, range_warnings
 from creditstan.model.own_data import Constants, named_columns, stated_constants
 from creditstan.model.priors import Overrides, resolve_priors
@@ -54,7 +54,7 @@ class Model:
     @property
     def filter_fault(self) -> str:
         """Why the one-pass method cannot serve, if it cannot."""
-        if PATH_GIVEN in self.program.data or "observation_driven" in self.program.outputs:
+        if self.program.lattice_data or "observation_driven" in self.program.outputs:
             return self.program.soundness.filter_fault
         return "it has no filter"
 
@@ -160,6 +160,7 @@ class Model:
         warnings += range_warnings(program, training)
         given = Given(panel, weight, scale, self.asked, program.is_joint, self.training)
         data = {name: datum.value(given) for name, datum in DATA.items() if name in program.data}
+        data |= dict.fromkeys(program.lattice_data, 0)
         data |= named_columns(program, panel) | stated_constants(program, self.constants)
         if "covariates" in data:
             flat = np.isinf(standardising(panel, weight > 0)[1])

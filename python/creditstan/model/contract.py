@@ -15,7 +15,7 @@ LAW_OUTPUTS = ("stationary_pd", "stationary_acf")
 # With these, the long run's state moves by Student-t steps, not Gaussian ones.
 TAIL_OUTPUTS = ("stationary_state", "stationary_step_nu")
 LONG_RUN_OUTPUTS = (*LAW_OUTPUTS, *TAIL_OUTPUTS)
-# The data of blocks/lattice_data.stan, which only the one-pass method sets.
+# The data of blocks/lattice_data.stan. They are no part of the contract, and are 0 for NUTS.
 _OF_A_LATTICE = "path_given reach nodes stride is_shared low high states path left_out"
 LATTICE = tuple(f"lattice_{name}" for name in _OF_A_LATTICE.split())
 PATH_GIVEN = LATTICE[0]
@@ -89,7 +89,7 @@ DATA = {
     "futures": Datum("int", lambda given: given.asked.futures),
     "horizon": Datum("int", lambda given: given.asked.horizon),
     "unsampled": Datum("int", lambda given: given.asked.unsampled),
-} | dict.fromkeys(LATTICE, Datum("int", lambda given: 0))
+}
 OUTPUTS = {
     "log_lik": Output("vector[T]", "every command"),
     "log_lik_loo": Output("vector[T]"),

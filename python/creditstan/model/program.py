@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from creditstan.errors import InputError
 from creditstan.files import PathLike, printable
-from creditstan.model.contract import DATA, LATTICE, OUTPUTS, PRIOR_PREFIX
+from creditstan.model.contract import DATA, LATTICE, OUTPUTS, PATH_GIVEN, PRIOR_PREFIX
 from creditstan.model.soundness import Soundness, Use
 
 _PACKAGE = Path(__file__).resolve().parents[1]
@@ -89,6 +89,11 @@ class Program:
         return [name for name, text in declared.items() if "unsampled" in text]
 
     @property
+    def lattice_data(self) -> tuple[str, ...]:
+        """Empty unless it has a filter."""
+        return LATTICE if PATH_GIVEN in self.data else ()
+
+    @property
     def priors(self) -> dict[str, int | None]:
         """How many numbers each `prior_<parameter>` takes; None for a bare real."""
         sizes = {
@@ -124,7 +129,8 @@ class Program:
         return [name for name, text in declared if _length(text) == size]
 
     def _own_data(self) -> dict[str, str]:
-        own = (n for n in self.data if n not in DATA and not n.startswith(PRIOR_PREFIX))
+        ours = {*DATA, *self.lattice_data}
+        own = (n for n in self.data if n not in ours and not n.startswith(PRIOR_PREFIX))
         sizes = {name: _length(self.data[name]) for name in own}
         return {name: size for name, size in sizes.items() if size is not None}
 
@@ -153,16 +159,15 @@ class Program:
             raise InputError(self.soundness.refusals[use])
 
     def check_contract(self) -> None:
-        for name in self.data.keys() - {*DATA, *self.columns, *self.constants}:
+        for name in self.data.keys() - {*DATA, *self.lattice_data, *self.columns, *self.constants}:
             if not name.startswith(PRIOR_PREFIX):
                 raise self.not_offered(name, "it is neither a `vector[T]` column nor a constant")
         self.require_output("log_lik")
 
     def not_offered(self, name: str, cause: str) -> InputError:
-        offered = ", ".join(own for own in DATA if own not in LATTICE)
         return InputError(
             f"{self.path.name}: the data variable `{name}` is not in the contract, and {cause}. "
-            f"The contract offers {offered} and prior_<parameter>"
+            f"The contract offers {', '.join(DATA)} and prior_<parameter>"
         )
 
     def require_output(self, name: str) -> None:
