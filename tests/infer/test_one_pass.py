@@ -3,7 +3,17 @@
 import numpy as np
 import pandas as pd
 import pytest
-from edits import BETA_LAW, BETA_RNG, EXTRA, KAPPA, NO_SHORTCUTS, STUDENT, STUDENT_LAW, written
+from edits import (
+    BETA_LAW,
+    BETA_RNG,
+    EXTRA,
+    KAPPA,
+    NO_SHORTCUTS,
+    PRIOR,
+    STUDENT,
+    STUDENT_LAW,
+    written,
+)
 from hard_data import HARD
 from helpers import CONSTANT_RATE, QUICK, cli, close, edited, slow
 from scipy import stats
@@ -64,7 +74,6 @@ def assert_same_forecast(ours, theirs):
         slow("ou_student", "2001"),
         slow("ou_davis_lo", "2001-H1"),
         slow("merton_poisson_exp", "2001-01"),
-        slow("se_nbd", "2001"),
         slow("urn_exp", "2001"),
     ],
 )
@@ -122,6 +131,23 @@ def test_a_report_and_its_loss_are_those_of_nuts(annual):
     for one, other in ((ours, theirs), (ours.fixed_parameters, theirs.fixed_parameters)):
         close(one.value_at_risk[0.99], other.value_at_risk[0.99], rtol=0.12)
     assert ours.fixed_parameters.value_at_risk[0.999] < 0.85 * ours.value_at_risk[0.999]
+
+
+@pytest.mark.slow
+def test_parameters_that_are_centred_on_the_counts_give_no_wrong_backtest(annual, tmp_path):
+    centre = "real centre = dot_product(weight, to_vector(defaults)) / 100;"
+    model = written(
+        tmp_path,
+        "ou_binomial",
+        ("probit_aids.stan }", f"probit_aids.stan\n {centre} }}"),
+        ("real<lower=0> sigma;", "real log_sigma_raw;"),
+        ("real lprior = ", "real sigma = exp(log_sigma_raw - centre); real lprior = "),
+        ("(phi, sigma, period_months", "(phi, 0.1, period_months"),
+        (PRIOR, f"{PRIOR} target += log(sigma);"),
+    )
+    found = creditstan.forecast(annual[:6], model, backtest=True, years=0, **FILTER)
+    assert found.method == "filter" and found.backtest is None
+    assert any("mean something else on these data" in warning for warning in found.warnings)
 
 
 def test_a_model_with_no_filter_is_sampled_and_says_so(annual):

@@ -32,7 +32,7 @@ from creditstan.infer.refitting.in_sample import (
 from creditstan.infer.refitting.leave_future_out import FutureScores, leave_future_out
 from creditstan.infer.summary import summarise
 from creditstan.model.binding import Model
-from creditstan.model.contract import PATH_GIVEN, Asked
+from creditstan.model.contract import Asked
 from creditstan.model.soundness import Use
 from creditstan.model.task import Task
 
@@ -85,10 +85,8 @@ class Posterior:
         """Any summary of the program's outputs over the history. `outputs` names costly ones."""
         task = self._task(*outputs)
         if self.once:
-            question = Resampled(reducer, self._effective_size)
-            return self.runner.in_one_pass(self.model, task, question) or self.runner.run(
-                task, reducer
-            )
+            weighed = self.runner.in_one_pass(self.model, task, self._resampled(reducer))
+            return weighed or self.runner.run(task, reducer)
         return self.runner.run(self._at_draws(task, self._fit().get("points")), reducer)
 
     def ahead_scores(
@@ -103,13 +101,10 @@ class Posterior:
 
         def untempered() -> tuple[Score, Array, list[Notice]]:
             task = model.asking().task("each period left out", serves=Serves.LOO)
-            has_filter = PATH_GIVEN in task.data and not exact
+            has_filter = model.program.lattice_data and not exact
             if has_filter and (left_out := runner.in_one_pass(model, task, LeftOut())):
-                return (
-                    over_periods(model, left_out["elpd"]),
-                    self.ask(Waic(), "log_lik")["waic"],
-                    [],
-                )
+                waic = self.ask(Waic(), "log_lik")["waic"]
+                return over_periods(model, left_out["elpd"]), waic, []
             criteria = self.ask(Criteria(), *SCORES)
             loo, warnings = leave_one_out(runner, model, criteria, exact)
             return loo, criteria["waic"], warnings
@@ -159,7 +154,8 @@ class Posterior:
     def at_each(self, origins: Mapping[int, str], serves: Serves) -> list["Posterior"]:
         """As it was before each of these periods, which have the purposes of their fits."""
         model, found = self.model, {}
-        if model.program.soundness.continues and (early := model.standardised_before(min(origins))):
+        has_states = model.program.lattice_data and model.program.soundness.continues
+        if has_states and (early := model.standardised_before(min(origins))):
             weight, draws = np.ones(max(origins)), _AT_AN_ORIGIN[model.has_many_futures]
             task = early.asking().task("at every origin", weight, self.scale, serves)
             if found := self.runner.in_one_pass(early, task, Origins(tuple(origins), draws)):
@@ -178,10 +174,8 @@ class Posterior:
     def at_fixed_parameters(self, share: float = 1.0) -> "Posterior":
         """Only the latent states vary; the parameters stay at their medians."""
         model = self.model.with_draws_times(share)
-        fixed = replace(
-            model, settings=replace(model.settings, method="nuts", fixed=True, sized=False)
-        )
-        return Posterior(self.runner, fixed, self.scale, Serves.FIXED_LOSS)
+        fixed = replace(model.settings, method="nuts", fixed=True, sized=False)
+        return Posterior(self.runner, replace(model, settings=fixed), self.scale, Serves.FIXED_LOSS)
 
     def larger(self, factor: float) -> "Posterior":
         """With about so many times the draws, unless the user chose their number."""
@@ -201,11 +195,9 @@ class Posterior:
 
     def _fit(self) -> dict[str, Array]:
         def fit() -> dict[str, Array]:
-            task = self._task()
-            question = Resampled(Hyperparameters(), self._effective_size)
-            kept = Together((Hyperparameters(), Divergences(), Points()))
-            found = self.runner.in_one_pass(self.model, task, question)
-            return found or self.runner.run(task, kept)
+            task, kept = self._task(), Together((Hyperparameters(), Divergences(), Points()))
+            weighed = self.runner.in_one_pass(self.model, task, self._resampled(Hyperparameters()))
+            return weighed or self.runner.run(task, kept)
 
         return self._remembered("fit", fit)
 
@@ -214,11 +206,10 @@ class Posterior:
         """Whether its draws come from the one-pass method."""
         return not self.once and "log_normaliser" in self._fit()
 
-    @property
-    def _effective_size(self) -> int:
-        """About that of the sampler's draws."""
+    def _resampled(self, reducer: Reducer) -> Resampled:
+        """With about the effective size of the sampler's draws."""
         draws = self.model.settings.chains * self.model.settings.draws
-        return draws // (8 if self.serves == Serves.SENSITIVITY else 4)
+        return Resampled(reducer, draws // (8 if self.serves == Serves.SENSITIVITY else 4))
 
     def _at_draws(self, task: Task, points: Array | None) -> Task:
         return replace(with_path_given(task) if self._is_weighed else task, points=points)
@@ -256,17 +247,13 @@ class Posterior:
 
 def _from_the_last_state(task: Task, start: Mapping[str, Array], model: Model) -> Task:
     """A Markov path's future depends on nothing earlier, so that state stands in for all."""
-    values = named(dict(start), "value.")
-    if "state" not in start:
-        return replace(task, values=values)
     # It is quicker without the history, but a user's program may count the periods.
-    (path,), kept = (
-        model.program.path_parameters,
-        2 if model.program.is_bundled else len(model.panel),
-    )
+    kept = 2 if model.program.is_bundled else len(model.panel)
     task = with_path_given(task.part(len(model.panel) - kept, task.periods))
-    data = task.data | {"weight": [1.0] * kept + task.data["weight"][kept:]}
-    return replace(task, data=data, values=values | {path: np.stack([start["state"]] * kept, -1)})
+    weight = [1.0 if t == kept - 1 else own for t, own in enumerate(task.data["weight"])]
+    path = {model.program.path_parameters[0]: np.stack([start["state"]] * kept, -1)}
+    values = named(dict(start), "value.") | path
+    return replace(task, data=task.data | {"weight": weight}, values=values)
 
 
 def _recovered(task: Task, draws: Draws) -> dict[str, Array]:

@@ -70,7 +70,7 @@ class Marginal:
         """
         whole = self.with_path(points)
         outputs = self._outputs(whole, effort, fixed)
-        found = {f"value.{name}": outputs[name] for name in self._scalars if name in outputs}
+        found = {f"value.{n}": outputs[n] for n in (*self._scalars, "lprior") if n in outputs}
         found |= {
             "lprior": outputs.get("lprior", np.zeros(len(points))),
             "strain": 0 * points[:, 0],

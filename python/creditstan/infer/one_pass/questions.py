@@ -121,6 +121,5 @@ class Origins(Question):
             chosen = weighed.resampled(target, self.draws, rng)
             values = {n: v for n, v in weighed.found.items() if n.startswith("value.")}
             found |= {f"{origin}.{name}": v[None, chosen] for name, v in values.items()}
-            if marginal.has_path:
-                found[f"{origin}.state"] = weighed.found["states"][None, chosen, origin - 1]
+            found[f"{origin}.state"] = weighed.found["states"][None, chosen, origin - 1]
         return found
