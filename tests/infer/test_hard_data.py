@@ -93,14 +93,15 @@ def test_past_a_limit_the_fit_is_refused(model, periods, message):
 LOADED_MEGABYTES = """
 import sys, psutil, creditstan
 from creditstan.api.loading import read_and_bind
-from creditstan.infer.engines.stanli_engine import build_model
+from creditstan.infer.engines.stanli_engine import StanliEngine, build_model
 (bound,), _ = read_and_bind(creditstan.simulate(periods=2000), sys.argv[1], {"engine": "stanli"})
+StanliEngine().prepare(bound.program)  # the compiler's memory does not grow with the series
 task, before = bound.task(), psutil.Process().memory_info().rss
 loaded = build_model(task.source, task.data, 1)
 print((psutil.Process().memory_info().rss - before) >> 20)
 """
 
 
-@pytest.mark.parametrize(("model", "most"), [("ou_binomial", 150), ("ou_davis_lo", 600)])
+@pytest.mark.parametrize(("model", "most"), [("ou_binomial", 135), ("ou_davis_lo", 575)])
 def test_a_long_series_loads_in_little_memory(model, most):
     assert int(subprocess.check_output([sys.executable, "-c", LOADED_MEGABYTES, model])) < most

@@ -42,7 +42,7 @@ class Probe:
         self.values = VALUES[name] | values
         data = {"T": T, "obligors": [OBLIGORS] * T, "defaults": DEFAULTS, "weight": WEIGHT}
         data |= {"prior_scale": 2, "period_months": months, "futures": futures, "horizon": 12}
-        data["unsampled"] = 0
+        data |= dict.fromkeys(("unsampled", *load_program(name).lattice_data), 0)
         data |= {f"want_log_lik{kind}": 1 for kind in ("", "_loo", "_ahead")}
         data |= {f"prior_{parameter}": PRIORS[parameter][0] for parameter in self.values}
         with pytest.MonkeyPatch.context() as patch:

@@ -77,7 +77,7 @@ class Probe:
         self.priors = {parameter: PRIORS[parameter] for parameter in program.priors}
         data = {"T": T, "obligors": OBLIGORS, "defaults": DEFAULTS, "weight": WEIGHT}
         data |= {"prior_scale": 2, "period_months": 3, "futures": 0, "horizon": 0, "unsampled": 0}
-        data |= {"P": 2, "covariates": COVARIATES}
+        data |= {"P": 2, "covariates": COVARIATES} | dict.fromkeys(program.lattice_data, 0)
         data |= {f"want_log_lik{kind}": 1 for kind in ("", "_loo", "_ahead")}
         data |= {f"prior_{parameter}": entry[0] for parameter, entry in self.priors.items()}
         self.model = stanli.Model(stan_code=program.source, data=data)
