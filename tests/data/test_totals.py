@@ -84,3 +84,9 @@ def test_a_name_with_the_word_total_loses_no_row(read):
     rows = "".join(f"Retail total,{year},1000,10\n" for year in (2001, 2002, "2OO3", 2004, 2005))
     with pytest.raises(creditstan.InputError, match="2OO3"):
         read(f"segment,period,obligors,defaults\n{rows}")
+
+
+def test_a_mistyped_period_of_a_segment_named_like_a_total_gets_a_warning(read):
+    rows = "".join(f"All banks,{year},1000,10\n" for year in (2001, 2002, 2003, "2OO4", "Sum"))
+    found = read(f"segment,period,obligors,defaults\n{rows}")
+    assert found.warnings == ["Row 5 is left out as a total, since '2OO4' is no period."]

@@ -56,6 +56,14 @@ def dated_rows(grid: Grid, layout: Layout) -> dict[int, Any]:
         shown = ", ".join(map(str, skipped[:10])) + (", ..." if len(skipped) > 10 else "")
         grid.notes += [str(c) for row in skipped if row < min(cells) for c in grid.rows[row]]
         grid.decisions.append(f"Skipped as notes or totals: {grid.line} {shown}.")
+    # A segment may be called All banks, and its row is then no total but a slip.
+    labels = {grid.cell(row, 0) for row in cells}
+    for row in (row for row in skipped if is_summary(own := grid.cell(row, 0)) and own in labels):
+        if (cell := _period_cell(grid, layout, row)) != "" and not is_summary(cell):
+            grid.warnings.append(
+                f"{grid.line.capitalize()} {row} is left out as a total, since "
+                f"{str(cell)[:40]!r} is no period."
+            )
     return cells
 
 
