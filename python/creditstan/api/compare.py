@@ -132,11 +132,12 @@ def _compare_blocks(
         models = model_list("horizon")
     bound, warnings = read_and_bind(data, models, options, separately=True)
     blocks, notes = aligned_blocks(bound[0].panel, months, lfo_from, "mean")
-    if total := "the segments' total" if blocks.is_joint else None:
+    if blocks.is_joint:
         blocks = with_whole_segments(bound[0].panel, blocks)
     predicted = predicted_periods(blocks, lfo_from)
     with Fitter(f"Comparing on {bound[0].settings.engine}", options) as runner:
         found, failed = block_scores(runner, bound, blocks, predicted, exact)
+    total = "the segments' total" if blocks.is_joint else None
     contest = Contest(provenance=provenance(bound[0]), failed=failed, months=months, predicts=total)
     ranking = Ranking.by_future(blocks, found)
     return _comparison(ranking, contest, [*warnings, *notes, *runner.warnings()])

@@ -121,6 +121,7 @@ def forecast(
     warnings += made.warnings + (tested.warnings if tested else [NO_BACKTEST] * backtest)
     extra = {"low-default": low_default_table(found, alone), "jeffreys": tests}
     extra = {name: table for name, table in extra.items() if len(table)}
+    is_mixture = models is not None or model == AUTO
     result = Forecast(
         **fields_of(Outlook, found),
         table=found.defaults.tail,
@@ -136,9 +137,8 @@ def forecast(
         quantiles_if_independent=found.quantiles_if_independent() if panel.is_joint else None,
         note=asked.note,
         _projection=found,
-        _extra=extra,
+        _extra=extra | ({"models": made.table()} if is_mixture else {}),
     )
-    if models is None and model != AUTO:
+    if not is_mixture:
         return result
-    extra["models"] = made.table()
     return replace(result, **fields_of(Weighing, made), failed=sorted(runner.failures))

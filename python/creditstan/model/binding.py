@@ -54,7 +54,7 @@ class Model:
     @property
     def filter_fault(self) -> str:
         """Why the one-pass method cannot serve, if it cannot."""
-        if self.program.lattice_data or "observation_driven" in self.program.outputs:
+        if self.program.suits_one_pass:
             return self.program.soundness.filter_fault
         return "it has no filter"
 

@@ -94,6 +94,11 @@ class Program:
         return LATTICE if PATH_GIVEN in self.data else ()
 
     @property
+    def suits_one_pass(self) -> bool:
+        """Whether it has a filter, or no path to filter."""
+        return bool(self.lattice_data) or "observation_driven" in self.outputs
+
+    @property
     def priors(self) -> dict[str, int | None]:
         """How many numbers each `prior_<parameter>` takes; None for a bare real."""
         sizes = {

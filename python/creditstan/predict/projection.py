@@ -168,8 +168,8 @@ def project(
 
     def of(part: Panel, cohorts: Array, levels: dict[str, Array]) -> Projection:
         cases, by_year = {}, {}
-        # A single scenario is also the whole.
-        for name in [*paths.weights, *[""] * (len(paths.weights) > 1)]:
+        whole = "" if len(paths.weights) > 1 else next(iter(paths.weights))
+        for name in dict.fromkeys([*paths.weights, whole]):
             term = pd.DataFrame()
             if later:
                 own_years = years_of(later.under(name), yearly, cohorts)
@@ -183,7 +183,7 @@ def project(
             )
         own, basel = correlations(levels, months)
         return Projection(
-            **fields_of(Case, cases[name]),
+            **fields_of(Case, cases[whole]),
             months=months,
             obligors=int(cohorts.sum()),
             first=label(first, panel.period_months),
@@ -196,7 +196,7 @@ def project(
             scenarios={name: case for name, case in cases.items() if name},
             panel=part,
             draws=levels,
-            by_year=by_year and by_year | {"": by_year[name]},
+            by_year=by_year and by_year | {"": by_year[whole]},
         )
 
     segments = {

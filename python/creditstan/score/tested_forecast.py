@@ -113,9 +113,10 @@ def forecast_with(
     if len(pasts) == len(names):
         past, by_origin = stacked_past(pasts)
         weights = pd.DataFrame(by_origin, columns=names)
-    mixture = Mixture.of(posteriors, weights.iloc[-1].to_dict())
+    today = weights.iloc[-1].to_dict()
+    mixture = Mixture.of(posteriors, today)
     made = TestedForecast(
-        weights=weights.iloc[-1].to_dict(),
+        weights=today,
         weights_origins=len(weights) - 1,
         models={
             m.name: Member.of(runner.method(m), each[m.name][0], backtests[m.name])

@@ -131,10 +131,7 @@ def report(
         jobs = {name: partial(analyse, runner, own, lfo_from) for name, own in plans.items()}
         analyses, together, lost = runner.together(
             partial(runner.gather_survivors, jobs),
-            lambda: (
-                (own := plan.choice)
-                and runner.unless_failed(partial(fit_jointly, runner, own, plan))
-            ),
+            partial(runner.unless_failed, partial(fit_jointly, runner, plan)),
             lambda: holding and runner.unless_failed(partial(_loss, runner, *holding)),
         )
 
@@ -162,15 +159,11 @@ def report(
     line = command_line(
         "report", source, {**options, **settings, **own, "scenario_weights": scenario_weights}
     )
+    overview = pd.json_normalize([part.overview() for part in parts.values()], sep="_")
+    warnings = notes + [w for part in (joint, lost, *parts.values()) if part for w in part.warnings]
     result = Report(
-        table=pd.json_normalize([p.overview() for p in parts.values()], sep="_").set_index(
-            "segment"
-        ),
-        warnings=[
-            *dict.fromkeys(
-                notes + [w for p in (joint, lost, *parts.values()) if p for w in p.warnings]
-            )
-        ],
+        table=overview.set_index("segment"),
+        warnings=list(dict.fromkeys(warnings)),
         html="",
         provenance=provenance(templates[0], history.panel.each()),
         command=line,

@@ -6,7 +6,6 @@ from functools import partial
 import pandas as pd
 from matplotlib.figure import Figure
 
-from creditstan.api.choice import Choice
 from creditstan.api.report.findings import ONLY_IF_TRUE, Finding
 from creditstan.api.report.forecasts import MONTHS
 from creditstan.api.report.plan import JointPlan
@@ -70,7 +69,9 @@ class JointFits:
     paths: Array
 
 
-def fit_jointly(runner: Fitter, choice: Choice, plan: JointPlan) -> JointFits:
+def fit_jointly(runner: Fitter, plan: JointPlan) -> JointFits | None:
+    if not (choice := plan.choice):
+        return None
     (model,), paths, periods = choice.members, choice.paths, plan.periods
     posterior = Posterior(runner, model)
 

@@ -1,5 +1,7 @@
 """Whether the one-pass method gives what sampling gives. Where it does not, NUTS serves."""
 
+from pathlib import Path
+
 import numpy as np
 
 from creditstan.arrays import Array
@@ -11,7 +13,7 @@ from creditstan.infer.reducers import Hyperparameters, Keep, Together
 from creditstan.infer.refitting.evidence import LogNormaliser
 from creditstan.infer.verifying.statistics import SURELY, moved_by_reweighting
 from creditstan.infer.verifying.trial import INSIDE, NEXT, WEIGHT, Check, Trial, changed
-from creditstan.model.contract import PATH_GIVEN
+from creditstan.model.program import Program
 
 _STEP = 4  # the filter also tests the two densities against each other, which has no noise
 _NEXT_TO_NONE = 1e-12
@@ -19,7 +21,7 @@ _NEXT_TO_NONE = 1e-12
 
 def check_filter(trial: Trial) -> tuple[str, Check]:
     """With the fault, which is empty if there is none."""
-    has_one = PATH_GIVEN in trial.task.data or "observation_driven" in trial.variables
+    has_one = Program(Path(), trial.task.source).suits_one_pass
     if fault := _fault(trial) if has_one else "it has no filter":
         return fault, Check(True, f"--method filter falls back on NUTS, because {fault}.")
     return "", Check(True, "--method filter gives the posterior and the prediction that NUTS does.")
