@@ -37,7 +37,7 @@ EXAMPLE_STRESS := --use gdp_growth,unemployment --scenario example-scenarios --s
 .DEFAULT_GOAL := report
 .PHONY: report compare check fit sweep coarse-grain forecast memory coarse-graining urn creditriskplus
 .PHONY: cohort bench-cohorts
-.PHONY: bench-seeds bench-covariates bench-joint stress joint bench-peers bench-scaling bench-release bench-glmmtmb
+.PHONY: bench-seeds bench-covariates bench-joint stress joint bench-peers bench-scaling bench-one-pass bench-release bench-glmmtmb
 .PHONY: verify doctor cmdstan test test-quick test-full lint bench coverage engines mutations sbc league results clean help
 
 report: $(READY) ## Write out/report.html (the default)
@@ -106,7 +106,7 @@ lint: $(DEV_READY) ## Run ruff on all code; check the source's types and order o
 	"$(BIN)/mypy"
 	"$(BIN)/lint-imports" --no-cache
 
-bench: bench-peers bench-scaling bench-release bench-glmmtmb bench-joint bench-cohorts ## All timings; needs an idle machine for two hours
+bench: bench-peers bench-scaling bench-one-pass bench-release bench-glmmtmb bench-joint bench-cohorts ## All timings; needs an idle machine for two hours
 
 bench-peers: $(READY) ## Beside PyMC and plain Stan. ARGS="--only NAME" renews one group of rows
 	@$(INSTALL) --editable '.[peers]'
@@ -115,8 +115,11 @@ bench-peers: $(READY) ## Beside PyMC and plain Stan. ARGS="--only NAME" renews o
 bench-scaling: $(READY) ## Where a fit's time goes, and how it grows with the length
 	"$(BIN)/python" benchmarks/scaling.py
 
-bench-release: $(READY) ## Whole commands beside the first release. ARGS="--only NAME" renews a row
+bench-release: $(READY) ## Whole commands beside the last release. ARGS="--only NAME" renews a row
 	"$(BIN)/python" benchmarks/beside_the_release.py $(ARGS)
+
+bench-one-pass: $(READY) ## The filter's noise between seeds, and its cost at ten times the length
+	"$(BIN)/python" benchmarks/one_pass.py
 
 bench-glmmtmb: $(READY) ## One fit beside R's glmmTMB, which must be installed
 	"$(BIN)/python" benchmarks/beside_glmmtmb.py

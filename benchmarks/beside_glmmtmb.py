@@ -10,6 +10,7 @@ from recording import machine, markdown, real_data
 
 from creditstan.api.loading import read_and_bind
 from creditstan.infer.execution.sampling import sample
+from creditstan.infer.one_pass.questions import resampled
 from creditstan.infer.summary import summarise
 
 HERE = Path(__file__).resolve().parent
@@ -22,10 +23,11 @@ def laplace(file, seed):
     return seconds, np.nan, np.reshape(estimates, (3, 3))
 
 
-def ours(file, seed, every_output=True, **size):
-    (model,), _ = read_and_bind(file, "ou_binomial", {"seed": seed, **size})
+def ours(file, seed, in_one_pass=False):
+    (model,), _ = read_and_bind(file, "ou_binomial", {"seed": seed})
     started = time.process_time()
-    table = summarise(sample((model if every_output else model.asking()).task(), 1).reported())
+    task = resampled(model.asking().task(), 1000)[0] if in_one_pass else model.task()
+    table = summarise(sample(task, 1).reported())
     seconds = time.process_time() - started
     return seconds, table["ess_bulk"].min(), table.loc[NAMES, ["median", "low", "high"]].to_numpy()
 
@@ -33,12 +35,11 @@ def ours(file, seed, every_output=True, **size):
 def main():
     if real_data() is None:
         sys.exit("Set CREDITSTAN_DATA to the folder of real default histories.")
-    file, small = real_data() / "fdic-monthly.csv", {"chains": 1, "warmup": 150, "draws": 1200}
+    file = real_data() / "fdic-monthly.csv"
     methods = {
         "glmmTMB": laplace,
         "`fit`": ours,
-        "`fit --chains 1 --warmup 150 --draws 1200`": lambda *a: ours(*a, **small),
-        "The same without `log_lik_loo`": lambda *a: ours(*a, every_output=False, **small),
+        "In one pass, without `log_lik_loo`": lambda *a: ours(*a, in_one_pass=True),
     }
     runs = [[method(file, seed) for method in methods.values()] for seed in range(1, RUNS + 1)]
     rows = []

@@ -1,4 +1,4 @@
-"""CPU time of whole commands, beside the first release's. Writes beside_the_release.md."""
+"""CPU time of whole commands, beside the last release's. Writes beside_the_release.md."""
 
 import argparse
 import shutil
@@ -11,12 +11,13 @@ from pathlib import Path
 from recording import machine, markdown, real_data, renewed_rows, run_command
 
 HERE = Path(__file__).resolve().parent
-RELEASE = "a75b4eb"
+RELEASE = "e59f91b"
 CASES = {
-    "report": ("report fdic-monthly.csv", 5),
+    "report": ("report fdic-monthly.csv", 10),
+    "example": ("report example-monthly", 6),
+    "annual": ("report moodys-annual.csv --segment SG", 6),
     "backtest": ("forecast fdic-monthly.csv --backtest", 8),
-    "compare": ("compare fdic-monthly.csv --lfo-from 2008-01", 3),
-    "example": ("report example-monthly", 5),
+    "sweep": ("sweep fdic-monthly.csv --models ou_binomial", 8),
 }
 
 
@@ -30,7 +31,8 @@ def released_source():
 
 def timed(command, source):
     with tempfile.TemporaryDirectory() as folder:
-        shutil.copy(real_data() / "fdic-monthly.csv", folder)
+        for name in (word for word in command.split() if word.endswith(".csv")):
+            shutil.copy(real_data() / name, folder)
         return run_command(command, Path(folder), PYTHONPATH=str(source / "python"))
 
 
@@ -53,9 +55,10 @@ def main():
                 "Peak MB": " / ".join(str(run.megabytes) for run in runs),
             }
             page.write_text(
-                "# Whole commands beside the first release\n\nWritten by `make bench` on "
+                "# Whole commands beside the last release\n\nWritten by `make bench` on "
                 f"{machine()}. Pairs read now / commit {RELEASE}. Each is one run from an empty "
-                "store, with CPU time and memory summed over the command's processes.\n\n"
+                "store, with CPU time and memory summed over the command's processes. "
+                "The release backtests at most 15 origins, and today's code every one.\n\n"
                 + markdown(renewed_rows(page, [row]))
             )
 

@@ -43,7 +43,8 @@ def gap(name, earlier, obligors):
     one = {} if earlier.is_joint else {"segment": table["segment"].iloc[0]}
     (model,), _ = read_and_bind(table, name, {"chains": 1, "warmup": 100, "draws": 100, **one})
     task = replace(model, asked=Asked(horizon=8)).task(weight=np.arange(30) < 22)
-    both = replace(task, source=earlier.source), task
+    unused = {name: 0 for name in earlier.data if name.startswith("lattice_")}
+    both = replace(task, source=earlier.source, data=unused | task.data), task
     points = Density(task).points(sample(task, 1))
     then, now = (
         sample(replace(t, points=points), 1).variables | {"density": Density(t).at(points[0])}
@@ -51,6 +52,7 @@ def gap(name, earlier, obligors):
     )
     if model.has_many_futures and not same_futures(both, points):
         return np.inf
+    then = {name: values for name, values in then.items() if values.size}
     scores = [n for n in then if n.startswith("log_lik")]
     if not all(n in now and np.allclose(then[n], now[n], 1e-9, 0) for n in then.keys() - scores):
         return np.inf

@@ -5,6 +5,7 @@ is fitted with that prior. If it is right, the truth's rank among the draws is u
 """
 
 import argparse
+from contextlib import suppress
 from pathlib import Path
 from textwrap import fill
 
@@ -15,10 +16,19 @@ from recording import quick_draws, stamp
 from scipy import stats
 
 import creditstan
+from creditstan.api.loading import read_and_bind
 from creditstan.files import write_bytes, write_csv
+from creditstan.infer.execution.sampling import sample
+from creditstan.infer.one_pass.marginal import Declined
+from creditstan.infer.one_pass.questions import resampled
+from creditstan.model.program import load_program
 from creditstan.present import style
 
 PERIODS, OBLIGORS, RANKS, BINS = 30, 400, 100, 10
+TROUBLES = {
+    "nuts": ("runs_with_a_divergence", "had a divergence"),
+    "filter": ("runs_left_to_nuts", "were left to NUTS"),
+}
 
 
 def normal(mean, sd, low=-np.inf, high=np.inf):
@@ -119,8 +129,8 @@ def _with_standardised(covariates, truth, rng):
 
 
 def one_run(case):
-    """Each parameter's rank, then the number of divergences."""
-    model, seed = case
+    """Each parameter's rank, then the divergences, or 1 if the filter handed over to NUTS."""
+    model, seed, method = case
     rng = np.random.default_rng([seed, list(PRIORS).index(model)])
     truth = {}
     while not truth or truth.get("fast_phi", 0) > truth.get("slow_phi", 1):
@@ -137,24 +147,34 @@ def one_run(case):
         table = creditstan.simulate(model, parameters=scalars, **shape)
     if use := list(table)[4:]:
         table["defaults"] = _with_standardised(table[use], truth, rng)
-    draws = quick_draws(table, model, seed=seed, draws=4 * (RANKS - 1), priors=priors, use=use)
+    options, draws = {"seed": seed, "priors": priors, "use": use}, None
+    if method == "filter":
+        (bound,), _ = read_and_bind(table, model, {"engine": "stanli", "method": method, **options})
+        with suppress(Declined):
+            draws, troubled = sample(resampled(bound.asking().task(), 2 * (RANKS - 1))[0], 1), 0
+    if draws is None:
+        draws = quick_draws(table, model, draws=4 * (RANKS - 1), **options)
+        troubled = method == "filter" or draws.statistics["diverging"].sum()
     found = draws.reported()
-    ranks = [(found[name][0, ::4] < value).sum() for name, value in truth.items()]
-    return *ranks, draws.statistics["diverging"].sum()
+    ranks = [(found[name].ravel()[::4] < value).sum() for name, value in truth.items()]
+    return *ranks, troubled
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=200)
     parser.add_argument("--models", nargs="+", default=list(PRIORS), help="others keep their rows")
-    runs, chosen = parser.parse_args().runs, parser.parse_args().models
+    parser.add_argument("--method", choices=("nuts", "filter"), default="nuts")
+    runs, chosen, method = vars(parser.parse_args()).values()
     home = Path(__file__).parents[1] / "results" / "sbc"
+    if method == "filter":
+        home, chosen = home / "filter", [m for m in chosen if load_program(m).suits_one_pass]
     assert set(PRIORS) == set(creditstan.models().table.index), "give every model a prior here"
     workers, rows = loky.get_reusable_executor(env={"OPENBLAS_NUM_THREADS": "1"}), []
     for model in chosen:
         priors = PRIORS[model]
         *ranks, divergences = np.transpose(
-            list(workers.map(one_run, [(model, s) for s in range(runs)]))
+            list(workers.map(one_run, [(model, s, method) for s in range(runs)]))
         )
         figure, axes = style.panels(
             [f"{model}: {name}" for name in priors],
@@ -175,33 +195,38 @@ def main():
             )
             print(*rows[-1], flush=True)
         write_bytes(home / f"{model}.png", style.png(style.shared_legend(figure), dpi=80))
-    columns = ["model", "parameter", "runs", "uniformity_p_value", "runs_with_a_divergence"]
+    columns = ["model", "parameter", "runs", "uniformity_p_value", TROUBLES[method][0]]
     table, stored = pd.DataFrame(rows, columns=columns), home / "ranks.csv"
     if stored.exists():
         earlier = pd.read_csv(stored)
         table = pd.concat([earlier[~earlier["model"].isin(chosen)], table])
     write_csv(stored, table)
-    (home / "README.md").write_text(reading(table))
+    (home / "README.md").write_text(reading(table, method))
     stamp(home, chosen)
 
 
-def reading(table):
+def reading(table, method):
     small = table.query("uniformity_p_value < 0.01")
     listed = [
         f"`{r.parameter}` of `{r.model}` ({r.uniformity_p_value:.2g})" for r in small.itertuples()
     ]
     absent = [f"`{model}`" for model in PRIORS if model not in set(table["model"])]
+    column, trouble = TROUBLES[method]
+    how, flag = ("in one pass", " ARGS=--method=filter") if method == "filter" else ("by NUTS", "")
     paragraphs = [
-        "Written by `make sbc`. All data here are simulated. For each model, "
+        f"Written by `make sbc{flag}`. All data here are simulated. For each model, "
         f"{table['runs'].min()} sets of parameters are drawn from a prior, {PERIODS} periods of "
-        f"{OBLIGORS} obligors are simulated in NumPy, and the Stan program is fitted with that "
-        f"prior. A joint model gets {JOINT_PERIODS} months of three segments of different sizes, "
-        "one of which starts late. If the program is right, the truth's rank among the draws is "
+        f"{OBLIGORS} obligors are simulated in NumPy, and the Stan program is fitted {how} with "
+        "that prior. "
+        + f"A joint model gets {JOINT_PERIODS} months of three segments of different sizes, one of "
+        "which starts late. "
+        * (method == "nuts")
+        + "If the program is right, the truth's rank among the draws is "
         "uniform. Each picture shows one model's ranks, and [`ranks.csv`](ranks.csv) gives a "
         "chi-squared test for each parameter.",
         f"Of {len(table)} parameters, {len(small)} have a p-value below 0.01, where chance gives "
         f"{len(table) / 100:g}{': ' * bool(listed)}{', '.join(listed)}. At most "
-        f"{table['runs_with_a_divergence'].max()} of a model's runs had a divergence."
+        f"{table[column].max()} of a model's runs {trouble}."
         + f" There is no run of {', '.join(absent)}."
         * bool(absent),
         "So few runs show a gross error, not a slight one. The priors here are narrower than the "

@@ -83,7 +83,8 @@ def run_seeds(source, names, kept):
         with tempfile.TemporaryDirectory() as folder:
             shutil.copy(real_data() / "fdic-monthly.csv", folder)
             for name in (name for name in names if not (kept / f"{name}{seed}").exists()):
-                command = f"{COMMANDS[name]} --seed {seed} --out {name}"
+                # The release has no --method, and both take a setting of the sampler to mean NUTS.
+                command = f"{COMMANDS[name]} --seed {seed} --out {name} --adapt-delta 0.8"
                 run_command(command, Path(folder), PYTHONPATH=str(source / "python"))
                 shutil.copytree(Path(folder) / name, kept / f"{name}{seed}")
     return {name: variation([figures(kept / f"{name}{s}") for s in SEEDS]) for name in names}
@@ -101,8 +102,9 @@ def main():
         now = run_seeds(HERE.parent, COMMANDS, kept / "now")
         then = run_seeds(release, chosen.release, kept / RELEASE)
     page = (
-        f"# Variation between seeds\n\nWritten by `make bench-seeds`, from {len(SEEDS)} seeds. A "
-        "row shows the figure of its kind that varies most: its standard deviation between seeds, "
+        f"# Variation between seeds, by NUTS\n\nWritten by `make bench-seeds`, from "
+        f"{len(SEEDS)} seeds. A row shows the figure of its kind that varies most: its standard "
+        "deviation between seeds, "
         "and that as a share of its own uncertainty. The goal is a share below 10%, or no more "
         f"variation than in commit {RELEASE}.\n\nA score's uncertainty is its standard error, and "
         "an interval's is half its width. A forecast's is the distance from its median to its 95% "

@@ -10,6 +10,7 @@
 // Cost per gradient: O(T).
 functions {
   #include functions/path.stan
+  #include functions/markov.stan
   #include functions/two_scale.stan
 
   // k defaults among n, given the state y: their log probability, mean per obligor and simulator.
@@ -17,9 +18,17 @@ functions {
   vector count_log_prob(array[] int k, array[] int n, vector y, vector extra) { return binomial_probit(k, n, y); }
   vector count_pd(array[] int n, vector y, vector extra) { return Phi(y); }
   array[] int count_rng(array[] int n, vector y, vector extra) { return binomial_rng(n, Phi(y)); }
+
+  // The log density of each path's first state, and of each later one given the state before.
+  // `law` holds their parameters. The sampled paths and the filter both follow from these.
+  vector first_log_prob(vector x, vector law) { return normal_terms(x, law[2]); }
+  vector step_log_prob(vector x, vector before, vector law) {
+    return normal_terms(x - law[1] * before, step_sd(law[1], law[2]));
+  }
 }
 data {
   #include blocks/counts.stan
+  #include blocks/lattice_data.stan
   vector[2] prior_mu;             // normal: mean, sd
   vector[2] prior_slow_phi;       // beta
   vector[2] prior_fast_phi;       // beta, cut at slow_phi
@@ -46,16 +55,18 @@ transformed parameters {
   // The slow path's, then the fast one's.
   vector[2] phi_raw = [slow_phi ^ period_months, fast_phi ^ period_months]';
   vector[2] sd_raw = stationary_sd * sqrt([slow_share, 1 - slow_share]');
-  vector[T] slow = easy_slow_path_lp(slow_raw, mu, phi_raw, sd_raw, pseudo);
-  vector[T] fast = easy_to_sample_lp(fast_raw, mu, phi_raw[2], sd_raw[2], less_effect(pseudo, slow));
+  vector[2] slow_law_raw = [phi_raw[1], sd_raw[1]]', fast_law_raw = [phi_raw[2], sd_raw[2]]';
+  vector[T] slow = slow_path_lp(slow_raw, mu, phi_raw, sd_raw, pseudo, lattice_path_given);
+  vector[T] fast = path_lp(fast_raw, mu, phi_raw[2], sd_raw[2], less_effect(pseudo, slow), lattice_path_given);
   vector[T] y = mu + slow + fast;
   vector[0] extra_raw;
 }
 model {
   target += lprior / square(prior_scale);
-  target += ar1_lpdf(slow | phi_raw[1], sd_raw[1]) + ar1_lpdf(fast | phi_raw[2], sd_raw[2]);
+  target += path_lpdf(slow | slow_law_raw) + path_lpdf(fast | fast_law_raw);
   target += dot_product(weight, count_log_prob(defaults, obligors, y, extra_raw));
 }
 generated quantities {
   #include blocks/two_scale_outputs.stan
+  #include blocks/lattice_two_scale_outputs.stan
 }

@@ -11,14 +11,23 @@
 functions {
   #include functions/factor.stan
   #include functions/path.stan
+  #include functions/markov.stan
 
   // k defaults among n, given the probit y with its factor: their log probability and simulator.
   // The scores follow from these. `extra` holds any more parameters of theirs.
   vector count_log_prob(array[] int k, array[] int n, vector y, vector extra) { return binomial_probit(k, n, y); }
   array[] int count_rng(array[] int n, vector y, vector extra) { return binomial_rng(n, Phi(y)); }
+
+  // The log density of the path's first state, and of each later one given the state before.
+  // `law` holds their parameters. The sampled path and the filter both follow from these.
+  vector first_log_prob(vector x, vector law) { return normal_terms(x, law[2]); }
+  vector step_log_prob(vector x, vector before, vector law) {
+    return normal_terms(x - law[1] * before, step_sd(law[1], law[2]));
+  }
 }
 data {
   #include blocks/counts.stan
+  #include blocks/lattice_data.stan
   vector[2] prior_mu;     // normal: mean, sd
   vector[2] prior_phi;    // beta
   vector[1] prior_sigma;  // half-normal: sd
@@ -45,18 +54,20 @@ transformed parameters {
                 + beta_lpdf(rho | prior_rho[1], prior_rho[2]);
   real period_phi = phi ^ period_months;
   real stationary_sd = sigma / sqrt(1 - square(phi));
-  vector[T] x = easy_to_sample_lp(z_raw, mu, period_phi, stationary_sd, before_factor(pseudo, rho));
+  vector[2] law_raw = [period_phi, stationary_sd]';
+  vector[T] x = path_lp(z_raw, mu, period_phi, stationary_sd, before_factor(pseudo, rho), lattice_path_given);
   vector[T] y = mu + x;
-  vector[T] f = easy_factor_lp(z_factor_raw, y, rho, pseudo);
+  vector[T] f = factor_lp(z_factor_raw, y, rho, pseudo, lattice_path_given);
   vector[T] probit_raw = (y - sqrt(rho) * f) / sqrt(1 - rho);
   vector[0] extra_raw;
 }
 model {
   target += lprior / square(prior_scale);
-  target += ar1_lpdf(x | period_phi, stationary_sd);
+  target += path_lpdf(x | law_raw);
   target += std_normal_lpdf(f);
   target += dot_product(weight, count_log_prob(defaults, obligors, probit_raw, extra_raw));
 }
 generated quantities {
   #include blocks/ar1_factor_outputs.stan
+  #include blocks/lattice_ar1_factor_outputs.stan
 }

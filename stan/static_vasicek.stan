@@ -10,6 +10,7 @@
 functions {
   #include functions/factor.stan
   #include functions/path.stan
+  #include functions/independent.stan
 
   // k defaults among n, given the probit y: their log probability, mean per obligor and simulator.
   // Every output follows from these. `extra` holds any more parameters of theirs.
@@ -19,6 +20,7 @@ functions {
 }
 data {
   #include blocks/counts.stan
+  #include blocks/lattice_data.stan
   vector[2] prior_mu;   // normal: mean, sd
   vector[2] prior_rho;  // beta
 }
@@ -32,7 +34,7 @@ transformed parameters {
   real lprior = normal_lpdf(mu | prior_mu[1], prior_mu[2])
                 + beta_lpdf(rho | prior_rho[1], prior_rho[2]);
   vector[T] y = rep_vector(mu, T);
-  vector[T] f = easy_factor_lp(z_raw, y, rho, pseudo);
+  vector[T] f = factor_lp(z_raw, y, rho, pseudo, lattice_path_given);
   vector[T] probit_raw = (y - sqrt(rho) * f) / sqrt(1 - rho);
   vector[0] extra_raw;
 }
@@ -43,4 +45,5 @@ model {
 }
 generated quantities {
   #include blocks/factor_outputs.stan
+  #include blocks/lattice_factor_outputs.stan
 }

@@ -4,6 +4,8 @@ The references integrate the path by grid or particle filters and the hyperparam
 sampling; those for coarse-graining come from one independent fit of 10,000 draws.
 """
 
+from itertools import product
+
 import pytest
 from helpers import LATENT_MODELS, RICHER_PATHS, close, edited
 
@@ -12,6 +14,7 @@ from creditstan.infer.importance import pointwise_waic
 from creditstan.model.program import STAN_FOLDER
 
 pytestmark = pytest.mark.slow
+both_methods = pytest.mark.parametrize("method", ["nuts", "filter"])
 MOODYS = {
     "segment": "ALL",
     "normalise": 3000,
@@ -96,12 +99,26 @@ def test_annual_posteriors(real_data, model):
     assert_posterior(fit, expected)
 
 
-def test_monthly_scores(real_data):
-    result = creditstan.compare(real_data / "fdic-monthly.csv", lfo_from="2008-01")
-    table = result.table.loc[list(FDIC_POSTERIORS)]
-    close(table["elpd_loo"], [-716.59, -697.64, -711.20], 1.0)
-    close(table["elpd_lfo"], [-242.67, -242.09, -242.91], 0.5)
-    close(table["log_evidence"], [-738.45, -733.18, -749.85], 0.3)
+@pytest.mark.parametrize("model", [*FDIC_POSTERIORS, "merton_poisson_exp"])
+def test_posteriors_in_one_pass(real_data, model):
+    file, options = real_data / "fdic-monthly.csv", {}
+    if model in MOODYS_POSTERIORS:
+        file = real_data / "moodys-annual.csv"
+        options = {**MOODYS, "priors": MOODYS["priors"] | {"theta": KERNEL_PRIORS["theta"]}}
+    fit = creditstan.fit(file, model, method="filter", **options)
+    assert fit.method == "filter"
+    assert_posterior(fit, (FDIC_POSTERIORS | MOODYS_POSTERIORS)[model])
+
+
+@both_methods
+def test_monthly_scores(real_data, method):
+    result = creditstan.compare(real_data / "fdic-monthly.csv", lfo_from="2008-01", method=method)
+    table, loose = result.table.loc[list(FDIC_POSTERIORS)], method == "nuts"
+    assert {*result.method.values()} == {method}
+    close(table["elpd_loo"], [-716.59, -697.64, -711.20], 1.0 if loose else 0.2)
+    close(table["elpd_lfo"], [-242.67, -242.09, -242.91], 0.5 if loose else 0.15)
+    close(table["log_evidence"], [-738.45, -733.18, -749.85], 0.3 if loose else 0.1)
+    assert loose or abs(table["waic"]["ou_binomial"] - 1389) < 3
     assert "too small to call" in result.verdict
 
 
@@ -112,10 +129,12 @@ def test_monthly_waic(real_data):
     close(pointwise_waic(log_lik).sum(), 1389, 3)
 
 
-def test_annual_scores(real_data):
-    options = {**MOODYS, "priors": MOODYS["priors"] | KERNEL_PRIORS}
+@both_methods
+def test_annual_scores(real_data, method):
+    options = {**MOODYS, "method": method, "priors": MOODYS["priors"] | KERNEL_PRIORS}
     result = creditstan.compare(real_data / "moodys-annual.csv", lfo_from=1989, **options)
     table = result.table.loc[list(MOODYS_POSTERIORS)]
+    assert result.method["merton_poisson_exp"] == method
     close(table.loc["merton_poisson_exp", "elpd_loo"], -413.27, 1.0)
     close(table["elpd_lfo"], [-141.75, -143.29], 0.5)
     close(table["log_evidence"], [-422.61, -422.47], 0.3)
@@ -138,15 +157,20 @@ MACRO = {
 }
 
 
+@both_methods
 @pytest.mark.parametrize("agency", MACRO)
-def test_covariates(real_data, agency):
+def test_covariates(real_data, agency, method):
     (options, posterior, (origin, elpd)), macro = MACRO[agency], real_data / "us-macro-annual.csv"
-    file, options = real_data / f"{agency}-annual.csv", options | {"covariates": macro}
+    file, options = (
+        real_data / f"{agency}-annual.csv",
+        options | {"covariates": macro, "method": method},
+    )
     fit = creditstan.fit(file, segment="SG", **options)
     assert_posterior(fit, posterior)
     scores = creditstan.sweep(
         file, "ou_macro", scales=[1], segment="SG", lfo_from=origin, **options
     )
+    assert fit.method == scores.models["ou_macro"].method == method
     close(scores.table["elpd_lfo"], elpd, 0.5)
     if agency == "sp":
         found = creditstan.forecast(fit, scenarios={"realised": macro}).to_dict()["defaults"]
@@ -154,20 +178,22 @@ def test_covariates(real_data, agency):
         close([found["mean"], *quantiles], [162.5, 145, 332, 454], rtol=0.08)
 
 
-def test_a_shortened_backtest_matches_full_size_fits_through_2008(real_data):
-    small, full = (
+def test_quicker_backtests_match_full_size_fits_through_2008(real_data):
+    *quick, full = (
         creditstan.forecast(
             real_data / "fdic-monthly.csv", start=2000, end=2011, backtest=True, years=0, **size
         ).to_dict()["backtest"]["origins"]
-        for size in ({}, {"chains": 2})
+        for size in ({}, {"method": "nuts"}, {"chains": 2})
     )
-    for year in ("2008", "2009", "2010", "2011"):
+    for small, year in product(quick, ("2008", "2009", "2010", "2011")):
         close(small[year]["pit"], full[year]["pit"], 0.03)
         close(small[year]["q0.95"], full[year]["q0.95"], 1, rtol=0.1)
 
 
-def test_coarse_graining(real_data):
-    table = creditstan.coarse_grain(real_data / "fdic-monthly.csv", scales=[1, 3, 12]).table
+@both_methods
+def test_coarse_graining(real_data, method):
+    file = real_data / "fdic-monthly.csv"
+    table = creditstan.coarse_grain(file, scales=[1, 3, 12], method=method).table
     assert list(table["blocks"]) == [423, 141, 35]
     close(table["empirical_variance"], [3.4628e-7, 2.7109e-7, 2.3968e-7], rtol=1e-4)
     close(table["default_correlation_median"], [0.000675, 0.001895, 0.00703], rtol=0.03)
@@ -176,8 +202,11 @@ def test_coarse_graining(real_data):
     close(table["latent_over_empirical"], [0.809, 0.967, 1.013], rtol=0.03)
 
 
-def test_forecast_of_2009(real_data):
-    found = creditstan.forecast(real_data / "fdic-monthly.csv", end="2008-12").to_dict()
+@both_methods
+def test_forecast_of_2009(real_data, method):
+    found = creditstan.forecast(
+        real_data / "fdic-monthly.csv", end="2008-12", method=method
+    ).to_dict()
     quantiles = [found["defaults"]["quantiles"][level] for level in ("0.5", "0.95", "0.99")]
     assert (found["obligors"], found["first"], found["last"]) == (7080, "2009-01", "2009-12")
     close([found["defaults"]["mean"], *quantiles], [38, 28, 102, 176], rtol=0.08)

@@ -70,6 +70,8 @@ class SamplingOptions(SeriesOptions, total=False):
     """The numbers of some priors, such as {"phi": (30, 2)}."""
     seed: int
     """The random seed; 1 by default."""
+    method: str
+    """"auto", "filter" or "nuts". The default is "auto", but "nuts" for `fit`."""
     engine: str
     """"auto", "stanli" or "cmdstan"."""
     jobs: int | None
@@ -96,12 +98,7 @@ class FitOptions(SamplingOptions, CovariateOptions, total=False):
     """Values that your own program declares as data, such as {"usual": 5}."""
 
 
-class MethodOptions(FitOptions, total=False):
-    method: str
-    """"nuts" by default, or "filter" to integrate the path out where a model allows it."""
-
-
-class ManyFitOptions(MethodOptions, StudyOptions, total=False):
+class ManyFitOptions(FitOptions, StudyOptions, total=False):
     pass
 
 

@@ -1,14 +1,14 @@
 """The shape that every command's result shares."""
 
 import html
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import pandas as pd
 
-from creditstan.document import Aside, plain, to_json
+from creditstan.document import Aside, IfAny, plain, to_json
 from creditstan.files import PathLike, writable_folder, write_bytes, write_csv
 
 if TYPE_CHECKING:
@@ -25,6 +25,9 @@ class Result:
     _stem: ClassVar[str]
     table: Aside[pd.DataFrame]
     warnings: Aside[list[str]]
+    method_notes: IfAny[list[str]] = field(
+        default_factory=list
+    )  # why NUTS served, and not the filter
 
     def to_dict(self) -> dict[str, Any]:
         """The document that `--json` prints."""

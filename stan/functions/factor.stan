@@ -7,3 +7,11 @@ vector easy_factor_lp(vector z, vector y, real rho, matrix pseudo) {
   vector[rows(z)] factor = with_volume_lp(mapped);
   return filled_up(factor, rows(y));
 }
+
+/** As easy_factor_lp, unless z is `given` as the factors themselves. */
+vector factor_lp(vector z, vector y, real rho, matrix pseudo, int given) {
+  if (given) {
+    return filled_up(z, rows(y));
+  }
+  return easy_factor_lp(z, y, rho, pseudo);
+}

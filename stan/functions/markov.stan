@@ -27,13 +27,6 @@ real path_lpdf(vector x, vector law) {
   return sum(first_log_prob(x[1 : 1], law)) + sum(step_log_prob(x[2 : T], x[1 : T - 1], law));
 }
 
-/** The terms of the log density that the filter sums over the paths, at one path x. */
-real path_and_counts(array[] int defaults, array[] int obligors, vector weight, vector extra, vector level,
-                     vector x, vector law) {
-  vector[rows(x)] state = level + x;
-  return path_lpdf(x | law) + dot_product(weight, count_log_prob(defaults, obligors, state, extra));
-}
-
 /** As easy_to_sample_lp, unless z is `given` as the path itself. */
 vector path_lp(vector z, real level, real phi, real stationary_sd, matrix pseudo, int given) {
   if (given) {

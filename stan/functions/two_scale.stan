@@ -11,6 +11,14 @@ vector easy_slow_path_lp(vector z, real level, vector phi, vector sd, matrix pse
   return sd[1] * easy_factor_lp(z, loading, phi[1], phi[2], sd[2], rest, pseudo);
 }
 
+/** As easy_slow_path_lp, unless z is `given` as the path itself. */
+vector slow_path_lp(vector z, real level, vector phi, vector sd, matrix pseudo, int given) {
+  if (given) {
+    return filled_up(z, rows(pseudo));
+  }
+  return easy_slow_path_lp(z, level, phi, sd, pseudo);
+}
+
 /**
  * As ar1_ahead_terms. A count tells only of the paths' sum, so the grid is of that. Given each of
  * its nodes, the slow path is taken as the Gaussian that has its mean and its variance.

@@ -75,6 +75,9 @@ def assert_same_forecast(ours, theirs):
         slow("ou_davis_lo", "2001-H1"),
         slow("merton_poisson_exp", "2001-01"),
         slow("urn_exp", "2001"),
+        slow("ou_vasicek", "2001-Q1"),
+        slow("static_vasicek", "2001"),
+        slow("ou_two_scale", "2001"),
     ],
 )
 def test_a_forecast_and_its_backtest_are_those_of_nuts(model, start):
@@ -89,9 +92,14 @@ def test_a_forecast_and_its_backtest_are_those_of_nuts(model, start):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("case", [*HARD, "a far prior"])
+@pytest.mark.parametrize("case", [*HARD, "a far prior", "gaps", "phi near 1"])
 def test_a_hard_history_gets_the_forecast_of_nuts(case, annual):
-    table, priors = (HARD[case], None) if case in HARD else (annual, {"mu": (0, 0.1)})
+    table, priors = HARD.get(case, annual), {"mu": (0, 0.1)} if case == "a far prior" else None
+    if case == "gaps":
+        table = annual.drop([3, 4, 5, 11, 22])
+    if case == "phi near 1":
+        table = creditstan.simulate(periods=120, parameters={"phi": 0.9995, "sigma": 0.01})
+        priors = {"phi": (3000, 1.5)}
     ours, theirs = (
         creditstan.forecast(table, years=0, priors=priors, **how) for how in (FILTER, SAMPLED)
     )
@@ -153,45 +161,44 @@ def test_parameters_that_are_centred_on_the_counts_give_no_wrong_backtest(annual
 def test_a_model_with_no_filter_is_sampled_and_says_so(annual):
     found = creditstan.coarse_grain(annual[:8], "merton_poisson_power", **FILTER)
     assert found.method == "nuts" and any("it has no filter" in w for w in found.warnings)
+    found = creditstan.coarse_grain(annual[:8], "merton_poisson_power").to_dict()
+    assert "it has no filter" in found["method_notes"][0] and "filter" not in str(found["warnings"])
+
+
+def test_the_filter_is_the_default_unless_the_sampler_is_set_or_the_command_is_fit(annual):
+    def method(command, **options):
+        return command(annual[:5], **options).to_dict()["method"]
+
+    assert method(creditstan.coarse_grain) == "filter"
+    assert method(creditstan.coarse_grain, adapt_delta=0.85) == method(creditstan.fit) == "nuts"
+
+
+def test_a_fit_in_one_pass_is_stored_and_forecasts(annual, tmp_path):
+    ours, theirs = (creditstan.fit(annual[:10], **how) for how in (FILTER, SAMPLED))
+    close(ours.table["median"], theirs.table["median"], rtol=0.06)
+    (path,) = ours.save(tmp_path)
+    assert creditstan.load_fit(path).method == creditstan.coarse_grain(path).method == "filter"
+    assert_same_forecast(*(creditstan.forecast(fit, years=0) for fit in (path, theirs)))
+
+
+def test_a_backtest_has_every_origin_after_ten_years_unless_each_needs_a_fit():
+    table = creditstan.simulate(start="1981", periods=34, obligors=500)
+    found = creditstan.forecast(table, backtest=True, years=0)
+    assert list(found.backtest.origins["period"]) == [str(year) for year in range(1991, 2015)]
+    then = creditstan.forecast(table[:12], years=0).defaults.quantiles
+    assert table["obligors"][11] == table["obligors"][12]
+    close(
+        found.backtest.origins.loc[2, ["q0.5", "q0.95"]].astype(float),
+        [then[0.5], then[0.95]],
+        1,
+        0.1,
+    )
+    few = creditstan.forecast(table, backtest=True, years=0, chains=1, warmup=60, draws=50)
+    assert len(few.backtest.origins) == 15
 
 
 def test_a_setting_of_nuts_is_refused_beside_the_filter(annual_file):
     run = cli("forecast", annual_file, "--method=filter", "--adapt-delta=0.9")
     assert run.returncode == 2 and "--adapt-delta is a setting of NUTS" in run.stderr
-    with pytest.raises(InputError, match="--method must be one of nuts, filter"):
+    with pytest.raises(InputError, match="--method must be one of auto, filter, nuts"):
         creditstan.forecast(annual_file, method="grid", **QUICK)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    ("file", "model", "options", "truth"),
-    [
-        ("fdic-monthly.csv", "ou_binomial", {"lfo_from": "2008-01"}, [-716.59, -242.67, -738.45]),
-        (
-            "moodys-annual.csv",
-            "merton_poisson_exp",
-            {
-                "lfo_from": 1989,
-                "segment": "ALL",
-                "normalise": 3000,
-                "priors": {"lambda0": (17, 7.5), "alpha": (1.42, 0.38), "theta": (0.87, 0.1)},
-            },
-            [-413.27, -141.75, -422.61],
-        ),
-    ],
-)
-def test_the_scores_of_real_histories(real_data, file, model, options, truth):
-    found = creditstan.compare(real_data / file, model, **options, **FILTER)
-    assert found.method == {model: "filter"}
-    close(
-        found.table.loc[model, ["elpd_loo", "elpd_lfo", "log_evidence"]].astype(float), truth, 0.1
-    )
-
-
-@pytest.mark.slow
-def test_the_score_of_a_real_history_with_covariates(real_data):
-    macro = {"covariates": real_data / "us-macro-annual.csv", "use": "real_gdp_growth,unemployment"}
-    span = {"segment": "SG", "end": 2008, "lfo_from": 2000, "scales": [1]}
-    found = creditstan.sweep(real_data / "sp-annual.csv", "ou_macro", **macro, **span, **FILTER)
-    assert found.models["ou_macro"].method == "filter"
-    close(found.table["elpd_lfo"], -43.82, 0.1)

@@ -106,16 +106,23 @@ def test_a_clear_lead_is_called_with_its_paired_error(tmp_path):
     assert 1 - 1e-9 <= row["elpd_lfo_diff_se"] / (8 * stats.sem(gap)) < 1.5
 
 
-@pytest.mark.parametrize(("phi", "most_false_calls"), [(0, 0.05), (0.5, 0.08), (0.8, 0.12)])
-def test_verdicts_allow_for_serial_dependence(phi, most_false_calls):
-    terms = signal.lfilter([1], [1, -phi], np.random.default_rng(1).normal(size=(1500, 170)))[
-        :, 50:
-    ]
+@pytest.mark.parametrize(
+    ("periods", "phi"), [(120, 0), (120, 0.5), (120, 0.8), (120, 0.95), (12, 0.8), (12, 0.95)]
+)
+def test_verdicts_allow_for_serial_dependence(periods, phi):
+    noise = np.random.default_rng(1).normal(size=(1000, 150 + periods))
+    terms = signal.lfilter([1], [1, -phi], noise)[:, 150:]
     gaps = [Score((), row) for row in terms]
-    assert np.mean([is_clear(gap) for gap in gaps]) < most_false_calls
-    spread = terms.sum(axis=1).std()
-    close(np.mean([gap.se for gap in gaps]), spread, rtol=0.3)
-    assert np.mean([is_clear(Score((), row + 5 * spread / 120)) for row in terms]) > 0.9
+    assert np.mean([is_clear(gap) for gap in gaps]) < 0.06
+    spread, lead = terms.sum(axis=1).std(), 8 if periods > 100 else 25
+    assert np.mean([is_clear(Score((), row + lead * spread / periods)) for row in terms]) > 0.9
+
+
+@pytest.mark.parametrize("phi", [0, 0.5, 0.8])
+def test_a_standard_error_allows_for_serial_dependence(phi):
+    noise = np.random.default_rng(1).normal(size=(1500, 170))
+    terms = signal.lfilter([1], [1, -phi], noise)[:, 50:]
+    close(np.mean([Score((), row).se for row in terms]), terms.sum(axis=1).std(), rtol=0.3)
 
 
 def test_evidence_restores_the_likelihoods_constants_or_gives_none(tmp_path):

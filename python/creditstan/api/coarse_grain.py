@@ -20,7 +20,7 @@ from creditstan.infer.reducers import Keep
 from creditstan.infer.stored_fit import stored_draws
 from creditstan.model.contract import LONG_RUN_OUTPUTS
 from creditstan.model.soundness import Use
-from creditstan.options import MethodOptions, command
+from creditstan.options import FitOptions, command
 from creditstan.predict.between_segments import Between, correlations_by_horizon, tables
 from creditstan.predict.coarse_graining import (
     MIN_BLOCKS,
@@ -64,7 +64,7 @@ def coarse_grain(
     model: PathLike = DEFAULT_MODEL,
     *,
     scales: Sequence[int] | None = None,
-    **options: Unpack[MethodOptions],
+    **options: Unpack[FitOptions],
 ) -> CoarseGraining:
     """Fit a model at the data's frequency, and carry its `pd` to longer horizons.
 
@@ -78,15 +78,21 @@ def coarse_grain(
     blocks, block_warnings = blocks_by_horizon(bound.panel, scales)
     program, panel, kept = bound.program, bound.panel, Keep(("pd", *LONG_RUN_OUTPUTS))
     if earlier:
-        pooled, method = kept.of(stored_draws(earlier.draws)), "nuts"
+        pooled, method, why = kept.of(stored_draws(earlier.draws)), earlier.method, []
     else:
         with Fitter(f"Coarse-graining on {bound.settings.engine}", options) as runner:
             pooled = Posterior(runner, bound.at_full_size(), once=True).ask(kept)
         warnings += runner.warnings()
-        method = runner.method(bound)
+        method, why = runner.method(bound), runner.method_notes()
     warnings += block_warnings
     warnings += program.soundness.dependence_warnings(bound.name, program.outputs, Use.PD)
-    made = partial(CoarseGraining, model=bound.name, method=method, provenance=provenance(bound))
+    made = partial(
+        CoarseGraining,
+        model=bound.name,
+        method=method,
+        method_notes=why,
+        provenance=provenance(bound),
+    )
     if not program.is_joint:
         found, notes = horizon_summaries(pooled, panel, blocks), refill_warnings(panel, blocks)
         return made(table=flat_table(found), warnings=sentences(warnings + notes), scales=found)

@@ -67,13 +67,16 @@ class Comparison(Result, Standing, Contest):
         return {"compare": self.table, "compare-pointwise": self.pointwise, **segments}
 
 
-def _comparison(ranking: Ranking, contest: Contest, warnings: Sequence[Notice]) -> Comparison:
+def _comparison(
+    ranking: Ranking, contest: Contest, warnings: Sequence[Notice], runner: Fitter | None = None
+) -> Comparison:
     gains = ranking.gains(contest.gain_over or ranking.best)
     return Comparison(
         **vars(contest),
         **vars(ranking.standing),
         table=ranking.table,
         warnings=sentences([*warnings, *ranking.warnings], has_exact=True),
+        method_notes=runner.method_notes() if runner else [],
         better={name: "higher" if up else "lower" for name, up in HIGHER_IS_BETTER.items()},
         verdict=ranking.verdict,
         segments=gains_by_segment(gains),
@@ -122,7 +125,7 @@ def compare(
     if bound[0].panel.is_joint:
         contest.separate = separate = [model.name for model in bound if model.is_separate]
         contest.gain_over = next((n for n in ranking.scored if n in separate), ranking.best)
-    return _comparison(ranking, contest, warnings + runner.warnings())
+    return _comparison(ranking, contest, warnings + runner.warnings(), runner)
 
 
 def _compare_blocks(
@@ -140,7 +143,7 @@ def _compare_blocks(
     total = "the segments' total" if blocks.is_joint else None
     contest = Contest(provenance=provenance(bound[0]), failed=failed, months=months, predicts=total)
     ranking = Ranking.by_future(blocks, found)
-    return _comparison(ranking, contest, [*warnings, *notes, *runner.warnings()])
+    return _comparison(ranking, contest, [*warnings, *notes, *runner.warnings()], runner)
 
 
 def rank(**comparisons: Comparison) -> Comparison:

@@ -29,6 +29,8 @@ from creditstan.infer.execution.sampling import sample
 from creditstan.infer.health import troubles
 from creditstan.infer.learning import prior_draws, unmoved
 from creditstan.infer.mode import Mode
+from creditstan.infer.one_pass.marginal import Declined
+from creditstan.infer.one_pass.questions import resampled
 from creditstan.infer.provenance import provenance
 from creditstan.infer.stored_fit import Record
 from creditstan.infer.summary import interval, summarise
@@ -40,6 +42,7 @@ from creditstan.options import FitOptions, UnsetNumber, UnsetText, command
 from creditstan.result import Result
 
 DEFAULT_MODEL, DEFAULT_SCALE = UnsetText("ou_binomial"), UnsetNumber(1)
+_EFFECTIVE = 1000  # of a fit in one pass
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -96,12 +99,15 @@ def fit(
         map: Also find the posterior mode of the hyperparameters.
         prior_only: Give the counts no weight, and report those that the prior predicts.
     """
+    options["method"] = options.get("method") or "nuts"
     (bound,), notices = read_and_bind(data, model, options)
     require_scale(bound, prior_scale)
     if map and prior_only:
         raise InputError("--map finds the posterior's mode, so it cannot go with --prior-only")
     task = bound.prior_task(prior_scale) if prior_only else bound.task(scale=prior_scale)
-    draws = _all_draws(task, options.get("jobs"), options.get("progress", False))
+    weighed, passed_over = _in_one_pass(bound, task, map)
+    draws = weighed or _all_draws(task, options.get("jobs"), options.get("progress", False))
+    notices += passed_over
     table = summarise(draws.reported())
     prior = {} if prior_only else prior_draws(bound, prior_scale)
     program = bound.program
@@ -117,6 +123,7 @@ def fit(
             warnings.append(f"Whether the prior sets this answer could not be checked. {error}")
     record = Record(
         model=bound.name,
+        method="filter" if weighed else "nuts",
         provenance=provenance(bound),
         priors=task.priors,
         stated_priors=stated_priors(bound.program, bound.overrides),
@@ -129,6 +136,7 @@ def fit(
         totals = replicated_defaults(draws, obligors, np.random.default_rng(task.settings.seed))
         predicted = asdict(interval(totals.reshape(-1, obligors.size).sum(axis=1)))
         record.predicted_defaults = predicted | {"observed": defaults.sum()}
+    draws.statistics = draws.statistics or {"diverging": np.zeros(draws.shape, bool)}
     if map:
         record._mode, notes = _mode(task, draws)
         warnings += notes
@@ -168,6 +176,21 @@ def _mode(task: Task, draws: Draws) -> tuple[dict[str, object], list[str]]:
         ]
     mode = {"parameters": values, "log_lik": found["mode_log_lik"], "by_name": True}
     return plain(mode), warnings
+
+
+def _in_one_pass(model: Model, task: Task, needs_mode: bool) -> tuple[Draws | None, list[str]]:
+    """Its draws, or why that method does not serve."""
+    if model.settings.method == "nuts":
+        return None, []
+    fault = model.filter_fault or "--map starts from the sampler's draws" * needs_mode
+    if not fault and not np.any(task.data.get("weight", 1)):
+        fault = "--prior-only leaves no count to filter"
+    try:
+        if not fault:
+            return isolated(task.name, lambda: sample(resampled(task, _EFFECTIVE)[0], 1)), []
+    except Declined as error:
+        fault = str(error)
+    return None, [f"{model.name} is sampled by NUTS, because {fault}."]
 
 
 def _all_draws(task: Task, jobs: int | None, progress: bool) -> Draws:

@@ -126,6 +126,7 @@ def forecast(
         **fields_of(Outlook, found),
         table=found.defaults.tail,
         warnings=sentences(warnings),
+        method_notes=runner.method_notes(),
         model=made.name,
         method=runner.method(*made.fitted),
         provenance=provenance(asked.model),

@@ -58,8 +58,8 @@ def load_checked(panel: Panel, models: Models, options: Mapping[str, Any]) -> li
 
 def load_unverified(panel: Panel, models: Models, options: Mapping[str, Any]) -> list[Model]:
     given = subset(options, Settings)
+    given["method"] = method_of(given)
     settings = Settings(**given, sized=not given.keys() & {"chains", "warmup", "draws"})
-    check_method(given)
     get_engine(settings.engine)  # to refuse one that cannot be used
     programs = load_programs(default_models(panel) if models is None else models)
     names = [program.name for program in programs]
@@ -88,10 +88,12 @@ def load_unverified(panel: Panel, models: Models, options: Mapping[str, Any]) ->
     return list(map(_on_its_engine, bound))
 
 
-def check_method(given: Mapping[str, Any]) -> None:
-    for name in (name for name in _OF_NUTS if name in given and given.get("method") == "filter"):
-        flag = name.replace("_", "-")
-        raise InputError(f"--{flag} is a setting of NUTS, so it cannot go with --method filter")
+def method_of(given: Mapping[str, Any]) -> str:
+    """A setting of the sampler asks for it."""
+    method, flags = given.get("method", AUTO), [n.replace("_", "-") for n in _OF_NUTS if n in given]
+    if flags and method == "filter":
+        raise InputError(f"--{flags[0]} is a setting of NUTS, so it cannot go with --method filter")
+    return "nuts" if flags and method == AUTO else method
 
 
 def _prepare(program: Program, name: str) -> None:

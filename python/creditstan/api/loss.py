@@ -70,7 +70,7 @@ def loss(
     with Fitter(f"Simulating losses on {asked.model.settings.engine}", options) as runner:
         found = posterior_loss(asked.posteriors(runner), asked.choice, book, history, ordered)
     warnings = sentences([*asked.warnings, *runner.notices(), *found.warnings])
-    return replace(found, warnings=warnings, note=asked.note)
+    return replace(found, warnings=warnings, note=asked.note, method_notes=runner.method_notes())
 
 
 def read_book(

@@ -42,7 +42,7 @@ class Request:
         """A fit's draws are used as they are, unless other settings were asked for."""
         found = [Posterior(runner, model, self.scale) for model in self.choice.members]
         fit, wanted = self.earlier, (self.model.settings.chosen(), self.scale)
-        is_sampled = self.model.settings.method == "nuts"
+        is_sampled = fit and self.model.settings.method == fit.method == "nuts"
         if fit and is_sampled and (fit.provenance.chosen, fit.prior_scale) == wanted:
             return [found[0].resumed(stored_draws(fit.draws))]
         return found

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, TypeGuard
 
 from creditstan.api.fit import Fit, load_fit
-from creditstan.api.loading import check_method, read_and_bind, soundness_warnings
+from creditstan.api.loading import method_of, read_and_bind, soundness_warnings
 from creditstan.data.panel import Panel
 from creditstan.data.reader import Table
 from creditstan.diagnostics import Notice
@@ -43,15 +43,9 @@ def bind_or_reuse(
     if data.prior_only:
         raise InputError("this fit is of the prior alone; fit the model without --prior-only")
     fixed = [*subset(options, CovariateOptions), *filter(options.get, ("priors", "constants"))]
-    fixed += (
-        []
-        if predicts
-        else [
-            n
-            for n in subset(options, Settings)
-            if options[n] not in (stored.get(n, "nuts"), "auto")
-        ]
-    )
+    chosen = {name: value for name, value in subset(options, Settings).items() if value != "auto"}
+    if not predicts:
+        fixed += [n for n, value in chosen.items() if value != stored.get(n, data.method)]
     if not isinstance(model, Unset) and Path(model).stem != data.model:
         fixed.append("model")
     if fixed:
@@ -60,9 +54,9 @@ def bind_or_reuse(
             "give the table instead"
         )
     program = Program(STAN_FOLDER / f"{data.model}.stan", data.draws.attrs["stan_source"])
-    chosen = {name: value for name, value in subset(options, Settings).items() if value != "auto"}
-    check_method(chosen)
-    if chosen.get("method") == "filter":  # which has its own sizes
+    if data.method == "filter" and method_of(chosen) == "auto":
+        chosen["method"] = "auto"
+    if method_of(chosen) != "nuts" and "method" in chosen:  # the filter has its own sizes
         stored = {name: stored[name] for name in ("engine", "seed")}
     settings = Settings(**{**sampler_defaults(program), **stored, **chosen})
     priors = data.stated_priors or _as_stated(program, data.priors, panel)

@@ -90,6 +90,7 @@ def sweep(
     return Sweep(
         table=table,
         warnings=sentences(warnings),
+        method_notes=runner.method_notes(),
         provenance=provenance(bound[0]),
         lfo_from=bound[0].panel.labels[periods[0]],
         failed=[model.name for model in bound if model.name not in swept],

@@ -121,6 +121,11 @@ priors = click.option(
 sampling = combined(
     priors,
     seed,
+    click.option(
+        "--method",
+        metavar="auto|filter|nuts",
+        help="Integrate the path out, or sample it.  [default: auto; fit: nuts]",
+    ),
     click.option("--engine", metavar="auto|stanli|cmdstan", help="[default: auto]"),
     jobs,
     click.option("--chains", type=int, help="[default: 4]"),
@@ -171,12 +176,7 @@ scheduler = click.option(
 )
 studying = combined(scheduler, series, sampling, output, reading)
 fitting = combined(series, own_data, sampling, output, reading)
-method = click.option(
-    "--method",
-    metavar="nuts|filter",
-    help="filter integrates the path out, where a model allows it.  [default: nuts]",
-)
-many_fits = combined(scheduler, method, fitting)
+many_fits = combined(scheduler, fitting)
 horizons = click.option(
     "--scales", type=INTEGERS, help="Horizons in months.  [default: 1,2,3,4,6,12]"
 )

@@ -128,7 +128,7 @@ def sweep(**options: Any) -> int:
 @group.command("coarse-grain")
 @data
 @shared.horizons
-@shared.combined(shared.model, shared.method, shared.fitting)
+@shared.combined(shared.model, shared.fitting)
 def coarse_grain(**options: Any) -> int:
     """Give the default and asset correlation at longer horizons. DATA may be a stored fit."""
     return run(creditstan.coarse_grain, options, progress=True)

@@ -17,7 +17,7 @@ _KEYBOARD_SIGNS = str.maketrans("\u2212\u2013", "--")
 
 def show(result: Result) -> None:
     follows_a_table = False
-    for block in view(result):
+    for block in (*view(result), *result.method_notes):
         if isinstance(block, Table) and not block.rows:
             continue
         if follows_a_table or isinstance(block, Table):

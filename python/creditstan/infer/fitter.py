@@ -27,6 +27,7 @@ class Fitter(Runner):
         self._troubles: dict[FitName, list[Diagnostic]] = {}
         self._misfits: set[FitName] = set()
         self._methods: set[tuple[str, Serves, str]] = set()
+        self._method_notes: set[str] = set()
 
     def run(self, task: Task, reducer: Job) -> dict[str, Array]:
         if task.name.serves == Serves.CALLER or task.is_replay or isinstance(reducer, Standalone):
@@ -39,18 +40,19 @@ class Fitter(Runner):
         return self._noted(task, result)
 
     def in_one_pass(self, model: Model, task: Task, question: Question) -> dict[str, Array]:
-        """Empty unless that method was asked for and can answer. A notice then says why not."""
-        if model.settings.method != "filter":
+        """Empty if that method is not wanted, or cannot answer; `method_notes` then say why."""
+        if model.settings.method == "nuts":
             return {}
+        notes = self._notices if model.settings.method == "filter" else self._method_notes
         if fault := model.filter_fault:
-            self._notices.add(f"{model.name} is sampled by NUTS, because {fault}.")
+            notes.add(f"{model.name} is sampled by NUTS, because {fault}.")
             return {}
         if isinstance(question, Resampled):
             question = replace(question, reducer=Together((question.reducer, Health())))
         if DECLINED not in (result := self.run(task, question)):
             self._methods.add((task.name.title, task.name.serves, "filter"))
             return self._noted(task, result)
-        self._notices.add(f"{task.name} is sampled by NUTS, because {result[DECLINED]}.")
+        notes.add(f"{task.name} is sampled by NUTS, because {result[DECLINED]}.")
         return {}
 
     def method(self, *models: Model) -> str:
@@ -61,6 +63,10 @@ class Fitter(Runner):
             how for title, serves, how in list(self._methods) if title in titles and serves in _MAIN
         }
         return "filter" if used == {"filter"} else "nuts"
+
+    def method_notes(self) -> list[str]:
+        """Where the filter was asked for by name, these are warnings instead."""
+        return sorted(self._method_notes)
 
     def _noted(self, task: Task, result: dict[str, Array]) -> dict[str, Array]:
         self._troubles[task.name] = [replace(w, fit=task.name) for w in task.warnings]

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from creditstan.arrays import Array
+from creditstan.infer.mean_test import differs_from_zero
 
 HIGHER_IS_BETTER = {
     "elpd_lfo": True,
@@ -17,6 +18,7 @@ HIGHER_IS_BETTER = {
 }
 # Below this many nats a difference is small whatever its standard error.
 SMALL_DIFFERENCE = 4.0
+_ROUT = 10.0  # no episode excuses a model that is so far behind in the typical period
 # A Newey-West error is itself noisy and too small, so 1.96 grows with the bandwidth's share of the
 # series: the polynomial of Kiefer and Vogelsang (2005).
 _CRITICAL_VALUE = (1.96, 2.9694, 0.416, -0.5324)
@@ -54,8 +56,10 @@ class Score:
 
 def is_clear(difference: Score) -> bool:
     """Whether a difference of log scores is large enough to call."""
-    gap = abs(difference.total)
-    return gap >= SMALL_DIFFERENCE and gap >= _errors(difference.pointwise)[1]
+    gap, terms = abs(difference.total), difference.pointwise
+    if not (gap >= SMALL_DIFFERENCE and gap >= _errors(terms)[1]):
+        return False
+    return np.median(terms) * np.sign(terms.sum()) >= _ROUT or differs_from_zero(terms)
 
 
 def _errors(terms: Array) -> tuple[float, float]:
@@ -71,4 +75,8 @@ def _errors(terms: Array) -> tuple[float, float]:
     serial = np.sqrt(max(2 * weights @ products - products[0], 0))
     independent = np.sqrt(products[0] * count / (count - 1))
     multiple = np.polynomial.polynomial.polyval(bandwidth / count, _CRITICAL_VALUE)
-    return float(max(serial, independent)), float(max(multiple * serial, 2 * independent))
+    # A lead of many small gains and a few large losses may just have missed its next loss: Hall's
+    # (1992) term for skewness.
+    skew = -np.sign(terms.sum()) * (centred**3).sum() / max(independent, 1e-50) ** 3
+    doubt = 1 + 1.5 * max(skew, 0) * max(serial / max(independent, 1e-50), 1)
+    return float(max(serial, independent)), float(doubt * max(multiple * serial, 2 * independent))

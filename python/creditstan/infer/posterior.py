@@ -39,7 +39,7 @@ from creditstan.model.task import Task
 # Multiples of the draws. A term structure needs only means. Without `defaults_futures` each draw
 # gives one future, and a tail needs many.
 _FOR_MEANS, _FOR_A_TAIL = 0.5, 2.5
-_AT_AN_ORIGIN = {True: 500, False: 4000}  # draws, by whether each has many futures
+_AT_AN_ORIGIN = {True: 400, False: 4000}  # draws, by whether each has many futures
 _MOST_MORE, _MOST_DRAWN = 4, 30_000_000  # times the draws; draws times periods times segments
 
 
@@ -103,7 +103,8 @@ class Posterior:
             task = model.asking().task("each period left out", serves=Serves.LOO)
             has_filter = model.program.lattice_data and not exact
             if has_filter and (left_out := runner.in_one_pass(model, task, LeftOut())):
-                waic = self.ask(Waic(), "log_lik")["waic"]
+                halved = self._at_draws(self._task("log_lik"), self._fit().get("points"), 2)
+                waic = runner.run(halved, Waic())["waic"]
                 return over_periods(model, left_out["elpd"]), waic, []
             criteria = self.ask(Criteria(), *SCORES)
             loo, warnings = leave_one_out(runner, model, criteria, exact)
@@ -154,8 +155,7 @@ class Posterior:
     def at_each(self, origins: Mapping[int, str], serves: Serves) -> list["Posterior"]:
         """As it was before each of these periods, which have the purposes of their fits."""
         model, found = self.model, {}
-        has_states = model.program.lattice_data and model.program.soundness.continues
-        if has_states and (early := model.standardised_before(min(origins))):
+        if model.filters_origins and (early := model.standardised_before(min(origins))):
             weight, draws = np.ones(max(origins)), _AT_AN_ORIGIN[model.has_many_futures]
             task = early.asking().task("at every origin", weight, self.scale, serves)
             if found := self.runner.in_one_pass(early, task, Origins(tuple(origins), draws)):
@@ -211,7 +211,8 @@ class Posterior:
         draws = self.model.settings.chains * self.model.settings.draws
         return Resampled(reducer, draws // (8 if self.serves == Serves.SENSITIVITY else 4))
 
-    def _at_draws(self, task: Task, points: Array | None) -> Task:
+    def _at_draws(self, task: Task, points: Array | None, step: int = 1) -> Task:
+        points = points if points is None else points[:, ::step]
         return replace(with_path_given(task) if self._is_weighed else task, points=points)
 
     def _points_ahead(self) -> Array | None:
@@ -233,7 +234,7 @@ class Posterior:
             return model.with_draws_times(times).forecast_task(ahead, purpose, self.scale, serves)
         task = model.forecast_task(ahead, purpose, self.scale, serves, unsampled=True)
         if times <= 1:
-            return self._at_draws(task, points[:, :: round(1 / times)])
+            return self._at_draws(task, points, round(1 / times))
         wanted = times * model.settings.chains * model.settings.draws
         repeats = int(np.ceil(wanted / points[..., 0].size))
         return replace(self._at_draws(task, points), repeats=repeats)
@@ -251,7 +252,8 @@ def _from_the_last_state(task: Task, start: Mapping[str, Array], model: Model) -
     kept = 2 if model.program.is_bundled else len(model.panel)
     task = with_path_given(task.part(len(model.panel) - kept, task.periods))
     weight = [1.0 if t == kept - 1 else own for t, own in enumerate(task.data["weight"])]
-    path = {model.program.path_parameters[0]: np.stack([start["state"]] * kept, -1)}
+    parts = enumerate(model.program.path_parameters)
+    path = {name: np.stack([start["state"][..., i]] * kept, -1) for i, name in parts}
     values = named(dict(start), "value.") | path
     return replace(task, data=task.data | {"weight": weight}, values=values)
 

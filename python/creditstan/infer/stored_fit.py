@@ -28,6 +28,7 @@ FORMAT_VERSION = 3
 RAW_GROUP = "raw_parameters"  # since format 3; without it, a forecast samples again
 _PLAIN_ATTRIBUTES = ("model", "engine", "seed", "prior_scale")
 _JSON_ATTRIBUTES = (
+    "method",
     "settings",
     "versions",
     "data",
@@ -50,6 +51,7 @@ class Record:
     """
 
     model: str
+    method: str = "nuts"
     provenance: Inline[Provenance]
     priors: Overrides
     stated_priors: IfAny[Overrides | None] = None

@@ -58,6 +58,12 @@ class Model:
             return self.program.soundness.filter_fault
         return "it has no filter"
 
+    @property
+    def filters_origins(self) -> bool:
+        """Whether one pass can give the posterior at every earlier date."""
+        able = self.program.lattice_data and self.program.soundness.continues
+        return bool(able) and self.settings.method != "nuts" and not self.filter_fault
+
     def counts(self) -> tuple[Array, Array]:
         """Obligors and defaults in the program's shape."""
         return self.panel.segment_counts() if self.program.is_joint else self.panel.counts()
@@ -105,6 +111,10 @@ class Model:
         return replace(
             self, asked=Asked(frozenset([n for n in choices if n in self.program.outputs][:1]))
         )
+
+    def sampled(self) -> "Model":
+        """By NUTS, as for a mode, which is found from the sampler's own coordinates."""
+        return replace(self, settings=replace(self.settings, method="nuts"))
 
     def at_full_size(self) -> "Model":
         return replace(self, settings=replace(self.settings, sized=False))

@@ -16,7 +16,7 @@ LAW_OUTPUTS = ("stationary_pd", "stationary_acf")
 TAIL_OUTPUTS = ("stationary_state", "stationary_step_nu")
 LONG_RUN_OUTPUTS = (*LAW_OUTPUTS, *TAIL_OUTPUTS)
 # The data of blocks/lattice_data.stan. They are no part of the contract, and are 0 for NUTS.
-_OF_A_LATTICE = "path_given reach nodes stride is_shared low high states path left_out"
+_OF_A_LATTICE = "path_given reach nodes side_nodes knots is_shared low high side_span wanted"
 LATTICE = tuple(f"lattice_{name}" for name in _OF_A_LATTICE.split())
 PATH_GIVEN = LATTICE[0]
 # For a fit to the prior. Not 0, which would make every period one that the program has to predict.

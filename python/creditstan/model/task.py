@@ -12,7 +12,7 @@ from creditstan.errors import InputError
 from creditstan.model.program import Origin, Program
 
 StanData = dict[str, Any]
-METHODS = ("nuts", "filter")
+METHODS = ("auto", "filter", "nuts")
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Settings:
     warmup: int = 250
     draws: int = 1000
     adapt_delta: float = 0.8
-    method: str = "nuts"
+    method: str = "nuts"  # `auto` is `filter` with no warning where it cannot serve
     thin: int = 1  # set by a model's defaults, not by the user
     sized: bool = False  # the user set no size, so one of many fits may be smaller
     piloted: bool = False  # an engine may put a short pilot run in the warm-up's place

@@ -15,7 +15,7 @@ from creditstan.infer.refitting.leave_future_out import HINDSIGHT
 from creditstan.model.binding import MIN_PERIODS
 from creditstan.score.block_prediction import BlockForecast, aligned_blocks, block_forecasts
 
-MOST_ORIGINS = 15
+_MOST_REFITTED, _MONTHS_TO_LEARN = 15, 120
 NO_BACKTEST = "There is no backtest: the history is too short for one, or one of its fits failed."
 _QUANTILES = (0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.975, 0.99)
 _INTERVALS = {0.5: (0.25, 0.75), 0.8: (0.1, 0.9), 0.95: (0.025, 0.975)}
@@ -72,16 +72,21 @@ class Backtest(PastRecord):
         return bool(self.checks["p_value"].min() < _ALARM)
 
 
-def past_forecasts(posterior: Posterior, months: int, after: int | None = None) -> Past | None:
-    """Of the later half of the blocks, or of all `after` so many.
+def past_forecasts(
+    posterior: Posterior, months: int, every: bool = False, after: int | None = None
+) -> Past | None:
+    """Of the last blocks, or of all `after` so many. None if there is none, or if a fit failed.
 
-    None if there is none to predict, or if a fit failed.
+    `every` block is one that has ten years, or half the history, behind it.
     """
     model = posterior.model
     blocks, left_out = aligned_blocks(model.panel, months, None, "summed")
     usable = np.flatnonzero(blocks.informative).tolist()
-    later_half = usable[max(len(usable) // 2, MIN_PERIODS) :][-MOST_ORIGINS:]
-    if not (predicted := later_half if after is None else usable[after:]):
+    if after is None:
+        most = -(-_MONTHS_TO_LEARN // months) if every else len(usable)
+        after = max(min(len(usable) // 2, most), MIN_PERIODS)
+        after = after if every else max(after, len(usable) - _MOST_REFITTED)
+    if not (predicted := usable[after:]):
         return None
     job = partial(block_forecasts, posterior, blocks, predicted, Serves.BACKTEST)
     if not (found := posterior.runner.unless_failed(job)):

@@ -7,10 +7,11 @@ from scipy.special import logsumexp, softmax
 
 from creditstan.arrays import Array
 from creditstan.infer.futures import mixed
-from creditstan.score.backtest import MOST_ORIGINS, Past
+from creditstan.score.backtest import Past
 
 # Each model starts as if it alone had been right in so many origins.
 PRIOR_ORIGINS = 2.0
+MOST_ORIGINS = 15  # the latest, on which the weights rest
 
 
 def stacking_weights(log_scores: Array, prior_origins: float = PRIOR_ORIGINS) -> Array:

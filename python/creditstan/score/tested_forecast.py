@@ -18,7 +18,7 @@ from creditstan.model.binding import Model
 from creditstan.predict.forecasting import Defaults
 from creditstan.predict.projection import DefaultProbability, Projection, project
 from creditstan.score.backtest import Backtest, Past, PastRecord, checked, past_forecasts
-from creditstan.score.stacking import stacked_past
+from creditstan.score.stacking import MOST_ORIGINS, stacked_past
 
 _EQUAL = (
     "The models have equal weights: the history is too short to test their forecasts at this "
@@ -94,15 +94,20 @@ def forecast_with(
     cohorts: Array,
     years: int | None = None,
     backtest: bool = False,
+    beside: Sequence[Model] = (),
 ) -> TestedForecast:
-    """A model whose fit fails is left out. The weights are equal unless each has a backtest."""
+    """A model whose fit fails is left out. The weights are equal unless each has a backtest.
+
+    The backtest has the origins that these models and those `beside` them can all afford.
+    """
     runner, seed = posteriors[0].runner, posteriors[0].model.settings.seed
     tested = backtest or len(posteriors) > 1
+    every = all(model.filters_origins for model in (*beside, *(own.model for own in posteriors)))
 
     def alone(posterior: Posterior) -> tuple[Projection, Past | None]:
         projection, past = runner.together(
             partial(project, Mixture([posterior]), paths, months, cohorts, years),
-            lambda: past_forecasts(posterior, months) if tested else None,
+            lambda: past_forecasts(posterior, months, every) if tested else None,
         )
         return projection, past
 
@@ -117,7 +122,7 @@ def forecast_with(
     mixture = Mixture.of(posteriors, today)
     made = TestedForecast(
         weights=today,
-        weights_origins=len(weights) - 1,
+        weights_origins=min(len(weights) - 1, MOST_ORIGINS),
         models={
             m.name: Member.of(runner.method(m), each[m.name][0], backtests[m.name])
             for m in mixture.models

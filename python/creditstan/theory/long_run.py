@@ -13,7 +13,8 @@ from creditstan.theory.paths import probit
 STATISTICS = ("default_probability", "default_correlation", "asset_correlation")
 _SPAN = 6.0
 _WIDENING = 2.0
-_TABLE_STEPS = 1152
+_STEPS_AN_SD, _MOST_STEPS = 96, 4000
+_SCORES = np.linspace(-8, 8, 4001)
 
 
 @cache
@@ -47,35 +48,43 @@ def _points_with_a_jump(dimensions: int, count: int) -> tuple[Array, Array]:
     return points, weights / weights.sum()
 
 
-def _student_paths(acf: Array, steps: StudentSteps, count: int) -> tuple[Array, Array]:
-    """Paths as places on the curve, from -6 to 6, and their weights.
+@cache
+def _ranks_with_a_jump(dimensions: int, count: int) -> Array:
+    """Each of those points' nearest among `_SCORES`, which saves a search for every draw."""
+    points = _points_with_a_jump(dimensions, count)[0]
+    return np.searchsorted((_SCORES[1:] + _SCORES[:-1]) / 2, points)
+
+
+def _student_paths(acf: Array, nu: float, count: int) -> tuple[Array, Array]:
+    """Paths in sds, and their weights.
 
     The first state sums all earlier steps. Three Student-t terms with that sum's tail stand in for
     it, and a normal one makes up its variance. `acf` has one lag more than the paths are long.
     """
-    nu, phi, size = steps.nu, max(acf[1], 0), len(acf) - 1
+    phi, size = max(acf[1], 0), len(acf) - 1
     points, weights = _points_with_a_jump(size + 3, count)
     scores = np.linspace(-8, 0, 65)
     lower = np.arcsinh(special.stdtrit(nu, special.ndtr(scores)) * np.sqrt(1 - 2 / nu))
-    shocks = -np.sign(points) * np.sinh(np.interp(-abs(points), scores, lower))
+    table = -np.sign(_SCORES) * np.sinh(np.interp(-abs(_SCORES), scores, lower))
+    shocks = table.take(_ranks_with_a_jump(size + 3, count))
     later = min(phi**nu, 0.6)
     tails = np.array([1 - later, later * (1 - later), later**2]) / max(1 - phi**nu, 1e-12)
     loadings = tails ** (1 / nu) * np.sqrt(1 - phi**2)
     rest = np.sqrt(max(1 - loadings @ loadings, 0))
     shocks[:, 3] = shocks[:, :3] @ loadings + rest * points[:, 3]
     root = linalg.cholesky(linalg.toeplitz(acf[:size]) + 1e-10 * np.eye(size))
-    places = np.linspace(-_SPAN, _SPAN, len(steps.states))
-    return np.interp(shocks[:, 3:] @ root, steps.states, places), weights
+    return shocks[:, 3:] @ root, weights
 
 
-def _hazards(curve: Array, factor: Array) -> Array:
+def _hazards(curve: Array, states: Array, factor: Array) -> Array:
     """-log(1 - probability) at each factor, with the probit linear between the curve's points.
 
     A fine even table of its log is good to five digits, and needs neither a search nor an erfc.
     """
-    fine = np.linspace(0, len(curve) - 1, _TABLE_STEPS + 1)
-    table = np.log(-special.log_ndtr(-np.interp(fine, np.arange(len(curve)), probit(curve))))
-    place = (factor.clip(-_SPAN, _SPAN) + _SPAN) * (_TABLE_STEPS / (2 * _SPAN))
+    low, high = states[0], states[-1]
+    fine = np.linspace(low, high, min(round(_STEPS_AN_SD * (high - low)), _MOST_STEPS) + 1)
+    table = np.log(-special.log_ndtr(-np.interp(fine, states, probit(curve))))
+    place = (factor.clip(low, high) - low) / (fine[1] - fine[0])
     below = place.astype(np.intp)
     return np.exp(table[below] + (place - below) * np.diff(table, append=0)[below])
 
@@ -89,12 +98,14 @@ def block_statistics(
     `acf` its correlation from lag 0. With `steps`, they are of a state with heavier tails.
     """
     if steps and np.isfinite(steps.nu):
-        factor, weights = _student_paths(np.append(acf, 0)[: size + 1], steps, 2 * count)
+        states = steps.states
+        factor, weights = _student_paths(np.append(acf, 0)[: size + 1], steps.nu, 2 * count)
     else:
+        states = np.linspace(-_SPAN, _SPAN, len(curve))
         points, weights = _normal_points(size, count)
         variances, directions = linalg.eigh(linalg.toeplitz(acf[:size]))
         factor = points @ (directions * np.sqrt(np.maximum(variances, 0)))[:, ::-1].T
-    block = -np.expm1(-_hazards(curve, factor).sum(axis=1))
+    block = -np.expm1(-_hazards(curve, states, factor).sum(axis=1))
     mean, probits = weights @ block, probit(block)
     spread = weights @ (probits - weights @ probits) ** 2
     correlation = weights @ (block - mean) ** 2 / max(mean * (1 - mean), 1e-300)

@@ -141,7 +141,7 @@ def report(
         history.warnings + soundness_warnings(templates) + skipped + plan.notes + runner.notices()
     )
     settings = templates[0].settings.chosen()
-    if templates[0].settings.method == "filter":
+    if templates[0].settings.method != "nuts":
         settings["adapt_delta"] = None
     if templates[0].settings.sized:  # naming a size would fix it
         settings |= dict.fromkeys(("chains", "warmup", "draws"))
@@ -164,6 +164,7 @@ def report(
     result = Report(
         table=overview.set_index("segment"),
         warnings=list(dict.fromkeys(warnings)),
+        method_notes=runner.method_notes(),
         html="",
         provenance=provenance(templates[0], history.panel.each()),
         command=line,

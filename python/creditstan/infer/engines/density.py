@@ -1,6 +1,7 @@
 """A program's log density as a function, for the evidence, the mode and verifying."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -22,15 +23,21 @@ class Density:
         engine = get_engine(task.settings.engine)
         self._program = engine.load(task.source, task.data, task.settings.seed)
         self._labels = task.labels
+
+    @property
+    def size(self) -> int:
+        return self._program.size
+
+    @cached_property
+    def names(self) -> list[str] | None:
+        """None with a simplex or a constrained matrix: it has fewer coordinates than elements."""
         labelled = {
             f"{name}[{i}]": f"{name}[{label}]"
-            for name, labels in task.labels.items()
+            for name, labels in self._labels.items()
             for i, label in enumerate(labels, 1)
         }
         names = [labelled.get(name, name) for name in self._program.names]
-        self.size = self._program.size
-        # A simplex or a matrix constraint has fewer coordinates than elements.
-        self.names: list[str] | None = names if len(names) == self.size else None
+        return names if len(names) == self.size else None
 
     def points(self, draws: Draws) -> Array:
         """The draws as an array of (chain, draw, coordinate)."""

@@ -30,8 +30,12 @@ class Draws:
     labels: dict[str, list[str]] = field(default_factory=dict)  # of some variables' elements
 
     @property
+    def shape(self) -> tuple[int, ...]:
+        return next(iter(self.variables.values())).shape[:2]
+
+    @property
     def chains(self) -> int:
-        return len(next(iter(self.variables.values())))
+        return self.shape[0]
 
     def pooled(self, name: str) -> Array:
         values = self.variables[name]

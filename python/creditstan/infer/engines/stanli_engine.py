@@ -6,7 +6,7 @@ import re
 import warnings
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,7 @@ from creditstan.infer.engines.engine import (
     outputs_by_row,
 )
 from creditstan.infer.engines.metric import matched_variance, starting_metric
+from creditstan.infer.engines.stanli_compiler import mir_for
 from creditstan.model.program import Program, read_stan
 from creditstan.model.task import Settings, StanData
 
@@ -49,7 +50,7 @@ class StanliEngine:
 
     def prepare(self, program: Program) -> None:
         with suppress(RuntimeError):
-            _compiled(program.source)
+            mir_for(program.source, {})
             return
         # Again on the file as written, not as expanded, so that line numbers are the user's own.
         try:
@@ -115,7 +116,7 @@ class StanliProgram:
             # Loading would print the notes that `build_model` has already collected.
             with open(os.devnull, "wb") as nowhere:
                 os.dup2(nowhere.fileno(), 2)
-            mir = _compiled(self._source)
+            mir = mir_for(self._source, self._data)
             return stanli.bridgestan_model(mir=mir, data=self._data, seed=self._seed)
         finally:
             os.dup2(stderr, 2)
@@ -129,7 +130,19 @@ class StanliProgram:
         return self._model.log_prob_grad(point)
 
     def points(self, variables: Mapping[str, Array]) -> Array:
-        return unconstrained(self._model, variables)
+        """Through the interface that `outputs` needs, so that a replay loads the program once."""
+        shape = next(iter(variables.values())).shape[:2]
+        names = dict.fromkeys(name.split(".")[0] for name in self._bridge.param_names())
+        rows = np.concatenate([variables[n].reshape(*shape, -1, order="F") for n in names], -1)
+        try:
+            found = np.apply_along_axis(
+                lambda v: self._bridge.param_unconstrain(v.copy()), -1, rows
+            )
+        except RuntimeError as error:
+            raise ValueError(_one_line(error)) from error
+        if not np.isfinite(found).all():
+            raise ValueError("a draw lies on a bound")
+        return found
 
     def outputs(self, points: Array, seed: int | None = None) -> dict[str, Array]:
         bridge, every = self._bridge, {"include_tp": True, "include_gq": True}
@@ -214,19 +227,13 @@ def build_model(source: str, data: StanData, seed: int) -> tuple[Any, list[str]]
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
-            model = stanli.Model(mir=_compiled(source), data=data, seed=seed)
+            model = stanli.Model(mir=mir_for(source, data), data=data, seed=seed)
         except RuntimeError as error:
             message = f"stanli cannot load the program: {_one_line(error).split(' | in:')[0]}"
             if "stanli compile:" in message and not re.search("out of bounds|mismatch", message):
                 raise BeyondStanli(f"{message}; it can be sampled on CmdStan") from error
             raise InputError(message) from error
     return model, [str(note.message).split(" Please report")[0] for note in caught]
-
-
-@lru_cache(maxsize=48)
-def _compiled(source: str) -> str:
-    """For a short series, stanc takes longer than the sampler."""
-    return stanli.stan_to_mir(source)
 
 
 def _one_line(error: Exception) -> str:

@@ -1,18 +1,22 @@
 """Which lattice the filter uses for a point. Each lattice is a set of data, and costs a load."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from creditstan.arrays import Array
 
-# stanli keeps each period's steps in memory, unless the periods share a lattice.
-_MOST_STEPS, _DEARER_IF_UNSHARED = 450_000, 6
-_WORTH_A_LOAD = 24  # points
-_WORTH_A_STRIDE = 100  # periods
-_SMOOTH_OVER = 0.2  # on a probit or a log scale, a polynomial follows a count law over this
-_MOST_AT_THE_ENDS = 2e-4
+_NONE, _INDEPENDENT, MARKOV = range(3)  # the second part of the state
+_OWN = (14, 24, 40, 66)
+_SHARED = {_NONE: (24, 48, 96, 180, 320), _INDEPENDENT: (20, 44, 96, 180), MARKOV: (14, 28, 56)}
+_SIDES = {_NONE: (0,), _INDEPENDENT: (13, 25, 49, 97), MARKOV: (11, 21, 41)}
+# stanli keeps every period's values in memory, and its steps too unless it shares a lattice.
+_MOST_STEPS, _MOST_STATES = 450_000, 1_800_000
+_KNOTS, _FEWEST_KNOTS, _KNOTS_A_UNIT = (16, 30, 70), 6, 3  # a unit is of a probit or a log
+# Costs, in multiplications.
+_EXPONENTIAL, _COUNT_LAW, _OVERHEAD, _A_LOAD = 50, 150, 3000, 1e9
 
 
 class Effort(NamedTuple):
@@ -20,19 +24,10 @@ class Effort(NamedTuple):
 
     reach: float
     spacing: float
-    stride: int
-    own_sizes: tuple[int, ...] = (14, 24, 40, 66)
-    shared_sizes: tuple[int, ...] = (32, 70, 150, 320)
-
-    def sizes(self, periods: int) -> tuple[Array, Array]:
-        """Of a lattice a period, and of a shared one."""
-        own = [size for size in self.own_sizes if periods * size**2 <= _MOST_STEPS]
-        return np.array(own or [1]), np.array(self.shared_sizes)
+    growth: float  # of the lattices' sizes
 
 
-# A search is thrown away, so it can be rough, and skip the points whose lattices cost most.
-ROUGH = Effort(4, 2.2, 1, (20,), (64,))
-EFFORTS = (Effort(5, 1.7, 3), Effort(6.5, 1.3, 2), Effort(9, 1, 1), Effort(13, 0.8, 1))
+EFFORTS = (Effort(4.6, 2.1, 1), Effort(5.6, 1.7, 1.3), Effort(7.5, 1.3, 1.7), Effort(11, 1, 2.2))
 
 
 class Needs(NamedTuple):
@@ -43,60 +38,102 @@ class Needs(NamedTuple):
     high: Array
     width: Array
     level_range: Array
+    side_span: Array
+    side_width: Array
+    side: Array
+
+    def of(self, chosen: Array) -> "Needs":
+        return Needs(*(own[chosen] for own in self))
 
 
 class Lattice(NamedTuple):
     """As in blocks/lattice_data.stan."""
 
     nodes: int
-    stride: int = 1
+    side_nodes: int = 0
+    knots: int = 0
     is_shared: int = 1
     low: float = 0.0
     high: float = 0.0
+    side_span: float = 0.0
 
-    def serves(self, needs: Needs, effort: Effort, at_the_ends: Array) -> Array:
-        """Of a lattice with fixed ends."""
-        resolves = (self.high - self.low) / self.nodes <= effort.spacing * needs.width
-        return resolves & (needs.level_range < 1e-9) & (at_the_ends < _MOST_AT_THE_ENDS)
+    def strain(self, needs: Needs, effort: Effort) -> Array:
+        """What each point needs, as a share of what this lattice has."""
+        span, side_span = needs.high - needs.low, needs.side_span
+        if not self.is_shared:
+            return np.nan_to_num(needs.own_widths / (effort.spacing * self.nodes), nan=np.inf)
+        shares = []
+        if self.low < self.high:
+            span, side_span = self.high - self.low, self.side_span
+            shares += [0.9 * needs.side_span / side_span] if side_span else []
+        shares += [span / (effort.spacing * needs.width * self.nodes)]
+        if self.side_nodes:
+            shares += [2 * side_span / (effort.spacing * needs.side_width * self.side_nodes)]
+        if self.knots:
+            # A polynomial with too few knots soon turns wild.
+            shares += [(_knots(span + 2 * side_span, effort) / self.knots) ** 3]
+        return np.nan_to_num(np.max(np.broadcast_arrays(*shares), axis=0), nan=np.inf)
+
+    def cost(self, side: int) -> float:
+        """Of one period."""
+        states = self.nodes * max(self.side_nodes, 1)
+        steps = states * (self.nodes + self.side_nodes) if side == MARKOV else self.nodes**2
+        table = states * (_EXPONENTIAL + self.knots) + (self.knots or states) * _COUNT_LAW
+        table *= self.low == self.high
+        return _OVERHEAD + steps * (1 if self.is_shared else _EXPONENTIAL) + table
 
 
 def fixed_lattice(needs: Needs, effort: Effort, periods: int) -> Lattice | None:
-    """One for most points like these. It is the quickest, where the level does not move."""
-    low, high = np.quantile(needs.low, 0.25), needs.high.max()
-    nodes = np.ceil((high - low) / (0.95 * effort.spacing * np.quantile(needs.width, 0.03)))
-    if not (nodes <= effort.shared_sizes[-1] and needs.level_range.max() < 1e-9):
+    """One for most points like these, if that is quicker. It needs a level that does not move."""
+    if not needs.level_range.max() < 1e-9:
         return None
-    return Lattice(int(nodes), int(_strides(high - low, nodes, effort, periods)), 1, low, high)
+    side, costs = int(needs.side[0]), np.empty(len(needs.side))
+    for own, chosen in following(needs, effort, periods):
+        costs[chosen] = own.cost(side)
+    totals: dict[Lattice | None, float] = {None: costs.mean()}
+    low, high = np.quantile(needs.low, 0.4), np.quantile(needs.high, 0.9)
+    for missed in (0.05, 0.15, 0.3):
+        nodes = np.ceil((high - low) / (effort.spacing * np.quantile(needs.width, missed)))
+        side_span = np.quantile(needs.side_span, 1 - missed) + bool(side) * (high - low) / nodes / 2
+        beside = side and 2 * side_span / (effort.spacing * np.quantile(needs.side_width, missed))
+        if periods * nodes * max(beside, 1) <= effort.growth**2 * _MOST_STATES:
+            knots = int(_knots(high - low + 2 * side_span, effort))
+            own = Lattice(int(nodes), side and int(beside + 1) | 1, knots, 1, low, high, side_span)
+            # Later points roam further than these.
+            totals[own] = own.cost(side) + 2 * costs @ (own.strain(needs, effort) > 1) / len(costs)
+    return min(totals, key=totals.__getitem__)
 
 
-def strains(needs: Needs, effort: Effort, periods: int) -> Array:
-    """The nodes needed as a share of the most: for a lattice a period, and for a shared one."""
-    most = [sizes[-1:] for sizes in effort.sizes(periods)]
-    return np.nan_to_num(_nodes(needs, effort) / most, nan=np.inf)
+def following(
+    needs: Needs, effort: Effort, periods: int, loaded: Container[Lattice] | None = None
+) -> Iterator[tuple[Lattice, Array]]:
+    """Lattices that follow the parameters, each with its points. If none resolves a point, it gets
+    the nearest.
+    """
+    side = int(needs.side[0])
+    options = list(_options(side, effort, periods))
+    strains = np.array([own.strain(needs, effort) for own in options])
+    able = strains <= np.maximum(1.2 * strains.min(axis=0), 1)
+    costs = np.array([periods * own.cost(side) for own in options])
+    loads = np.array([_A_LOAD * (loaded is not None and own not in loaded) for own in options])
+    while able.any():
+        served = able.sum(axis=1)
+        best = int(np.argmin(np.where(served, costs + loads / np.maximum(served, 1), np.inf)))
+        yield options[best], able[best]
+        able = able & ~able[best]
 
 
-def own_lattices(needs: Needs, effort: Effort, periods: int) -> Iterator[tuple[Lattice, Array]]:
-    """Lattices that follow the parameters, each with its points. A point may fit none."""
-    (own, shared), fits = _nodes(needs, effort), strains(needs, effort, periods) <= 1
-    is_shared = fits[1] & (~fits[0] | (shared <= _DEARER_IF_UNSHARED * own))
-    pairs = zip(effort.sizes(periods), (own, shared), strict=True)
-    sizes = np.choose(
-        is_shared, [sizes[np.searchsorted(sizes[:-1], need)] for sizes, need in pairs]
-    )
-    strides = np.where(is_shared, _strides(needs.high - needs.low, sizes, effort, periods), 1)
-    for sharing, stride in sorted({*zip(is_shared.tolist(), strides.tolist(), strict=True)}):
-        waiting = fits.any(axis=0) & (is_shared == sharing) & (strides == stride)
-        for size in np.unique(sizes[waiting]).tolist():
-            # A few points can wait for a larger lattice, which saves loading this one.
-            if (chosen := waiting & (sizes <= size)).sum() >= min(_WORTH_A_LOAD, waiting.sum()):
-                yield Lattice(size, stride, int(sharing)), chosen
-                waiting = waiting & ~chosen
+def _options(side: int, effort: Effort, periods: int) -> Iterator[Lattice]:
+    def grown(size: int) -> int:
+        return round(effort.growth * size)
+
+    for nodes, beside, knots in product(_SHARED[side], _SIDES[side], _KNOTS):
+        # An odd number puts a node at 0, where a second part with hardly any spread stays.
+        if periods * nodes * max(beside, 1) <= _MOST_STATES:
+            yield Lattice(grown(nodes), beside and grown(beside) | 1, grown(knots))
+    for nodes in (nodes for nodes in _OWN if not side and periods * nodes**2 <= _MOST_STEPS):
+        yield Lattice(grown(nodes), is_shared=0)
 
 
-def _nodes(needs: Needs, effort: Effort) -> Array:
-    return np.array([needs.own_widths, (needs.high - needs.low) / needs.width]) / effort.spacing
-
-
-def _strides(span: Array, nodes: Array, effort: Effort, periods: int) -> Array:
-    allowed = (periods > _WORTH_A_STRIDE) & (effort.stride * span / nodes <= _SMOOTH_OVER)
-    return np.where(allowed, effort.stride, 1)
+def _knots(span: Array, effort: Effort) -> Array:
+    return np.ceil(effort.growth * (_FEWEST_KNOTS + _KNOTS_A_UNIT * span))

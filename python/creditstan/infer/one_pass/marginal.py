@@ -1,7 +1,7 @@
 """A program's density of its hyperparameters alone. Its own Stan filter integrates any path out."""
 
 from dataclasses import replace
-from functools import lru_cache
+from enum import IntEnum
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +10,7 @@ from creditstan.arrays import Array
 from creditstan.infer.engines.choice import get_engine
 from creditstan.infer.engines.density import Density
 from creditstan.infer.engines.engine import Loaded
+from creditstan.infer.execution.sampling import sample
 from creditstan.infer.one_pass import lattices
 from creditstan.infer.one_pass.lattices import EFFORTS, Effort, Lattice, Needs
 from creditstan.model.contract import NO_WEIGHT, PATH_GIVEN
@@ -17,12 +18,15 @@ from creditstan.model.program import Program
 from creditstan.model.task import Task
 
 MOST_PARAMETERS = 8  # importance sampling fails beyond
-# The columns of `lattice_raw`. The first is each count's log probability given those before it.
-_COLUMNS = ("terms", "ends", "states", "path", "left_out")
-# The other costly outputs are of no use until the points have their weights.
-_ASKED = {"want_log_lik": 1, "want_log_lik_loo": 0, "want_log_lik_ahead": 0, "futures": 0}
-_MOST_LOADED = 5
+_MOST_LOADED = 3
+_PILOT = {"chains": 2, "warmup": 100, "draws": 50, "thin": 1, "piloted": True}
 Found = dict[str, Array]
+
+
+class Wanted(IntEnum):
+    """What the filter gives beside the likelihood, as in blocks/lattice_data.stan."""
+
+    NOTHING, STATES, PATH, SMOOTHED = range(4)
 
 
 class Declined(Exception):
@@ -30,17 +34,19 @@ class Declined(Exception):
 
 
 class Marginal:
-    """Points are on Stan's unconstrained scale. `wanted` names further columns of the filter."""
+    """Points are on Stan's unconstrained scale."""
 
-    def __init__(self, task: Task, wanted: tuple[str, ...] = ()) -> None:
+    def __init__(self, task: Task, wanted: Wanted = Wanted.NOTHING) -> None:
         self.has_path, self._wanted = PATH_GIVEN in task.data, wanted
-        asked = {name: value for name, value in _ASKED.items() if name in task.data}
-        task = with_path_given(replace(task, data=task.data | asked))
+        # The costly outputs are of no use until the points have their weights.
+        asked = dict.fromkeys(("want_log_lik_loo", "want_log_lik_ahead", "futures"), 0)
+        asked |= {"want_log_lik": int(not self.has_path)}
+        self._task = replace(task, data={n: asked.get(n, v) for n, v in task.data.items()})
         self._weight = np.array(task.data["weight"])
         self.filters = self.has_path and self._weight.max() > NO_WEIGHT
         self._rng = np.random.default_rng(task.settings.seed)
-        self._density = Density(task)
-        self._loaded = lru_cache(_MOST_LOADED)(_Loader(task, wanted))
+        self._density = Density(with_path_given(self._task))
+        self._loaded: dict[tuple[Effort, Lattice], Loaded] = {}
         program = Program(Path(), task.source)
         self._scalars = [name for name in program.parameters if name not in program.path_parameters]
         if (names := self._density.names) is None:
@@ -50,53 +56,76 @@ class Marginal:
         if not 0 < self.size <= MOST_PARAMETERS:
             raise Declined(f"the filter takes from 1 to {MOST_PARAMETERS} parameters")
 
-    def with_path(self, points: Array, path: Array | float = 0.0) -> Array:
-        """As points of the whole program, whose path is given."""
-        whole = np.empty((len(points), len(self._is_hyper)))
-        whole[:, self._is_hyper], whole[:, ~self._is_hyper] = points, path
+    def check_worth(self) -> None:
+        """For a question that one run of NUTS would answer."""
+        if self.filters and self._task.settings.method == "auto":
+            needs = _needs(self._outputs(self.with_path(np.zeros((1, self.size))), EFFORTS[0]))
+            if needs.side[0] == lattices.MARKOV:
+                raise Declined("a lattice of two dimensions is slower for a single posterior")
+
+    def pilot(self) -> Array:
+        """A few draws by NUTS, which only say where to start."""
+        draws = sample(replace(self._task, settings=replace(self._task.settings, **_PILOT)), 1)
+        try:
+            return (
+                self._program(EFFORTS[0])
+                .points(draws.variables)[:, -32:, self._is_hyper]
+                .reshape(-1, self.size)
+            )
+        except ValueError as error:
+            raise Declined("its parameters run into their bounds") from error
+
+    def with_path(self, points: Array, paths: Array | None = None) -> Array:
+        """As points of the whole program. `paths` is (point, period, part)."""
+        whole = np.zeros((len(points), len(self._is_hyper)))
+        whole[:, self._is_hyper] = points
+        if paths is not None:
+            parts = paths.swapaxes(1, 2).reshape(len(points), -1)
+            whole[:, ~self._is_hyper] = parts[:, : (~self._is_hyper).sum()]
         return whole
 
     def fixed_lattice(self, points: Array, effort: Effort) -> Lattice | None:
         if not self.filters:
             return None
-        needs = _needs(self._outputs(self.with_path(points), effort))
+        needs = _needs(self._outputs(self.with_path(points), EFFORTS[0]))
+        wider = (effort.reach / EFFORTS[0].reach - 1) * (needs.high - needs.low) / 4
+        needs = needs._replace(
+            low=needs.low - wider,
+            high=needs.high + wider / 2,
+            side_span=needs.side_span * effort.reach / EFFORTS[0].reach,
+        )
         return lattices.fixed_lattice(needs, effort, len(self._weight))
 
     def at(self, points: Array, effort: Effort, fixed: Lattice | None = None) -> Found:
-        """By point: `prior`, the log density without the counts; the filter's columns; `lprior`;
-        the parameters' values; and `strain`, its lattice's size as a share of the largest.
-
-        Where no lattice is fine enough, the `terms` are minus infinity.
+        """By point: `prior`, the log density without the counts; each count's `terms`; `lprior`;
+        the parameters' values; what was `wanted`; and a `doubt` of the lattice, from 0 to 1.
         """
         whole = self.with_path(points)
         outputs = self._outputs(whole, effort, fixed)
         found = {f"value.{n}": outputs[n] for n in (*self._scalars, "lprior") if n in outputs}
-        found |= {
-            "lprior": outputs.get("lprior", np.zeros(len(points))),
-            "strain": 0 * points[:, 0],
-        }
+        found["lprior"] = outputs.get("lprior", np.zeros(len(points)))
         if self.filters:
             found |= self._filtered(whole, outputs, effort, fixed)
         else:
-            found["terms"] = (
-                np.where(self._weight > NO_WEIGHT, outputs["log_lik"], 0) * self._weight
-            )
+            terms = 0 * self._weight if self.has_path else outputs["log_lik"]
+            terms = np.where(self._weight > NO_WEIGHT, terms, np.zeros((len(points), 1)))
+            found |= {"terms": terms * self._weight, "doubt": np.zeros(len(points))}
         found["prior"] = self._prior(whole, outputs)
         for name in ("prior", "terms"):
             found[name] = np.where(np.isfinite(found[name]), found[name], -np.inf)
         return found
 
     def check_agreement(self, points: Array) -> None:
-        """What is left once the filter's two laws are taken away must not depend on the path.
+        """What is left once the filter's laws are taken away must not depend on the path.
 
         If it does, the model block states another model than the one that the filter sums.
         """
         if not self.has_path:
             return
-        wandering = 0.05 * self._rng.standard_normal((len(points), (~self._is_hyper).sum()))
-        wholes = [self.with_path(points, path) for path in (0.0, wandering)]
+        wandering = 0.05 * self._rng.standard_normal((len(points), len(self._weight), 2))
+        wholes = [self.with_path(points, paths) for paths in (None, wandering)]
         one, other = (self._outputs(whole, EFFORTS[0]) for whole in wholes)
-        if not np.allclose(self._prior(wholes[0], one), self._prior(wholes[1], other), 0, 1e-5):
+        if not np.allclose(self._prior(wholes[0], one), self._prior(wholes[1], other), 1e-9, 1e-5):
             raise Declined(
                 "its model block is not the sum of its priors, `path_lpdf` and `count_log_prob`"
             )
@@ -110,39 +139,36 @@ class Marginal:
 
     def _filtered(self, whole: Array, first: Found, effort: Effort, fixed: Lattice | None) -> Found:
         needs, periods = _needs(first), len(self._weight)
-        columns = np.full((len(whole), periods, len(_COLUMNS)), np.nan)
-        served = np.zeros(len(whole), bool)
         if fixed:
-            served = fixed.serves(needs, effort, first["lattice_raw"][..., 1].max(axis=1))
-            columns[served] = first["lattice_raw"][served]
-        rest = np.flatnonzero(~served)
-        for own, chosen in lattices.own_lattices(Needs(*np.array(needs)[:, rest]), effort, periods):
-            columns[rest[chosen]] = self._outputs(whole[rest[chosen]], effort, own)["lattice_raw"]
-        found = {name: columns[..., _COLUMNS.index(name)] for name in ("terms", *self._wanted)}
-        strain = np.where(served, 0, lattices.strains(needs, effort, periods).min(axis=0))
-        return found | {"strain": strain}
+            columns, strain = first["lattice_raw"], fixed.strain(needs, effort)
+        else:
+            columns, strain = np.empty((len(whole), periods, 4)), np.empty(len(whole))
+            loaded = [own for its, own in self._loaded if its == effort]
+            for own, chosen in lattices.following(needs, effort, periods, loaded):
+                columns[chosen] = self._outputs(whole[chosen], effort, own)["lattice_raw"]
+                strain[chosen] = own.strain(needs.of(chosen), effort)
+        doubt = np.maximum(strain - 1, 0) + np.nansum(columns[..., 1], axis=1)
+        found = {"terms": columns[..., 0], "doubt": doubt.clip(0, 1)}
+        return found | ({"wanted": columns[..., 2:].copy()} if self._wanted else {})
 
     def _outputs(self, whole: Array, effort: Effort, lattice: Lattice | None = None) -> Found:
-        loaded = self._loaded(effort.reach, lattice or Lattice(0))
-        outputs = loaded.outputs(whole[:, None], int(self._rng.integers(2**31)))
+        seed = int(self._rng.integers(2**31))
+        outputs = self._program(effort, lattice).outputs(whole[:, None], seed)
         return {name: values[:, 0] for name, values in outputs.items()}
 
-
-class _Loader:
-    """Apart from `Marginal`, so that its cache makes no cycle and frees its memory at once."""
-
-    def __init__(self, task: Task, wanted: tuple[str, ...]) -> None:
-        self._task, self._wanted = task, dict.fromkeys(wanted, 1)
-
-    def __call__(self, reach: float, lattice: Lattice) -> Loaded:
-        task, chosen = self._task, {"reach": reach, **lattice._asdict(), **self._wanted}
-        own = {f"lattice_{name}": value for name, value in chosen.items()}
-        data = task.data | own if PATH_GIVEN in task.data else task.data
-        return get_engine(task.settings.engine).load(task.source, data, task.settings.seed)
+    def _program(self, effort: Effort, lattice: Lattice | None = None) -> Loaded:
+        task, key = with_path_given(self._task), (effort, lattice or Lattice(0))
+        chosen = {"reach": effort.reach, **key[1]._asdict(), "wanted": int(self._wanted)}
+        data = task.data | {f"lattice_{n}": v for n, v in chosen.items() if self.has_path}
+        if key not in self._loaded and len(self._loaded) == _MOST_LOADED:
+            del self._loaded[next(iter(self._loaded))]
+        engine, seed = get_engine(task.settings.engine), task.settings.seed
+        self._loaded[key] = self._loaded.pop(key, None) or engine.load(task.source, data, seed)
+        return self._loaded[key]
 
 
 def _needs(outputs: Found) -> Needs:
-    return Needs(*outputs["lattice_plan_raw"].T[:-1])
+    return Needs(*outputs["lattice_plan_raw"].T[:-1].copy())
 
 
 def with_path_given(task: Task) -> Task:

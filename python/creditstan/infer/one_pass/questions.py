@@ -7,8 +7,9 @@ import numpy as np
 
 from creditstan.arrays import Array
 from creditstan.infer.execution.sampling import Reducer, Standalone, sample
-from creditstan.infer.one_pass.marginal import Declined, Found, Marginal, with_path_given
+from creditstan.infer.one_pass.marginal import Declined, Found, Marginal, Wanted, with_path_given
 from creditstan.infer.one_pass.weighing import Weighed, weigh
+from creditstan.model.contract import NO_WEIGHT
 from creditstan.model.task import Task
 
 DECLINED = "declined"
@@ -21,9 +22,8 @@ class Question(Standalone):
     def answer(self, task: Task) -> Found:
         try:
             return self._answer(task)
-        except (Declined, np.linalg.LinAlgError) as error:
-            reason = error if isinstance(error, Declined) else "its posterior has no spread"
-            return {DECLINED: np.array(str(reason))}
+        except Declined as error:
+            return {DECLINED: np.array(str(error))}
 
     @abstractmethod
     def _answer(self, task: Task) -> Found: ...
@@ -40,21 +40,26 @@ class Resampled(Question):
     effective: int
 
     def _answer(self, task: Task) -> Found:
-        marginal = Marginal(task, ("path",))
-        weighed = weigh(marginal, _all_counts, self.effective, task.settings.seed)
-        rng = np.random.default_rng(task.settings.seed)
-        chosen = weighed.resampled(0, 2 * self.effective, rng)
-        path = weighed.found["path"][chosen] if marginal.has_path else 0.0
-        points = marginal.with_path(weighed.points[chosen], path).reshape(2, self.effective, -1)
-        given = with_path_given(task)
-        found = self.reducer(given, sample(replace(given, points=points), 1))
-        return found | {"points": points, "log_normaliser": _normaliser(weighed)}
+        replay, weighed = resampled(task, self.effective)
+        found = self.reducer(replay, sample(replay, 1))
+        return found | {"points": replay.points, "log_normaliser": _normaliser(weighed)}
+
+
+def resampled(task: Task, effective: int) -> tuple[Task, Weighed]:
+    """The task with draws of its posterior, twice as many as their `effective` number."""
+    marginal = Marginal(task, Wanted.PATH)
+    marginal.check_worth()
+    weighed = weigh(marginal, _all_counts, effective, task.settings.seed)
+    chosen = weighed.resampled(0, 2 * effective, np.random.default_rng(task.settings.seed))
+    path = weighed.found["wanted"][chosen] if marginal.has_path else None
+    points = marginal.with_path(weighed.points[chosen], path).reshape(2, effective, -1)
+    return replace(with_path_given(task), points=points), weighed
 
 
 @dataclass(frozen=True)
 class Normaliser(Question):
     def _answer(self, task: Task) -> Found:
-        weighed = weigh(Marginal(task), _all_counts, 4 * _FOR_A_SCORE, task.settings.seed)
+        weighed = weigh(Marginal(task), _all_counts, 2 * _FOR_A_SCORE, task.settings.seed)
         return {"log_normaliser": _normaliser(weighed)}
 
 
@@ -64,11 +69,27 @@ class LeftOut(Question):
 
     def _answer(self, task: Task) -> Found:
         def targets(found: Found) -> Array:
-            return _all_counts(found) - np.pad(found["left_out"], ((0, 0), (1, 0)))
+            return _all_counts(found) - np.pad(found["wanted"][..., 0], ((0, 0), (1, 0)))
 
-        weighed = weigh(Marginal(task, ("left_out",)), targets, _FOR_A_LEFT_OUT, task.settings.seed)
+        weighed = weigh(
+            Marginal(task, Wanted.SMOOTHED), targets, _FOR_A_LEFT_OUT, task.settings.seed
+        )
         whole, *others = weighed.log_integrals
         return {"elpd": whole - np.array(others)}
+
+
+@dataclass(frozen=True)
+class MeanDeviance(Question):
+    """`wbic`: each count's posterior mean deviance, with the path summed out and not drawn."""
+
+    def _answer(self, task: Task) -> Found:
+        marginal = Marginal(task, Wanted.SMOOTHED)
+        marginal.check_worth()
+        weighed = weigh(marginal, _all_counts, 2 * _FOR_A_SCORE, task.settings.seed)
+        terms = weighed.found["wanted"][..., 1] if marginal.has_path else weighed.found["terms"]
+        counted = weighed.weights[:, 0] > 0
+        mean = weighed.weights[counted, 0] @ terms[counted]
+        return {"wbic": -2 * mean / np.maximum(task.data["weight"], NO_WEIGHT)}
 
 
 def _all_counts(found: Found) -> Array:
@@ -110,16 +131,17 @@ class Origins(Question):
     draws: int
 
     def _answer(self, task: Task) -> Found:
-        marginal, last = Marginal(task, ("states",)), np.subtract(self.origins, 1)
+        marginal, last = Marginal(task, Wanted.STATES), np.subtract(self.origins, 1)
 
         def targets(found: Found) -> Array:
             return found["terms"].cumsum(axis=1)[:, last]
 
-        weighed = weigh(marginal, targets, _FOR_A_FORECAST, task.settings.seed)
+        # No evidence is taken from these weights, so they can be rougher.
+        weighed = weigh(marginal, targets, _FOR_A_FORECAST, task.settings.seed, slack=2.5)
         found, rng = Found(), np.random.default_rng(task.settings.seed)
         for target, origin in enumerate(self.origins):
             chosen = weighed.resampled(target, self.draws, rng)
             values = {n: v for n, v in weighed.found.items() if n.startswith("value.")}
             found |= {f"{origin}.{name}": v[None, chosen] for name, v in values.items()}
-            found[f"{origin}.state"] = weighed.found["states"][None, chosen, origin - 1]
+            found[f"{origin}.state"] = weighed.found["wanted"][None, chosen, origin - 1]
         return found

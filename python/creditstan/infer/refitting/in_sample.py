@@ -17,7 +17,7 @@ from creditstan.infer.importance import (
     pointwise_loo,
     pointwise_waic,
 )
-from creditstan.infer.one_pass.questions import Resampled
+from creditstan.infer.one_pass.questions import MeanDeviance
 from creditstan.infer.pointwise import Score
 from creditstan.infer.refitting.held_out import NOISY_PREDICTION, first_of, noise_warnings, predict
 from creditstan.infer.sizing import sizes_to_try
@@ -26,7 +26,6 @@ from creditstan.model.task import Task
 
 SCORES = ("log_lik", "log_lik_loo")  # the outputs that `Criteria` needs
 MAX_LOO_REFITS, _MAX_SMALL_REFITS = 3, 5
-_FOR_WBIC = 500  # effective points
 
 
 @dataclass(frozen=True)
@@ -133,5 +132,5 @@ def wbic(runner: Fitter, model: Model, scale: float = 1.0) -> Score:
         .asking("log_lik_sampled", "log_lik")
         .task("tempered for WBIC", weight, scale, Serves.WBIC)
     )
-    found = runner.in_one_pass(model, task, Resampled(_TemperedDeviance(), _FOR_WBIC))
+    found = runner.in_one_pass(model, task, MeanDeviance())
     return over_periods(model, (found or runner.run(task, _TemperedDeviance()))["wbic"])

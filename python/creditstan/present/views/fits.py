@@ -67,7 +67,10 @@ def fit(result: Fit) -> View:
     yield parameters(result.table)
     yield effects(result.effects)
     settings = result.provenance.settings
-    yield f"{result.divergences} divergences in {settings['chains'] * settings['draws']} draws."
+    if result.method == "nuts":
+        yield f"{result.divergences} divergences in {settings['chains'] * settings['draws']} draws."
+    else:
+        yield "The draws are resampled from weighted points, so R-hat does not test them."
     if result.log_lik is not None:
         yield f"Log likelihood at the mode: {result.log_lik:.3f}"
     if predicted := result.predicted_defaults:

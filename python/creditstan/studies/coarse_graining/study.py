@@ -130,6 +130,7 @@ def study_coarse_graining(
         tables=tables,
         figures=figures,
         warnings=sentences(warnings),
+        method_notes=runner.method_notes(),
         provenance=provenance(models[0]),
         failed=sorted(runner.failures),
     )

@@ -71,7 +71,7 @@ def fit_kernel(
     scale, names = best_scale(swept), tuple(model.program.priors)
     everything = Together((Criteria(), LogNormaliser(), Mode(), Hyperparameters()))
     whole, prior, tempered = runner.together(
-        partial(Posterior(runner, model, scale, once=True).ask, everything, *SCORES),
+        partial(Posterior(runner, model.sampled(), scale, once=True).ask, everything, *SCORES),
         partial(prior_fit, runner, model, scale, Hyperparameters()),
         partial(wbic, runner, model, scale),
     )

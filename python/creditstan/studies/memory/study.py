@@ -112,6 +112,7 @@ def study_memory(
         tables=tables,
         figures=figures | theory_figures,
         warnings=sentences(warnings),
+        method_notes=runner.method_notes(),
         provenance=provenance(templates[0], named),
         models=[*dict.fromkeys(model.name for model in (*templates, *rivals.values()))],
         failed=[model.title for key, model in models.items() if key not in fits]

@@ -132,14 +132,16 @@ def _fit_all(
     with Fitter(f"Urn study on {templates[0].settings.engine}", options) as runner:
         of = partial(Posterior, runner, once=True)
         fits = {
-            k: partial(of(m).ask, estimate, "log_lik") for k, m in models.items() if m.name in _URNS
+            k: partial(of(m.sampled()).ask, estimate, "log_lik")
+            for k, m in models.items()
+            if m.name in _URNS
         }
         scores = {
             key: partial(of(model).ahead_scores, predicted_periods(model.panel, None))
             for key, model in models.items()
         }
         alternatives = {
-            name: partial(of(other[0], purpose="logit-flat").ask, Hyperparameters())
+            name: partial(of(other[0].sampled(), purpose="logit-flat").ask, Hyperparameters())
             for (name, _), model in models.items()
             if model.name == "urn_power" and (other := alternative(model))
         }
