@@ -8,8 +8,7 @@ int smoothed_ = lattice_wanted == 3;
 matrix[2, 2] scaled_ = append_col(parts_[ : , 1], abs(scale_) .* parts_[ : , 2]);
 matrix[T, 5] windows_ = lattice_windows(defaults, obligors, weight, peaks, extra_raw, level_, scaled_, lattice_reach);
 // The terms that the filter sums over the paths, so that it can be checked against the model block.
-real summed_ = path_lpdf(paths_[ : , 2] | law_)
-               + dot_product(weight, count_log_prob(defaults, obligors, paths_[ : , 1], extra_raw));
+real summed_ = path_lpdf(paths_[ : , 2] | law_) + weighted_counts(defaults, obligors, weight, extra_raw, paths_);
 if (side_ == 1) {
   summed_ += std_normal_lpdf(paths_[ : , 3]);
 } else if (side_ == 2) {

@@ -27,6 +27,12 @@ real path_lpdf(vector x, vector law) {
   return sum(first_log_prob(x[1 : 1], law)) + sum(step_log_prob(x[2 : T], x[1 : T - 1], law));
 }
 
+/** The counts' part of the log density, at the states in the first column of `paths`. */
+real weighted_counts(array[] int defaults, array[] int obligors, vector weight, vector extra, matrix paths) {
+  vector[rows(paths)] state = paths[ : , 1];
+  return dot_product(weight, count_log_prob(defaults, obligors, state, extra));
+}
+
 /** As easy_to_sample_lp, unless z is `given` as the path itself. */
 vector path_lp(vector z, real level, real phi, real stationary_sd, matrix pseudo, int given) {
   if (given) {

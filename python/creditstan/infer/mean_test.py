@@ -16,7 +16,7 @@ _COSINES, _LONGEST, _SIMULATED = 25, 240, 2000
 _LEAD = 10  # the standard errors at which it is most powerful
 # An AR(1)'s correlation, its share of the variance beside independent noise, and how much power
 # against that process counts.
-_PROCESSES = [(0, 1, 4), (0.3, 1, 1), (0.5, 1, 1)]
+_PROCESSES = [(0.0, 1.0, 4.0), (0.3, 1.0, 1.0), (0.5, 1.0, 1.0)]
 _PROCESSES += [(phi, share, 0.3) for phi in (0.7, 0.8, 0.9, 0.95) for share in (1, 0.5)]
 
 
@@ -31,7 +31,7 @@ def differs_from_zero(terms: Array) -> bool:
 def _calibrated(count: int) -> tuple[Array, Array]:
     """Each process's weight grows until it causes no more false calls than the level allows."""
     basis, lags = fft.dct(np.eye(count), norm="ortho", axis=0)[:_COSINES], np.arange(count)
-    acfs = (share * float(phi) ** lags + (1 - share) * (lags == 0) for phi, share, _ in _PROCESSES)
+    acfs = (share * phi**lags + (1 - share) * (lags == 0) for phi, share, _ in _PROCESSES)
     covariances = np.array([basis @ linalg.toeplitz(acf) @ basis.T for acf in acfs])
     noise = np.random.default_rng(0).standard_normal((_SIMULATED, len(basis)))
     ratios = _ratios(

@@ -20,10 +20,10 @@ def stacking_weights(log_scores: Array, prior_origins: float = PRIOR_ORIGINS) ->
     `log_scores` has a row an origin and a column a model. With no row the weights are equal.
     """
     origins, models = log_scores.shape
-    weights = np.full(models, 1 / models)
+    weights, chances = np.full(models, 1 / models), softmax(log_scores, axis=1)
     # The problem is concave, and each of these EM steps shrinks the error by a fixed factor.
     for _ in range(200 if origins else 0):
-        credit = softmax(log_scores + np.log(weights), axis=1).sum(axis=0)
+        credit = weights * ((1 / (chances @ weights)) @ chances)
         weights = (credit + prior_origins) / (origins + prior_origins * models)
     return weights
 

@@ -13,7 +13,7 @@ _OWN = (14, 24, 40, 66)
 _SHARED = {_NONE: (24, 48, 96, 180, 320), _INDEPENDENT: (20, 44, 96, 180), MARKOV: (14, 28, 56)}
 _SIDES = {_NONE: (0,), _INDEPENDENT: (13, 25, 49, 97), MARKOV: (11, 21, 41)}
 # stanli keeps every period's values in memory, and its steps too unless it shares a lattice.
-_MOST_STEPS, _MOST_STATES = 450_000, 1_800_000
+_MOST_STEPS, _MOST_STATES, _MOST_DIRECTLY = 450_000, 1_800_000, 30_000
 _KNOTS, _FEWEST_KNOTS, _KNOTS_A_UNIT = (16, 30, 70), 6, 3  # a unit is of a probit or a log
 # Costs, in multiplications.
 _EXPONENTIAL, _COUNT_LAW, _OVERHEAD, _A_LOAD = 50, 150, 3000, 1e9
@@ -64,15 +64,15 @@ class Lattice(NamedTuple):
             return np.nan_to_num(needs.own_widths / (effort.spacing * self.nodes), nan=np.inf)
         shares = []
         if self.low < self.high:
-            span, side_span = self.high - self.low, self.side_span
-            shares += [0.9 * needs.side_span / side_span] if side_span else []
+            span, side_span = np.array(self.high - self.low), np.array(self.side_span)
+            shares += [0.9 * needs.side_span / side_span] if self.side_nodes else []
         shares += [span / (effort.spacing * needs.width * self.nodes)]
         if self.side_nodes:
             shares += [2 * side_span / (effort.spacing * needs.side_width * self.side_nodes)]
         if self.knots:
-            # A polynomial with too few knots soon turns wild.
-            shares += [(_knots(span + 2 * side_span, effort) / self.knots) ** 3]
-        return np.nan_to_num(np.max(np.broadcast_arrays(*shares), axis=0), nan=np.inf)
+            # A polynomial with too few knots is not merely rough, but wild.
+            shares += [np.where(_knots(span + 2 * side_span, effort) > self.knots, np.inf, 0)]
+        return np.nan_to_num(np.max(np.broadcast_arrays(*shares), axis=0), nan=np.inf, posinf=np.inf)
 
     def cost(self, side: int) -> float:
         """Of one period."""
@@ -100,7 +100,7 @@ def fixed_lattice(needs: Needs, effort: Effort, periods: int) -> Lattice | None:
             knots = int(_knots(high - low + 2 * side_span, effort))
             own = Lattice(int(nodes), side and int(beside + 1) | 1, knots, 1, low, high, side_span)
             # Later points roam further than these.
-            totals[own] = own.cost(side) + 2 * costs @ (own.strain(needs, effort) > 1) / len(costs)
+            totals[own] = own.cost(side) + 2 * np.mean(costs * (own.strain(needs, effort) > 1))
     return min(totals, key=totals.__getitem__)
 
 
@@ -127,9 +127,9 @@ def _options(side: int, effort: Effort, periods: int) -> Iterator[Lattice]:
     def grown(size: int) -> int:
         return round(effort.growth * size)
 
-    for nodes, beside, knots in product(_SHARED[side], _SIDES[side], _KNOTS):
+    for nodes, beside, knots in product(_SHARED[side], _SIDES[side], (*_KNOTS, 0)):
         # An odd number puts a node at 0, where a second part with hardly any spread stays.
-        if periods * nodes * max(beside, 1) <= _MOST_STATES:
+        if periods * nodes * max(beside, 1) <= (_MOST_STATES if knots else _MOST_DIRECTLY):
             yield Lattice(grown(nodes), beside and grown(beside) | 1, grown(knots))
     for nodes in (nodes for nodes in _OWN if not side and periods * nodes**2 <= _MOST_STEPS):
         yield Lattice(grown(nodes), is_shared=0)

@@ -19,7 +19,6 @@ from creditstan.model.task import Task
 
 MOST_PARAMETERS = 8  # importance sampling fails beyond
 _MOST_LOADED = 3
-_PILOT = {"chains": 2, "warmup": 100, "draws": 50, "thin": 1, "piloted": True}
 Found = dict[str, Array]
 
 
@@ -65,7 +64,8 @@ class Marginal:
 
     def pilot(self) -> Array:
         """A few draws by NUTS, which only say where to start."""
-        draws = sample(replace(self._task, settings=replace(self._task.settings, **_PILOT)), 1)
+        brief = replace(self._task.settings, chains=2, warmup=100, draws=50, thin=1, piloted=True)
+        draws = sample(replace(self._task, settings=brief), 1)
         try:
             return (
                 self._program(EFFORTS[0])
@@ -147,6 +147,7 @@ class Marginal:
             for own, chosen in lattices.following(needs, effort, periods, loaded):
                 columns[chosen] = self._outputs(whole[chosen], effort, own)["lattice_raw"]
                 strain[chosen] = own.strain(needs.of(chosen), effort)
+            columns[np.isinf(strain)] = np.nan
         doubt = np.maximum(strain - 1, 0) + np.nansum(columns[..., 1], axis=1)
         found = {"terms": columns[..., 0], "doubt": doubt.clip(0, 1)}
         return found | ({"wanted": columns[..., 2:].copy()} if self._wanted else {})
@@ -160,10 +161,12 @@ class Marginal:
         task, key = with_path_given(self._task), (effort, lattice or Lattice(0))
         chosen = {"reach": effort.reach, **key[1]._asdict(), "wanted": int(self._wanted)}
         data = task.data | {f"lattice_{n}": v for n, v in chosen.items() if self.has_path}
-        if key not in self._loaded and len(self._loaded) == _MOST_LOADED:
-            del self._loaded[next(iter(self._loaded))]
-        engine, seed = get_engine(task.settings.engine), task.settings.seed
-        self._loaded[key] = self._loaded.pop(key, None) or engine.load(task.source, data, seed)
+        if key in self._loaded:  # to the end, as the one used last
+            self._loaded[key] = self._loaded.pop(key)
+        else:
+            self._loaded = dict(list(self._loaded.items())[1 - _MOST_LOADED :])
+            engine = get_engine(task.settings.engine)
+            self._loaded[key] = engine.load(task.source, data, task.settings.seed)
         return self._loaded[key]
 
 

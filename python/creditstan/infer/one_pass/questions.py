@@ -42,7 +42,7 @@ class Resampled(Question):
     def _answer(self, task: Task) -> Found:
         replay, weighed = resampled(task, self.effective)
         found = self.reducer(replay, sample(replay, 1))
-        return found | {"points": replay.points, "log_normaliser": _normaliser(weighed)}
+        return found | {"points": np.asarray(replay.points), "log_normaliser": _normaliser(weighed)}
 
 
 def resampled(task: Task, effective: int) -> tuple[Task, Weighed]:
