@@ -121,11 +121,10 @@ def test_a_hard_history_gets_the_forecast_of_nuts(case, annual):
 def test_an_edit_to_either_law_keeps_the_filter(changes, fault, annual, tmp_path):
     model = written(tmp_path, "ou_binomial", *changes)
     ours, theirs = (
-        creditstan.sweep(annual, model, scales=[1], lfo_from=2013, **how)
-        for how in (FILTER, SAMPLED)
+        creditstan.sweep(annual, model, scales=[1], lfo_from=2013, **how) for how in ({}, SAMPLED)
     )
     assert ours.models["mine"].method == ("nuts" if fault else "filter")
-    assert not fault or any(fault in warning for warning in ours.warnings)
+    assert not fault or fault in ours.method_notes[0]
     close(ours.table["elpd_lfo"], theirs.table["elpd_lfo"], 0.15)
 
 
@@ -141,21 +140,32 @@ def test_a_report_and_its_loss_are_those_of_nuts(annual):
     assert ours.fixed_parameters.value_at_risk[0.999] < 0.85 * ours.value_at_risk[0.999]
 
 
+CENTRE = "probit_aids.stan }", "probit_aids.stan\n real centre = sum(weight) / 20; }"
+
+
 @pytest.mark.slow
-def test_parameters_that_are_centred_on_the_counts_give_no_wrong_backtest(annual, tmp_path):
-    centre = "real centre = dot_product(weight, to_vector(defaults)) / 100;"
-    model = written(
-        tmp_path,
-        "ou_binomial",
-        ("probit_aids.stan }", f"probit_aids.stan\n {centre} }}"),
-        ("real<lower=0> sigma;", "real log_sigma_raw;"),
-        ("real lprior = ", "real sigma = exp(log_sigma_raw - centre); real lprior = "),
-        ("(phi, sigma, period_months", "(phi, 0.1, period_months"),
-        (PRIOR, f"{PRIOR} target += log(sigma);"),
+@pytest.mark.parametrize(
+    "change",
+    [
+        ("vector[T] y = mu + x;", "vector[T] y = mu - centre + x;"),
+        ("vector[T] y = mu + x;", "vector[T] y = mu - T / 20.0 + x;"),
+        (PRIOR, f"{PRIOR} sigma ~ normal(centre, 1);"),
+    ],
+    ids=["level", "length", "prior"],
+)
+def test_a_program_whose_meaning_depends_on_the_fitted_periods_is_sampled(change, annual, tmp_path):
+    model = written(tmp_path, "ou_binomial", CENTRE, change)
+    found = creditstan.sweep(annual[:6], model, scales=[1])
+    assert found.models["mine"].method == "nuts"
+    assert "depend on which periods are fitted" in found.method_notes[0]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("model", ["ou_vasicek", "static_vasicek", "ou_two_scale", "ou_davis_lo"])
+def test_a_copy_of_a_bundled_model_keeps_its_filter(model, tmp_path):
+    assert (
+        "The filter gives" in creditstan.verify(written(tmp_path, model)).table["detail"]["filter"]
     )
-    found = creditstan.forecast(annual[:6], model, backtest=True, years=0, **FILTER)
-    assert found.method == "filter" and found.backtest is None
-    assert any("mean something else on these data" in warning for warning in found.warnings)
 
 
 def test_a_model_with_no_filter_is_sampled_and_says_so(annual):
@@ -193,8 +203,9 @@ def test_a_backtest_has_every_origin_after_ten_years_unless_each_needs_a_fit():
         1,
         0.1,
     )
-    few = creditstan.forecast(table, backtest=True, years=0, chains=1, warmup=60, draws=50)
-    assert len(few.backtest.origins) == 15
+    late = table.assign(crisis=table["period"].astype(int) // 2000)
+    few = creditstan.forecast(late, use="crisis:lag1", backtest=True, years=0)
+    assert len(few.backtest.origins) == 15 and "constant before" in few.method_notes[0]
 
 
 def test_a_setting_of_nuts_is_refused_beside_the_filter(annual_file):

@@ -1,7 +1,7 @@
 """One model fitted to one series."""
 
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from importlib import import_module
 from importlib.metadata import PackageNotFoundError, version
@@ -107,7 +107,10 @@ def fit(
     task = bound.prior_task(prior_scale) if prior_only else bound.task(scale=prior_scale)
     weighed, passed_over = _in_one_pass(bound, task, map)
     draws = weighed or _all_draws(task, options.get("jobs"), options.get("progress", False))
-    notices += passed_over
+    notices += passed_over * (bound.settings.method == "filter")
+    if weighed:
+        chains, each = draws.shape
+        bound = replace(bound, settings=replace(bound.settings, chains=chains, draws=each))
     table = summarise(draws.reported())
     prior = {} if prior_only else prior_draws(bound, prior_scale)
     program = bound.program
@@ -140,7 +143,8 @@ def fit(
     if map:
         record._mode, notes = _mode(task, draws)
         warnings += notes
-    return _fit_of(stored_fit.to_tree(draws, prior, bound, record, warnings), table)
+    found_fit = _fit_of(stored_fit.to_tree(draws, prior, bound, record, warnings), table)
+    return replace(found_fit, method_notes=passed_over * (bound.settings.method == "auto"))
 
 
 def load_fit(path: PathLike) -> Fit:

@@ -43,17 +43,28 @@ class Fitter(Runner):
         """Empty if that method is not wanted, or cannot answer; `method_notes` then say why."""
         if model.settings.method == "nuts":
             return {}
-        notes = self._notices if model.settings.method == "filter" else self._method_notes
         if fault := model.filter_fault:
-            notes.add(f"{model.name} is sampled by NUTS, because {fault}.")
+            self.note_sampling(model, model.name, fault)
             return {}
         if isinstance(question, Resampled):
             question = replace(question, reducer=Together((question.reducer, Health())))
         if DECLINED not in (result := self.run(task, question)):
             self._methods.add((task.name.title, task.name.serves, "filter"))
             return self._noted(task, result)
-        notes.add(f"{task.name} is sampled by NUTS, because {result[DECLINED]}.")
+        self.note_sampling(model, str(task.name), str(result[DECLINED]))
         return {}
+
+    def note_sampling(self, model: Model, what: str, reason: str) -> None:
+        notes = {"filter": self._notices, "auto": self._method_notes}.get(model.settings.method)
+        if notes is not None:
+            notes.add(f"{what} is sampled by NUTS, because {reason}.")
+
+    def standardised_before(self, model: Model, period: int) -> Model | None:
+        """For one pass that serves every later origin."""
+        if not (early := model.standardised_before(period)):
+            flat = f"a covariate is constant before {model.panel.labels[period]}"
+            self.note_sampling(model, f"{model.title} at earlier dates", flat)
+        return early
 
     def method(self, *models: Model) -> str:
         """`filter` if all their main figures so far have come from it, and otherwise `nuts`."""

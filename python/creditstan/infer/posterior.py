@@ -155,7 +155,9 @@ class Posterior:
     def at_each(self, origins: Mapping[int, str], serves: Serves) -> list["Posterior"]:
         """As it was before each of these periods, which have the purposes of their fits."""
         model, found = self.model, {}
-        if model.filters_origins and (early := model.standardised_before(min(origins))):
+        if model.filters_origins and (
+            early := self.runner.standardised_before(model, min(origins))
+        ):
             weight, draws = np.ones(max(origins)), _AT_AN_ORIGIN[model.has_many_futures]
             task = early.asking().task("at every origin", weight, self.scale, serves)
             if found := self.runner.in_one_pass(early, task, Origins(tuple(origins), draws)):

@@ -1,5 +1,6 @@
 """Whether past forecasts, each made from its own past alone, were calibrated."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Annotated, NamedTuple
@@ -8,12 +9,18 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from creditstan.data.panel import Panel
 from creditstan.diagnostics import Diagnostic, Notice, Serves
 from creditstan.document import Aside, records
 from creditstan.infer.posterior import Posterior
 from creditstan.infer.refitting.leave_future_out import HINDSIGHT
 from creditstan.model.binding import MIN_PERIODS
-from creditstan.score.block_prediction import BlockForecast, aligned_blocks, block_forecasts
+from creditstan.score.block_prediction import (
+    BlockForecast,
+    aligned_blocks,
+    before_each,
+    block_forecasts,
+)
 
 _MOST_REFITTED, _MONTHS_TO_LEARN = 15, 120
 NO_BACKTEST = "There is no backtest: the history is too short for one, or one of its fits failed."
@@ -72,21 +79,36 @@ class Backtest(PastRecord):
         return bool(self.checks["p_value"].min() < _ALARM)
 
 
+def _predicted(blocks: Panel, every: bool) -> list[int]:
+    """`every` block is one that has ten years, or half the history, behind it."""
+    usable = np.flatnonzero(blocks.informative).tolist()
+    most = -(-_MONTHS_TO_LEARN // blocks.period_months) if every else len(usable)
+    later = usable[max(min(len(usable) // 2, most), MIN_PERIODS) :]
+    return later if every else later[-_MOST_REFITTED:]
+
+
+def affords_every_origin(posteriors: Sequence[Posterior], months: int) -> bool:
+    """Whether one pass serves them all, for each model. The store keeps it for the backtest."""
+
+    def is_filtered(posterior: Posterior) -> bool:
+        blocks = aligned_blocks(posterior.model.panel, months, None, "summed")[0]
+        if (predicted := _predicted(blocks, True)) == _predicted(blocks, False):
+            return True
+        return bool(before_each(posterior, blocks, predicted, Serves.BACKTEST)[0][0].start)
+
+    runner = posteriors[0].runner
+    jobs = (partial(runner.unless_failed, partial(is_filtered, own)) for own in posteriors)
+    return all(own.model.filters_origins for own in posteriors) and all(runner.together(*jobs))
+
+
 def past_forecasts(
     posterior: Posterior, months: int, every: bool = False, after: int | None = None
 ) -> Past | None:
-    """Of the last blocks, or of all `after` so many. None if there is none, or if a fit failed.
-
-    `every` block is one that has ten years, or half the history, behind it.
-    """
+    """Of the last blocks, or of all `after` so many. None if there is none, or if a fit failed."""
     model = posterior.model
     blocks, left_out = aligned_blocks(model.panel, months, None, "summed")
     usable = np.flatnonzero(blocks.informative).tolist()
-    if after is None:
-        most = -(-_MONTHS_TO_LEARN // months) if every else len(usable)
-        after = max(min(len(usable) // 2, most), MIN_PERIODS)
-        after = after if every else max(after, len(usable) - _MOST_REFITTED)
-    if not (predicted := usable[after:]):
+    if not (predicted := _predicted(blocks, every) if after is None else usable[after:]):
         return None
     job = partial(block_forecasts, posterior, blocks, predicted, Serves.BACKTEST)
     if not (found := posterior.runner.unless_failed(job)):

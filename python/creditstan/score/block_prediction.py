@@ -94,23 +94,31 @@ def aligned_blocks(
     return aggregate(panel.part(skipped, len(panel)), months, among)
 
 
+def before_each(
+    posterior: Posterior, blocks: Panel, predicted: Sequence[int], serves: Serves
+) -> tuple[list[Posterior], list[Notice]]:
+    """Priors that come from the data see none of the blocks predicted."""
+    panel = posterior.model.panel
+    starts = (blocks.months - panel.first_month) // panel.period_months
+    model, warnings = posterior.model.with_priors_from(panel.part(0, starts[predicted[0]]))
+    origins = {int(starts[b]): f"from the start of {blocks.labels[b]}" for b in predicted}
+    return replace(posterior, model=model).at_each(origins, serves), [*warnings]
+
+
 def block_forecasts(
     posterior: Posterior, blocks: Panel, predicted: Sequence[int], serves: Serves
 ) -> tuple[dict[str, BlockForecast], list[Notice]]:
-    """By the block's label. Priors that come from the data see none of the blocks predicted."""
+    """By the block's label."""
     panel = posterior.model.panel
     size = periods_per_block(panel, blocks.period_months)
-    starts = (blocks.months - panel.first_month) // panel.period_months
-    model, warnings = posterior.model.with_priors_from(panel.part(0, starts[predicted[0]]))
+    pasts, warnings = before_each(posterior, blocks, predicted, serves)
 
-    origins = {int(starts[b]): f"from the start of {blocks.labels[b]}" for b in predicted}
-    pasts = zip(predicted, replace(posterior, model=model).at_each(origins, serves), strict=True)
-
-    def predict(block: int, then: Posterior) -> BlockForecast:
-        later = panel.part(starts[block], starts[block] + size)
+    def predict(then: Posterior) -> BlockForecast:
+        later = panel.part(len(then.model.panel), len(then.model.panel) + size)
         (strand,) = then.predict({"": Scenario.realised(later)}).strands
         obligors, defaults = later.segment_counts()
         return _scored(strand, obligors, int(defaults.sum()))
 
-    jobs = {blocks.labels[block]: partial(predict, block, then) for block, then in pasts}
-    return posterior.runner.gather(jobs), [*warnings]
+    pairs = zip(predicted, pasts, strict=True)
+    jobs = {blocks.labels[block]: partial(predict, then) for block, then in pairs}
+    return posterior.runner.gather(jobs), warnings

@@ -17,7 +17,14 @@ from creditstan.infer.summary import Interval
 from creditstan.model.binding import Model
 from creditstan.predict.forecasting import Defaults
 from creditstan.predict.projection import DefaultProbability, Projection, project
-from creditstan.score.backtest import Backtest, Past, PastRecord, checked, past_forecasts
+from creditstan.score.backtest import (
+    Backtest,
+    Past,
+    PastRecord,
+    affords_every_origin,
+    checked,
+    past_forecasts,
+)
 from creditstan.score.stacking import MOST_ORIGINS, stacked_past
 
 _EQUAL = (
@@ -94,20 +101,20 @@ def forecast_with(
     cohorts: Array,
     years: int | None = None,
     backtest: bool = False,
-    beside: Sequence[Model] = (),
+    beside: Sequence[Posterior] = (),
 ) -> TestedForecast:
     """A model whose fit fails is left out. The weights are equal unless each has a backtest.
 
-    The backtest has the origins that these models and those `beside` them can all afford.
+    The backtest has the origins that these models can all afford, or those that it stands `beside`.
     """
     runner, seed = posteriors[0].runner, posteriors[0].model.settings.seed
     tested = backtest or len(posteriors) > 1
-    every = all(model.filters_origins for model in (*beside, *(own.model for own in posteriors)))
+    every = partial(affords_every_origin, beside or posteriors, months)
 
     def alone(posterior: Posterior) -> tuple[Projection, Past | None]:
         projection, past = runner.together(
             partial(project, Mixture([posterior]), paths, months, cohorts, years),
-            lambda: past_forecasts(posterior, months, every) if tested else None,
+            lambda: past_forecasts(posterior, months, every()) if tested else None,
         )
         return projection, past
 

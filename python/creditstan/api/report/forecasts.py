@@ -83,10 +83,9 @@ def outcome_of(leading: Posterior, paths: Paths) -> Outcome:
 
 def blend_of(members: Sequence[Posterior], paths: Paths, usual: Model) -> Blend:
     runner, cohorts = members[0].runner, last_obligors(usual.panel)
-    mixed = [member.model for member in members]
     made, baseline = runner.together(
         partial(forecast_with, members, paths, MONTHS, cohorts, backtest=True),
-        partial(runner.unless_failed, partial(_baseline, runner, usual, cohorts, mixed)),
+        partial(runner.unless_failed, partial(_baseline, runner, usual, cohorts, members)),
     )
     widened = _widened(Mixture.of(members, made.weights), paths, REPORT_SCALES[-1:])
     return Blend(**vars(made), baseline=baseline, by_scale={1.0: made.forecast, **widened})
@@ -102,7 +101,9 @@ def _widened(mixture: Mixture, paths: Paths, scales: Sequence[float]) -> dict[fl
     return runner.unless_failed(partial(runner.gather_survivors, jobs)) or {}
 
 
-def _baseline(runner: Fitter, model: Model, cohorts: Array, mixed: list[Model]) -> Baseline | None:
+def _baseline(
+    runner: Fitter, model: Model, cohorts: Array, mixed: Sequence[Posterior]
+) -> Baseline | None:
     """Fitted to the years' counts, as is the practice."""
     years = aligned_blocks(model.panel, MONTHS, None, "mean")[0]
     if years.informative.sum() < MIN_PERIODS:

@@ -30,7 +30,8 @@ def _compiled(source: str, filters: bool) -> str:
     key = hashlib.sha256(f"{stanli.__version__} {stanli.build_id()} {source}".encode()).hexdigest()
     path = cache_folder() / "stanli" / f"{key[:32]}.gz"
     with suppress(OSError, EOFError, zlib.error):
-        return gzip.decompress(path.read_bytes()).decode()
+        if kept := gzip.decompress(path.read_bytes()):
+            return kept.decode()
     mir = stanli.stan_to_mir(source)
     if is_bundled:
         with suppress(InputError):

@@ -64,12 +64,7 @@ def sample(task: Task, threads: int, on_progress: OnProgress | None = None) -> D
 def _replayed(task: Task) -> Draws:
     density = Density(task)
     points = density.points(Draws(task.values, {})) if task.points is None else task.points
-    draws = density.outputs(points.repeat(task.repeats, axis=1))
-    if "lprior" in task.values and not np.allclose(
-        draws.variables["lprior"], task.values["lprior"]
-    ):
-        raise FitError("its parameters mean something else on these data; use --method nuts")
-    return draws
+    return density.outputs(points.repeat(task.repeats, axis=1))
 
 
 def _sampled(task: Task, threads: int, on_progress: OnProgress | None) -> Draws:

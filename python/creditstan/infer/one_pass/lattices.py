@@ -72,7 +72,9 @@ class Lattice(NamedTuple):
         if self.knots:
             # A polynomial with too few knots is not merely rough, but wild.
             shares += [np.where(_knots(span + 2 * side_span, effort) > self.knots, np.inf, 0)]
-        return np.nan_to_num(np.max(np.broadcast_arrays(*shares), axis=0), nan=np.inf, posinf=np.inf)
+        return np.nan_to_num(
+            np.max(np.broadcast_arrays(*shares), axis=0), nan=np.inf, posinf=np.inf
+        )
 
     def cost(self, side: int) -> float:
         """Of one period."""

@@ -102,7 +102,7 @@ class Marginal:
         """
         whole = self.with_path(points)
         outputs = self._outputs(whole, effort, fixed)
-        found = {f"value.{n}": outputs[n] for n in (*self._scalars, "lprior") if n in outputs}
+        found = {f"value.{n}": outputs[n] for n in self._scalars if n in outputs}
         found["lprior"] = outputs.get("lprior", np.zeros(len(points)))
         if self.filters:
             found |= self._filtered(whole, outputs, effort, fixed)
@@ -131,6 +131,25 @@ class Marginal:
             )
         if not np.allclose(_needs(one), _needs(other), 1e-4, 1e-9):
             raise Declined("its state `y` is not its path `x` plus terms that do not depend on `x`")
+
+    def is_the_start_of(self, longer: "Marginal") -> bool:
+        """Whether equal values of the parameters have the same prior and outputs in both."""
+        step = 1e-5
+        points = 0.3 * self._rng.standard_normal((3, 1, self.size))
+        points = (points + step * np.eye(self.size + 1, self.size, -1)).reshape(-1, self.size)
+        ours = self._outputs(self.with_path(points), EFFORTS[0])
+        values = longer._outputs(longer.with_path(points), EFFORTS[0])
+        values = {n: (ours[n] if n in self._scalars else v)[None] for n, v in values.items()}
+        whole = longer._program(EFFORTS[0]).points(values)[0]
+        theirs = longer._outputs(whole, EFFORTS[0])
+        # Their offsets and multipliers may differ, so the densities differ by a Jacobian.
+        moved = whole[:, longer._is_hyper].reshape(3, -1, self.size)
+        volume = np.linalg.slogdet((moved[:, 1:] - moved[:, :1]) / step)[1]
+        gap = self._prior(self.with_path(points), ours) - longer._prior(whole, theirs)
+        return np.ptp(gap[:: self.size + 1] - volume) < 1e-3 and all(
+            np.allclose(ours[n], theirs[n][:, : len(self._weight)], equal_nan=True)
+            for n in {"pd", "log_lik"} & ours.keys()
+        )
 
     def _prior(self, whole: Array, outputs: Found) -> Array:
         if self.has_path:

@@ -25,7 +25,8 @@ _ROUNDS, _MOST_POINTS = np.array([64, 128, 256, 512]), 12_000
 _TO_AIM = 8  # effective points for each parameter, to give a covariance
 _TRIED = 24
 _SETTLED, _UNEVEN = 0.05, 0.1  # the mean change in their log likelihood, and its mean size
-_MOST_DOUBT = 0.04  # as a mean under any target
+_MOST_DOUBT, _HOPELESS = 0.04, 0.7  # as a mean under any target
+_TOO_FINE = "no lattice of a bearable size resolves both its steps and its counts"
 _UNSETTLED = "the filter's likelihood did not settle as its lattice was refined"
 
 
@@ -110,6 +111,8 @@ class _Rounds:
         """If the start was poor, move on from it, and then choose the lattice anew."""
         while (sizes := self.weighed.effective_sizes).max() < _TO_AIM * self.marginal.size:
             self.add(self.aimed(int(sizes.argmax())), _ROUNDS[0])
+        if self.weighed.found["doubt"] @ self.weighed.weights[:, sizes.argmax()] > _HOPELESS:
+            raise Declined(_TOO_FINE)
         if len(self._proposals) > 1:
             self.fixed = self.marginal.fixed_lattice(self.typical(), self.effort)
 
@@ -143,7 +146,7 @@ class _Rounds:
         """Where too few points count, the weights are flattened."""
         points, log_weights = self.weighed.points, self.weighed.log_weights[:, target]
         if (usable := np.isfinite(log_weights).sum()) < 2 * points.shape[1] + 2:
-            raise Declined("no lattice of a bearable size resolves both its steps and its counts")
+            raise Declined(_TOO_FINE)
         least = min(_TO_AIM * points.shape[1], usable) / 2
         while 1 / ((weights := special.softmax(log_weights)) ** 2).sum() < least:
             log_weights = 0.8 * log_weights

@@ -216,7 +216,7 @@ def _in_one_pass(
     runner: Fitter, model: Model, periods: Sequence[int], scales: Sequence[float]
 ) -> Answers:
     """Empty if that method does not serve."""
-    early = model.standardised_before(periods[0])
+    early = runner.standardised_before(model, periods[0])
     if not early or (tuple(scales) != (1.0,) and "lprior" not in model.program.outputs):
         return {}
 

@@ -5,9 +5,10 @@ from pathlib import Path
 import numpy as np
 
 from creditstan.arrays import Array
+from creditstan.errors import FitError, InputError
 from creditstan.infer.importance import mean_probability
 from creditstan.infer.one_pass.lattices import EFFORTS
-from creditstan.infer.one_pass.marginal import Marginal
+from creditstan.infer.one_pass.marginal import Declined, Marginal
 from creditstan.infer.one_pass.questions import DECLINED, PeriodsAhead, Resampled
 from creditstan.infer.reducers import Hyperparameters, Keep, Together
 from creditstan.infer.refitting.evidence import LogNormaliser
@@ -22,9 +23,13 @@ _NEXT_TO_NONE = 1e-12
 def check_filter(trial: Trial) -> tuple[str, Check]:
     """With the fault, which is empty if there is none."""
     has_one = Program(Path(), trial.task.source).suits_one_pass
-    if fault := _fault(trial) if has_one else "it has no filter":
-        return fault, Check(True, f"--method filter falls back on NUTS, because {fault}.")
-    return "", Check(True, "--method filter gives the posterior and the prediction that NUTS does.")
+    try:
+        fault = _fault(trial) if has_one else "it has no filter"
+    except (Declined, FitError, InputError, RuntimeError, ValueError) as error:
+        fault = f"its filter fails on the trial history ({error})"
+    if fault:
+        return fault, Check(True, f"It is always sampled by NUTS, because {fault}.")
+    return "", Check(True, "The filter gives the posterior and the prediction that NUTS does.")
 
 
 def _fault(trial: Trial) -> str:
@@ -34,6 +39,10 @@ def _fault(trial: Trial) -> str:
     posterior = Resampled(kept, chains * draws // 2).answer(trial.task)
     if DECLINED in posterior:
         return str(posterior[DECLINED])
+    # One pass takes a part of the history to be a model of the same parameters as the whole.
+    whole = Marginal(trial.task_with(weight=np.where(np.arange(len(WEIGHT)) < NEXT, WEIGHT, 1)))
+    if not Marginal(trial.task.part(0, NEXT)).is_the_start_of(whole):
+        return "its priors or its parameters' meaning depend on which periods are fitted"
     # The evidence takes the path's law to sum to 1.
     marginal = Marginal(trial.task_with(weight=_NEXT_TO_NONE + 0 * WEIGHT))
     if abs(marginal.at(np.zeros((1, marginal.size)), EFFORTS[2])["terms"].sum()) > 0.1:

@@ -78,7 +78,7 @@ def trial_tasks(model: Model, seed: int = 1) -> Iterator[Task]:
         150,
         500,
         0.9,
-        model.settings.method,
+        "nuts" if model.settings.method == "nuts" else "filter",
         min(sampler_defaults(program).get("thin", 1), 2),
     )
     sizes = (TRIAL_SEGMENTS, len(model.panel.segments)) if program.is_joint else (1, 1)

@@ -77,10 +77,10 @@ def study_urn(
             f"{len(named) - len(counted)} series hold only rates or too few periods, so they get "
             "the diagnostics and no fit."
         )
-    tables, findings, failed = dict[str, pd.DataFrame](), [], None
+    tables, findings, failed, method_notes = dict[str, pd.DataFrame](), [], None, list[str]()
     if counted:
         templates = bind(next(iter(counted.values())), [*_URNS, *_RIVALS], options)
-        tables, failed = _fit_all(counted, templates, options, warnings)
+        tables, failed, method_notes = _fit_all(counted, templates, options, warnings)
         findings = _findings(tables["answers"], tables["comparison"])
         origin = provenance(templates[0], named)
     tables |= {"spectra": spectra, "table1-scaling": _scaling_table()}
@@ -99,6 +99,7 @@ def study_urn(
         warnings=sentences(warnings),
         provenance=origin,
         failed=failed,
+        method_notes=method_notes,
     )
 
 
@@ -125,8 +126,8 @@ def _fit_all(
     templates: list[Model],
     options: StudyOptions,
     warnings: list[Notice],
-) -> tuple[dict[str, pd.DataFrame], list[str]]:
-    """The tables, and the fits that failed."""
+) -> tuple[dict[str, pd.DataFrame], list[str], list[str]]:
+    """The tables, the fits that failed, and why NUTS served."""
     models = collection.on_each_series(named, templates)
     estimate = Together((Mode(), Hyperparameters()))
     with Fitter(f"Urn study on {templates[0].settings.engine}", options) as runner:
@@ -161,7 +162,7 @@ def _fit_all(
             "end of its interval moves over twofold under logit-flat priors; quote the profile "
             "interval beside it."
         )
-    return tables, sorted(runner.failures)
+    return tables, sorted(runner.failures), runner.method_notes()
 
 
 def _modes(fitted: Fits) -> pd.DataFrame:
