@@ -1,7 +1,7 @@
 """Whether a short series' mean differs from zero, however persistent its terms may be.
 
-It is the nearly most powerful test of Müller (2014, "HAC corrections for strongly autocorrelated
-time series"): a likelihood ratio of the series' slowest cosines, whose scale is unknown.
+It follows the idea of Müller (2014, "HAC corrections for strongly autocorrelated time series"): a
+likelihood ratio of the series' slowest cosines, calibrated to hold its level under each process.
 """
 
 from functools import cache

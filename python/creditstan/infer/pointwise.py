@@ -75,8 +75,8 @@ def _errors(terms: Array) -> tuple[float, float]:
     serial = np.sqrt(max(2 * weights @ products - products[0], 0))
     independent = np.sqrt(products[0] * count / (count - 1))
     multiple = np.polynomial.polynomial.polyval(bandwidth / count, _CRITICAL_VALUE)
-    # A lead of many small gains and a few large losses may just have missed its next loss: Hall's
-    # (1992) term for skewness.
+    # A lead of many small gains and a few large losses may just have missed its next loss. The
+    # factor was set on benchmarks/false_calls.py.
     skew = -np.sign(terms.sum()) * (centred**3).sum() / max(independent, 1e-50) ** 3
     doubt = 1 + 1.5 * max(skew, 0) * max(serial / max(independent, 1e-50), 1)
     return float(max(serial, independent)), float(doubt * max(multiple * serial, 2 * independent))
