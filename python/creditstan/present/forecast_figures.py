@@ -131,6 +131,7 @@ def past_forecasts(origins: pd.DataFrame) -> Figure:
         markersize=5,
         markerfacecolor="white",
     )
+    ax.set_xticks(list(periods)[:: -(-len(periods) // 15)])
     ax.tick_params(axis="x", rotation=45)
     ax.set_ylim(bottom=0)
     return style.shared_legend(figure)
