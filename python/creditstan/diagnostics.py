@@ -12,6 +12,7 @@ class Serves(Enum):
     POSTERIOR = "the estimates"
     FORECAST = "the forecast"
     SENSITIVITY = "the figures under wider priors"
+    MINOR_SENSITIVITY = "the mixture's figures under wider priors"  # with at most half its weight
     LFO = "elpd_lfo"
     WIDER_LFO = "elpd_lfo under wider priors"
     LOO = "elpd_loo"
@@ -23,6 +24,9 @@ class Serves(Enum):
     FIXED_LOSS = "the loss at fixed parameters"
     BORROWING = "how much is borrowed"
     CALLER = "nothing that its caller does not judge"
+
+
+WIDER_PRIORS = (Serves.SENSITIVITY, Serves.MINOR_SENSITIVITY)
 
 
 @dataclass(frozen=True)

@@ -26,6 +26,7 @@ _FOR_A_MEAN = (
     Serves.BACKTEST,
     Serves.TERM_STRUCTURE,
     Serves.BORROWING,
+    Serves.MINOR_SENSITIVITY,  # half the weight passes on a quarter of its variance
 )
 _BEARABLE = {Kind.DIVERGED: 0.01, Kind.R_HAT: 1.05, Kind.LOW_ESS: -100, Kind.DEEP_TREES: np.inf}
 _BEARABLE[Kind.TOO_NARROW] = np.inf  # a score or a backtest shows that itself

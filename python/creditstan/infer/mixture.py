@@ -43,7 +43,11 @@ class Mixture:
 
     def at_prior_scale(self, scale: float) -> "Mixture":
         """The weights stay as they are."""
-        return self._each(lambda member: member.at_prior_scale(scale))
+        members = [
+            own.at_prior_scale(scale, Serves.SENSITIVITY if w > 0.5 else Serves.MINOR_SENSITIVITY)
+            for own, w in zip(self.members, self.weights, strict=True)
+        ]
+        return Mixture(members, self.weights)
 
     def at_fixed_parameters(self) -> "Mixture":
         # No member has to supply more than the largest share of the futures.

@@ -9,7 +9,7 @@ import pandas as pd
 
 from creditstan.arrays import Array
 from creditstan.data.scenario import Scenario
-from creditstan.diagnostics import Diagnostic, Notice, Serves
+from creditstan.diagnostics import WIDER_PRIORS, Diagnostic, Notice, Serves
 from creditstan.infer.engines.density import Density
 from creditstan.infer.engines.draws import Draws
 from creditstan.infer.execution.pool import isolated
@@ -56,7 +56,7 @@ class Posterior:
     serves: Serves = Serves.POSTERIOR
     purpose: str = ""
     once: bool = False
-    start: Mapping[str, Array] | None = None  # of `at_each`: draws of the last state and parameters
+    start: Mapping[str, Array] | None = None  # of `at_each`: its part of the answer to `Origins`
     _answers: dict[Hashable, dict[str, Array]] = field(default_factory=dict, init=False)
 
     def resumed(self, draws: Draws) -> "Posterior":
@@ -143,6 +143,8 @@ class Posterior:
                 (reducer, ahead.covariates.tobytes(), serves),
                 lambda: self.runner.run(self._task_ahead(name, ahead, serves), reducer),
             )
+            if self.start and ahead.is_one_count:
+                found = found | {"log_lik_ahead": self.start["ahead"]}
             return Strand(name, 1.0, found["pd"], found["cumulative"].astype(int), found)
 
         jobs = {
@@ -158,25 +160,26 @@ class Posterior:
         if model.filters_origins and (
             early := self.runner.standardised_before(model, min(origins))
         ):
-            weight, draws = np.ones(max(origins)), _AT_AN_ORIGIN[model.has_many_futures]
+            weight, draws = np.ones(max(origins) + 1), _AT_AN_ORIGIN[model.has_many_futures]
             task = early.asking().task("at every origin", weight, self.scale, serves)
             if found := self.runner.in_one_pass(early, task, Origins(tuple(origins), draws)):
                 model = early
-        pasts = {origin: replace(model, panel=model.panel.part(0, origin)) for origin in origins}
+        pasts = (replace(model, panel=model.panel.part(0, origin)) for origin in origins)
+        starts = ({name: v[i : i + 1] for name, v in found.items()} for i in range(len(origins)))
         return [
-            Posterior(self.runner, pasts[t], self.scale, serves, why, True, named(found, f"{t}."))
-            for t, why in origins.items()
+            Posterior(self.runner, past, self.scale, serves, purpose, True, start)
+            for past, purpose, start in zip(pasts, origins.values(), starts, strict=True)
         ]
 
-    def at_prior_scale(self, scale: float) -> "Posterior":
+    def at_prior_scale(self, scale: float, serves: Serves = Serves.SENSITIVITY) -> "Posterior":
         if scale == self.scale or not self.model.program.uses_scale:
             return self
-        return Posterior(self.runner, self.model, scale, Serves.SENSITIVITY)
+        return Posterior(self.runner, self.model, scale, serves)
 
     def at_fixed_parameters(self, share: float = 1.0) -> "Posterior":
         """Only the latent states vary; the parameters stay at their medians."""
-        model = self.model.with_draws_times(share)
-        fixed = replace(model.settings, method="nuts", fixed=True, sized=False)
+        model = self.model.with_draws_times(share).sampled().at_full_size()
+        fixed = replace(model.settings, fixed=True)
         return Posterior(self.runner, replace(model, settings=fixed), self.scale, Serves.FIXED_LOSS)
 
     def larger(self, factor: float) -> "Posterior":
@@ -211,7 +214,7 @@ class Posterior:
     def _resampled(self, reducer: Reducer) -> Resampled:
         """With about the effective size of the sampler's draws."""
         draws = self.model.settings.chains * self.model.settings.draws
-        return Resampled(reducer, draws // (8 if self.serves == Serves.SENSITIVITY else 4))
+        return Resampled(reducer, draws // (8 if self.serves in WIDER_PRIORS else 4))
 
     def _at_draws(self, task: Task, points: Array | None, step: int = 1) -> Task:
         points = points if points is None else points[:, ::step]
@@ -257,7 +260,8 @@ def _from_the_last_state(task: Task, start: Mapping[str, Array], model: Model) -
     parts = enumerate(model.program.path_parameters)
     path = {name: np.stack([start["state"][..., i]] * kept, -1) for i, name in parts}
     values = named(dict(start), "value.") | path
-    return replace(task, data=task.data | {"weight": weight}, values=values)
+    unscored = dict.fromkeys({"want_log_lik_ahead"} & task.data.keys(), 0)  # the filter has done it
+    return replace(task, data=task.data | unscored | {"weight": weight}, values=values)
 
 
 def _recovered(task: Task, draws: Draws) -> dict[str, Array]:

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from creditstan.diagnostics import Serves
+from creditstan.diagnostics import WIDER_PRIORS, Serves
 from creditstan.model.task import Task
 
 # A shorter series has longer tails, and is cheap, so its main fits keep their full size.
@@ -12,7 +12,7 @@ _WARMUP = 150  # for an engine with no pilot: the least in which Stan adapts its
 # Chains, and draws of each.
 _SIZES = {
     Serves.POSTERIOR: (2, 800),
-    Serves.SENSITIVITY: (2, 800),
+    **dict.fromkeys(WIDER_PRIORS, (2, 800)),
     Serves.LFO: (2, 600),
     Serves.WIDER_LFO: (2, 300),
     Serves.LOO: (1, 400),
@@ -22,7 +22,7 @@ _SIZES = {
 # Where each draw has many futures.
 _SIZES_WITH_FUTURES = {
     Serves.FORECAST: (2, 900),
-    Serves.SENSITIVITY: (2, 900),
+    **dict.fromkeys(WIDER_PRIORS, (2, 900)),
     Serves.TERM_STRUCTURE: (2, 400),
     Serves.BACKTEST: (1, 400),
 }

@@ -18,12 +18,16 @@ def stationary_draws(pooled: Mapping[str, Array], size: int) -> dict[str, Array]
         return {}
     step = -(-len(pooled[LAW_OUTPUTS[0]]) // MOST_DRAWS)
     names = LONG_RUN_OUTPUTS if all(name in pooled for name in TAIL_OUTPUTS) else LAW_OUTPUTS
-    found = np.array(
-        [
-            block_statistics(curve, acf, size, steps=StudentSteps(*tail) if tail else None)
-            for curve, acf, *tail in zip(*(pooled[name][::step] for name in names), strict=True)
-        ]
-    )
+    curves, acfs, *tails = (pooled[name][::step] for name in names)
+    # Resampled draws repeat.
+    laws = np.column_stack([curves, acfs[:, : size + 1], *tails])
+    _, distinct, copies = np.unique(laws, return_index=True, return_inverse=True, axis=0)
+
+    def of(draw: int) -> Array:
+        steps = StudentSteps(*(own[draw] for own in tails)) if tails else None
+        return block_statistics(curves[draw], acfs[draw], size, steps=steps)
+
+    found = np.array([of(draw) for draw in distinct])[copies.ravel()]
     implied = paths.implied_asset_correlation(found[:, 0], found[:, 1])
     return dict(zip(STATISTICS, found.T, strict=True)) | {"implied_asset_correlation": implied}
 

@@ -24,7 +24,9 @@ def stacking_weights(log_scores: Array, prior_origins: float = PRIOR_ORIGINS) ->
     # The problem is concave, and each of these EM steps shrinks the error by a fixed factor.
     for _ in range(200 if origins else 0):
         credit = weights * ((1 / (chances @ weights)) @ chances)
-        weights = (credit + prior_origins) / (origins + prior_origins * models)
+        before, weights = weights, (credit + prior_origins) / (origins + prior_origins * models)
+        if abs(weights - before).max() < 1e-10:
+            break
     return weights
 
 

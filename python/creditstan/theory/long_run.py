@@ -4,7 +4,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, special, stats
+from scipy import special, stats
 
 from creditstan.arrays import Array
 from creditstan.errors import InputError
@@ -13,20 +13,20 @@ from creditstan.theory.paths import probit
 STATISTICS = ("default_probability", "default_correlation", "asset_correlation")
 _SPAN = 6.0
 _WIDENING = 2.0
-_STEPS_AN_SD, _MOST_STEPS = 96, 4000
-_SCORES = np.linspace(-8, 8, 4001)
+_STEPS_AN_SD, _MOST_STEPS = 32, 1500
+_SCORES, _LOWER_SCORES = np.linspace(-8, 8, 4001), np.linspace(-8, 0, 65)
 
 
 @cache
 def _normal_points(dimensions: int, count: int) -> tuple[Array, Array]:
-    """Quasi-random normals and their weights.
+    """Quasi-random normals, a column a point, and their weights.
 
     The first coordinate is spread wider, because rare bad blocks make most of the variance.
     """
     points = stats.qmc.MultivariateNormalQMC(np.zeros(dimensions), seed=1).random(count)
     weights = np.exp(-0.5 * (_WIDENING**2 - 1) * points[:, 0] ** 2)
     points[:, 0] *= _WIDENING
-    return points, weights / weights.sum()
+    return points.T.astype(np.float32, order="C"), weights / weights.sum()
 
 
 class StudentSteps(NamedTuple):
@@ -52,41 +52,48 @@ def _points_with_a_jump(dimensions: int, count: int) -> tuple[Array, Array]:
 def _ranks_with_a_jump(dimensions: int, count: int) -> Array:
     """Each of those points' nearest among `_SCORES`, which saves a search for every draw."""
     points = _points_with_a_jump(dimensions, count)[0]
-    return np.searchsorted((_SCORES[1:] + _SCORES[:-1]) / 2, points)
+    return np.searchsorted((_SCORES[1:] + _SCORES[:-1]) / 2, points.T)
 
 
 def _student_paths(acf: Array, nu: float, count: int) -> tuple[Array, Array]:
-    """Paths in sds, and their weights.
+    """Paths in sds, a column each, and their weights.
 
     The first state sums all earlier steps. Three Student-t terms with that sum's tail stand in for
     it, and a normal one makes up its variance. `acf` has one lag more than the paths are long.
     """
     phi, size = max(acf[1], 0), len(acf) - 1
     points, weights = _points_with_a_jump(size + 3, count)
-    scores = np.linspace(-8, 0, 65)
-    lower = np.arcsinh(special.stdtrit(nu, special.ndtr(scores)) * np.sqrt(1 - 2 / nu))
-    table = -np.sign(_SCORES) * np.sinh(np.interp(-abs(_SCORES), scores, lower))
+    lower = np.arcsinh(special.stdtrit(nu, special.ndtr(_LOWER_SCORES)) * np.sqrt(1 - 2 / nu))
+    half = np.sinh(np.interp(_SCORES[: len(_SCORES) // 2], _LOWER_SCORES, lower))
+    table = np.concatenate([half, [0], -half[::-1]], dtype=np.float32)
     shocks = table.take(_ranks_with_a_jump(size + 3, count))
     later = min(phi**nu, 0.6)
     tails = np.array([1 - later, later * (1 - later), later**2]) / max(1 - phi**nu, 1e-12)
     loadings = tails ** (1 / nu) * np.sqrt(1 - phi**2)
     rest = np.sqrt(max(1 - loadings @ loadings, 0))
-    shocks[:, 3] = shocks[:, :3] @ loadings + rest * points[:, 3]
-    root = linalg.cholesky(linalg.toeplitz(acf[:size]) + 1e-10 * np.eye(size))
-    return shocks[:, 3:] @ root, weights
+    shocks[3] = loadings @ shocks[:3] + rest * points[:, 3]
+    root = np.linalg.cholesky(_toeplitz(acf, size) + 1e-10 * np.eye(size))
+    return root.astype(np.float32) @ shocks[3:], weights
+
+
+def _toeplitz(acf: Array, size: int) -> Array:
+    return acf[abs(np.subtract.outer(np.arange(size), np.arange(size)))]
 
 
 def _hazards(curve: Array, states: Array, factor: Array) -> Array:
-    """-log(1 - probability) at each factor, with the probit linear between the curve's points.
+    """-log(1 - probability) of each column of states, with the probit linear along the curve.
 
-    A fine even table of its log is good to five digits, and needs neither a search nor an erfc.
+    A fine even table of its log is good to four digits, and needs neither a search nor an erfc.
     """
-    low, high = states[0], states[-1]
-    fine = np.linspace(low, high, min(round(_STEPS_AN_SD * (high - low)), _MOST_STEPS) + 1)
+    low, high = float(states[0]), float(states[-1])
+    steps = min(round(_STEPS_AN_SD * (high - low)), _MOST_STEPS)
+    fine = low + (high - low) / steps * np.arange(steps + 2)
     table = np.log(-special.log_ndtr(-np.interp(fine, states, probit(curve))))
-    place = (factor.clip(low, high) - low) / (fine[1] - fine[0])
-    below = place.astype(np.intp)
-    return np.exp(table[below] + (place - below) * np.diff(table, append=0)[below])
+    top, place = table.max(), (factor.clip(low, high) - low) * (steps / (high - low))
+    table, below = (table - top).astype(np.float32), np.floor(place)
+    index = below.astype(np.intp)
+    logs = table.take(index) + (place - below) * (table[1:] - table[:-1]).take(index)
+    return np.exp(logs).sum(axis=0) * np.exp(top)
 
 
 def block_statistics(
@@ -102,10 +109,11 @@ def block_statistics(
         factor, weights = _student_paths(np.append(acf, 0)[: size + 1], steps.nu, 2 * count)
     else:
         states = np.linspace(-_SPAN, _SPAN, len(curve))
-        points, weights = _normal_points(size, count)
-        variances, directions = linalg.eigh(linalg.toeplitz(acf[:size]))
-        factor = points @ (directions * np.sqrt(np.maximum(variances, 0)))[:, ::-1].T
-    block = -np.expm1(-_hazards(curve, states, factor).sum(axis=1))
+        points, weights = _normal_points(size, count if size > 1 else count // 4)
+        variances, directions = np.linalg.eigh(_toeplitz(acf, size))
+        root = (directions * np.sqrt(np.maximum(variances, 0)))[:, ::-1]
+        factor = root.astype(np.float32) @ points
+    block = -np.expm1(-_hazards(curve, states, factor))
     mean, probits = weights @ block, probit(block)
     spread = weights @ (probits - weights @ probits) ** 2
     correlation = weights @ (block - mean) ** 2 / max(mean * (1 - mean), 1e-300)

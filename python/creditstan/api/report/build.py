@@ -48,6 +48,8 @@ from creditstan.predict.low_default import jeffreys_tests
 from creditstan.result import ABSENT, Result
 
 _USUAL_FITS = 9  # for a model on a segment; it only steadies the estimate of the time left
+_MOST_PICTURED = 24  # segments; each one's pictures take seconds, and half a megabyte of the page
+_AT_ONCE = 24  # segments; each holds its futures in memory until it is finished
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -130,12 +132,15 @@ def report(
     with Fitter(title, options, expected) as runner:
         jobs = {name: partial(analyse, runner, own, lfo_from) for name, own in plans.items()}
         analyses, together, lost = runner.together(
-            partial(runner.gather_survivors, jobs),
+            partial(runner.gather_survivors, jobs, _AT_ONCE),
             partial(runner.unless_failed, partial(fit_jointly, runner, plan)),
             lambda: holding and runner.unless_failed(partial(_loss, runner, *holding)),
         )
 
-    parts = {name: Part(analysis, runner) for name, analysis in analyses.items()}
+    parts = {
+        name: Part(analysis, runner, pictured=i < _MOST_PICTURED)
+        for i, (name, analysis) in enumerate(analyses.items())
+    }
     joint = JointView(together, runner) if together else None
     notes = (
         history.warnings + soundness_warnings(templates) + skipped + plan.notes + runner.notices()

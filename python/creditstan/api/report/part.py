@@ -8,7 +8,7 @@ from creditstan.api.report.findings import Finding, doubts_of_priors, findings
 from creditstan.api.report.forecasts import Blend
 from creditstan.data.overview import totals
 from creditstan.data.strength import strength_warnings
-from creditstan.diagnostics import Notice, Serves, sentences
+from creditstan.diagnostics import WIDER_PRIORS, Notice, Serves, sentences
 from creditstan.document import IfAny
 from creditstan.infer.fitter import Fitter
 from creditstan.model.priors import estimated_priors
@@ -32,11 +32,11 @@ class Segment:
 
 
 class Part:
-    def __init__(self, analysis: Analysis, runner: Fitter) -> None:
+    def __init__(self, analysis: Analysis, runner: Fitter, pictured: bool) -> None:
         self.analysis, self.totals = analysis, totals(analysis.panel)
         self.findings = findings(analysis, runner)
         self.tables = sections.tables(analysis)
-        self.figures = sections.figures(analysis, self.tables)
+        self.figures = sections.figures(analysis, self.tables) if pictured else {}
         outcome, blend = analysis.outcome, analysis.blend
         models = [*analysis.models.values(), *(blend.fitted if blend else [])]
         self.priors = {model.name: model.task().priors for model in models}
@@ -50,7 +50,7 @@ class Part:
         # Each trouble stands in the section that shows the figure that it affects.
         scores = beside(Serves.LFO, Serves.LOO, Serves.WBIC)
         self.score_warnings = sentences([*analysis.ranking.warnings, *scores])
-        self.sensitivity_warnings = sentences(beside(Serves.WIDER_LFO, Serves.SENSITIVITY))
+        self.sensitivity_warnings = sentences(beside(Serves.WIDER_LFO, *WIDER_PRIORS))
         tested = blend and blend.backtest
         self.backtest_warnings = sentences(
             [*(tested.warnings if tested else []), *beside(Serves.BACKTEST)]

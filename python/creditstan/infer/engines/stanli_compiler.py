@@ -1,10 +1,12 @@
-"""Compiling for stanli as seldom as may be. For a short series it takes longer than the sampler."""
+"""Compiling for stanli as little as may be. For a short series it takes longer than the sampler."""
 
 import gzip
 import hashlib
+import re
 import zlib
 from contextlib import suppress
 from functools import lru_cache
+from itertools import accumulate
 from pathlib import Path
 
 import stanli
@@ -14,26 +16,61 @@ from creditstan.files import cache_folder, write_bytes
 from creditstan.model.program import STAN_FOLDER, Program, read_stan
 from creditstan.model.task import StanData
 
+_SWITCHES = ("lattice_reach", "want_log_lik", "want_log_lik_loo", "want_log_lik_ahead")
+# As the files of stan/functions lay one out.
+_FUNCTION = re.compile(r"^\w[\w\[\], ]* (\w+)\([^{};]*\{\n.*?^\}", re.M | re.S)
+
 
 def mir_for(source: str, data: StanData) -> str:
-    """The program in stanli's own form."""
-    return _compiled(source, bool(data.get("lattice_reach")))
+    """The program in stanli's own form, without the code that these data switch off."""
+    return _mir(source, tuple(name for name in _SWITCHES if not data.get(name)))
 
 
-@lru_cache(maxsize=48)
-def _compiled(source: str, filters: bool) -> str:
+@lru_cache(maxsize=96)
+def _mir(source: str, off: tuple[str, ...]) -> str:
     """A bundled program is kept on disk, where the other workers and later runs find it."""
-    is_bundled = Program(Path(), source).is_bundled
-    if not filters:  # the filter is most of the work of compiling, and of each load
+    if not Program(Path(), source).is_bundled:
         sweep = read_stan(STAN_FOLDER / "blocks" / "lattice_sweep.stan")
-        source = source.replace(sweep, "\n" * sweep.count("\n"))
+        return _compiled(source.replace(sweep, _blank(sweep)) if "lattice_reach" in off else source)
+    source = _pruned(source, off)
     key = hashlib.sha256(f"{stanli.__version__} {stanli.build_id()} {source}".encode()).hexdigest()
     path = cache_folder() / "stanli" / f"{key[:32]}.gz"
     with suppress(OSError, EOFError, zlib.error):
         if kept := gzip.decompress(path.read_bytes()):
             return kept.decode()
-    mir = stanli.stan_to_mir(source)
-    if is_bundled:
-        with suppress(InputError):
-            write_bytes(path, gzip.compress(mir.encode(), 1))
+    mir = _compiled(source)
+    with suppress(InputError):
+        write_bytes(path, gzip.compress(mir.encode(), 1))
     return mir
+
+
+@lru_cache(maxsize=48)
+def _compiled(source: str) -> str:
+    return stanli.stan_to_mir(source)
+
+
+def _pruned(source: str, off: tuple[str, ...]) -> str:
+    """Those blocks, and the functions that nothing calls, are most of the work of each load."""
+    source = re.sub(r"//[^\n]*|/\*.*?\*/", lambda found: _blank(found[0]), source, flags=re.S)
+    for name in off:
+        for opening in reversed([*re.finditer(rf"if \({name}( > 0)?\) {{", source)]):
+            start, end = opening.end(), _closing(source, opening.end())
+            source = source[:start] + _blank(source[start:end]) + source[end:]
+    functions = [(found[1], found[0]) for found in _FUNCTION.finditer(source)]
+    used, reached = set[str](), _FUNCTION.sub("", source)
+    while new := set(re.findall(r"\w+", reached)) - used:
+        used |= new
+        reached = "".join(text for name, text in functions if name in new)
+    return _FUNCTION.sub(lambda found: found[0] if found[1] in used else _blank(found[0]), source)
+
+
+def _closing(source: str, start: int) -> int:
+    """Where the block ends whose body starts there."""
+    braces = list(re.compile("[{}]").finditer(source, start))
+    depths = accumulate(1 if brace[0] == "{" else -1 for brace in braces)
+    return next(brace.start() for brace, depth in zip(braces, depths, strict=True) if depth < 0)
+
+
+def _blank(text: str) -> str:
+    """Its lines stay, so that an error names the right one."""
+    return "\n" * text.count("\n")

@@ -93,7 +93,7 @@ class LocalPool:
                 if worker in self._busy and future.done():
                     self._busy.remove(worker)
                     self._idle.append(worker)
-                self._changed.notify_all()
+                self._changed.notify(threads)
 
     def close(self) -> None:
         with self._changed:

@@ -17,7 +17,7 @@ from creditstan.model.task import Task
 
 K = TypeVar("K", bound=Hashable)
 R = TypeVar("R")
-_MAX_WAITING_JOBS = 512
+_AT_ONCE = 512
 
 
 class _Failed(FitError):
@@ -77,7 +77,7 @@ class Runner:
 
     def gather(self, jobs: Mapping[K, Callable[[], R]]) -> dict[K, R]:
         """Every job's result. A failed fit is raised only once the other jobs have finished."""
-        outcomes = self._outcomes(jobs)
+        outcomes = self._outcomes(jobs, _AT_ONCE)
         for outcome in outcomes.values():
             if isinstance(outcome, FitError):
                 raise outcome
@@ -92,9 +92,11 @@ class Runner:
         found = _failure_as_value(job)
         return None if isinstance(found, FitError) else found
 
-    def gather_survivors(self, jobs: Mapping[K, Callable[[], R]]) -> dict[K, R]:
+    def gather_survivors(
+        self, jobs: Mapping[K, Callable[[], R]], at_once: int = _AT_ONCE
+    ) -> dict[K, R]:
         """As `gather`, leaving out the jobs whose fits failed, unless all did."""
-        outcomes = self._outcomes(jobs)
+        outcomes = self._outcomes(jobs, at_once)
         survivors = {k: value for k, value in outcomes.items() if not isinstance(value, FitError)}
         if outcomes and not survivors:
             raise next(iter(outcomes.values()))
@@ -107,8 +109,8 @@ class Runner:
         ]
         return failures + sorted(self._notices)
 
-    def _outcomes(self, jobs: Mapping[K, Callable[[], Any]]) -> dict[K, Any]:
-        threads = ThreadPoolExecutor(min(len(jobs), _MAX_WAITING_JOBS) or 1)
+    def _outcomes(self, jobs: Mapping[K, Callable[[], Any]], at_once: int) -> dict[K, Any]:
+        threads = ThreadPoolExecutor(min(len(jobs), at_once) or 1)
         try:
             futures = {name: threads.submit(_failure_as_value, job) for name, job in jobs.items()}
             for future in as_completed(futures.values()):

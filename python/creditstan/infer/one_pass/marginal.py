@@ -9,8 +9,8 @@ import numpy as np
 from creditstan.arrays import Array
 from creditstan.infer.engines.choice import get_engine
 from creditstan.infer.engines.density import Density
-from creditstan.infer.engines.engine import Loaded
-from creditstan.infer.execution.sampling import sample
+from creditstan.infer.engines.engine import Loaded, Walk
+from creditstan.infer.engines.metric import starting_metric
 from creditstan.infer.one_pass import lattices
 from creditstan.infer.one_pass.lattices import EFFORTS, Effort, Lattice, Needs
 from creditstan.model.contract import NO_WEIGHT, PATH_GIVEN
@@ -19,6 +19,7 @@ from creditstan.model.task import Task
 
 MOST_PARAMETERS = 8  # importance sampling fails beyond
 _MOST_LOADED = 3
+_SETTLING, _PILOT, _PILOT_DEPTH = 19, 40, 4
 Found = dict[str, Array]
 
 
@@ -64,16 +65,16 @@ class Marginal:
 
     def pilot(self) -> Array:
         """A few draws by NUTS, which only say where to start."""
-        brief = replace(self._task.settings, chains=2, warmup=100, draws=50, thin=1, piloted=True)
-        draws = sample(replace(self._task, settings=brief), 1)
+        task, seed = self._task, self._task.settings.seed
+        sampled = get_engine(task.settings.engine).load(task.source, task.data, seed)
+        metric = starting_metric(sampled.with_gradient, sampled.size)
+        how = Walk(seed, _SETTLING, _PILOT, metric, depth=_PILOT_DEPTH)
         try:
-            return (
-                self._program(EFFORTS[0])
-                .points(draws.variables)[:, -32:, self._is_hyper]
-                .reshape(-1, self.size)
-            )
-        except ValueError as error:
-            raise Declined("its parameters run into their bounds") from error
+            draws = sampled.walk(np.zeros((1, sampled.size)), how).variables
+            later = {name: values[:, _PILOT // 4 :] for name, values in draws.items()}
+            return self._program(EFFORTS[0]).points(later)[0][:, self._is_hyper]
+        except (RuntimeError, ValueError) as error:
+            raise Declined("a short run of the sampler found no place to start") from error
 
     def with_path(self, points: Array, paths: Array | None = None) -> Array:
         """As points of the whole program. `paths` is (point, period, part)."""

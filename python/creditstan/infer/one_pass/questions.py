@@ -4,6 +4,7 @@ from abc import abstractmethod
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import special
 
 from creditstan.arrays import Array
 from creditstan.infer.execution.sampling import Reducer, Standalone, sample
@@ -13,7 +14,7 @@ from creditstan.model.contract import NO_WEIGHT
 from creditstan.model.task import Task
 
 DECLINED = "declined"
-_FOR_A_SCORE, _FOR_A_LEFT_OUT, _FOR_A_FORECAST = 250, 100, 200  # effective points
+_FOR_A_SCORE, _FOR_A_LEFT_OUT, _FOR_A_FORECAST = 150, 100, 200  # effective points
 
 
 class Question(Standalone):
@@ -85,7 +86,8 @@ class MeanDeviance(Question):
     def _answer(self, task: Task) -> Found:
         marginal = Marginal(task, Wanted.SMOOTHED)
         marginal.check_worth()
-        weighed = weigh(marginal, _all_counts, 2 * _FOR_A_SCORE, task.settings.seed)
+        # A tempered count lets the state roam, and the first effort cuts that off.
+        weighed = weigh(marginal, _all_counts, 2 * _FOR_A_SCORE, task.settings.seed, skip=1)
         terms = weighed.found["wanted"][..., 1] if marginal.has_path else weighed.found["terms"]
         counted = weighed.weights[:, 0] > 0
         mean = weighed.weights[counted, 0] @ terms[counted]
@@ -125,7 +127,9 @@ class PeriodsAhead(Question):
 
 @dataclass(frozen=True)
 class Origins(Question):
-    """For each origin, `draws` of the parameters and of the last `state`, from its past alone."""
+    """By origin, from its past alone: `draws` of the parameters and of the last `state`, and the
+    log probability of the count that lies `ahead`.
+    """
 
     origins: tuple[int, ...]
     draws: int
@@ -134,14 +138,14 @@ class Origins(Question):
         marginal, last = Marginal(task, Wanted.STATES), np.subtract(self.origins, 1)
 
         def targets(found: Found) -> Array:
-            return found["terms"].cumsum(axis=1)[:, last]
+            return found["terms"].cumsum(axis=1)[:, [*last, -1]]
 
-        # No evidence is taken from these weights, so they can be rougher.
+        # The lattice's error adds up over the periods, and no score here takes more than one.
         weighed = weigh(marginal, targets, _FOR_A_FORECAST, task.settings.seed, slack=2.5)
-        found, rng = Found(), np.random.default_rng(task.settings.seed)
-        for target, origin in enumerate(self.origins):
-            chosen = weighed.resampled(target, self.draws, rng)
-            values = {n: v for n, v in weighed.found.items() if n.startswith("value.")}
-            found |= {f"{origin}.{name}": v[None, chosen] for name, v in values.items()}
-            found[f"{origin}.state"] = weighed.found["wanted"][None, chosen, origin - 1]
-        return found
+        found, rng = weighed.found, np.random.default_rng(task.settings.seed)
+        chosen = np.array([weighed.resampled(i, self.draws, rng) for i in range(len(last))])
+        ahead = special.logsumexp(found["terms"][:, last + 1], 0, weighed.weights[:, :-1])
+        return {name: v[chosen] for name, v in found.items() if name.startswith("value.")} | {
+            "state": found["wanted"][chosen, last[:, None]],
+            "ahead": ahead[:, None],
+        }

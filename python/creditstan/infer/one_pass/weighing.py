@@ -57,20 +57,20 @@ class Weighed:
 
 
 def weigh(
-    marginal: Marginal, targets: Targets, wanted: float, seed: int, slack: float = 1
+    marginal: Marginal, targets: Targets, wanted: float, seed: int, slack: float = 1, skip: int = 0
 ) -> Weighed:
     """Until each target has the `wanted` effective size. Raises Declined if it cannot vouch.
 
-    `slack` multiplies the error that the lattice may leave.
+    `slack` multiplies the error that the lattice may leave. It skips so many of the efforts.
     """
     rng, typical = np.random.default_rng(seed), marginal.pilot()
     with np.errstate(all="ignore"):
         marginal.check_agreement(typical[-2:])
-        for effort, finer in pairwise(EFFORTS):
+        for effort, finer in pairwise(EFFORTS[skip:]):
             rounds = _Rounds(
                 marginal, targets, effort, marginal.fixed_lattice(typical, effort), rng
             )
-            rounds.add(_student(typical, np.ones(len(typical))), _ROUNDS[1])
+            rounds.add(_student(typical, np.ones(len(typical))), _ROUNDS[0])
             rounds.find_a_target()
             while (worst := rounds.neediest(wanted)) is not None:
                 size = rounds.weighed.effective_sizes[worst]
