@@ -53,7 +53,7 @@ def true_correlation(process):
     if process in GAUSSIAN:
         covariance = GAUSSIAN[process](np.arange(12))
         curve = special.ndtr(MU + np.sqrt(covariance[0]) * np.linspace(-6, 6, 25))
-        return block_statistics(curve, covariance / covariance[0], 12, 2**16)[2]
+        return block_statistics(curve[None], covariance[None] / covariance[0], 12, 2**16)[0, 2]
     survival = special.log_ndtr(-probits(process, 12 * 500_000, np.random.default_rng(1)))
     variance = special.ndtri_exp(survival.reshape(-1, 12).sum(axis=1)).var()
     return variance / (1 + variance)

@@ -44,6 +44,12 @@ model {
   target += dot_product(weight, count_log_prob(defaults, obligors, probit_raw, extra_raw));
 }
 generated quantities {
-  #include blocks/factor_outputs.stan
+  #include blocks/factor_draws.stan
+  vector[T] log_lik;
+  if (want_log_lik || want_log_lik_ahead) {
+    matrix[T, 2] moments = with_factor(append_col(y, zeros_vector(T)), rho);
+    log_lik = state_integrated_out(defaults, obligors, moments, peaks, extra_raw, fine_rule);
+  }
+  vector[T] log_lik_ahead = log_lik;
   #include blocks/lattice_factor_outputs.stan
 }

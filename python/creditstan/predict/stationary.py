@@ -10,6 +10,7 @@ from creditstan.theory import paths
 from creditstan.theory.long_run import STATISTICS, StudentSteps, block_statistics
 
 MOST_DRAWS = 1000
+_AT_ONCE = 12  # laws times periods; more would not fit in a processor's cache
 
 
 def stationary_draws(pooled: Mapping[str, Array], size: int) -> dict[str, Array]:
@@ -22,12 +23,15 @@ def stationary_draws(pooled: Mapping[str, Array], size: int) -> dict[str, Array]
     # Resampled draws repeat.
     laws = np.column_stack([curves, acfs[:, : size + 1], *tails])
     _, distinct, copies = np.unique(laws, return_index=True, return_inverse=True, axis=0)
-
-    def of(draw: int) -> Array:
-        steps = StudentSteps(*(own[draw] for own in tails)) if tails else None
-        return block_statistics(curves[draw], acfs[draw], size, steps=steps)
-
-    found = np.array([of(draw) for draw in distinct])[copies.ravel()]
+    is_heavy = np.isfinite(tails[1][distinct]) if tails else np.zeros(len(distinct), bool)
+    found = np.empty((len(distinct), len(STATISTICS)))
+    for heavy in set(is_heavy.tolist()):
+        alike = np.flatnonzero(is_heavy == heavy)
+        for rows in np.array_split(alike, -(-len(alike) // max(_AT_ONCE // size, 1))):
+            draws = distinct[rows]
+            steps = StudentSteps(*(tail[draws] for tail in tails)) if heavy else None
+            found[rows] = block_statistics(curves[draws], acfs[draws], size, steps=steps)
+    found = found[copies.ravel()]
     implied = paths.implied_asset_correlation(found[:, 0], found[:, 1])
     return dict(zip(STATISTICS, found.T, strict=True)) | {"implied_asset_correlation": implied}
 

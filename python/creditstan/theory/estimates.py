@@ -13,6 +13,8 @@ from creditstan.data.panel import Panel
 from creditstan.errors import InputError
 from creditstan.theory.preliminary import Preliminary, preliminary_estimates
 
+_ESTIMATED: dict[str, Preliminary] = {}  # each of a model's many tasks asks for the same
+
 
 class NamedEstimates:
     """Each is computed only when asked for. `weak` lists those that the data could not give."""
@@ -23,7 +25,9 @@ class NamedEstimates:
 
     @cached_property
     def _preliminary(self) -> Preliminary:
-        return preliminary_estimates(self._training)
+        if (key := self._training.fingerprint()) not in _ESTIMATED:
+            _ESTIMATED[key] = preliminary_estimates(self._training)
+        return _ESTIMATED[key]
 
     @cached_property
     def _eigenvectors(self) -> Array:

@@ -1,6 +1,6 @@
 """Correlations over blocks of a default probability that one stationary state drives."""
 
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -33,7 +33,7 @@ class StudentSteps(NamedTuple):
     """The state, in sds, at each point of a curve, and its steps' degrees of freedom."""
 
     states: Array
-    nu: float
+    nu: Array
 
 
 @cache
@@ -55,14 +55,14 @@ def _ranks_with_a_jump(dimensions: int, count: int) -> Array:
     return np.searchsorted((_SCORES[1:] + _SCORES[:-1]) / 2, points.T)
 
 
-def _student_paths(acf: Array, nu: float, count: int) -> tuple[Array, Array]:
-    """Paths in sds, a column each, and their weights.
+def _student_paths(acf: Array, nu: float, count: int) -> Array:
+    """Paths in sds, a column for each of the points with a jump.
 
     The first state sums all earlier steps. Three Student-t terms with that sum's tail stand in for
     it, and a normal one makes up its variance. `acf` has one lag more than the paths are long.
     """
     phi, size = max(acf[1], 0), len(acf) - 1
-    points, weights = _points_with_a_jump(size + 3, count)
+    points = _points_with_a_jump(size + 3, count)[0]
     lower = np.arcsinh(special.stdtrit(nu, special.ndtr(_LOWER_SCORES)) * np.sqrt(1 - 2 / nu))
     half = np.sinh(np.interp(_SCORES[: len(_SCORES) // 2], _LOWER_SCORES, lower))
     table = np.concatenate([half, [0], -half[::-1]], dtype=np.float32)
@@ -73,51 +73,57 @@ def _student_paths(acf: Array, nu: float, count: int) -> tuple[Array, Array]:
     rest = np.sqrt(max(1 - loadings @ loadings, 0))
     shocks[3] = loadings @ shocks[:3] + rest * points[:, 3]
     root = np.linalg.cholesky(_toeplitz(acf, size) + 1e-10 * np.eye(size))
-    return root.astype(np.float32) @ shocks[3:], weights
+    return root.astype(np.float32) @ shocks[3:]
 
 
 def _toeplitz(acf: Array, size: int) -> Array:
-    return acf[abs(np.subtract.outer(np.arange(size), np.arange(size)))]
+    return acf[..., abs(np.subtract.outer(np.arange(size), np.arange(size)))]
 
 
-def _hazards(curve: Array, states: Array, factor: Array) -> Array:
-    """-log(1 - probability) of each column of states, with the probit linear along the curve.
+def _hazards(curves: Array, states: Array, paths: Array) -> Array:
+    """-log(1 - probability) over each law's paths, with the probit linear along its curve.
 
     A fine even table of its log is good to four digits, and needs neither a search nor an erfc.
     """
-    low, high = float(states[0]), float(states[-1])
-    steps = min(round(_STEPS_AN_SD * (high - low)), _MOST_STEPS)
-    fine = low + (high - low) / steps * np.arange(steps + 2)
-    table = np.log(-special.log_ndtr(-np.interp(fine, states, probit(curve))))
-    top, place = table.max(), (factor.clip(low, high) - low) * (steps / (high - low))
-    table, below = (table - top).astype(np.float32), np.floor(place)
-    index = below.astype(np.intp)
-    logs = table.take(index) + (place - below) * (table[1:] - table[:-1]).take(index)
-    return np.exp(logs).sum(axis=0) * np.exp(top)
+    low, high = states[:, :1, None], states[:, -1:, None]
+    steps = min(round(_STEPS_AN_SD * (high - low).max()), _MOST_STEPS)
+    fine = (low + (high - low) / steps * np.arange(steps + 2))[:, 0]
+    probits = np.array(list(map(np.interp, fine, states, probit(curves))))
+    table = np.log(-special.log_ndtr(-probits))
+    # Single precision is quicker, and keeps its digits near each table's top.
+    top = table.max(axis=1, keepdims=True)
+    table, low, scale = (v.astype(np.float32) for v in (table - top, low, steps / (high - low)))
+    place = ((paths - low) * scale).clip(0, steps)
+    below = np.floor(place)
+    index = below.astype(np.intp) + (steps + 2) * np.arange(len(table))[:, None, None]
+    logs = table.take(index) + (place - below) * np.diff(table.ravel()).take(index)
+    return np.exp(logs, dtype=float).sum(axis=1) * np.exp(top)
 
 
 def block_statistics(
-    curve: Array, acf: Array, size: int, count: int = 2048, steps: StudentSteps | None = None
+    curves: Array, acfs: Array, size: int, count: int = 2048, steps: StudentSteps | None = None
 ) -> Array:
     """STATISTICS of blocks of `size` periods, for a default probability driven by a Gaussian.
 
-    `curve` is the probability at evenly spaced values of that standard normal, from -6 to 6, and
-    `acf` its correlation from lag 0. With `steps`, they are of a state with heavier tails.
+    Each argument and the result have a row for each law. Its curve is the probability at evenly
+    spaced values of that standard normal, from -6 to 6, and its acf the correlation from lag 0.
+    With `steps`, they are of a state with heavier tails.
     """
-    if steps and np.isfinite(steps.nu):
-        states = steps.states
-        factor, weights = _student_paths(np.append(acf, 0)[: size + 1], steps.nu, 2 * count)
+    if steps:
+        states, acfs = steps.states, np.pad(acfs, ((0, 0), (0, 1)))[:, : size + 1]
+        weights = _points_with_a_jump(size + 3, 2 * count)[1]
+        paths = np.array(list(map(partial(_student_paths, count=2 * count), acfs, steps.nu)))
     else:
-        states = np.linspace(-_SPAN, _SPAN, len(curve))
+        states = np.broadcast_to(np.linspace(-_SPAN, _SPAN, curves.shape[1]), curves.shape)
         points, weights = _normal_points(size, count if size > 1 else count // 4)
-        variances, directions = np.linalg.eigh(_toeplitz(acf, size))
-        root = (directions * np.sqrt(np.maximum(variances, 0)))[:, ::-1]
-        factor = root.astype(np.float32) @ points
-    block = -np.expm1(-_hazards(curve, states, factor))
-    mean, probits = weights @ block, probit(block)
-    spread = weights @ (probits - weights @ probits) ** 2
-    correlation = weights @ (block - mean) ** 2 / max(mean * (1 - mean), 1e-300)
-    return np.array([mean, correlation, spread / (1 + spread)])
+        variances, directions = np.linalg.eigh(_toeplitz(acfs, size))
+        roots = (directions * np.sqrt(np.maximum(variances, 0))[:, None])[..., ::-1]
+        paths = roots.astype(np.float32) @ points
+    block = -np.expm1(-_hazards(curves, states, paths))
+    mean, probits = block @ weights, probit(block)
+    spread = (probits - (probits @ weights)[:, None]) ** 2 @ weights
+    correlation = (block - mean[:, None]) ** 2 @ weights / np.maximum(mean * (1 - mean), 1e-300)
+    return np.column_stack([mean, correlation, spread / (1 + spread)])
 
 
 def ou_stationary_correlations(
@@ -127,5 +133,5 @@ def ou_stationary_correlations(
     if not (0 <= phi < 1 and sigma >= 0 and months >= 1):
         raise InputError("this needs 0 <= phi < 1, sigma >= 0 and at least one month")
     curve = special.ndtr(mu + sigma / np.sqrt(1 - phi**2) * np.linspace(-_SPAN, _SPAN, 25))
-    found = block_statistics(curve, phi ** np.arange(months), months, 2**16)
+    (found,) = block_statistics(curve[None], phi ** np.arange(months)[None], months, 2**16)
     return dict(zip(STATISTICS, found.tolist(), strict=True))

@@ -13,26 +13,29 @@ import stanli
 
 from creditstan.errors import InputError
 from creditstan.files import cache_folder, write_bytes
+from creditstan.model.contract import PATH_GIVEN
 from creditstan.model.program import STAN_FOLDER, Program, read_stan
 from creditstan.model.task import StanData
 
 _SWITCHES = ("lattice_reach", "want_log_lik", "want_log_lik_loo", "want_log_lik_ahead")
-# As the files of stan/functions lay one out.
+# As the files of stan/functions lay out a function, and its way round the rescaling of a path.
 _FUNCTION = re.compile(r"^\w[\w\[\], ]* (\w+)\([^{};]*\{\n.*?^\}", re.M | re.S)
+_IF_GIVEN = re.compile(r"if \(given\) \{(\s*return [^;]*;\s*)\}(\s*)return [^;\n]*;")
 
 
 def mir_for(source: str, data: StanData) -> str:
     """The program in stanli's own form, without the code that these data switch off."""
-    return _mir(source, tuple(name for name in _SWITCHES if not data.get(name)))
+    off = tuple(name for name in _SWITCHES if not data.get(name))
+    return _mir(source, off, bool(data.get(PATH_GIVEN)))
 
 
 @lru_cache(maxsize=96)
-def _mir(source: str, off: tuple[str, ...]) -> str:
+def _mir(source: str, off: tuple[str, ...], path_given: bool) -> str:
     """A bundled program is kept on disk, where the other workers and later runs find it."""
     if not Program(Path(), source).is_bundled:
         sweep = read_stan(STAN_FOLDER / "blocks" / "lattice_sweep.stan")
         return _compiled(source.replace(sweep, _blank(sweep)) if "lattice_reach" in off else source)
-    source = _pruned(source, off)
+    source = _pruned(_IF_GIVEN.sub(r"\1\2", source) if path_given else source, off)
     key = hashlib.sha256(f"{stanli.__version__} {stanli.build_id()} {source}".encode()).hexdigest()
     path = cache_folder() / "stanli" / f"{key[:32]}.gz"
     with suppress(OSError, EOFError, zlib.error):

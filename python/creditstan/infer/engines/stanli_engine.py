@@ -1,5 +1,6 @@
 """The stanli engine: Stan's compiler and sampler in one wheel, with no C++ step."""
 
+import ctypes
 import math
 import os
 import re
@@ -145,10 +146,21 @@ class StanliProgram:
         return found
 
     def outputs(self, points: Array, seed: int | None = None) -> dict[str, Array]:
-        bridge, every = self._bridge, {"include_tp": True, "include_gq": True}
+        model, given, found = (
+            self._bridge.model,
+            np.empty(self._bridge.param_unc_num()),
+            np.empty(len(self._columns)),
+        )
+        new_rng, constrain, free_rng = _row_functions(self._bridge.stanlib)
+        addresses = given.ctypes.data, found.ctypes.data
 
         def row(point: Array, seed: int) -> Array:
-            return bridge.param_constrain(np.array(point), rng=bridge.new_rng(seed), **every)
+            given[:], rng = point, new_rng(seed, None)
+            failed = constrain(model, True, True, *addresses, rng, None)
+            free_rng(rng)
+            if failed:
+                raise RuntimeError("the program rejected this point")
+            return found
 
         return outputs_by_row(self._columns, row, points, self._seed if seed is None else seed)
 
@@ -159,6 +171,18 @@ class StanliProgram:
             max_depth=how.depth, parallel_chains=1, refresh=0,
         )  # fmt: skip
         return Draws(variables_of(fit), statistics_of(fit))
+
+
+def _row_functions(library: Any) -> tuple[Any, Any, Any]:
+    """Of BridgeStan's C interface. On a short series its Python wrapper takes most of the time."""
+    pointer, flag, function = ctypes.c_void_p, ctypes.c_bool, ctypes.CFUNCTYPE
+    return (
+        function(pointer, ctypes.c_uint, pointer)(("bs_rng_construct", library)),
+        function(ctypes.c_int, pointer, flag, flag, *[pointer] * 4)(
+            ("bs_param_constrain", library)
+        ),
+        function(None, pointer)(("bs_rng_destruct", library)),
+    )
 
 
 def statistics_of(fit: Any) -> dict[str, Array]:

@@ -4,7 +4,6 @@ from abc import abstractmethod
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import special
 
 from creditstan.arrays import Array
 from creditstan.infer.execution.sampling import Reducer, Standalone, sample
@@ -14,7 +13,7 @@ from creditstan.model.contract import NO_WEIGHT
 from creditstan.model.task import Task
 
 DECLINED = "declined"
-_FOR_A_SCORE, _FOR_A_LEFT_OUT, _FOR_A_FORECAST = 150, 100, 200  # effective points
+_FOR_A_SCORE, _FOR_A_LEFT_OUT, _FOR_A_FORECAST = 250, 100, 200  # effective points
 
 
 class Question(Standalone):
@@ -87,7 +86,7 @@ class MeanDeviance(Question):
         marginal = Marginal(task, Wanted.SMOOTHED)
         marginal.check_worth()
         # A tempered count lets the state roam, and the first effort cuts that off.
-        weighed = weigh(marginal, _all_counts, 2 * _FOR_A_SCORE, task.settings.seed, skip=1)
+        weighed = weigh(marginal, _all_counts, _FOR_A_SCORE, task.settings.seed, skip=1)
         terms = weighed.found["wanted"][..., 1] if marginal.has_path else weighed.found["terms"]
         counted = weighed.weights[:, 0] > 0
         mean = weighed.weights[counted, 0] @ terms[counted]
@@ -144,7 +143,8 @@ class Origins(Question):
         weighed = weigh(marginal, targets, _FOR_A_FORECAST, task.settings.seed, slack=2.5)
         found, rng = weighed.found, np.random.default_rng(task.settings.seed)
         chosen = np.array([weighed.resampled(i, self.draws, rng) for i in range(len(last))])
-        ahead = special.logsumexp(found["terms"][:, last + 1], 0, weighed.weights[:, :-1])
+        with_it = weighed.log_weights[:, :-1] + found["terms"][:, last + 1]
+        ahead = Weighed(weighed.points, found, with_it).log_integrals - weighed.log_integrals[:-1]
         return {name: v[chosen] for name, v in found.items() if name.startswith("value.")} | {
             "state": found["wanted"][chosen, last[:, None]],
             "ahead": ahead[:, None],
