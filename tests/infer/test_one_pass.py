@@ -65,6 +65,7 @@ def assert_same_forecast(ours, theirs):
         close(one.median, other.median, 0.06 * (other.high - other.low))
     if theirs.backtest:
         close(*(own.backtest.origins["pit"] for own in (ours, theirs)), 0.08)
+        close(*(own.backtest.origins["log_score"] for own in (ours, theirs)), 0.25)
 
 
 @pytest.mark.parametrize(
@@ -206,6 +207,14 @@ def test_a_backtest_has_every_origin_after_ten_years_unless_each_needs_a_fit():
     late = table.assign(crisis=table["period"].astype(int) // 2000)
     few = creditstan.forecast(late, use="crisis:lag1", backtest=True, years=0)
     assert len(few.backtest.origins) == 15 and "constant before" in few.method_notes[0]
+
+
+def test_an_origins_score_of_one_count_is_that_of_leave_future_out(annual):
+    table = annual.drop(15)
+    origins = creditstan.forecast(table, backtest=True, years=0).backtest.origins
+    scores = creditstan.sweep(table, "ou_binomial", scales=[1], lfo_from=origins["period"][0]).table
+    assert len(origins) == 13
+    close(origins["log_score"].sum(), scores["elpd_lfo"], 0.08)
 
 
 def test_a_setting_of_nuts_is_refused_beside_the_filter(annual_file):

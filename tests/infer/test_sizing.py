@@ -4,9 +4,11 @@ from helpers import CONSTANT_RATE, close, edited
 
 import creditstan
 from creditstan.api.loading import read_and_bind
-from creditstan.diagnostics import Serves
+from creditstan.diagnostics import Kind, Serves
 from creditstan.infer.execution.sampling import sample
 from creditstan.infer.fitter import Fitter
+from creditstan.infer.mixture import Mixture
+from creditstan.infer.posterior import Posterior
 from creditstan.infer.reducers import Hyperparameters
 
 MONTHS = creditstan.simulate(periods=100, obligors=30, parameters={"mu": -2.2})
@@ -27,6 +29,16 @@ def test_a_size_that_is_set_is_obeyed_and_slow_chains_get_the_full_one(tmp_path)
     changes = [("real<lower=0> rate;", "real<lower=0> rate; real mu; vector[8] side;")]
     changes += [("model {", "model { mu ~ std_normal(); abs(side) ~ normal(0.3, 0.03);")]
     assert shape_of_draws(edited(CONSTANT_RATE, tmp_path / "split.stan", *changes)) == (4, 1000)
+
+
+def test_under_wider_priors_only_a_minor_member_may_have_few_effective_draws():
+    (model,), _ = read_and_bind(MONTHS[:8], "static_vasicek", {"chains": 1, "draws": 300})
+    with Fitter("", {}) as runner:
+        mixture = Mixture([Posterior(runner, model)] * 2, [0.6, 0.4]).at_prior_scale(2)
+        for member in mixture.members:
+            assert 100 < member.summary()[["ess_bulk", "ess_tail"]].min(axis=None) < 400
+        major, minor = ({found.kind for found in own.troubles()} for own in mixture.members)
+    assert Kind.LOW_ESS in major - minor
 
 
 @pytest.mark.parametrize("model", ["ou_vasicek", "merton_poisson_power"])

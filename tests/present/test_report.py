@@ -143,6 +143,16 @@ def test_the_figures_under_wider_priors_are_those_of_a_refit(written, annual):
 
 
 @pytest.mark.slow
+def test_beyond_the_first_segments_only_the_pictures_are_left_out(annual, monkeypatch):
+    monkeypatch.setattr("creditstan.api.report.build._MOST_PICTURED", 1)
+    monkeypatch.setattr("creditstan.api.report.build._AT_ONCE", 1)
+    table = pd.concat(dict.fromkeys("ab", annual[:5]), names=["segment", None]).droplevel(1)
+    html = creditstan.report(table.reset_index(), CONSTANT_RATE, **QUICK).html
+    sections = [part.split("</section>")[0] for part in html.split('<section id="segment-')[1:]]
+    first, second = ([tag for tag, _ in Page(section).tags] for section in sections)
+    assert "img" in first and "img" not in second and first.count("td") == second.count("td")
+
+
 def test_the_printed_command_reproduces_the_page(written):
     page = (written / "report.html").read_bytes()
     command = json.loads((written / "report.json").read_text())["command"]
