@@ -36,7 +36,7 @@ EXAMPLE_STRESS := --use gdp_growth,unemployment --scenario example-scenarios --s
 
 .DEFAULT_GOAL := report
 .PHONY: report compare check fit sweep coarse-grain forecast memory coarse-graining urn creditriskplus
-.PHONY: cohort bench-cohorts
+.PHONY: cohort bench-cohorts bench-districts
 .PHONY: bench-seeds bench-covariates bench-joint stress joint bench-peers bench-scaling bench-one-pass bench-release bench-glmmtmb
 .PHONY: verify doctor cmdstan test test-quick test-full lint bench coverage engines mutations sbc league results clean help
 
@@ -120,6 +120,10 @@ bench-release: $(READY) ## Whole commands beside the last release. ARGS="--only 
 
 bench-one-pass: $(READY) ## The filter's noise between seeds, and its cost at ten times the length
 	"$(BIN)/python" benchmarks/one_pass.py
+
+bench-districts: $(READY) ## A report on 316 districts, here and on Dask; hours. ARGS="--models NAME"
+	@$(INSTALL) --editable '.[cluster]'
+	"$(BIN)/python" benchmarks/districts.py $(ARGS)
 
 bench-glmmtmb: $(READY) ## One fit beside R's glmmTMB, which must be installed
 	"$(BIN)/python" benchmarks/beside_glmmtmb.py

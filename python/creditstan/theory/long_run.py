@@ -77,7 +77,7 @@ def _student_paths(acf: Array, nu: float, count: int) -> Array:
 
 
 def _toeplitz(acf: Array, size: int) -> Array:
-    return acf[..., abs(np.subtract.outer(np.arange(size), np.arange(size)))]
+    return acf.take(abs(np.subtract.outer(np.arange(size), np.arange(size))), axis=-1)
 
 
 def _hazards(curves: Array, states: Array, paths: Array) -> Array:

@@ -1,4 +1,4 @@
-"""A bundled program is compiled without the code that its data switch off."""
+"""stanli compiles a bundled program without the code that its data switch off, and replays it."""
 
 from dataclasses import replace
 
@@ -7,6 +7,7 @@ import pytest
 from helpers import close, slow
 
 from creditstan.api.loading import read_and_bind
+from creditstan.infer.engines.choice import get_engine
 from creditstan.infer.engines.density import Density
 from creditstan.model.contract import PATH_GIVEN, Asked
 
@@ -30,3 +31,10 @@ def test_it_gives_what_the_whole_program_gives(annual, model, switches):
     assert ours.keys() == theirs.keys() and np.isfinite(ours["defaults_futures"]).all()
     for name in theirs:
         close(ours[name], theirs[name], 1e-10, 1e-10)
+
+
+@pytest.mark.parametrize("block", ["transformed parameters", "generated quantities"])
+def test_a_rejected_point_leaves_only_its_own_row_unknown(block):
+    source = f"parameters {{ real a; }} {block} {{ real<lower=0> b = 2 * a; }}"
+    found = get_engine("stanli").load(source, {}, 1).outputs(np.array([[[1.0], [-1.0], [3.0]]]))
+    close(found["b"], [[2, np.nan, 6]])
