@@ -210,7 +210,8 @@ def reading(table, method):
     listed = [
         f"`{r.parameter}` of `{r.model}` ({r.uniformity_p_value:.2g})" for r in small.itertuples()
     ]
-    absent = [f"`{model}`" for model in PRIORS if model not in set(table["model"])]
+    able = [m for m in PRIORS if method == "nuts" or load_program(m).suits_one_pass]
+    absent = [f"`{model}`" for model in able if model not in set(table["model"])]
     column, trouble = TROUBLES[method]
     how, flag = ("in one pass", " ARGS=--method=filter") if method == "filter" else ("by NUTS", "")
     paragraphs = [

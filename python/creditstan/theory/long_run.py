@@ -77,7 +77,8 @@ def _student_paths(acf: Array, nu: float, count: int) -> Array:
 
 
 def _toeplitz(acf: Array, size: int) -> Array:
-    return acf.take(abs(np.subtract.outer(np.arange(size), np.arange(size))), axis=-1)
+    lags = np.arange(size)
+    return acf.take(abs(lags[:, None] - lags), axis=-1)
 
 
 def _hazards(curves: Array, states: Array, paths: Array) -> Array:
