@@ -16,10 +16,15 @@ from edits import (
 )
 from hard_data import HARD
 from helpers import CONSTANT_RATE, QUICK, cli, close, edited, slow
-from scipy import stats
+from scipy import special, stats
 
 import creditstan
 from creditstan import InputError
+from creditstan.api.loading import read_and_bind
+from creditstan.infer.one_pass import weighing
+from creditstan.infer.one_pass.lattices import EFFORTS, Lattice
+from creditstan.infer.one_pass.marginal import Marginal
+from creditstan.infer.one_pass.questions import resampled
 
 FILTER = {"engine": "stanli", "method": "filter"}
 SAMPLED = {"engine": "stanli", "chains": 2, "warmup": 200, "draws": 1000}
@@ -215,6 +220,31 @@ def test_an_origins_score_of_one_count_is_that_of_leave_future_out(annual):
     scores = creditstan.sweep(table, "ou_binomial", scales=[1], lfo_from=origins["period"][0]).table
     assert len(origins) == 13
     close(origins["log_score"].sum(), scores["elpd_lfo"], 0.08)
+
+
+@pytest.mark.parametrize("is_the_only_one", [False, slow(True)])
+def test_points_that_a_lattice_fails_keep_their_weight(is_the_only_one, monkeypatch):
+    """This lattice is too coarse for small steps, and too narrow for large factors."""
+    counts = list(map(int, "054210322051030243034001330135"))
+    table = creditstan.simulate(periods=30, obligors=400).assign(defaults=counts)
+    priors = {"mu": (-2.5, 0.3), "phi": (10, 3), "sigma": 0.15, "rho": (2, 30)}
+    (model,), _ = read_and_bind(table, "ou_vasicek", {"priors": priors, **FILTER})
+    poor, at = Lattice(22, 9, 18, low=-3.6, high=-1.6, side_span=0.45), Marginal.at
+
+    def on_the_poor_one(self, points, effort, fixed=None):
+        is_poor = effort == EFFORTS[0] and (fixed or is_the_only_one)
+        return at(self, points, effort, poor if is_poor else None)
+
+    monkeypatch.setattr(Marginal, "at", on_the_poor_one)
+    monkeypatch.setattr(Marginal, "fixed_lattice", lambda *_: None if is_the_only_one else poor)
+    # The other checks judge by the weights, so this one must hold without them.
+    monkeypatch.setattr(weighing._Rounds, "is_settled", lambda *_: True)
+    monkeypatch.setattr(weighing, "_HOPELESS", 1.1)
+    weighed = resampled(task := model.asking().task(), 300)[1]
+    with np.errstate(all="ignore"):
+        fine = Marginal(task).at(weighed.points, EFFORTS[2])
+    truth = special.softmax(fine["prior"] + fine["terms"].sum(axis=1) - weighed.found["mixture"])
+    assert abs(weighed.weights[:, 0] - truth).sum() / 2 < 0.02
 
 
 def test_a_setting_of_nuts_is_refused_beside_the_filter(annual_file):

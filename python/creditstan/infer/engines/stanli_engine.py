@@ -146,17 +146,14 @@ class StanliProgram:
         return found
 
     def outputs(self, points: Array, seed: int | None = None) -> dict[str, Array]:
-        model, given, found = (
-            self._bridge.model,
-            np.empty(self._bridge.param_unc_num()),
-            np.empty(len(self._columns)),
-        )
-        new_rng, constrain, free_rng = _row_functions(self._bridge.stanlib)
+        bridge = self._bridge
+        given, found = np.empty(bridge.param_unc_num()), np.empty(len(self._columns))
+        new_rng, constrain, free_rng = _row_functions(bridge.stanlib)
         addresses = given.ctypes.data, found.ctypes.data
 
         def row(point: Array, seed: int) -> Array:
             given[:], rng = point, new_rng(seed, None)
-            failed = constrain(model, True, True, *addresses, rng, None)
+            failed = constrain(bridge.model, True, True, *addresses, rng, None)
             free_rng(rng)
             if failed:
                 raise RuntimeError("the program rejected this point")

@@ -93,7 +93,7 @@ def fixed_lattice(needs: Needs, effort: Effort, periods: int) -> Lattice | None:
     for own, chosen in following(needs, effort, periods):
         costs[chosen] = own.cost(side)
     totals: dict[Lattice | None, float] = {None: costs.mean()}
-    low, high = np.quantile(needs.low, 0.4), np.quantile(needs.high, 0.9)
+    low, high = np.quantile(needs.low, 0.25), np.quantile(needs.high, 0.9)
     for missed in (0.05, 0.15, 0.3):
         nodes = np.ceil((high - low) / (effort.spacing * np.quantile(needs.width, missed)))
         side_span = np.quantile(needs.side_span, 1 - missed) + bool(side) * (high - low) / nodes / 2

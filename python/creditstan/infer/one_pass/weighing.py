@@ -25,7 +25,8 @@ _ROUNDS, _MOST_POINTS = np.array([64, 128, 256, 512]), 12_000
 _TO_AIM = 8  # effective points for each parameter, to give a covariance
 _TRIED = 24
 _SETTLED, _UNEVEN = 0.05, 0.1  # the mean change in their log likelihood, and its mean size
-_MOST_DOUBT, _HOPELESS = 0.04, 0.7  # as a mean under any target
+_MOST_DOUBT, _HOPELESS = 0.02, 0.7  # as a mean under any target
+_MOST_HIDDEN = 0.04  # of any target's weight
 _TOO_FINE = "no lattice of a bearable size resolves both its steps and its counts"
 _UNSETTLED = "the filter's likelihood did not settle as its lattice was refined"
 
@@ -77,7 +78,7 @@ def weigh(
                 # A round is at most a few times the points that have shaped its proposal.
                 count = min(1.2 * (wanted - size), 4 * size)
                 rounds.add(rounds.aimed(worst), _ROUNDS[np.searchsorted(_ROUNDS[:-1], count)])
-            if rounds.is_settled(finer, slack):
+            if rounds.is_settled(finer, slack) and rounds.hidden(finer) <= slack * _MOST_HIDDEN:
                 return rounds.weighed
             typical = rounds.typical()
     raise Declined(_UNSETTLED)
@@ -128,11 +129,13 @@ class _Rounds:
         return found | {"logs": np.where(logs < np.inf, logs, -np.inf), "provisional": provisional}
 
     def _reweigh(self, points: Array, found: Found) -> None:
-        """Points that the fixed lattice serves badly get a better one, once they have a weight."""
+        """Points that the fixed lattice serves badly get a better one, once they may matter."""
         while True:
             mixture = found["mixture"] - np.log(len(points))
             self.weighed = Weighed(points, found, found["logs"] - mixture[:, None])
-            doubt = found["provisional"][:, None] * self.weighed.weights
+            provisional = found["provisional"][:, None]
+            hidden = _may_hide(provisional) / len(points)
+            doubt = np.maximum(provisional * self.weighed.weights, hidden)
             # A target with few points is still being looked for, and can bear more.
             bearable = np.maximum(_MOST_DOUBT, 3 / self.weighed.effective_sizes)
             if not (troubled := doubt.sum(axis=0) > np.minimum(bearable, 0.5)).any():
@@ -182,6 +185,25 @@ class _Rounds:
         changes = (changes * weights).sum(axis=1) / weights.sum(axis=1)
         mean, size = np.average([changes, abs(changes)], 1, 1 / keenness[tried])
         return abs(mean) <= slack * _SETTLED and size <= slack * _UNEVEN
+
+    def hidden(self, finer: Effort) -> float:
+        """The most weight that a target's doubtful points gain or lose on a better lattice."""
+        weighed, risk = self.weighed, _may_hide(self.weighed.found["doubt"])
+        if risk.mean() <= _MOST_DOUBT:
+            return 0.0
+        tried = _evenly(risk, _TRIED, self.rng)
+        found = self.marginal.at(weighed.points[tried], finer)
+        logs = (found["prior"] - weighed.found["mixture"][tried])[:, None] + self.targets(found)
+        gains = np.nan_to_num(np.exp(logs - weighed.log_integrals)) - weighed.weights[tried]
+        return float(risk.sum() * (abs(gains) / risk[tried, None]).mean(axis=0).max())
+
+
+def _may_hide(doubt: Array) -> Array:
+    """The weight that a point may have lost, as a share of an average point's.
+
+    A lattice that fails a point mostly understates its likelihood, so its own weight is no guide.
+    """
+    return np.minimum(3 * doubt, 1) ** 2
 
 
 def _evenly(weights: Array, count: int, rng: np.random.Generator) -> Array:
