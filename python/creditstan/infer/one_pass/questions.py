@@ -71,9 +71,11 @@ class LeftOut(Question):
         def targets(found: Found) -> Array:
             return _all_counts(found) - np.pad(found["wanted"][..., 0], ((0, 0), (1, 0)))
 
-        weighed = weigh(
-            Marginal(task, Wanted.SMOOTHED), targets, _FOR_A_LEFT_OUT, task.settings.seed
+        # In a short history each count moves the posterior further, and a point costs less.
+        wanted = np.clip(
+            100 * _FOR_A_LEFT_OUT / task.periods, _FOR_A_LEFT_OUT, 10 * _FOR_A_LEFT_OUT
         )
+        weighed = weigh(Marginal(task, Wanted.SMOOTHED), targets, wanted, task.settings.seed)
         whole, *others = weighed.log_integrals
         return {"elpd": whole - np.array(others)}
 
