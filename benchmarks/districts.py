@@ -8,10 +8,17 @@ import tempfile
 from contextlib import ExitStack
 from pathlib import Path
 
+import psutil
 from recording import machine, markdown, real_data, renewed_rows, run_command
 
 PAGE, FILE = Path(__file__).with_suffix(".md"), "ew-insolvencies-by-district.csv"
 PLACES = ("machine", "dask")
+
+
+def cluster_cpu_seconds():
+    """Of the scheduler, which runs in this process, and of the workers that it started."""
+    own = psutil.Process()
+    return sum(sum(member.cpu_times()[:2]) for member in [own, *own.children(recursive=True)])
 
 
 def timed(place, models):
@@ -27,12 +34,15 @@ def timed(place, models):
             cluster = LocalCluster(threads_per_worker=1, dashboard_address=None, env=environment)
             command += f" --scheduler {stack.enter_context(cluster).scheduler_address}"
         shutil.copy(real_data() / FILE, folder)
+        before = cluster_cpu_seconds()
         run = run_command(command, cache)
+        elsewhere = (cluster_cpu_seconds() - before) * (place == "dask")
         found, page = json.loads(run.output), cache / "out" / "report.html"
         return {
             "Run": f"{models or 'The default models'}, "
             + ("on one machine" if place == "machine" else "on Dask"),
             "Minutes": f"{run.seconds / 60:.1f}",
+            "CPU minutes": f"{(run.seconds * run.cores + elsewhere) / 60:.1f}",
             "Peak MB": run.megabytes,
             "Districts": len(found["segments"]),
             "Failed fits": len(found["failed"]),
