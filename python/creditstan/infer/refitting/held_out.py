@@ -17,7 +17,8 @@ from creditstan.model.task import Task
 MAX_ERROR = 0.1
 NOISY_PREDICTION = 0.3
 _MORE_DRAWS = 10
-_MOST_DRAWN = 2_000_000  # draws times periods, to bound the memory
+# To bound the memory: draws times periods, and those times the segments.
+_MOST_DRAWN, _MOST_DRAWN_JOINTLY = 2_000_000, 10_000_000
 
 
 def first_of(draws: Draws, *names: str) -> Array:
@@ -30,7 +31,8 @@ def predict(
 ) -> tuple[dict[str, Array], int]:
     """The reduced fit, whose first `error` is of its own prediction, and the fits that it took."""
     found, settings = runner.run(task, reducer), task.settings
-    more = min(_MORE_DRAWS, _MOST_DRAWN // (task.periods * settings.chains * settings.draws))
+    room = min(_MOST_DRAWN, _MOST_DRAWN_JOINTLY // (task.segments or 1))
+    more = min(_MORE_DRAWS, room // (task.periods * settings.chains * settings.draws))
     # With the state integrated out, a large error means a surprising count, which rests on a few
     # draws. That is rare, so it is worth many more.
     worth_it = exact or "log_lik_loo" in model.program.outputs
