@@ -66,7 +66,7 @@ def main(commit):
         subprocess.run(["tar", "x"], input=archive, cwd=folder, check=True)
         for name in sorted({name for own in stamps.values() for name in own}):
             earlier = load_program(Path(folder) / "stan" / f"{name}.stan")
-            priors = default_priors(load_program(name))
+            priors = default_priors(replace(earlier, path=load_program(name).path))
             then, now = digest([(earlier.checksum, priors)]), digest(identity_of([name]))
             stale = [own for own in stamps.values() if own.get(name) == then != now]
             if stale:

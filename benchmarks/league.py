@@ -24,7 +24,7 @@ SCORES = HOME / "scores.csv.gz"
 SINGLE = [
     program.name
     for program in map(load_program, bundled_files())
-    if not program.is_joint and "covariates" not in program.data
+    if not (program.is_joint or program.is_of_rates) and "covariates" not in program.data
 ]
 
 

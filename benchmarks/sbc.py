@@ -94,6 +94,13 @@ PRIORS |= {
     "hawkes": FEEDBACK,
     "se_nbd": FEEDBACK | {"rho_d": ((-6, 0.7), stats.lognorm(0.7, scale=np.exp(-6)))},
 }
+# The changes' priors take an sd alone.
+CHANGES = {"mu_change": 0.4, "phi_change": 0.7, "sigma_change": 0.4}
+PRIORS |= {
+    "ou_rate": OU | {"noise": half(0.1)},
+    "static_rate": PRIORS["static_vasicek"],
+    "ou_break": OU | {name: (sd, stats.norm(0, sd)) for name, sd in CHANGES.items()},
+}
 
 
 def _paths(phi, count, periods, rng):
@@ -143,9 +150,11 @@ def one_run(case):
             priors["v"] = np.pad(DIRECTIONS[as_read], ((0, 0), (0, 3))).tolist()
     else:
         scalars = {name: value for name, value in truth.items() if "[" not in name}
+        if model == "ou_break":
+            scalars["share_before"] = rng.integers(5, PERIODS - 4) / PERIODS
         shape = {"periods": PERIODS, "obligors": OBLIGORS, "seed": int(rng.integers(2**31))}
         table = creditstan.simulate(model, parameters=scalars, **shape)
-    if use := list(table)[4:]:
+    if use := list(table)[4:] * (model == "ou_macro"):
         table["defaults"] = _with_standardised(table[use], truth, rng)
     options, draws = {"seed": seed, "priors": priors, "use": use}, None
     if method == "filter":

@@ -1,16 +1,18 @@
 // OU-Binomial with covariates. The AR(1) path is then the frailty: the risk that they leave over.
 //
-//   defaults[t] ~ Binomial(obligors[t], Phi(y[t])),  y[t] = mu + covariates[t] * beta + x[t]
+//   defaults[t] ~ Binomial(obligors[t], Phi(y[t])),  y[t] = mu + covariates[t] * beta + calendar[t] + x[t]
 //   x[t]        = phi x[t-1] + Normal(0, sigma), from month to month
 //   mu ~ Normal, phi ~ Beta, sigma ~ half-Normal, beta ~ Normal
 //
 // The covariates are standardised, so beta is the effect of one standard deviation.
+// The calendar holds any seasons and known breaks.
 // The priors' numbers are data; defaults.toml holds them.
 // Defaults of: ou_macro
 // Cost per gradient: O(T P).
 functions {
   #include functions/path.stan
   #include functions/markov.stan
+  #include functions/calendar.stan
 
   // k defaults among n, given the state y: their log probability, mean per obligor and simulator.
   // Every output follows from these. `extra` holds any more parameters of theirs.
@@ -34,8 +36,12 @@ data {
   vector[2] prior_phi;    // beta
   vector[1] prior_sigma;  // half-normal: sd
   vector[2] prior_beta;   // normal: mean, sd
+  #include blocks/calendar_data.stan
 }
-transformed data { #include blocks/probit_aids.stan }
+transformed data {
+  #include blocks/probit_aids.stan
+  #include blocks/calendar_aids.stan
+}
 parameters {
   real<lower=0, upper=1> phi;
   real<lower=0> sigma;
@@ -43,28 +49,33 @@ parameters {
   real<offset=level_guess(pseudo, prior_mu[1], prior_mu[2] * prior_scale),
        multiplier=level_sd(phi, sigma, period_months, sampled_pseudo, prior_mu[2] * prior_scale)> mu;
   vector[P] beta;
+  #include blocks/calendar_parameters.stan
   vector[T - unsampled] z_raw;
 }
 transformed parameters {
+  #include blocks/calendar_terms.stan
   real lprior = normal_lpdf(mu | prior_mu[1], prior_mu[2])
                 + beta_lpdf(phi | prior_phi[1], prior_phi[2])
                 + positive_normal_lpdf(sigma | 0, prior_sigma[1])
-                + normal_lpdf(beta | prior_beta[1], prior_beta[2]);
+                + normal_lpdf(beta | prior_beta[1], prior_beta[2]) + calendar_lprior_raw;
   real period_phi = phi ^ period_months;
   real stationary_sd = sigma / sqrt(1 - square(phi));
   vector[T] effect = covariates * beta;
   vector[2] law_raw = [period_phi, stationary_sd]';
-  vector[T] x = path_lp(z_raw, mu, period_phi, stationary_sd, less_effect(pseudo, effect), lattice_path_given);
-  vector[T] y = mu + effect + x;
+  vector[T] x = path_lp(z_raw, mu, period_phi, stationary_sd, less_effect(pseudo, effect + calendar_raw),
+                        lattice_path_given);
+  vector[T] y = mu + effect + calendar_raw + x;
   vector[0] extra_raw;
 }
 model {
   target += lprior / square(prior_scale);
+  #include blocks/calendar_model.stan
   target += path_lpdf(x | law_raw);
   target += dot_product(weight, count_log_prob(defaults, obligors, y, extra_raw));
 }
 generated quantities {
   #include blocks/ar1_outputs.stan
+  #include blocks/calendar_outputs.stan
   #include blocks/lattice_outputs.stan
   // The covariates' part of the probit's long-run variance. The frailty has the rest.
   real explained_share = variance_when_weighted(effect, weight)

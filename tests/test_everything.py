@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ALL_MODELS, cli, close
+from helpers import ALL_MODELS, RATE_MODELS, cli, close
 
 import creditstan
 from creditstan.model import contract
@@ -26,8 +26,10 @@ def test_a_model_has_its_listed_outputs_and_forecasts_a_steady_rate(model):
     segments = 2 if model.startswith("joint_") else 1
     fit = creditstan.fit(steady(segments), model, **TINY)
     stored = {*fit.draws["posterior"].data_vars, "log_lik"} & contract.OUTPUTS.keys()
-    assert set(creditstan.models().table.loc[model, "outputs"]) - {"defaults_futures"} == stored
-    found = creditstan.forecast(fit, years=0).to_dict()["defaults"]
+    listed = creditstan.models().table.loc[model, "outputs"]
+    assert {name for name in listed if not name.endswith("_futures")} == stored
+    cohort = OBLIGORS if model in RATE_MODELS else None
+    found = creditstan.forecast(fit, years=0, obligors=cohort).to_dict()["defaults"]
     close(found["quantiles"]["0.5"], segments * OBLIGORS * RATE, rtol=0.2)
 
 

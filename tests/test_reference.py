@@ -64,7 +64,7 @@ def assert_healthy(fit):
 
 
 # The counts say little of these models' extra parameters, which therefore mix more slowly.
-WEAKLY_IDENTIFIED = [*RICHER_PATHS, "merton_two_group"]
+WEAKLY_IDENTIFIED = [*RICHER_PATHS, "merton_two_group", "ou_break"]
 WELL_IDENTIFIED = [model for model in LATENT_MODELS if model not in WEAKLY_IDENTIFIED]
 
 

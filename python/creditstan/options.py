@@ -48,6 +48,8 @@ class SeriesOptions(ReadOptions, total=False):
     """The last period, inclusive."""
     normalise: int | None
     """Round the rates to counts among this many obligors."""
+    rate_basis: str | None
+    """What a rate measures: its own "period", an "annualised" pace, or a "stock"."""
     window: int | None
     """Each row counts the next so many months; if negative, the last."""
     period_months: int | None
@@ -63,6 +65,10 @@ class CovariateOptions(SeriesOptions, total=False):
     """A table of dated columns, or several."""
     use: Sequence[str] | str | None
     """The covariates to use, such as ["gdp", "house:growth1y:lag1"]."""
+    seasons: bool | None
+    """Allow for an effect of each month or quarter of the year."""
+    breaks: Sequence[str | int] | str | int | None
+    """The periods from which the level is known to differ, as under a new definition of default."""
 
 
 class SamplingOptions(SeriesOptions, total=False):

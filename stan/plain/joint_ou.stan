@@ -1,11 +1,12 @@
 // Several segments at once: a common factor that all share, and an own path for each.
 //
 //   defaults[t, s] ~ Binomial(obligors[t, s], Phi(y[t, s]))
-//   y[t, s]        = mu[s] + covariates[t] * beta + loading[s] f[t] + u[t, s]
+//   y[t, s]        = mu[s] + covariates[t] * beta + calendar[t] + loading[s] f[t] + u[t, s]
 //   f is AR(1) with sd 1 and monthly correlation phi; each u[, s] is AR(1) with own_sd and own_phi
 //   log loading[s] ~ Normal(log typical_loading, loading_spread)
 //   mu, beta ~ Normal; phi, own_phi ~ Beta; typical_loading, loading_spread, own_sd ~ half-Normal
 //
+// The calendar holds any seasons and known breaks.
 // Textbook Stan: the same posterior as the bundled file, but slower to sample.
 // Defaults of: joint_ou
 functions {
@@ -35,10 +36,18 @@ data {
   vector[1] prior_own_sd;           // half-normal: sd
   vector[2] prior_beta;             // normal: mean, sd
   array[S] vector[2] prior_mu;      // normal: mean, sd
+  int<lower=0> calendar_seasons, calendar_breaks;  // either may be 0
+  matrix[T, calendar_seasons] calendar_in_season;
+  matrix[T, calendar_breaks] calendar_before_break;
+  vector[1] prior_season_sd;  // half-normal: sd
+  vector[2] prior_shift;      // normal: mean, sd
 }
 parameters {
   vector[S] mu;
   vector[P] beta;
+  vector<lower=0>[calendar_seasons > 0] season_sd;
+  vector[calendar_seasons] season_raw;
+  vector[calendar_breaks] shift;
   real<lower=0, upper=1> phi, own_phi;
   real<lower=0> typical_loading, loading_spread, own_sd;
   vector[S] loading_raw;
@@ -46,14 +55,18 @@ parameters {
   matrix[T, S] u_raw;
 }
 transformed parameters {
+  vector[calendar_seasons] season = sum(season_sd) * (season_raw - sum(season_raw) / max(calendar_seasons, 1));
+  vector[T] calendar_effect = calendar_in_season * season - calendar_before_break * shift;
   vector[S] loading = typical_loading * exp(loading_spread * loading_raw);
   vector[T] f = ar1_path(f_raw, phi ^ period_months);
   matrix[T, S] pd;
   for (s in 1 : S) {
-    pd[ : , s] = Phi(mu[s] + covariates * beta + loading[s] * f
+    pd[ : , s] = Phi(mu[s] + covariates * beta + calendar_effect + loading[s] * f
                      + own_sd * ar1_path(u_raw[ : , s], own_phi ^ period_months));
   }
   real lprior = normal_lpdf(mu | prior_mu[ : , 1], prior_mu[ : , 2])
+                + normal_lpdf(season_sd | 0, prior_season_sd[1]) + rows(season_sd) * log2()
+                + normal_lpdf(shift | prior_shift[1], prior_shift[2])
                 + normal_lpdf(beta | prior_beta[1], prior_beta[2])
                 + beta_lpdf(phi | prior_phi[1], prior_phi[2])
                 + beta_lpdf(own_phi | prior_own_phi[1], prior_own_phi[2])
@@ -63,6 +76,7 @@ transformed parameters {
 }
 model {
   target += lprior / square(prior_scale);
+  target += std_normal_lpdf(season_raw);
   target += std_normal_lpdf(loading_raw) + std_normal_lpdf(f_raw) + std_normal_lpdf(to_vector(u_raw));
   for (t in 1 : T) {
     for (s in 1 : S) {

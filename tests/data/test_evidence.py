@@ -217,7 +217,7 @@ def test_published_files_that_are_refused(saved, file, message):
         ("date,rate\n2001-02,\n2001-03,0.1\n2001-04,\n2001-06,0.1\n2001-09,0.1\n", "has 4 missing.*--period-months 3"),
         ("Default rates in %\nyear,rate\n2001,0.05\n", "read as percent, since the table says"),
         ("year,obligors,defaults\n,thousands,number\n2001,90,1\n", "says 'thousands'"),
-        ("month,annualised default rate (%)\n2001-01,2\n", "divide it by 12"),
+        ("month,BB annualised obligors,BB annualised defaults\n2001-01,90,2\n", "divide it by 12"),
     ],
 )  # fmt: skip
 def test_warnings(read, content, message):

@@ -183,7 +183,7 @@ def test_segments_dates_and_normalising():
     for options, message in [
         ({}, "2 segments; choose one with --segment: 'a', 'b'"),
         ({"segment": "c"}, "no segment 'c'; choose from 'a', 'b'"),
-        ({"segment": "a"}, "a fit needs counts.*--normalise"),
+        ({"segment": "a", "model": "ou_binomial"}, "fit needs counts.*--normalise"),
         ({"start": 2010}, "no period has a value within --from"),
     ]:
         with pytest.raises(InputError, match=message):

@@ -4,7 +4,7 @@ import arviz_stats
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import CONSTANT_RATE, MODELS, QUICK, close, edited
+from helpers import CONSTANT_RATE, MODELS, QUICK, RATE_MODELS, close, edited
 
 import creditstan
 from creditstan import InputError
@@ -102,18 +102,22 @@ TRUTHS = {
     "se_nbd": {"mu": -2.2, "branching": 0.7, "r": 0.4, "rho_d": 0.003},
     "static_vasicek": {"mu": -2.2, "rho": 0.1},
     "ou_macro": {"mu": -2.5, "phi": 0.8, "sigma": 0.12},
+    "ou_break": {"mu": -2.5, "phi": 0.8, "sigma": 0.1, "mu_change": 0.6},
+    "ou_rate": {"mu": -2.5, "phi": 0.9, "sigma": 0.1, "noise": 0.15},
+    "static_rate": {"mu": -2.2, "rho": 0.1},
     "urn_exp": {"theta": 0.03, "rho_d": 0.003, "r": 0.1},
     "urn_power": {"theta": 0.03, "rho_d": 0.003, "gamma": 3.5},
 }
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", [*MODELS, *RATE_MODELS])
 def test_known_parameters_are_recovered(model):
     truth = TRUTHS[model]
     table = creditstan.simulate(model, periods=200, obligors=2000, parameters=truth, seed=11)
     wide = {name: (2 * value, 3 * value) for name, value in truth.items() if "lambda0" in truth}
-    found = creditstan.fit(table, model, priors=wide, use=list(table)[4:], **QUICK).table
+    use = list(table)[4:] if model == "ou_macro" else None
+    found = creditstan.fit(table, model, priors=wide, use=use, **QUICK).table
     found = found.loc[list(truth)]
     assert (abs(found["mean"] - list(truth.values())) < 3 * found["sd"]).all()
     if "urn" in model:  # only the first period tells theta and rho_d apart

@@ -7,9 +7,8 @@ import edits
 import numpy as np
 import pytest
 from helpers import (
+    ALL_MODELS,
     CONSTANT_RATE,
-    JOINT_MODELS,
-    MODELS,
     QUICK,
     QUICK_FLAGS,
     ROOT,
@@ -37,9 +36,7 @@ def wrong(name, folder):
     return edits.written(folder, *edits.WRONG[name][1:])
 
 
-@pytest.mark.parametrize(
-    "model", [*MODELS, *(pytest.param(name, marks=pytest.mark.slow) for name in JOINT_MODELS)]
-)
+@pytest.mark.parametrize("model", ALL_MODELS)
 def test_bundled_and_plain_models_keep_the_contract(model):
     table = creditstan.verify(model).table
     assert table["passed"].all() and failed(STAN_FOLDER / "plain" / f"{model}.stan") == []

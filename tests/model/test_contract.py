@@ -20,5 +20,5 @@ def test_the_manual_states_the_contract():
     data = {name: kind for name, (kind, _) in documented("Data").items()}
     assert data == {name: datum.type for name, datum in contract.DATA.items()}
     outputs = {name: (kind, use.lower()) for name, (kind, use) in documented("Output").items()}
-    stated = contract.outputs_of(joint=False).items()
+    stated = contract.outputs_of({"rate"}).items()
     assert outputs == {name: (o.type, o.needed_for or "optional") for name, o in stated}

@@ -32,6 +32,14 @@ PRIORS = {
     "gamma": ([0.6, 0.3], stats.truncnorm(-2, np.inf, 0.6, 0.3), 0.45),
 }
 LAGS = np.arange(T)
+ELSEWHERE = (*RICHER_PATHS, "merton_two_group", "ou_break")
+NO_CALENDAR = {
+    "calendar_seasons": 0,
+    "calendar_breaks": 0,
+    "prior_season_sd": [1],
+    "prior_shift": [0, 1],
+}
+NO_CALENDAR |= dict.fromkeys(("calendar_in_season", "calendar_before_break"), np.empty((T, 0)))
 COVARIATES = np.random.default_rng(0).normal(size=(T, 2))
 
 
@@ -74,20 +82,27 @@ class Probe:
 
     def __init__(self, name):
         self.name, program = name, load_program(name)
-        self.priors = {parameter: PRIORS[parameter] for parameter in program.priors}
+        self.priors = {
+            parameter: PRIORS[parameter] for parameter in program.priors if parameter in PRIORS
+        }
         data = {"T": T, "obligors": OBLIGORS, "defaults": DEFAULTS, "weight": WEIGHT}
         data |= {"prior_scale": 2, "period_months": 3, "futures": 0, "horizon": 0, "unsampled": 0}
         data |= {"P": 2, "covariates": COVARIATES} | dict.fromkeys(program.lattice_data, 0)
         data |= {f"want_log_lik{kind}": 1 for kind in ("", "_loo", "_ahead")}
         data |= {f"prior_{parameter}": entry[0] for parameter, entry in self.priors.items()}
-        self.model = stanli.Model(stan_code=program.source, data=data)
+        self.model = stanli.Model(stan_code=program.source, data=data | NO_CALENDAR)
 
     def point(self, seed):
         rng = np.random.default_rng(seed)
         names = dict.fromkeys(name.split("[")[0] for name in self.model.constrained_names)
         values = {parameter: entry[2] for parameter, entry in self.priors.items()}
         values |= {"logit_q_raw": special.logit(PRIORS["q"][2])}
-        start = self.model.unconstrain({name: values.get(name, np.zeros(T)) for name in names})
+        empty = {
+            name: [] for name in ("season_sd", "season_raw", "shift") if self.name == "ou_macro"
+        }
+        start = self.model.unconstrain(
+            {name: values.get(name, np.zeros(T)) for name in names} | empty
+        )
         return start + rng.normal(size=len(start)) * np.where(start == 0, 1, 0.1)
 
     def at(self, point):
@@ -102,7 +117,7 @@ class Probe:
 
 @pytest.fixture(
     scope="module",
-    params=[name for name in LATENT_MODELS if name not in (*RICHER_PATHS, "merton_two_group")],
+    params=[name for name in LATENT_MODELS if name not in ELSEWHERE],
 )
 def probe(request):
     with pytest.MonkeyPatch.context() as patch:

@@ -10,12 +10,13 @@ from creditstan.data.scenario_files import Paths
 from creditstan.errors import InputError
 from creditstan.infer.verifying.verification import verified
 from creditstan.model.binding import Model
-from creditstan.model.defaults import model_list
+from creditstan.model.defaults import model_list, usual_mixture
 from creditstan.model.program import load_program
 from creditstan.model.soundness import Use
 from creditstan.predict.projection import paths_for
 
 TO_FORECAST = (Use.HOLDING_OUT, Use.PD, Use.FUTURES)
+_BARE = "the history without covariates"
 
 
 @dataclass(frozen=True)
@@ -41,11 +42,17 @@ def choose(
     """Under scenarios, those that take covariates. Otherwise those that need nothing unknown."""
     if not (able := [model for model in candidates if can_forecast(model)]):
         candidates[0].program.require(*TO_FORECAST)
+    if able[0].panel.has_calendar:
+        able = [model for model in able if model.program.takes_calendar] or able
     if scenarios or weights:
         suited = [model for model in able if model.needs]
     else:
         able = [replace(m, panel=unchosen(m.panel)) if m.program.is_joint else m for m in able]
         suited = [model for model in able if _knows_ahead(model, months)]
+        if not suited and (able[0].panel.has_calendar or able[0].panel.rate_basis):
+            # No model without covariates can stand in.
+            able = [replace(m, panel=unchosen(m.panel), context=m.context or _BARE) for m in able]
+            suited = [model for model in able if not model.needs]
     # If none suits, the first one's refusal says what is missing.
     members = _with_a_path(suited or able[:1], months)
     plain = _with_a_path([model for model in able if not model.needs], months)
@@ -85,13 +92,13 @@ def _knows_ahead(model: Model, months: int) -> bool:
 def _without_covariates(model: Model, history: Panel) -> Model:
     bare = history.select(model.panel.segments).trimmed()
     bare = replace(bare, covariates=bare.covariates[:, :0], terms=())
+    bare = bare.as_rates() if model.program.is_of_rates else bare
     if not model.needs and len(bare) == len(model.panel):
         return model
-    context, (plain, with_covariates) = (
-        "the history without covariates",
-        model_list("with_covariates"),
-    )
-    if model.name == with_covariates or model.program.columns:
-        program = load_program(model_list("joint")[-1] if model.program.is_joint else plain)
-        return verified(Model(program, bare, model.overrides, model.settings, context))
-    return replace(model, panel=bare, context=context)
+    plain, with_covariates = model_list("with_covariates")
+    if (model.name == with_covariates and not bare.has_calendar) or model.program.columns:
+        is_plain = bare.has_counts and not (bare.has_calendar or model.program.is_joint)
+        usual = model_list("joint") if model.program.is_joint else usual_mixture(bare)
+        program = load_program(plain if is_plain else usual[-1])
+        return verified(Model(program, bare, model.overrides, model.settings, _BARE))
+    return replace(model, panel=bare, context=_BARE)

@@ -18,7 +18,7 @@ from creditstan.infer.posterior import Posterior
 from creditstan.infer.provenance import Provenance, provenance
 from creditstan.infer.reducers import Keep
 from creditstan.infer.stored_fit import stored_draws
-from creditstan.model.contract import LONG_RUN_OUTPUTS
+from creditstan.model.contract import CALENDAR, LONG_RUN_OUTPUTS
 from creditstan.model.soundness import Use
 from creditstan.options import FitOptions, command
 from creditstan.predict.between_segments import Between, correlations_by_horizon, tables
@@ -30,6 +30,7 @@ from creditstan.predict.coarse_graining import (
     horizon_summaries,
     refill_warnings,
 )
+from creditstan.predict.rates import refuse_a_stock
 from creditstan.result import Result
 
 
@@ -75,8 +76,9 @@ def coarse_grain(
     """
     (bound,), warnings, earlier = bind_or_reuse(data, model, options, predicts=False)
     bound.program.require(Use.PD)
+    refuse_a_stock(bound.panel, "coarse-graining")
     blocks, block_warnings = blocks_by_horizon(bound.panel, scales)
-    program, panel, kept = bound.program, bound.panel, Keep(("pd", *LONG_RUN_OUTPUTS))
+    program, panel, kept = bound.program, bound.panel, Keep(("pd", CALENDAR, *LONG_RUN_OUTPUTS))
     if earlier:
         pooled, method, why = kept.of(stored_draws(earlier.draws)), earlier.method, []
     else:
@@ -100,9 +102,11 @@ def coarse_grain(
     for s, name in enumerate(panel.segments):
         its = {k: found.select([name]) for k, found in blocks.items()}
         its = {k: found for k, found in its.items() if found.informative.sum() >= MIN_BLOCKS}
-        draws = {output: pooled[output][..., s] for output in kept.names if output in pooled}
+        draws = {
+            n: pooled[n] if n == CALENDAR else pooled[n][..., s] for n in kept.names if n in pooled
+        }
         own[name] = SegmentScales(horizon_summaries(draws, panel, its))
     each = {name: flat_table(found.scales) for name, found in own.items() if found.scales}
-    between, notes = correlations_by_horizon(pooled["pd"], panel, blocks, bound.settings.seed)
+    between, notes = correlations_by_horizon(pooled, panel, blocks, bound.settings.seed)
     table = pd.concat(each, names=["segment"])
     return made(table=table, warnings=sentences(warnings + notes), scales=between, segments=own)

@@ -7,7 +7,7 @@ from typing import Any, Unpack
 
 import pandas as pd
 
-from creditstan.api.loading import Models, read_and_bind
+from creditstan.api.loading import Models, read_and_bind, read_for
 from creditstan.data.reader import Table
 from creditstan.diagnostics import Notice, sentences
 from creditstan.document import Aside, IfAny, Inline, fields_of
@@ -17,7 +17,7 @@ from creditstan.infer.pointwise import HIGHER_IS_BETTER
 from creditstan.infer.posterior import Posterior
 from creditstan.infer.provenance import Provenance, provenance
 from creditstan.infer.refitting.leave_future_out import predicted_periods
-from creditstan.model.defaults import model_list
+from creditstan.model.defaults import model_list, usual_mixture
 from creditstan.model.soundness import Use
 from creditstan.options import ManyFitOptions, command
 from creditstan.result import Result
@@ -132,7 +132,9 @@ def _compare_blocks(
     data: Table, models: Models, months: int, lfo_from: str | int | None, exact: bool, options: Any
 ) -> Comparison:
     if models is None and options.get("segments") is None:
-        models = model_list("horizon")
+        panel = read_for(data, None, options)[0]
+        first, *others = model_list("horizon", panel)
+        models = [*(usual_mixture(panel) if panel.has_calendar else [first]), *others]
     bound, warnings = read_and_bind(data, models, options, separately=True)
     blocks, notes = aligned_blocks(bound[0].panel, months, lfo_from, "mean")
     if blocks.is_joint:

@@ -57,7 +57,13 @@ class Fit(Result, Record):
     log_lik: Aside[float | None]
 
     def _more_keys(self) -> dict[str, object]:
-        return {"parameters": self.table} | ({"log_lik": self.log_lik} if self._mode else {})
+        keys: dict[str, object] = {"parameters": self.table}
+        if (chances := self._break_dates()) is not None:
+            keys["break_probability"] = chances.to_dict()
+        return keys | ({"log_lik": self.log_lik} if self._mode else {})
+
+    def _break_dates(self) -> pd.Series | None:
+        return stored_fit.break_dates(self.draws)
 
     def to_arviz(self) -> Any:
         """The draws in the form that the installed ArviZ takes, whether 0.x or 1.x."""
@@ -134,7 +140,7 @@ def fit(
         effects=plain(effects(bound.panel, draws.reported())),
         prior_only=prior_only,
     )
-    if prior_only and {"pd", "defaults_rep"} & draws.variables.keys():
+    if prior_only and bound.panel.has_counts and {"pd", "defaults_rep"} & draws.variables.keys():
         obligors, defaults = bound.counts()
         totals = replicated_defaults(draws, obligors, np.random.default_rng(task.settings.seed))
         predicted = asdict(interval(totals.reshape(-1, obligors.size).sum(axis=1)))

@@ -23,6 +23,7 @@ from creditstan.options import ManyFitOptions, command
 from creditstan.predict.forecasting import ByLevel, last_obligors, stale_warnings
 from creditstan.predict.low_default import fitted_alone, jeffreys_tests, low_default_table
 from creditstan.predict.projection import Outlook, Projection
+from creditstan.predict.rates import refuse_a_stock
 from creditstan.result import Result
 from creditstan.score.backtest import NO_BACKTEST, Backtest
 from creditstan.score.tested_forecast import Member, Weighing, forecast_with
@@ -88,7 +89,7 @@ def forecast(
         model: A bundled model's name, a Stan file, or "auto" for the report's choice.
         models: Several models in place of one, mixed by how well each forecast the past.
         months: The horizon.
-        obligors: The size of the cohort; by default the last period's.
+        obligors: The size of the cohort; by default the last period's, or none for rates.
         backtest: Also forecast from past origins, and set that against what happened.
         prior_scale: Widen the priors by this factor.
         scenarios: The covariates' paths ahead, such as {"adverse": table}.
@@ -105,7 +106,9 @@ def forecast(
     if obligors is not None and panel.is_joint:
         raise InputError("--obligors is for one segment; for another mix of several, use `loss`")
     cohorts = last_obligors(panel) if obligors is None else np.array([obligors])
-    if not 1 <= cohorts.max() <= MAX_OBLIGORS:
+    if obligors is not None:
+        refuse_a_stock(panel, "--obligors")
+    if not 1 <= cohorts.max() <= MAX_OBLIGORS and (obligors is not None or panel.has_counts):
         raise InputError(f"--obligors must be from 1 to {MAX_OBLIGORS:,}, not {cohorts.max()}")
     tests = jeffreys_tests(panel, assigned_pd or {})
     with Fitter(f"Forecasting on {asked.model.settings.engine}", options) as runner:
@@ -124,7 +127,7 @@ def forecast(
     is_mixture = models is not None or model == AUTO
     result = Forecast(
         **fields_of(Outlook, found),
-        table=found.defaults.tail,
+        table=found.outcome.tail,
         warnings=sentences(warnings),
         method_notes=runner.method_notes(),
         model=made.name,

@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any
 
 from creditstan.data.panel import Panel
+from creditstan.data.rate_basis import require_basis
 from creditstan.data.reader import Table, counted, read
 from creditstan.data.strength import strength_warnings
 from creditstan.data.totals import without_totals
@@ -20,6 +21,7 @@ from creditstan.infer.execution.pool import isolated
 from creditstan.infer.verifying.verification import verified
 from creditstan.model.binding import MIN_PERIODS, Model
 from creditstan.model.defaults import (
+    check_rates,
     default_models,
     sampler_defaults,
     superseded_warnings,
@@ -40,11 +42,12 @@ def bind(panel: Panel, models: Models, options: Mapping[str, Any]) -> list[Model
     """Check the series, the settings, each program and the priors before anything is sampled."""
     if panel.informative.sum() < MIN_PERIODS:
         raise InputError(
-            f"a fit needs at least {MIN_PERIODS} periods with obligors; {panel.describe()} has "
-            f"{panel.informative.sum()}"
+            f"a fit needs at least {MIN_PERIODS} periods{' with obligors' * panel.has_counts}; "
+            f"{panel.describe()} has {panel.informative.sum()}"
         )
     bound = load_checked(panel, models, options)
     for model in bound:
+        check_rates(model.program, panel)
         for fitted in model.each().values() if model.is_separate else [model]:
             fitted.task()
     return bound
@@ -133,17 +136,38 @@ def _on_its_engine(model: Model) -> Model:
 def read_for(
     data: Table, models: Models, options: Mapping[str, Any], jointly: bool = False
 ) -> tuple[Panel, list[str]]:
-    """The counts that these models need, and the reader's warnings.
+    """The counts or rates that these models need, and the reader's warnings.
 
     A joint model, `segments` or `jointly` takes several segments, less any total. Otherwise
     there is one.
     """
     history = read(data, columns_named_by(models), **subset(options, CovariateOptions))
     jointly |= options.get("segments") is not None or any(p.is_joint for p in load_programs(models))
-    if not jointly:
-        return counted(history.name, history.only()), history.warnings
-    panel, notices = without_totals(counted(history.name, history.panel))
+    if not jointly or takes_rates(history.panel, models):
+        return fittable(history.name, history.only(), models), history.warnings
+    panel, notices = without_totals(fittable(history.name, history.panel, models))
     return panel, history.warnings + notices
+
+
+def takes_rates(panel: Panel, models: Models) -> bool:
+    """Whether it is rates that these models are fitted to. If none is named, the table decides."""
+    programs = [] if isinstance(models, Unset) else load_programs(models)
+    rates, counts = ([p.name for p in programs if p.is_of_rates == kind] for kind in (True, False))
+    if rates and counts:
+        raise InputError(
+            f"{rates[0]} is a model of rates and {counts[0]} one of counts, so their scores cannot "
+            "be ranked together, nor their forecasts mixed; name models of one kind"
+        )
+    if rates and panel.normalised_to:
+        raise InputError(f"{rates[0]} takes the rates as they are; leave out --normalise")
+    return bool(rates) if programs else not panel.has_counts
+
+
+def fittable(name: str, panel: Panel, models: Models) -> Panel:
+    if not takes_rates(panel, models):
+        return counted(name, panel, "name a model of rates, such as ou_rate, or ")
+    require_basis(name, panel)
+    return panel.as_rates()
 
 
 def read_and_bind(
@@ -164,7 +188,9 @@ def read_and_bind(
     panel, warnings = read_for(data, None if is_auto else models, options, jointly or is_auto)
     if is_auto:
         models = usual_mixture(panel)
-    if isinstance(models, Unset) and (panel.chosen or panel.is_joint):
+    if isinstance(models, Unset) and (
+        panel.chosen or panel.is_joint or panel.has_calendar or panel.rate_basis
+    ):
         models = default_models(panel)[-1]
     bound = bind(panel, models, options)
     for model in (model for model in bound if model.is_separate and not separately):
@@ -181,4 +207,16 @@ def soundness_warnings(models: Sequence[Model]) -> list[str]:
     if models[0].panel.chosen and not any("covariates" in m.program.data for m in models):
         names = ", ".join(model.name for model in models)
         warnings.append(f"The covariates are not used, since {names} takes none; ou_macro does.")
+    if not any(model.program.takes_calendar for model in models):
+        warnings += calendar_warnings(models)
     return warnings
+
+
+def calendar_warnings(models: Sequence[Model]) -> list[str]:
+    panel, names = models[0].panel, [m.name for m in models if not m.program.takes_calendar]
+    asked = " and ".join(["--seasons"] * panel.seasonal + ["--break"] * bool(panel.breaks))
+    text = (
+        f"{asked} cannot reach {', '.join(names)}, whose figures take the calendar for risk; use "
+        f"{default_models(panel)[-1]}, or a fresh copy of it."
+    )
+    return [text] * bool(asked and names)

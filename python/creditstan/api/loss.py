@@ -26,6 +26,7 @@ from creditstan.options import (
     command,
     subset,
 )
+from creditstan.predict.rates import refuse_a_stock
 from creditstan.theory.creditriskplus.loss import checked_levels
 
 MOST_OBLIGORS = 20_000_000
@@ -77,9 +78,10 @@ def read_book(
     portfolio: Table, columns: Mapping[str, str] | None, model: Model, options: Mapping[str, Any]
 ) -> Portfolio:
     """From a workbook's sheet `portfolio`, if it has one. `sheet` is the history's."""
+    refuse_a_stock(model.panel, "a portfolio's loss")
     formats: ReadOptions = {"encoding": options.get("encoding"), "decimal": options.get("decimal")}
     formats["columns"] = columns
-    if not options.get("normalise"):  # otherwise the unit is that of the history's rates
+    if not (model.panel.normalised_to or model.panel.rate_basis):  # or it is the history's
         formats["rate_unit"] = options.get("rate_unit")
     if str(portfolio).lower().endswith((".xlsx", ".xlsm", ".xls", ".ods")):
         with suppress(InputError):

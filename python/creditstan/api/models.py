@@ -25,7 +25,7 @@ def models() -> Catalogue:
             "description": program.header.splitlines()[0],
             "path": str(program.path),
             "priors": default_priors(program),
-            "outputs": [name for name in outputs_of(program.is_joint) if name in program.outputs],
+            "outputs": [name for name in outputs_of(program.data) if name in program.outputs],
         }
         for program in map(load_program, bundled_files())
     }

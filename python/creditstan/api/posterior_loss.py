@@ -94,7 +94,7 @@ def posterior_loss(
         rng, losses, expected = np.random.default_rng(seed), [], []
         for s, own in segments.items():
             case = own.scenarios[scenario] if scenario else own
-            rows, counts = book.segment == s, case.defaults.counts.ravel()
+            rows, counts = book.segment == s, case.outcome.counts.ravel()
             severity = np.repeat(book.severity[rows], book.columns["count"][rows].astype(int))
             losses.append(segment_losses(severity, counts, rng))
             expected.append(counts * severity.mean())

@@ -6,7 +6,7 @@ from typing import Any
 
 from creditstan.api.choice import TO_FORECAST, Choice, choose, lacks_a_path
 from creditstan.api.fit import Fit, require_scale
-from creditstan.api.loading import AUTO, Models, read_and_bind
+from creditstan.api.loading import AUTO, Models, calendar_warnings, read_and_bind
 from creditstan.api.reusing import bind_or_reuse, is_stored_fit
 from creditstan.data.reader import Table
 from creditstan.data.scenario_files import Scenarios, read_scenarios
@@ -17,7 +17,7 @@ from creditstan.infer.fitter import Fitter
 from creditstan.infer.posterior import Posterior
 from creditstan.infer.stored_fit import stored_draws
 from creditstan.model.binding import Model
-from creditstan.model.defaults import model_list
+from creditstan.model.defaults import model_list, usual_mixture
 from creditstan.options import ManyFitOptions, Unset
 from creditstan.predict.projection import paths_for
 
@@ -75,6 +75,7 @@ def request(
         for member in choice.members
         if len(choice.members) > 1 and lacks_a_path(member, months)
     ]
+    warnings += calendar_warnings(choice.members)
     is_default = isinstance(model, Unset) and models is None and not earlier
     note = _beside_the_report(bound[0], bool(ahead[0])) if is_default else None
     return Request(choice, float(scale), warnings, earlier, note, bool(bound[0].panel.terms))
@@ -93,7 +94,8 @@ def _bound(
 
 
 def _beside_the_report(model: Model, has_scenarios: bool) -> str | None:
-    if has_scenarios or (model.panel.is_joint and not model.needs):
+    alone = usual_mixture(model.panel) == [model.name]
+    if has_scenarios or (alone and not (model.panel.is_joint and model.needs)):
         return None
     if model.panel.is_joint:
         how = "leaves the covariates out unless there is a scenario"

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from creditstan.api.loading import bind
+from creditstan.api.loading import bind, fittable
 from creditstan.data.reader import read
 from creditstan.errors import InputError
 from creditstan.files import PathLike
@@ -52,10 +52,13 @@ def simulate(
     if model in SIMULATED_MODELS:
         return simulate_bundled(str(model), parameters=parameters, **shape)
     # These counts have no weight. They only centre any prior that is estimated from the data.
-    table = simulate_bundled("joint_ou" if load_program(model).is_joint else "ou_binomial", **shape)
+    program = load_program(model)
+    like = "ou_rate" if program.is_of_rates else "joint_ou" if program.is_joint else "ou_binomial"
+    table = simulate_bundled(like, **shape)
     table.attrs.clear()
     options = {"seed": seed, "chains": 1, "draws": 50, "warmup": 300}
-    (bound,) = bind(read(table, only_looking=True).panel, model, options)
+    history = read(table, only_looking=True)
+    (bound,) = bind(fittable(history.name, history.panel, model), model, options)
     bound.program.require(Use.HOLDING_OUT, Use.PD, Use.FUTURES)
     soundness, outputs = bound.program.soundness, bound.program.outputs
     for reason in soundness.dependence_warnings(bound.name, outputs, Use.FUTURES):
@@ -64,8 +67,11 @@ def simulate(
     draws = isolated(task.name, partial(sample, task, threads=1))
     if parameters:
         draws = isolated(task.name, partial(_given, task, draws, parameters))
-    counts = replicated_defaults(draws, bound.counts()[0], np.random.default_rng(seed))[0, -1]
-    table["defaults"] = counts.T.ravel()
+    if program.is_of_rates:
+        table["rate"] = draws.variables["rate_rep"][0, -1]
+    else:
+        counts = replicated_defaults(draws, bound.counts()[0], np.random.default_rng(seed))[0, -1]
+        table["defaults"] = counts.T.ravel()
     table.attrs["parameters"] = {name: float(v[0, -1]) for name, v in draws.reported().items()}
     table.attrs["warnings"] = list(soundness.warnings)
     return table

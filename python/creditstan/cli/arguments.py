@@ -86,6 +86,11 @@ series = combined(
     click.option("--from", "start", metavar="PERIOD", help="First period, inclusive."),
     click.option("--to", "end", metavar="PERIOD", help="Last period, inclusive."),
     click.option("--normalise", type=int, metavar="N", help="Round rates to counts among N."),
+    click.option(
+        "--rate-basis",
+        type=click.Choice(["period", "annualised", "stock"]),
+        help="What a rate measures.",
+    ),
 )
 container = combined(
     click.option("--sheet", help="The workbook's sheet, or the file within a zip."),
@@ -140,6 +145,10 @@ covariates = combined(
     click.option("--covariates", multiple=True, metavar="FILE", help="Dated columns; repeatable."),
     click.option(
         "--use", type=NAMES, help="Columns, like gdp,house:growth1y:lag1.  [default: the files']"
+    ),
+    click.option("--seasons", is_flag=True, default=None, help="Allow for the month or quarter."),
+    click.option(
+        "--break", "breaks", multiple=True, metavar="PERIOD", help="A new level starts; repeatable."
     ),
 )
 own_data = combined(

@@ -5,8 +5,8 @@ import click
 _READING = "If the file is misread"
 # By the names of the parameters. A command's own options, and any not listed, come first.
 _GROUPS = {
-    "Choosing the data": "segment segments start end normalise",
-    "Covariates and scenarios": "covariates use scenarios scenario_weights",
+    "Choosing the data": "segment segments start end normalise rate_basis",
+    "Covariates and scenarios": "covariates use seasons breaks scenarios scenario_weights",
     "Priors and sampling": "priors constants prior_scale seed method engine jobs scheduler chains "
     "warmup draws adapt_delta",
     _READING: "sheet encoding decimal rate_unit date_order window period_months sum_rows",

@@ -27,7 +27,8 @@ def in_blocks(values: Array, size: int) -> Array:
 def aggregate(panel: Panel, months: int, among: str = "opening") -> tuple[Panel, list[str]]:
     """Each block's summed defaults among its `opening`, `mean` or `summed` obligors, and warnings.
 
-    A block is missing if any of its periods is, or if its defaults exceed those obligors.
+    A block is missing if any of its periods is, or if its defaults exceed those obligors. Rates
+    alone are compounded, and a stock is taken at the block's end.
     """
     size = periods_per_block(panel, months)
     at_risk, defaults, covariates = (
@@ -38,7 +39,13 @@ def aggregate(panel: Panel, months: int, among: str = "opening") -> tuple[Panel,
     obligors = {"opening": at_risk[0], "mean": np.ceil(summed / size), "summed": summed}[among]
     overfull = defaults > obligors
     blocks = replace(panel, period_months=months, covariates=covariates.mean(axis=0))
-    blocks = blocks.with_counts(obligors, np.where(overfull, np.nan, defaults))
+    if panel.rate_basis:
+        rates = in_blocks(panel.segment_rates.T, size)
+        # Once a rate is missing, so is the block, even of a stock.
+        defaults = (panel.accumulated(rates)[..., -1] + 0 * rates.sum(axis=-1)).T
+        blocks = blocks.with_rates(defaults).as_rates()
+    else:
+        blocks = blocks.with_counts(obligors, np.where(overfull, np.nan, defaults))
     labels = np.array(blocks.labels)
     warnings = [
         f"At {months} months, {left_out.sum()} of {len(blocks)} blocks are left out because "

@@ -29,6 +29,7 @@ class Layout:
     rates: dict[str, int] = field(default_factory=dict)
     numeric: list[int] = field(default_factory=list)
     unit: int | None = None  # the column that gives each row's
+    basis: list[int] = field(default_factory=list)  # likewise, what its rate measures
 
     @property
     def value_columns(self) -> list[int]:
@@ -54,6 +55,8 @@ def find_layout(columns: Columns, period_months: int | None, covariates: Collect
     if layout.rates:
         layout.unit = next((i for i in columns.usual("unit") if columns.mostly(i, is_unit)), None)
         columns.take("the unit", layout.unit)
+        layout.basis = [i for i in columns.free() if columns.names[i] == "rate basis"]
+        columns.take("the basis", *layout.basis)
     decisions = columns.grid.decisions
     decisions.append(f"The header is {columns.grid.line} {columns.row}.")
     for role in dict.fromkeys(columns.roles.values()):

@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from creditstan.data.panel import Panel
+from creditstan.data.panel import STOCK, Panel
 from creditstan.data.reader import History
+from creditstan.data.seasons_and_breaks import season_warnings
 from creditstan.data.units import BELIEVABLE_FRACTION
 from creditstan.document import Aside, IfAny
 from creditstan.result import Result
@@ -32,6 +33,7 @@ class Overview(Result):
     _stem = "check"
     clean: Aside[pd.DataFrame]
     period_months: int
+    rate_basis: IfAny[str | None] = None
     decisions: list[str]
     covariates: IfAny[dict[str, DescribedCovariate]] = field(default_factory=dict)
 
@@ -42,6 +44,8 @@ class Overview(Result):
         clean = self.clean.copy()
         if "rate" in clean and clean["rate"].median() > BELIEVABLE_FRACTION:
             clean["unit"] = "fraction"  # or reading it back would have to ask
+        if self.rate_basis and (self.period_months < 12 or self.rate_basis == STOCK):
+            clean["rate_basis"] = self.rate_basis  # likewise
         clean.attrs["exact"] = True
         return {"check": self.table, "check-clean": clean}
 
@@ -51,9 +55,10 @@ def overview(history: History) -> Overview:
     table = pd.DataFrame([totals(panel) for panel in everything]).set_index("segment")
     return Overview(
         table=table,
-        warnings=history.warnings,
+        warnings=history.warnings + season_warnings(history.panel),
         clean=clean_table(history.panel),
         period_months=history.panel.period_months,
+        rate_basis=history.panel.rate_basis,
         decisions=history.decisions,
         covariates=described_covariates(history.panel),
     )
@@ -95,5 +100,5 @@ def clean_table(panel: Panel) -> pd.DataFrame:
     else:
         table = table.assign(rate=panel.rate)
     joined = zip((term.name for term in panel.terms), panel.covariates.T, strict=True)
-    ours = ("period", "segment", "obligors", "defaults", "rate", "unit")
+    ours = ("period", "segment", "obligors", "defaults", "rate", "unit", "rate_basis")
     return table.assign(**{f"{name} covariate" if name in ours else name: v for name, v in joined})

@@ -13,6 +13,8 @@ from creditstan.data.periods import label, parse_bound
 from creditstan.errors import InputError
 
 MAX_COUNT = 2**31 - 1  # Stan's integers
+BASES = ("period", "annualised", "stock")  # of rates; the second is read as the first
+PERIOD, STOCK = BASES[::2]
 _TABLES = ("segment_obligors", "segment_defaults", "segment_rates")
 
 
@@ -23,6 +25,9 @@ class Panel:
     The `segment_` arrays are (period, segment), and `covariates` is (period, covariate). Rates
     alone have NaN for all their counts. `obligors`, `defaults` and `rate` are of all segments
     together, so with one segment they are its own.
+
+    A rate of 0 lay below the first of `rate_limits`, and a rate of 1 above the second. `seasonal`
+    and `breaks`, the months in which new regimes start, are what a model is asked to allow for.
     """
 
     segments: tuple[str, ...]
@@ -34,6 +39,10 @@ class Panel:
     covariates: Array
     normalised_to: int | None = None
     terms: tuple[Covariate, ...] = ()  # what each column of `covariates` is
+    rate_basis: str | None = None  # None for counts, and while it is unknown
+    rate_limits: tuple[float, float] = (0.0, 1.0)
+    seasonal: bool = False
+    breaks: tuple[int, ...] = ()
 
     @classmethod
     def of_rates(cls, segment: str, first_month: int, period_months: int, rate: Array) -> "Panel":
@@ -61,7 +70,22 @@ class Panel:
         missing = np.isnan(obligors + defaults)
         n, k = (np.where(missing, np.nan, counts) for counts in (obligors, defaults))
         rates = k / np.where(n > 0, n, np.nan)
-        return replace(self, segment_obligors=n, segment_defaults=k, segment_rates=rates)
+        counted = replace(self, segment_obligors=n, segment_defaults=k, segment_rates=rates)
+        return replace(counted, rate_basis=None)
+
+    def with_rates(self, rates: Array) -> "Panel":
+        """And no counts."""
+        unknown = np.full(rates.shape, np.nan)
+        bare = replace(self, segment_obligors=unknown, segment_defaults=unknown, normalised_to=None)
+        return replace(bare, segment_rates=rates, rate_basis=self.rate_basis or PERIOD)
+
+    def as_rates(self) -> "Panel":
+        """For a model of rates. Any 0 or 1 is censored at the nearest of the other rates."""
+        rates = self.segment_rates
+        inner = rates[(rates > 0) & (rates < 1)]
+        low = inner.min(initial=0.5) if (rates == 0).any() else 0
+        high = inner.max(initial=low) if (rates == 1).any() else 1
+        return replace(self.with_rates(rates), rate_limits=(float(low), float(high)))
 
     def __len__(self) -> int:
         return len(self.segment_rates)
@@ -73,6 +97,18 @@ class Panel:
     @property
     def is_joint(self) -> bool:
         return len(self.segments) > 1
+
+    @property
+    def is_stock(self) -> bool:
+        return self.rate_basis == STOCK
+
+    @property
+    def has_calendar(self) -> bool:
+        return self.seasonal or bool(self.breaks)
+
+    @property
+    def break_labels(self) -> list[str]:
+        return [label(month, self.period_months) for month in self.breaks]
 
     @property
     def chosen(self) -> list[str]:
@@ -184,8 +220,13 @@ class Panel:
         rounded = self.with_counts(n, np.rint(n * self.segment_rates))
         return replace(rounded, normalised_to=int(obligors))
 
+    def accumulated(self, rates: Array) -> Array:
+        """Along the last axis: a cohort's share in default so far, or a stock as it then stands."""
+        return rates if self.is_stock else 1 - np.cumprod(1 - rates, axis=-1)
+
     def describe(self) -> str:
         kind = f"counts per {self.normalised_to}" if self.normalised_to else "raw counts"
+        kind = "rates" if self.rate_basis else kind
         which = (
             f"{len(self.segments)} segments together" if self.is_joint else f"segment {self.name}"
         )

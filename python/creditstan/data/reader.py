@@ -16,8 +16,10 @@ from creditstan.data.covariates import split_term
 from creditstan.data.dated_columns import DatedColumns, dated_columns
 from creditstan.data.names import first_few, listed_names, segment_name
 from creditstan.data.numbers import decimal_mark
-from creditstan.data.panel import Panel
+from creditstan.data.panel import BASES, PERIOD, Panel
 from creditstan.data.periods import DATE_ORDERS, PERIOD_NAMES
+from creditstan.data.rate_basis import flow_warnings, on_its_basis, shown_bases
+from creditstan.data.seasons_and_breaks import with_calendar
 from creditstan.data.series import all_series
 from creditstan.data.units import UNITS
 from creditstan.data.windows import without_overlap
@@ -34,6 +36,7 @@ _CHOICES: dict[str, tuple[object, ...]] = {
     "decimal": ("point", "comma"),
     "date_order": tuple(DATE_ORDERS),
     "rate_unit": tuple(UNITS),
+    "rate_basis": BASES,
     "period_months": tuple(PERIOD_NAMES),
 }
 
@@ -58,8 +61,9 @@ class History:
         if len(self.panel.segments) > 1:
             raise self.error(
                 f"there are {len(self.panel.segments)} segments; choose one with "
-                f"--segment: {_listed(self.panel.segments)}; or give a joint model, "
-                "such as joint_ou"
+                f"--segment: {_listed(self.panel.segments)}"
+                + "; or give a joint model, such as joint_ou"
+                * self.panel.has_counts
             )
         return self.panel
 
@@ -84,8 +88,15 @@ def read(
     # Empty rows kept ready for the future would otherwise push a forecast that far ahead.
     joined = Panel.joined(list(segments.values())).trimmed()
     headers = [columns.layout.headers[i] for i in columns.layout.value_columns]
-    joined = without_overlap(grid, joined, headers, options.get("window"), only_looking)
+    shown = shown_bases(columns, {name: rows[name] for name in segments})
+    bases = {options["rate_basis"]} if options.get("rate_basis") else shown
+    if joined.has_counts or options.get("window") is not None or bases & {None, PERIOD}:
+        joined = without_overlap(grid, joined, headers, options.get("window"), only_looking)
+    joined, decisions, doubts = on_its_basis(joined, shown, options)
+    grid.warnings += doubts
+    grid.decisions += decisions * (options.get("normalise") is None or bool(joined.rate_basis))
     if (size := options.get("normalise")) is not None:
+        grid.warnings += flow_warnings(joined)
         joined = joined.normalised(size).trimmed()
     own = columns.of_rows(row for name in segments for row in rows[name])
     files, bare = _covariate_tables(options), joined
@@ -94,6 +105,9 @@ def read(
         doubts += [f"{file.grid.name}: {w}" for file in files for w in file.grid.warnings]
         grid.warnings += doubts + joining.calendar_warnings([own, *files] if files else [])
         grid.decisions += [joining.how_joined(term, joined.period_months) for term in terms]
+    joined, doubts = with_calendar(joined, bool(options.get("seasons")), options.get("breaks"))
+    bare = replace(bare, seasonal=joined.seasonal, breaks=joined.breaks)
+    grid.warnings += doubts
     grid.question_names({name: int(panel.observed.sum()) for name, panel in segments.items()})
     if grid.unsaved:
         grid.warnings.append(f"No figure that is read depends on it, but {grid.unsaved}.")
@@ -110,11 +124,11 @@ def read_counts(
     return counted(history.name, history.only()), history.warnings
 
 
-def counted(name: str, panel: Panel) -> Panel:
+def counted(name: str, panel: Panel, other: str = "") -> Panel:
     if not panel.has_counts:
         raise InputError(
-            f"{name}: these are rates, and a fit needs counts; add obligors and defaults, or "
-            "assume a portfolio size with --normalise N"
+            f"{name}: these are rates, and this fit needs counts; {other}add obligors and "
+            "defaults, or assume a portfolio size with --normalise N"
         )
     return panel
 

@@ -7,12 +7,16 @@ import numpy as np
 from creditstan.arrays import Array
 from creditstan.data.panel import Panel
 
+NO_COHORT = -1  # in place of its obligors, where only a rate is to be forecast
+UNKNOWN_RATE = 0.5  # of a period with no weight
+
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
     """`obligors` is (period, segment) and `covariates` (period, covariate).
 
     Nobody joins or leaves a forecast's cohort. A past book has its `defaults`, and was refilled.
+    After a history of rates alone, `defaults` are rates too.
     """
 
     obligors: Array
@@ -29,9 +33,8 @@ class Scenario:
 
     @classmethod
     def realised(cls, later: Panel) -> "Scenario":
-        return cls(
-            np.nan_to_num(later.segment_obligors), later.covariates, later.segment_counts()[1]
-        )
+        seen = later.segment_rates if later.rate_basis else later.segment_counts()[1]
+        return cls(np.nan_to_num(later.segment_obligors), later.covariates, seen)
 
     def __len__(self) -> int:
         return len(self.obligors)
@@ -43,10 +46,13 @@ class Scenario:
 
     def after(self, history: Panel) -> Panel:
         """The history run on. The new counts are to be given no weight, and are mostly just 0."""
-        known = self.defaults if self.defaults is not None and self.is_one_count else 0
+        unseen = UNKNOWN_RATE if history.rate_basis else 0
+        known = self.defaults if self.defaults is not None and self.is_one_count else unseen
         unknown = np.full((len(self), len(history.terms)), np.nan)
         coming = self.covariates if self.covariates.size else unknown
         longer = replace(history, covariates=np.vstack([history.covariates, coming]))
+        if history.rate_basis:
+            return longer.with_rates(np.vstack([history.segment_rates, 0 * self.obligors + known]))
         return longer.with_counts(
             np.vstack([history.segment_obligors, self.obligors]),
             np.vstack([history.segment_defaults, 0 * self.obligors + known]),

@@ -6,12 +6,16 @@ from creditstan.data.panel import Panel
 
 _FEWEST_DEFAULTS = 10
 _FEWEST_BAD_PERIODS = 3
+_FEWEST_RATES = 4
 _DOMINANT_SHARE = 0.8
 _FEWEST_YEARS = 8
 
 
 def unidentified_because(panel: Panel) -> str | None:
-    """Why the prior, and not these counts, would decide the correlation and the tail."""
+    """Why the prior, and not these data, would decide the correlation and the tail."""
+    if not panel.has_counts:
+        positive = int((panel.rate > 0).sum())
+        return f"only {positive} rates are above 0" if positive < _FEWEST_RATES else None
     obligors, defaults = panel.counts()
     total, bad_periods = defaults.sum(), np.count_nonzero(defaults)
     if total == 0:

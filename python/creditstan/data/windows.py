@@ -38,9 +38,13 @@ def without_overlap(
             grid.warnings.append(f"{stated[1]}, but --window {window} is used.")
         return _thinned(grid, panel, window)
     step, kind = panel.period_months, PERIOD_NAMES[panel.period_months]
-    if step < 12 and any(re.search("annuali[sz]ed", header, re.I) for header in headers):
+    if (
+        step < 12
+        and panel.has_counts
+        and any(re.search("annuali[sz]ed", header, re.I) for header in headers)
+    ):
         grid.warnings.append(
-            f"A column is called annualised, but each {kind} row is read as the rate within its "
+            f"A column is called annualised, but each {kind} row is read as the count within its "
             f"own period. If it is a yearly pace, divide it by {12 // step} first."
         )
     found = (*stated, True) if stated else _window_in_values(panel)

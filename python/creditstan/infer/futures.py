@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from creditstan.arrays import Array
-from creditstan.infer.engines.draws import Draws, replicated_defaults
+from creditstan.infer.engines.draws import Draws, replicated_defaults, simulated_rates
+from creditstan.model.contract import is_of_rates
 from creditstan.model.task import Task
 
 _GOLDEN = (np.sqrt(5) - 1) / 2
@@ -17,7 +18,8 @@ class Strand:
     """One model's futures under one scenario. `share` is that model's weight.
 
     `pd` is (chain, draw, period, segment). `cumulative` has the defaults so far on the same axes,
-    with several consecutive futures to a draw. `reduced` holds whatever else was asked for.
+    with several consecutive futures to a draw. `reduced` holds whatever else was asked for, and
+    from a model of rates each future's `rates`, as (chain, future, period).
     """
 
     scenario: str
@@ -93,19 +95,25 @@ class Ahead:
 
     def __call__(self, task: Task, draws: Draws) -> dict[str, Array]:
         rng, ahead, counts = np.random.default_rng(task.settings.seed), len(self.obligors), []
-        for s, obligors in enumerate(np.transpose(self.obligors)):
-            hits = replicated_defaults(
-                draws.of_segment(s) if task.segments else draws, obligors, rng
+        pd, found = draws.variables["pd"][:, :, -ahead:], {}
+        if is_of_rates(task.data):
+            # The noise counts as risk, so each future's rate is its obligors' default probability.
+            rates = simulated_rates(draws, ahead)
+            pd = rates[:, :: rates.shape[1] // pd.shape[1]]
+            found = {"rates": rates.astype(np.float32)}
+        for s, obligors in enumerate(np.transpose(self.obligors).clip(0)):
+            own = draws.of_segment(s) if task.segments else draws
+            hits = (
+                rng.binomial(obligors, rates) if found else replicated_defaults(own, obligors, rng)
             )
             counts.append(
                 in_a_cohort(hits, obligors[0], rng) if self.is_cohort else hits.cumsum(-1)
             )
-        cumulative, pd = np.stack(counts, axis=-1), draws.variables["pd"][:, :, -ahead:]
+        cumulative = np.stack(counts, axis=-1)
         scoring = () if self.is_cohort or task.segments else ("pair_covariance", "log_lik_ahead")
-        return {
-            "pd": pd.reshape(*pd.shape[:3], -1),
-            "cumulative": cumulative.astype(np.min_scalar_type(cumulative.max())),
-        } | {name: draws.pooled(name)[:, -ahead:] for name in scoring if name in draws.variables}
+        found["pd"] = pd.reshape(*pd.shape[:3], -1)
+        found["cumulative"] = cumulative.astype(np.min_scalar_type(cumulative.max()))
+        return found | {n: draws.pooled(n)[:, -ahead:] for n in scoring if n in draws.variables}
 
 
 def in_a_cohort(hits: Array, cohort: int, rng: np.random.Generator) -> Array:

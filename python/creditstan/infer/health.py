@@ -9,9 +9,10 @@ import pandas as pd
 from creditstan.arrays import Array
 from creditstan.diagnostics import Diagnostic, FitName, Kind, Serves
 from creditstan.document import to_json
-from creditstan.infer.engines.draws import Draws
+from creditstan.infer.engines.draws import Draws, censored
 from creditstan.infer.engines.engine import MAX_TREE_DEPTH
 from creditstan.infer.summary import summarise
+from creditstan.model.contract import is_of_rates, simulated_names
 from creditstan.model.task import StanData, Task
 
 MAX_R_HAT = 1.01
@@ -99,9 +100,12 @@ def _misfit(draws: Draws, data: StanData) -> list[Diagnostic]:
 
 def _too_narrow(draws: Draws, data: StanData) -> list[Diagnostic]:
     """A model with no state for each count can fit their level, and miss most of their spread."""
-    if "defaults_rep" not in draws.variables or "defaults" not in data:
+    name = simulated_names(data)[0]
+    if name not in draws.variables or (observed := name.removesuffix("_rep")) not in data:
         return []
-    seen, simulated = np.array(data["defaults"]), draws.pooled("defaults_rep")
+    seen, simulated = np.array(data[observed]), draws.pooled(name)
+    if is_of_rates(data):
+        simulated = censored(simulated, data.get("rate_limits", (0, 1)))
     if simulated.shape[1:] != seen.shape:
         return []
     fitted = np.broadcast_to(np.array(data.get("weight", 1)) == 1, seen.shape)

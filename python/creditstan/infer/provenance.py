@@ -16,7 +16,7 @@ from creditstan.model.own_data import Constants, stated_constants
 
 @dataclass
 class Series:
-    """The counts that were used. Of several segments, `segment` names them all."""
+    """The counts or rates that were used. Of several segments, `segment` names them all."""
 
     segment: str
     first: str
@@ -26,6 +26,9 @@ class Series:
     sha256: str
     segments: IfAny[list[str]] = field(default_factory=list)
     covariates: IfAny[dict[str, DescribedCovariate]] = field(default_factory=dict)
+    rate_basis: IfAny[str | None] = None  # of rates alone
+    seasons: IfAny[bool] = False
+    breaks: IfAny[list[str]] = field(default_factory=list)
 
     @classmethod
     def of(cls, panel: Panel) -> "Series":
@@ -38,6 +41,9 @@ class Series:
             sha256=panel.fingerprint(),
             segments=list(panel.segments) * panel.is_joint,
             covariates=described_covariates(panel),
+            rate_basis=panel.rate_basis,
+            seasons=panel.seasonal,
+            breaks=panel.break_labels,
         )
 
     @classmethod

@@ -9,16 +9,18 @@ from typing import Any
 
 import arviz_base
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from creditstan.arrays import Array
 from creditstan.data.covariates import Covariate
 from creditstan.data.panel import Panel
 from creditstan.data.periods import parse_bound
+from creditstan.data.seasons_and_breaks import in_season
 from creditstan.document import IfAny, Inline, plain
 from creditstan.errors import InputError
 from creditstan.files import write_bytes
-from creditstan.infer.engines.draws import Draws, replicated_defaults
+from creditstan.infer.engines.draws import Draws, censored, replicated_defaults
 from creditstan.infer.provenance import Provenance, Series
 from creditstan.model.binding import Model
 from creditstan.model.priors import Overrides
@@ -42,6 +44,13 @@ _JSON_ATTRIBUTES = (
 )
 # Stan does not reserve these names, but xarray cannot hold a variable named like a dimension.
 _DIMENSIONS = ("chain", "draw", "period", "covariate")
+# Those that name a variable's elements, by its declared length.
+_LABELLED = {
+    "P": "covariate",
+    "S": "segment",
+    "calendar_seasons": "calendar_season",
+    "calendar_breaks": "calendar_break",
+}
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -67,6 +76,7 @@ def to_tree(
 ) -> xr.DataTree:
     panel, joint = model.panel, model.program.is_joint
     obligors, defaults = model.counts()
+    observed = {"rate": panel.rate} if panel.rate_basis else {"defaults": defaults}
     posterior = {
         f"{name}_" if name in (*_DIMENSIONS, *["segment"] * joint) else name: values
         for name, values in draws.variables.items()
@@ -74,23 +84,27 @@ def to_tree(
     }
     by_period = [name for name, values in posterior.items() if values.shape[2:] == (len(panel),)]
     by_period = [n for n in by_period if not n.startswith("stationary_") and n not in draws.labels]
-    inputs = {"obligors": obligors, "weight": (obligors > 0) * float(not record.prior_only)}
+    inputs = {} if panel.rate_basis else {"obligors": obligors}
+    inputs["weight"] = (panel.mask if joint else panel.informative) * float(not record.prior_only)
     by_cell = [n for n, values in posterior.items() if values.shape[2:] == obligors.shape]
     by_cell = [n for n in by_cell if joint and not n.startswith("stationary_")]
     dims: dict[str, tuple[str, ...]] = dict.fromkeys(by_period, ("period",))
-    dims |= dict.fromkeys((*by_cell, *inputs, "defaults"), ("period", "segment")[: obligors.ndim])
-    dims |= dict.fromkeys(model.program.of_length("P"), ("covariate",))
-    dims |= dict.fromkeys(model.program.of_length("S"), ("segment",))
+    dims |= dict.fromkeys((*by_cell, *inputs, *observed), ("period", "segment")[: obligors.ndim])
+    for size, dimension in _LABELLED.items():
+        dims |= dict.fromkeys(model.program.of_length(size), (dimension,))
     groups = {
         "log_likelihood": {"log_lik": posterior.pop("log_lik")},
         "posterior": posterior,
         "sample_stats": draws.statistics,
-        "observed_data": {"defaults": defaults},
+        "observed_data": observed,
         "constant_data": inputs,
     } | ({"prior": {k: v for k, v in prior.items() if k not in _DIMENSIONS}} if prior else {})
     if raw := [n for n in model.program.parameters if n.endswith("_raw") and n in draws.variables]:
         groups[RAW_GROUP] = {name: draws.variables[name] for name in raw}
-    if "pd" in posterior or "defaults_rep" in posterior:
+    if panel.rate_basis and "rate_rep" in posterior:
+        rates = censored(posterior["rate_rep"], panel.rate_limits)
+        groups["posterior_predictive"] = {"rate": rates}
+    elif not panel.rate_basis and ("pd" in posterior or "defaults_rep" in posterior):
         rng = np.random.default_rng(model.settings.seed)
         groups["posterior_predictive"] = {"defaults": replicated_defaults(draws, obligors, rng)}
     with python_warnings.catch_warnings():
@@ -101,6 +115,8 @@ def to_tree(
                 "period": panel.labels,
                 "covariate": panel.chosen,
                 "segment": list(panel.segments),
+                "calendar_season": 1 + np.arange(in_season(panel).shape[1]),
+                "calendar_break": panel.break_labels,
             },
             dims={name: list(axes) for name, axes in dims.items()},
         )
@@ -125,9 +141,9 @@ def for_arviz(tree: xr.DataTree) -> xr.DataTree:
     """
     tree, posterior = tree.copy(), tree["posterior"].to_dataset()
     terms = tree["log_likelihood"].to_dataset()
-    if "defaults" not in terms:
+    if (observed := next(iter(tree["observed_data"].data_vars))) not in terms:
         integrated = posterior.get("log_lik_loo", terms["log_lik"])
-        tree["log_likelihood"] = terms.assign(defaults=integrated).set_coords("log_lik")
+        tree["log_likelihood"] = terms.assign({observed: integrated}).set_coords("log_lik")
     if "posterior_predictive" not in tree.children and "defaults_rep" in posterior:
         tree["posterior_predictive"] = xr.Dataset(
             {"defaults": posterior["defaults_rep"].astype(int)}
@@ -137,14 +153,20 @@ def for_arviz(tree: xr.DataTree) -> xr.DataTree:
 
 def stored_panel(tree: xr.DataTree) -> Panel:
     about = json.loads(tree.attrs["data"])
-    obligors, defaults = (
-        tree[group][name].to_numpy().reshape(len(tree[group][name]), -1)
-        for group, name in (("constant_data", "obligors"), ("observed_data", "defaults"))
+    (observed,) = (own.to_numpy() for own in tree["observed_data"].data_vars.values())
+    observed = observed.reshape(len(observed), -1)
+    first, *breaks = (
+        parse_bound(period, "the fit's period")[0]
+        for period in (about["first"], *about.get("breaks", ()))
     )
-    first = parse_bound(about["first"], "the fit's first period")[0]
-    panel = Panel.of_rates(about["segment"], first, about["period_months"], np.zeros(len(obligors)))
+    panel = Panel.of_rates(about["segment"], first, about["period_months"], observed[:, 0])
     panel = replace(panel, segments=tuple(about.get("segments", panel.segments)))
-    panel = panel.with_counts(np.where(obligors > 0, obligors, np.nan), defaults)
+    panel = replace(panel, seasonal=about.get("seasons", False), breaks=tuple(breaks))
+    if basis := about.get("rate_basis"):
+        panel = replace(panel, rate_basis=basis).as_rates()
+    else:
+        obligors = tree["constant_data"]["obligors"].to_numpy().reshape(observed.shape)
+        panel = panel.with_counts(np.where(obligors > 0, obligors, np.nan), observed)
     terms = tuple(map(Covariate.restored, json.loads(tree.attrs.get("covariates", "[]"))))
     columns = [term.over(panel.months, panel.period_months) for term in terms]
     joined = np.column_stack([panel.covariates, *columns])
@@ -166,12 +188,21 @@ def stored_draws(tree: xr.DataTree) -> Draws:
 
     log_lik = {"log_lik": tree["log_likelihood"]["log_lik"].to_numpy()}
     labels = {
-        str(name): values[values.dims[2]].to_numpy().tolist()
+        str(name): values[values.dims[2]].to_numpy().astype(str).tolist()
         for name, values in tree["posterior"].data_vars.items()
-        if values.dims[2:] in (("covariate",), ("segment",))
+        if values.ndim == 3 and values.dims[2] in _LABELLED.values()
     }
     raw = arrays(RAW_GROUP) if RAW_GROUP in tree.children else {}
     return Draws(arrays("posterior") | log_lik | raw, arrays("sample_stats"), labels=labels)
+
+
+def break_dates(tree: xr.DataTree) -> pd.Series | None:
+    """By period, the chance that it is the first after a break, if a program gives all of it."""
+    chances = tree["posterior"].to_dataset().get("break_probability")
+    if chances is None or chances.dims[2:] != ("period",):
+        return None
+    found = chances.mean(["chain", "draw"]).to_series()
+    return found if found.min() >= 0 and np.isclose(found.sum(), 1) else None
 
 
 def write(path: Path, tree: xr.DataTree) -> None:

@@ -21,6 +21,9 @@ class Interval:
     high: Any
 
 
+UNKNOWN = Interval(np.nan, np.nan, np.nan)
+
+
 def interval(values: Array) -> Interval:
     """Of draws along axis 0."""
     return Interval(*np.quantile(values, [0.5, 0.025, 0.975], axis=0))

@@ -9,7 +9,14 @@ from creditstan.data.covariates import Covariate
 from creditstan.data.panel import Panel
 from creditstan.data.scenario import Scenario
 from creditstan.diagnostics import Diagnostic, FitName, Kind, Serves
-from creditstan.model.contract import DATA, PRIOR_PREFIX, Asked, Given, standardising
+from creditstan.model.contract import (
+    PRIOR_PREFIX,
+    Asked,
+    Given,
+    offered,
+    simulated_names,
+    standardising,
+)
 from creditstan.model.defaults import check_limits, range_warnings
 from creditstan.model.own_data import Constants, named_columns, stated_constants
 from creditstan.model.priors import Overrides, resolve_priors
@@ -49,7 +56,7 @@ class Model:
 
     @property
     def has_many_futures(self) -> bool:
-        return "defaults_futures" in self.program.outputs
+        return simulated_names(self.program.data)[1] in self.program.outputs
 
     @property
     def filter_fault(self) -> str:
@@ -169,7 +176,9 @@ class Model:
         priors, warnings = resolve_priors(program, self.overrides, training)
         warnings += range_warnings(program, training)
         given = Given(panel, weight, scale, self.asked, program.is_joint, self.training)
-        data = {name: datum.value(given) for name, datum in DATA.items() if name in program.data}
+        data = {
+            n: own.value(given) for n, own in offered(program.data).items() if n in program.data
+        }
         data |= dict.fromkeys(program.lattice_data, 0)
         data |= named_columns(program, panel) | stated_constants(program, self.constants)
         if "covariates" in data:
@@ -183,5 +192,9 @@ class Model:
         task = Task(fit, source, data, self.settings, len(panel), priors, (*warnings,))
         labels = dict.fromkeys(program.of_length("P"), panel.chosen)
         labels |= {name: list(panel.segments) for name in program.of_length("S")}
+        if program.takes_calendar:
+            seasons = [str(i + 1) for i in range(data["calendar_seasons"])]
+            labels |= dict.fromkeys(program.of_length("calendar_seasons"), seasons)
+            labels |= dict.fromkeys(program.of_length("calendar_breaks"), panel.break_labels)
         ignored = program.soundness.ignored
         return replace(task, origins=program.origins, ignored=ignored, labels=labels)

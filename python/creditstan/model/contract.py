@@ -1,6 +1,6 @@
 """The contract between Python and a Stan program, stated once. docs/own-model.md explains it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,13 +8,18 @@ import numpy as np
 from creditstan.arrays import Array
 from creditstan.data.joining import is_constant
 from creditstan.data.panel import Panel
+from creditstan.data.scenario import UNKNOWN_RATE
+from creditstan.data.seasons_and_breaks import before_break, in_season
 from creditstan.errors import InputError
 
 PRIOR_PREFIX = "prior_"
 LAW_OUTPUTS = ("stationary_pd", "stationary_acf")
 # With these, the long run's state moves by Student-t steps, not Gaussian ones.
 TAIL_OUTPUTS = ("stationary_state", "stationary_step_nu")
-LONG_RUN_OUTPUTS = (*LAW_OUTPUTS, *TAIL_OUTPUTS)
+# Of a program of rates, the same law with its noise left out.
+QUIET_OUTPUTS = tuple(f"{name}_without_noise" for name in LAW_OUTPUTS)
+LONG_RUN_OUTPUTS = (*LAW_OUTPUTS, *TAIL_OUTPUTS, *QUIET_OUTPUTS)
+CALENDAR = "calendar_effect"
 # The data of blocks/lattice_data.stan. They are no part of the contract, and are 0 for NUTS.
 _OF_A_LATTICE = "path_given reach nodes side_nodes knots is_shared low high side_span wanted"
 LATTICE = tuple(f"lattice_{name}" for name in _OF_A_LATTICE.split())
@@ -78,11 +83,21 @@ DATA = {
     "S": Datum("int", lambda given: len(given.panel.segments)),
     "obligors": Datum("array[T] int", lambda given: given.counts()[0].tolist()),
     "defaults": Datum("array[T] int", lambda given: given.counts()[1].tolist()),
+    "rate": Datum("vector[T]", lambda g: np.nan_to_num(g.panel.rate, nan=UNKNOWN_RATE).tolist()),
+    "rate_limits": Datum("vector[2]", lambda given: list(given.panel.rate_limits)),
     "weight": Datum("vector[T]", lambda given: given.weights().tolist()),
     "prior_scale": Datum("real", lambda given: float(given.scale)),
     "period_months": Datum("real", lambda given: given.panel.period_months),
     "P": Datum("int", lambda given: len(given.panel.chosen)),
     "covariates": Datum("matrix[T, P]", _standardised),
+    "calendar_seasons": Datum("int", lambda given: in_season(given.panel).shape[1]),
+    "calendar_breaks": Datum("int", lambda given: len(given.panel.breaks)),
+    "calendar_in_season": Datum(
+        "matrix[T, calendar_seasons]", lambda given: in_season(given.panel).tolist()
+    ),
+    "calendar_before_break": Datum(
+        "matrix[T, calendar_breaks]", lambda given: before_break(given.panel).tolist()
+    ),
     "want_log_lik": Datum("int", lambda given: int("log_lik" in given.asked.outputs)),
     "want_log_lik_loo": Datum("int", lambda given: int("log_lik_loo" in given.asked.outputs)),
     "want_log_lik_ahead": Datum("int", lambda given: int("log_lik_ahead" in given.asked.outputs)),
@@ -107,13 +122,35 @@ OUTPUTS = {
     "defaults_futures": Output("matrix[futures, horizon]", by_segment=True),
     "log_lik_ahead_by_segment": Output("vector[T]", may_be_nan=True, by_segment=True),
     "common_factor": Output("vector[T]"),
+    "rate_rep": Output("vector[T]", "a forecast of rates"),
+    "rate_futures": Output("matrix[futures, horizon]"),
+    **dict(zip(QUIET_OUTPUTS, (Output("vector"), Output("vector[T]")), strict=True)),
 }
 _JOINT_ONLY = {"log_lik_ahead_by_segment", "common_factor"}
+_RATES_ONLY = {"rate_rep", "rate_futures", *QUIET_OUTPUTS}
 
 
-def outputs_of(joint: bool) -> dict[str, Output]:
-    """A program of one segment may use the joint ones' names as it likes."""
-    return {name: output for name, output in OUTPUTS.items() if joint or name not in _JOINT_ONLY}
+def is_of_rates(data: Container[str]) -> bool:
+    """Beside `defaults`, `rate` is a column like any other."""
+    return "rate" in data and "defaults" not in data
+
+
+def offered(data: Container[str]) -> dict[str, Datum]:
+    """To a program that declares these."""
+    theirs = () if is_of_rates(data) else ("rate", "rate_limits")
+    return {name: datum for name, datum in DATA.items() if name not in theirs}
+
+
+def simulated_names(data: Container[str]) -> tuple[str, str]:
+    """Of the outputs that hold one simulation of the history, and many futures."""
+    kind = "rate" if is_of_rates(data) else "defaults"
+    return f"{kind}_rep", f"{kind}_futures"
+
+
+def outputs_of(data: Container[str]) -> dict[str, Output]:
+    """For a program with these data. It may use the names of other kinds of program as it likes."""
+    theirs = {*(() if "S" in data else _JOINT_ONLY), *(() if is_of_rates(data) else _RATES_ONLY)}
+    return {name: output for name, output in OUTPUTS.items() if name not in theirs}
 
 
 def period_weight(data: Mapping[str, Any]) -> Array:
@@ -122,14 +159,15 @@ def period_weight(data: Mapping[str, Any]) -> Array:
 
 def unasked(data: Mapping[str, Any]) -> set[str]:
     """The outputs that a program was told it could skip."""
-    names = outputs_of("S" in data)
+    names = outputs_of(data)
     skipped = {name for name in names if data.get(f"want_{name.removesuffix('_by_segment')}") == 0}
-    return skipped | ({"defaults_futures"} if not data.get("futures") else set())
+    return skipped | set(simulated_names(data)[1:] * (not data.get("futures")))
 
 
-def check_outputs(variables: Mapping[str, Array], periods: int, segments: int | None) -> None:
-    """Of draws shaped (chain, draw, ...). Only a joint program has `segments`."""
-    for name, output in outputs_of(bool(segments)).items():
+def check_outputs(variables: Mapping[str, Array], periods: int, data: Mapping[str, Any]) -> None:
+    """Of draws shaped (chain, draw, ...)."""
+    segments = data.get("S")
+    for name, output in outputs_of(data).items():
         if name not in variables:
             continue
         values = variables[name]

@@ -13,6 +13,7 @@ from creditstan.diagnostics import Diagnostic, Kind
 from creditstan.errors import InputError
 from creditstan.model.program import STAN_FOLDER, Program, bundled_files
 
+_FEWEST_RATES = 3
 _parsed = lru_cache(maxsize=16)(tomllib.loads)  # by its text, so that an edit is seen at once
 
 
@@ -24,8 +25,10 @@ def read_defaults(folder: Path) -> Mapping[str, Any]:
         raise InputError(f"cannot read {path}: {error}") from error
 
 
-def model_list(name: str) -> list[str]:
-    return list(read_defaults(STAN_FOLDER)["models"][name])
+def model_list(name: str, panel: Panel | None = None) -> list[str]:
+    """With a panel, the list for its kind of data."""
+    lists = read_defaults(STAN_FOLDER)["models"]
+    return list((lists if panel is None or panel.has_counts else lists["rates"])[name])
 
 
 def superseded_warnings(program: Program) -> list[str]:
@@ -39,15 +42,18 @@ def superseded_warnings(program: Program) -> list[str]:
 
 
 def default_models(panel: Panel, annual: str = "annual") -> list[str]:
+    if not panel.has_counts:
+        return model_list("compared" if annual == "annual" else "mixture", panel)
+    is_explained = panel.chosen or panel.has_calendar
     if panel.is_joint:
-        return model_list("joint_with_covariates" if panel.chosen else "joint")
+        return model_list("joint_with_covariates" if is_explained else "joint")
     by_frequency = annual if panel.period_months >= 12 else "shorter"
-    return model_list("with_covariates" if panel.chosen else by_frequency)
+    return model_list("with_covariates" if is_explained else by_frequency)
 
 
 def usual_mixture(panel: Panel) -> list[str]:
     """Those that a report's forecast is chosen from, unless models are named."""
-    if panel.is_joint:
+    if panel.is_joint or panel.has_calendar or not panel.has_counts:
         return default_models(panel)[-1:]
     return model_list("mixture") + model_list("with_covariates")[-1:] * bool(panel.chosen)
 
@@ -94,6 +100,23 @@ def check_limits(program: Program, panel: Panel) -> None:
                 f"{program.name} is limited to {limits[name]:,} {what}, and {panel.describe()} "
                 f"has {size:,}; choose {other}, or a shorter span with --from and --to"
             )
+
+
+def check_rates(program: Program, panel: Panel) -> None:
+    """Of a whole history. The fit to an early part of it may have to lean on the priors."""
+    if not program.is_of_rates:
+        return
+    rates = panel.rate[panel.informative]
+    if (distinct := len(set(rates) - {0, 1})) < _FEWEST_RATES:
+        raise InputError(
+            f"{program.name} needs at least {_FEWEST_RATES} different rates between 0 and 1, and "
+            f"{panel.describe()} has {distinct}; give obligors and defaults instead"
+        )
+    if {0, 1} & set(rates) and "rate_limits" not in program.data:
+        raise InputError(
+            f"{panel.describe()} has a rate of 0 or 1, and {program.path.name} does not declare "
+            "`vector[2] rate_limits`, at which such a rate is censored"
+        )
 
 
 def range_warnings(program: Program, panel: Panel) -> list[Diagnostic]:

@@ -12,7 +12,14 @@ from typing import NamedTuple
 
 from creditstan.errors import InputError
 from creditstan.files import PathLike, printable
-from creditstan.model.contract import DATA, LATTICE, OUTPUTS, PATH_GIVEN, PRIOR_PREFIX
+from creditstan.model.contract import (
+    LATTICE,
+    OUTPUTS,
+    PATH_GIVEN,
+    PRIOR_PREFIX,
+    is_of_rates,
+    offered,
+)
 from creditstan.model.soundness import Soundness, Use
 
 _PACKAGE = Path(__file__).resolve().parents[1]
@@ -104,13 +111,21 @@ class Program:
         sizes = {
             name.removeprefix(PRIOR_PREFIX): re.search(r"\[\s*(\d+)\s*\]", declaration)
             for name, declaration in self.data.items()
-            if name.startswith(PRIOR_PREFIX) and name not in DATA
+            if name.startswith(PRIOR_PREFIX) and name != "prior_scale"
         }
         return {name: int(size[1]) if size else None for name, size in sizes.items()}
 
     @property
     def is_joint(self) -> bool:
         return "S" in self.data
+
+    @property
+    def is_of_rates(self) -> bool:
+        return is_of_rates(self.data)
+
+    @property
+    def takes_calendar(self) -> bool:
+        return "calendar_seasons" in self.data
 
     @property
     def priors_by_segment(self) -> list[str]:
@@ -134,7 +149,7 @@ class Program:
         return [name for name, text in declared if _length(text) == size]
 
     def _own_data(self) -> dict[str, str]:
-        ours = {*DATA, *self.lattice_data}
+        ours = {*offered(self.data), *self.lattice_data}
         own = (n for n in self.data if n not in ours and not n.startswith(PRIOR_PREFIX))
         sizes = {name: _length(self.data[name]) for name in own}
         return {name: size for name, size in sizes.items() if size is not None}
@@ -160,19 +175,23 @@ class Program:
             )
         if Use.PD in uses:
             self.require_output("pd")
+        if Use.FUTURES in uses and self.is_of_rates:
+            self.require_output("rate_rep")
         for use in (use for use in uses if not self.allows(use)):
             raise InputError(self.soundness.refusals[use])
 
     def check_contract(self) -> None:
-        for name in self.data.keys() - {*DATA, *self.lattice_data, *self.columns, *self.constants}:
+        for name in self.data.keys() - {*offered(self.data), *self.lattice_data, *self._own_data()}:
             if not name.startswith(PRIOR_PREFIX):
                 raise self.not_offered(name, "it is neither a `vector[T]` column nor a constant")
+        if self.is_of_rates and self.is_joint:
+            raise InputError(f"{self.path.name}: a program of rates takes one segment; remove `S`")
         self.require_output("log_lik")
 
     def not_offered(self, name: str, cause: str) -> InputError:
         return InputError(
             f"{self.path.name}: the data variable `{name}` is not in the contract, and {cause}. "
-            f"The contract offers {', '.join(DATA)} and prior_<parameter>"
+            f"The contract offers {', '.join(offered(self.data))} and prior_<parameter>"
         )
 
     def require_output(self, name: str) -> None:

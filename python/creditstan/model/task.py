@@ -81,10 +81,14 @@ class Task:
         names = {
             "obligors",
             "defaults",
+            "rate",
             "weight",
             "covariates",
+            "calendar_in_season",
+            "calendar_before_break",
             *Program(Path(), self.source).columns,
         }
+        names -= Program(Path(), self.source).constants.keys()
         cut = {name: self.data[name][start:stop] for name in names & self.data.keys()}
         return replace(self, data=self.data | cut | {"T": stop - start}, periods=stop - start)
 

@@ -77,8 +77,8 @@ def creditriskplus(
 ) -> tuple[CreditRiskPlus | None, list[str]]:
     """Calibrated on the same history, and given the same expected defaults; and warnings."""
     names = [panel.segments[s] for s in held]
-    rates = {s: own.defaults.mean / own.obligors for s, own in held.items()}
-    history = clean_table(panel.select(names)).iloc[:, :4]
+    rates = {s: own.outcome.mean / own.obligors for s, own in held.items()}
+    history = clean_table(panel.select(names)).iloc[:, : 4 if panel.has_counts else 3]
     table = pd.DataFrame(
         {
             "segment": np.array(panel.segments)[book.segment],
@@ -88,11 +88,17 @@ def creditriskplus(
         }
     )
     try:
-        calibration = creditriskplus_calibrate(history, seed=seed, window=panel.period_months)
+        calibration = creditriskplus_calibrate(
+            history,
+            seed=seed,
+            window=panel.period_months,
+            rate_unit=panel.rate_basis and "fraction",
+        )
         found = creditriskplus_loss(table.dropna(), calibration, levels=levels)
     except InputError as error:
         return None, [f"CreditRisk+ is not given beside the loss: {_without_options(error)}."]
     warnings = list(dict.fromkeys(map(_without_options, [*calibration.warnings, *found.warnings])))
+    warnings += ["It knows no seasons and no breaks, and reads them as risk."] * panel.has_calendar
     doubts = (
         f"CreditRisk+, given for comparison, has {len(warnings)} warning(s) of its own; they "
         "stand under `creditriskplus` in the JSON. To change its settings, run `creditstan "

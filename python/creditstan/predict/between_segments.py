@@ -10,6 +10,8 @@ from creditstan.arrays import Array
 from creditstan.data.blocks import in_blocks, periods_per_block
 from creditstan.data.panel import Panel
 from creditstan.infer.summary import Interval, interval
+from creditstan.model.contract import CALENDAR
+from creditstan.predict.stationary import without_calendar
 from creditstan.theory.paths import survival_blocks
 
 _MOST_DRAWS, _LEADING, _FEWEST_BLOCKS = 400, 3, 3
@@ -44,10 +46,12 @@ def _leading(correlation: Array) -> Array:
 
 
 def correlations_by_horizon(
-    pd_draws: Array, panel: Panel, blocks: Mapping[int, Panel], seed: int
+    pooled: Mapping[str, Array], panel: Panel, blocks: Mapping[int, Panel], seed: int
 ) -> tuple[dict[int, Between], list[str]]:
-    """From draws shaped (draw, period, segment)."""
-    paths = pd_draws[:: -(-len(pd_draws) // _MOST_DRAWS)].swapaxes(1, 2)
+    """The fitted ones leave out seasons and breaks. Those with noise keep them, as the data do."""
+    step = -(-len(pooled["pd"]) // _MOST_DRAWS)
+    kept = {name: pooled[name][::step] for name in ("pd", CALENDAR) if name in pooled}
+    paths, risk = kept["pd"].swapaxes(1, 2), without_calendar(kept).swapaxes(1, 2)
     counts = np.random.default_rng(seed).binomial(panel.segment_counts()[0].T, paths)
     found, warnings = {}, []
     for months, own in blocks.items():
@@ -58,7 +62,7 @@ def correlations_by_horizon(
                 "correlation between them is given; choose those that overlap with --segments."
             )
             continue
-        fitted = _correlation(survival_blocks(paths, size)[..., shared])
+        fitted = _correlation(survival_blocks(risk, size)[..., shared])
         noisy = in_blocks(counts, size).sum(axis=-1)[..., shared] / own.segment_obligors[shared].T
         observed = _correlation(own.segment_rates[shared].T)
         found[months] = Between(

@@ -12,7 +12,7 @@ from creditstan.data.panel import Panel
 from creditstan.document import IfAny
 from creditstan.errors import InputError
 from creditstan.infer.summary import Interval, interval
-from creditstan.predict.stationary import stationary_draws
+from creditstan.predict.stationary import stationary_draws, without_calendar
 from creditstan.theory import paths
 from creditstan.theory.paths import variance_parts
 
@@ -91,21 +91,27 @@ def monthly_rates(blocks: Panel) -> Array:
     return blocks.rate[blocks.informative] / blocks.period_months
 
 
-def horizon_summary(pd_draws: Array, panel: Panel, blocks: Panel) -> Horizon:
-    """Each statistic is taken across blocks within a draw, then summarised over draws."""
+def horizon_summary(
+    pd_draws: Array, panel: Panel, blocks: Panel, risk: Array | None = None
+) -> Horizon:
+    """Each statistic is taken across blocks within a draw, then summarised over draws.
+
+    The correlations are those of `risk`, which is the path without any seasons and breaks.
+    """
     months, path = blocks.period_months, block_paths(pd_draws, panel, blocks)
     empirical = monthly_rates(blocks).var(ddof=1)
     noise, _, latent = variance_parts(path, 0.0, blocks.obligors[blocks.informative], months)
-    probability, correlation = path.mean(axis=-1), paths.default_correlation(path)
+    swings = path if risk is None or risk is pd_draws else block_paths(risk, panel, blocks)
+    correlation = paths.default_correlation(swings)
     return Horizon(
         path.shape[-1],
         empirical,
-        interval(probability),
+        interval(path.mean(axis=-1)),
         interval(correlation),
-        interval(paths.asset_correlation(path)),
+        interval(paths.asset_correlation(swings)),
         np.median(noise) / (empirical or np.nan),
         np.median(latent) / (empirical or np.nan),
-        interval(paths.implied_asset_correlation(probability, correlation)),
+        interval(paths.implied_asset_correlation(swings.mean(axis=-1), correlation)),
     )
 
 
@@ -113,7 +119,8 @@ def horizon_summaries(
     pooled: Mapping[str, Array], panel: Panel, blocks: Mapping[int, Panel]
 ) -> dict[int, Horizon]:
     """With the long run's figures too, where the program describes its stationary law."""
-    by_horizon = {k: horizon_summary(pooled["pd"], panel, found) for k, found in blocks.items()}
+    risk = without_calendar(pooled)
+    by_horizon = {k: horizon_summary(pooled["pd"], panel, own, risk) for k, own in blocks.items()}
     for months, summary in by_horizon.items():
         long_run = stationary_draws(pooled, periods_per_block(panel, months))
         summary.stationary = {name: interval(values) for name, values in long_run.items()}

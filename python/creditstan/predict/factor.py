@@ -8,8 +8,8 @@ import pandas as pd
 
 from creditstan.arrays import Array
 from creditstan.data.panel import Panel
-from creditstan.infer.summary import Interval, interval
-from creditstan.predict.stationary import long_run_draws
+from creditstan.infer.summary import UNKNOWN, Interval, interval
+from creditstan.predict.stationary import long_run_draws, without_calendar
 from creditstan.theory.paths import probit
 
 
@@ -28,12 +28,14 @@ def systematic_factor(panel: Panel, pooled: Mapping[str, Array]) -> Factor:
     Of several segments it is the program's `common_factor`.
     """
     if panel.is_joint:
-        unknown = Interval(np.nan, np.nan, np.nan)
-        return Factor(_by_period(panel, pooled["common_factor"]), unknown, unknown)
-    long_run = long_run_draws(pooled, pooled["pd"], 1)[0]
+        return Factor(_by_period(panel, pooled["common_factor"]), UNKNOWN, UNKNOWN)
+    path = without_calendar(pooled)
+    long_run = long_run_draws(pooled, path, 1)[0]
     level, rho = (long_run[name][:, None] for name in ("default_probability", "asset_correlation"))
-    distance = probit(level) - np.sqrt(1 - rho) * probit(pooled["pd"])
+    distance = probit(level) - np.sqrt(1 - rho) * probit(path)
     index = distance / np.sqrt(np.where(rho > 1e-12, rho, np.nan))
+    if panel.is_stock:
+        return Factor(_by_period(panel, index), UNKNOWN, UNKNOWN)
     return Factor(_by_period(panel, index), interval(level.ravel()), interval(rho.ravel()))
 
 

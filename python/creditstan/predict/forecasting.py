@@ -1,12 +1,14 @@
 """The predictive distribution of defaults over the coming months."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from creditstan.arrays import Array
 from creditstan.data.panel import Panel
+from creditstan.data.scenario import NO_COHORT
 from creditstan.document import Aside
 from creditstan.infer.futures import Futures, Strand
 from creditstan.model.binding import Model
@@ -18,7 +20,7 @@ ByLevel = dict[float, float]
 
 @dataclass
 class Defaults:
-    """Their number within the horizon. Each figure of the tail is by its level, such as 0.99.
+    """Their number within the horizon, or a rate. Each figure of the tail is by its level.
 
     `counts` are the futures, and `so_far` the same by period, both with chain and draw first.
     """
@@ -31,14 +33,23 @@ class Defaults:
     tail: Aside[pd.DataFrame]
     counts: Aside[Array]
     so_far: Aside[Array]
+    key: Aside[str] = "defaults"  # or "rate"
 
 
 def defaults_of(futures: Futures, cohorts: Array, periods: int) -> Defaults:
     """Of the segments that have a cohort here, taken together."""
+    return _summary(futures, lambda own: own.cumulative[..., cohorts > 0].sum(axis=-1), periods)
 
-    def of(strand: Strand) -> Array:
-        return strand.cumulative[..., cohorts > 0].sum(axis=-1)
 
+def rate_of(futures: Futures, panel: Panel, periods: int) -> Defaults:
+    """Over the horizon, or for a stock at its end."""
+    found = _summary(
+        futures, lambda own: panel.accumulated(own.reduced["rates"].astype(float)), periods
+    )
+    return replace(found, key="rate")
+
+
+def _summary(futures: Futures, of: Callable[[Strand], Array], periods: int) -> Defaults:
     mean = futures.mean(lambda strand: of(strand)[..., periods - 1].mean()[None]).item()
     so_far = futures.sample(of)
     tail = tail_table(counts := so_far[..., periods - 1])
@@ -48,6 +59,8 @@ def defaults_of(futures: Futures, cohorts: Array, periods: int) -> Defaults:
 
 def last_obligors(panel: Panel) -> Array:
     """Of each segment. Among several, one whose last row has nobody at risk has closed."""
+    if panel.rate_basis:
+        return np.array([NO_COHORT])
     known = np.isfinite(panel.segment_obligors) if panel.is_joint else panel.mask
     columns = zip(panel.segment_obligors.T, known.T, strict=True)
     return np.array([int(obligors[seen][-1]) for obligors, seen in columns])
@@ -73,7 +86,7 @@ def caveats(model: Model, cohort: int, fitted: int, from_history: bool) -> list[
             "intervals are too narrow."
         )
     resized = not 0.5 * fitted <= cohort <= 2 * fitted
-    if resized and "pair_covariance" in model.program.outputs:
+    if resized and fitted > 0 and "pair_covariance" in model.program.outputs:
         warnings.append(
             f"{model.name} was fitted to about {fitted:,} obligors. Contagion grows "
             f"with their number, so check that its dependence carries over to {cohort:,}."

@@ -10,46 +10,58 @@ from creditstan.arrays import Array
 from creditstan.infer.engines.draws import Draws
 from creditstan.infer.futures import mixed
 from creditstan.infer.reducers import Keep
-from creditstan.infer.summary import Interval, interval
-from creditstan.model.contract import LAW_OUTPUTS, LONG_RUN_OUTPUTS, TAIL_OUTPUTS
+from creditstan.infer.summary import UNKNOWN, Interval, interval
+from creditstan.model.contract import CALENDAR, LAW_OUTPUTS, LONG_RUN_OUTPUTS, TAIL_OUTPUTS
 from creditstan.model.task import Task
-from creditstan.predict.stationary import MOST_DRAWS, long_run_draws
+from creditstan.predict.stationary import (
+    MOST_DRAWS,
+    WITHOUT_NOISE,
+    long_run_draws,
+    without_calendar,
+)
 from creditstan.theory.capital import basel_corporate_correlation
-from creditstan.theory.paths import probit, survival_blocks
+from creditstan.theory.paths import probit, shifted, survival_blocks
 
-_MIXED = ("today", "long_run", "asset_correlation", "pd", "common_factor")
+_MIXED = ("today", "long_run", "asset_correlation", WITHOUT_NOISE, "pd", CALENDAR, "common_factor")
 
 
 @dataclass(frozen=True)
 class Levels:
     """Over a horizon of `size` periods, with some draws of the law and of the fitted `periods`.
 
-    `today` is the last observed period's default probability, were it to hold for the horizon.
+    `today` is the last observed period's default probability, were it to hold for the horizon, but
+    for the seasons.
     """
 
     periods: int
     size: int
 
     def __call__(self, task: Task, draws: Draws) -> dict[str, Array]:
-        past = draws.pooled("pd")[:, : self.periods]
+        whole = Keep(("pd", CALENDAR)).of(draws)
+        past = without_calendar(whole)[:, : self.periods]
+        calendar = [CALENDAR] * (np.shape(whole.get(CALENDAR, [])) == whole["pd"].shape)
         law = Keep(LONG_RUN_OUTPUTS, MOST_DRAWS)(task, draws)
-        paths = Keep(("pd", *["common_factor"] * bool(task.segments)), MOST_DRAWS)(task, draws)
+        paths = Keep(("pd", *["common_factor"] * bool(task.segments), *calendar), MOST_DRAWS).of(
+            draws
+        )
         long_run, from_history = long_run_draws(law, past, self.size)
         held = np.repeat(past[:, -1:], self.size, axis=1)
+        if calendar:
+            held = shifted(held, whole[CALENDAR][:, self.periods : self.periods + self.size])
         return {
             **law,
             **{name: path[:, : self.periods] for name, path in paths.items()},
             "today": survival_blocks(held, self.size)[:, 0],
             "from_history": np.array(from_history),
             "long_run": long_run["default_probability"],
-            "asset_correlation": long_run["asset_correlation"],
+            **{n: long_run[n] for n in ("asset_correlation", WITHOUT_NOISE) if n in long_run},
         }
 
 
 def correlations(levels: Mapping[str, Array], months: int) -> tuple[Interval, Interval]:
     """The fitted asset correlation, and that of Basel's formula at the long run's probability."""
     if "asset_correlation" not in levels:
-        return (Interval(np.nan, np.nan, np.nan),) * 2
+        return UNKNOWN, UNKNOWN
     annual = 1 - (1 - levels["long_run"]) ** (12 / months)
     return interval(levels["asset_correlation"]), interval(basel_corporate_correlation(annual))
 

@@ -98,6 +98,8 @@ def low_default_table(projection: Projection, alone: Mapping[str, Array]) -> pd.
 def jeffreys_tests(panel: Panel, assigned: Mapping[str, float]) -> pd.DataFrame:
     """A small p-value says that the assigned one-year probability is too low."""
     spans = {"": panel, "last_year_": panel.part(-12 // panel.period_months, len(panel))}
+    if assigned and not panel.has_counts:
+        raise InputError("--assigned-pd is tested against counts, and these are rates")
     rows = {}
     for wanted, probability in assigned.items():
         if (name := find_segment(wanted, panel.segments)) is None:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property, partial
-from typing import Annotated
+from typing import Annotated, cast
 
 import numpy as np
 import pandas as pd
@@ -23,11 +23,20 @@ from creditstan.errors import InputError
 from creditstan.infer.futures import Futures
 from creditstan.infer.mixture import Mixture
 from creditstan.infer.reducers import BySegment, named
-from creditstan.infer.summary import Interval, interval
+from creditstan.infer.summary import UNKNOWN, Interval, interval
 from creditstan.model.binding import Model
 from creditstan.predict.factor import Factor, systematic_factor
-from creditstan.predict.forecasting import ByLevel, Defaults, caveats, defaults_of, last_obligors
+from creditstan.predict.forecasting import (
+    ByLevel,
+    Defaults,
+    caveats,
+    defaults_of,
+    last_obligors,
+    rate_of,
+)
 from creditstan.predict.levels import Levels, correlations, mixed_levels, total_levels
+from creditstan.predict.rates import cohort_warnings
+from creditstan.predict.stationary import WITHOUT_NOISE
 from creditstan.predict.tail import tail_table
 from creditstan.predict.term_structure import term_rows, term_table, years_of
 
@@ -37,10 +46,18 @@ _FEWEST_FAN_PERIODS = 4
 
 @dataclass(kw_only=True, repr=False, eq=False)
 class Case:
-    """`term_structure` has a row a year, and is empty where no whole year is known."""
+    """`term_structure` has a row a year, and is empty where no whole year is known.
 
-    defaults: Defaults
+    A history of rates alone gives a `rate`, and `defaults` only for a given number of obligors.
+    """
+
+    defaults: IfAny[Defaults | None]
+    rate: IfAny[Defaults | None] = None
     term_structure: Annotated[pd.DataFrame, term_rows]
+
+    @property
+    def outcome(self) -> Defaults:
+        return cast(Defaults, self.defaults or self.rate)
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -55,17 +72,22 @@ class DefaultProbability:
     today: Interval
     long_run: Interval
 
+    def __bool__(self) -> bool:
+        """A stock has none."""
+        return bool(np.isfinite(self.today.median))
+
 
 @dataclass(kw_only=True, repr=False, eq=False)
 class Outlook(Case):
     """Of the scenarios' mixture. Of a joint model it is the total's, and has `segments`."""
 
     months: int
-    obligors: int
+    obligors: IfAny[int]
     first: str
     last: str
-    default_probability: DefaultProbability
+    default_probability: IfAny[DefaultProbability]
     asset_correlation: Interval
+    asset_correlation_without_noise: IfAny[Interval | None] = None
     basel_correlation: Interval
     scenarios: IfAny[dict[str, ScenarioCase]] = field(default_factory=dict)
     segments: IfAny[dict[str, "Projection"]] = field(default_factory=dict)
@@ -94,7 +116,7 @@ class Projection(Outlook):
         return {
             "long_run_pd": asdict(self.default_probability.long_run),
             "asset_correlation": asdict(self.asset_correlation),
-            "defaults_q99": self.defaults.quantiles[0.99],
+            f"{self.outcome.key}_q99": self.outcome.quantiles[0.99],
         }
 
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -105,9 +127,7 @@ class Projection(Outlook):
             "segment": self.segments,
         }
         for kind, cases in ((kind, cases) for kind, cases in parts.items() if cases):
-            tails = {
-                n: own.defaults.tail.assign(mean=own.defaults.mean) for n, own in cases.items()
-            }
+            tails = {n: own.outcome.tail.assign(mean=own.outcome.mean) for n, own in cases.items()}
             terms = {name: own.term_structure for name, own in cases.items()}
             found[f"{kind}s"] = pd.concat(tails, names=[kind])
             found[f"{kind}s-term-structure"] = pd.concat(terms, names=[kind])
@@ -120,7 +140,7 @@ class Projection(Outlook):
     def quantiles_if_independent(self) -> ByLevel:
         """The total's, were each segment's futures shuffled against the others'."""
         rng, parts = np.random.default_rng(0), self.segments.values()
-        total = sum(rng.permutation(own.defaults.counts.ravel()) for own in parts)
+        total = sum(rng.permutation(own.outcome.counts.ravel()) for own in parts)
         return tail_table(np.atleast_2d(total))["quantile"].to_dict()
 
 
@@ -152,6 +172,7 @@ def project(
     covered = paths.periods // yearly if _needs(mixture.models) else None
     if years is None:
         years = max(USUAL_YEARS, months // 12) if covered is None else covered
+    years *= not panel.is_stock
     span = max(size, min(_FEWEST_FAN_PERIODS, paths.periods))
     near = {name: Scenario.steady(span, cohorts, path) for name, path in paths.covariates.items()}
     each = BySegment(tuple((s, Levels(len(panel), size)) for s in held))
@@ -177,21 +198,27 @@ def project(
                 if covered is not None:
                     term["beyond_scenario"] = term.index > covered
             cases[name] = ScenarioCase(
-                defaults=defaults_of(soon.under(name), cohorts, size),
+                defaults=defaults_of(soon.under(name), cohorts, size)
+                if cohorts.max() > 0
+                else None,
+                rate=rate_of(soon.under(name), panel, size) if panel.rate_basis else None,
                 term_structure=term,
                 weight=paths.weights.get(name, 1.0),
             )
-        own, basel = correlations(levels, months)
+        shown = {} if panel.is_stock else levels
+        own, basel = correlations(shown, months)
+        today, long_run, quiet = (
+            interval(shown[n]) if n in shown else None for n in ("today", "long_run", WITHOUT_NOISE)
+        )
         return Projection(
             **fields_of(Case, cases[whole]),
             months=months,
-            obligors=int(cohorts.sum()),
+            obligors=int(cohorts.clip(0).sum()),
             first=label(first, panel.period_months),
             last=label(last, panel.period_months),
-            default_probability=DefaultProbability(
-                interval(levels["today"]), interval(levels["long_run"])
-            ),
+            default_probability=DefaultProbability(today or UNKNOWN, long_run or UNKNOWN),
             asset_correlation=own,
+            asset_correlation_without_noise=quiet,
             basel_correlation=basel,
             scenarios={name: case for name, case in cases.items() if name},
             panel=part,
@@ -213,6 +240,7 @@ def project(
         for doubt in caveats(model, cohorts[s], last_obligors(panel)[s], own[f"{s}.from_history"])
     ]
     warnings = list(dict.fromkeys([*paths.warnings, *doubts]))
+    warnings += cohort_warnings(panel) * bool(cohorts.max() > 0)
     if later and covered is not None and years > covered:
         warnings.append(
             f"After year {covered} the covariates are not given, so each fades to its past mean. "

@@ -5,11 +5,12 @@ from collections.abc import Mapping
 import numpy as np
 
 from creditstan.arrays import Array
-from creditstan.model.contract import LAW_OUTPUTS, LONG_RUN_OUTPUTS, TAIL_OUTPUTS
+from creditstan.model.contract import CALENDAR, LAW_OUTPUTS, QUIET_OUTPUTS, TAIL_OUTPUTS
 from creditstan.theory import paths
 from creditstan.theory.long_run import STATISTICS, StudentSteps, block_statistics
 
 MOST_DRAWS = 1000
+WITHOUT_NOISE = "asset_correlation_without_noise"
 _AT_ONCE = 12  # laws times periods; more would not fit in a processor's cache
 
 
@@ -18,7 +19,7 @@ def stationary_draws(pooled: Mapping[str, Array], size: int) -> dict[str, Array]
     if not all(name in pooled for name in LAW_OUTPUTS) or size > pooled[LAW_OUTPUTS[1]].shape[1]:
         return {}
     step = -(-len(pooled[LAW_OUTPUTS[0]]) // MOST_DRAWS)
-    names = LONG_RUN_OUTPUTS if all(name in pooled for name in TAIL_OUTPUTS) else LAW_OUTPUTS
+    names = LAW_OUTPUTS + TAIL_OUTPUTS * all(name in pooled for name in TAIL_OUTPUTS)
     curves, acfs, *tails = (pooled[name][::step] for name in names)
     # Resampled draws repeat.
     laws = np.column_stack([curves, acfs[:, : size + 1], *tails])
@@ -33,7 +34,19 @@ def stationary_draws(pooled: Mapping[str, Array], size: int) -> dict[str, Array]
             found[rows] = block_statistics(curves[draws], acfs[draws], size, steps=steps)
     found = found[copies.ravel()]
     implied = paths.implied_asset_correlation(found[:, 0], found[:, 1])
-    return dict(zip(STATISTICS, found.T, strict=True)) | {"implied_asset_correlation": implied}
+    drawn = dict(zip(STATISTICS, found.T, strict=True)) | {"implied_asset_correlation": implied}
+    if all(name in pooled for name in QUIET_OUTPUTS):
+        quiet = {name: pooled[its] for name, its in zip(LAW_OUTPUTS, QUIET_OUTPUTS, strict=True)}
+        drawn[WITHOUT_NOISE] = stationary_draws(quiet, size)["asset_correlation"]
+    return drawn
+
+
+def without_calendar(pooled: Mapping[str, Array]) -> Array:
+    """`pd` as in an average season of the last regime. What is left of its swings is risk."""
+    pd, effect = pooled["pd"], pooled.get(CALENDAR, np.empty(0))
+    if effect.shape != pd.shape[:2]:
+        return pd
+    return paths.shifted(pd.T, -effect.T).T
 
 
 def long_run_draws(

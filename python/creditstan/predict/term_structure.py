@@ -41,6 +41,10 @@ def years_of(futures: Futures, size: int, cohorts: Array) -> Years:
     def least_noisy(strand: Strand, s: int) -> Array:
         by_pd = 1 - alive(strand, s)
         shares = strand.cumulative[..., size - 1 :: size, s] / cohorts[s]
+        if "rates" in strand.reduced:
+            shares = (
+                1 - np.cumprod(1 - strand.reduced["rates"].astype(float), -1)[..., size - 1 :: size]
+            )
         by_counts = shares.reshape(len(by_pd), -1, by_pd.shape[1]).mean(axis=1)
         # A cohort too small to show any default would look free of noise.
         usable = shares.size > by_pd.size and by_counts[:, 0].mean() > 0.5 * by_pd[:, 0].mean()

@@ -15,13 +15,17 @@ from creditstan.predict.projection import Case, Projection
 from creditstan.present import style
 from creditstan.present.style import HORIZON, with_band
 from creditstan.present.text import ends
+from creditstan.score.backtest import observed_column
 
 SCALE_AXIS = "Prior scale (bars: one SE of the gap to the best)"
 
 
 def fitted_path(panel: Panel, path: Interval | None, title: str = "") -> Figure:
-    title = title or "Default rate" + " and fitted default probability" * (path is not None)
-    figure, (ax,) = style.panels([title], "Year", "Percent a period")
+    seen, fitted, y = "Default rate", "default probability", "Percent a period"
+    if panel.is_stock:
+        seen, fitted, y = "Rate", "level", "Percent"
+    title = title or seen + f" and fitted {fitted}" * (path is not None)
+    figure, (ax,) = style.panels([title], "Year", y)
     years = panel.months / 12
     style.with_points(ax, years, 100 * panel.rate, style.counts_label(panel.name), markersize=2.5)
     if path is not None:
@@ -29,6 +33,18 @@ def fitted_path(panel: Panel, path: Interval | None, title: str = "") -> Figure:
         style.with_interval(ax, years, percent, 0, "Median and 95% band")
     ax.locator_params(axis="x", integer=True)
     return style.shared_legend(figure)
+
+
+def break_date(panel: Panel, path: Interval, chances: pd.Series) -> Figure:
+    """The fitted path, over the chance that each period is the later regime's first."""
+    figure = fitted_path(panel, path, "Default rate, and the date of its break")
+    ax = figure.axes[0].twinx()
+    width = panel.period_months / 12
+    ax.bar(panel.months / 12, 100 * chances.to_numpy(), width, **style.band(1))
+    ax.set(ylabel="Bars: chance of the break, percent", ylim=(0, 200 * chances.max()))
+    ax.spines["right"].set_visible(True)
+    ax.grid(False)
+    return figure
 
 
 def scores_by_scale(
@@ -73,10 +89,16 @@ def fans(projection: Projection) -> Figure:
     """A panel for each scenario, on one scale."""
     cohort = f"a cohort of {projection.obligors:,} obligors"
     titles = [f"{name} (weight {case.weight:.0%})" for name, case in projection.scenarios.items()]
-    y = "Defaults so far" + f"\nin {cohort}" * bool(projection.scenarios)
+    y, unit = "Defaults so far" + f"\nin {cohort}" * bool(projection.scenarios), 1
+    if not projection.defaults:
+        cohort, unit = "the rate", 100
+        y = "Percent" if projection.panel.is_stock else "Percent in default so far"
+    start = projection.panel.rate[-1] if projection.panel.is_stock else 0
     figure, axes = style.panels(titles or [f"Forecast for {cohort}"], "Months ahead", y)
     for ax, case in zip(axes, _cases(projection).values(), strict=True):
-        futures = np.pad(np.concatenate(case.defaults.so_far), ((0, 0), (1, 0)))
+        futures = unit * np.pad(
+            np.concatenate(case.outcome.so_far), ((0, 0), (1, 0)), constant_values=start
+        )
         months = projection.panel.period_months * np.arange(futures.shape[1])
         for share, shade in ((0.98, "0.9"), (0.9, "0.78"), (0.5, "0.62")):
             low, high = np.quantile(futures, [0.5 - share / 2, 0.5 + share / 2], axis=0)
@@ -115,17 +137,23 @@ def systematic_factor(
 
 
 def past_forecasts(origins: pd.DataFrame) -> Figure:
-    figure, (ax,) = style.panels(
-        ["Past forecasts beside what happened"], "Period predicted", "Defaults"
-    )
+    y, unit = ("Percent", 100) if "rate" in origins else ("Defaults", 1)
+    figure, (ax,) = style.panels(["Past forecasts beside what happened"], "Period predicted", y)
     periods = origins["period"]
     bars = {"Central 95%": ("q0.025", "q0.975", "0.75"), "Central 50%": ("q0.25", "q0.75", "0.45")}
     for label, (low, high, shade) in bars.items():
-        ax.vlines(periods, origins[low], origins[high], color=shade, linewidth=6, label=label)
+        ax.vlines(
+            periods,
+            unit * origins[low],
+            unit * origins[high],
+            color=shade,
+            linewidth=6,
+            label=label,
+        )
     style.with_points(
         ax,
         periods,
-        origins["defaults"],
+        unit * origins[observed_column(origins)],
         "Observed",
         marker="D",
         markersize=5,
@@ -138,7 +166,7 @@ def past_forecasts(origins: pd.DataFrame) -> Figure:
 
 
 def pit(values: pd.Series) -> Figure:
-    y = "Share of the forecast below\nthe observed count (PIT)"
+    y = "Share of the forecast below\nthe observed value (PIT)"
     figure, (ax,) = style.panels(["Calibration of past forecasts"], "Expected if calibrated", y)
     ranks = np.arange(1, len(values) + 1)
     law = stats.beta(ranks, ranks[::-1])

@@ -44,18 +44,23 @@ def _fit(fit: Any) -> Figure:
         found = fit.draws[group].data_vars if group in fit.draws.children else {}
         return {name: found[name].to_numpy() for name in fit.table.index if name in found}
 
+    if not fit.prior_only and (chances := fit._break_dates()) is not None:
+        path = stored_draws(fit.draws).variables.get("pd", np.full((1, 1, len(chances)), np.nan))
+        return forecast_figures.break_date(
+            stored_panel(fit.draws), interval(np.concatenate(path)), chances
+        )
     if not fit.prior_only:
         stated = {
             name: v
             for name, v in draws("posterior").items()
-            if name in draws("prior") or name.startswith("beta[")
+            if name in draws("prior") or name.startswith(("beta[", "shift["))
         }
         return prior_and_posterior(draws("prior"), stated or draws("posterior"))
     if "posterior_predictive" not in fit.draws.children:
         return prior_and_posterior(draws("posterior"), {})
     panel = stored_panel(fit.draws)
-    counts = np.concatenate(fit.draws["posterior_predictive"]["defaults"].to_numpy())
-    totals = counts.reshape(len(counts), len(panel), -1).sum(axis=-1)
+    (predicted,) = fit.draws["posterior_predictive"].data_vars.values()
+    totals = predicted.to_numpy().reshape(-1, *panel.mask.shape).sum(axis=-1)
     rates = interval(totals / np.maximum(panel.counts()[0], 1))
     title = "Observed default rate, and what the prior predicts"
     return forecast_figures.fitted_path(panel, rates, title)

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from creditstan.infer.provenance import Provenance, Series
@@ -56,6 +57,17 @@ def number(value: Any, form: str = ".3g") -> str:
     return MISSING if pd.isna(value) else format(value, form).replace("-", "\u2212")
 
 
+def amount(value: Any, key: str, decimals: int = 0) -> str:
+    """A number of defaults, or by its `key` a rate."""
+    if key == "rate" and not pd.isna(value):
+        return f"{np.format_float_positional(100 * value, 3, False, False, '-')}%"
+    return number(value, f",.{decimals}f")
+
+
+def rate_title(is_stock: bool, months: int) -> str:
+    return f"rate {months} months from now" if is_stock else f"rate over the next {months} months"
+
+
 def with_error(value: Any, error: Any, form: str, error_form: str | None = None) -> str:
     if not error or pd.isna(error):
         return number(value, form)
@@ -85,6 +97,7 @@ def heading(what: str, origin: Provenance | None) -> str:
     if not origin or not isinstance(data := origin.data, Series):
         return what
     counts = f", counts per {data.normalised_to}" if data.normalised_to else ""
+    counts += ", with seasons" * data.seasons + "".join(f", a break in {b}" for b in data.breaks)
     which = f"{len(data.segments)} segments" if data.segments else f"segment {data.segment!r}"
     return (
         f"{what} on {which}, {data.first} to {data.last}{counts} "

@@ -59,7 +59,7 @@ class Backtest(PastRecord):
 
     @classmethod
     def of(cls, origins: pd.DataFrame, warnings: list[Notice]) -> "Backtest":
-        count, size = origins["defaults"], len(origins)
+        count, size = origins[observed_column(origins)], len(origins)
         outside = {
             level: int(((count < origins[f"q{low}"]) | (count > origins[f"q{high}"])).sum())
             for level, (low, high) in _INTERVALS.items()
@@ -77,6 +77,10 @@ class Backtest(PastRecord):
     @property
     def fails(self) -> bool:
         return bool(self.checks["p_value"].min() < _ALARM)
+
+
+def observed_column(origins: pd.DataFrame) -> str:
+    return "rate" if "rate" in origins else "defaults"
 
 
 def _predicted(blocks: Panel, every: bool) -> list[int]:
@@ -126,14 +130,20 @@ def checked(past: Past, seed: int) -> Backtest:
         quantiles = np.quantile(futures, _QUANTILES, method="inverted_cdf")
         rows.append((period, obligors, count, pit, *quantiles, log_score))
     columns = ["period", "obligors", "defaults", "pit", *(f"q{q}" for q in _QUANTILES), "log_score"]
-    tested = Backtest.of(pd.DataFrame(rows, columns=columns), [*past.warnings, *past.hindsight])
+    origins, what = pd.DataFrame(rows, columns=columns), "counts"
+    if origins["obligors"].isna().all():
+        origins, what = (
+            origins.drop(columns="obligors").rename(columns={"defaults": "rate"}),
+            "rates",
+        )
+    tested = Backtest.of(origins, [*past.warnings, *past.hindsight])
     if past.hindsight:
         tested.origins[HINDSIGHT] = True
     if tested.fails:
         worst = tested.checks.sort_values("p_value").iloc[0]
         side = "outside" if worst["kind"] == "interval" else "above"
         tested.warnings.append(
-            f"In the backtest, {worst['misses']} of {worst['origins']} counts fell {side} the "
+            f"In the backtest, {worst['misses']} of {worst['origins']} {what} fell {side} the "
             f"{worst['level']:.0%} {worst['kind']}, where {worst['expected']:.2g} were expected: "
             "the forecast is probably too narrow."
         )

@@ -17,9 +17,11 @@ from creditstan.data.blocks import aggregate, periods_per_block
 from creditstan.data.panel import Panel
 from creditstan.data.scenario import Scenario
 from creditstan.diagnostics import Notice, Serves
+from creditstan.infer.engines.draws import censored
 from creditstan.infer.futures import Strand
 from creditstan.infer.importance import log_mean_exp, mean_probability
 from creditstan.infer.posterior import Posterior
+from creditstan.theory.paths import probit
 
 _NEGLIGIBLE = 1e-3  # a share of the variance; below it the beta-binomial loses its digits
 _SMOOTHING = 0.07  # of the futures' sd; it adds 1.5% to their variance
@@ -28,12 +30,14 @@ _SMOOTHING = 0.07  # of the futures' sd; it adds 1.5% to their variance
 class BlockForecast(NamedTuple):
     """Of a block's summed `defaults`. `obligors` are those at its start.
 
+    Of rates alone, `defaults` is the block's rate, `obligors` is None, and scores are of densities.
+
     `elpd` is the count's log probability from `pd`, with its Monte Carlo `error`. `log_score` is
     exact for one count, and otherwise comes from the `futures`.
     """
 
-    obligors: int
-    defaults: int
+    obligors: int | None
+    defaults: float
     log_score: float
     futures: Array
     elpd: float = np.nan
@@ -65,7 +69,30 @@ def _scored(strand: Strand, obligors: Array, defaults: int) -> BlockForecast:
     return BlockForecast(int(n[0]), defaults, float(log_score), futures, *by_pd)
 
 
-def smoothed_log_probability(futures: Array, count: int) -> Any:
+def _scored_rate(strand: Strand, later: Panel) -> BlockForecast:
+    seen = float(later.accumulated(later.rate)[-1])
+    reported = censored(strand.reduced["rates"].astype(float), later.rate_limits)
+    futures = later.accumulated(reported)[..., -1].ravel()
+    if len(later) == 1 and "log_lik_ahead" in strand.reduced:
+        terms = strand.reduced["log_lik_ahead"][:, -1]
+    else:
+        each = _smoothed_densities(futures, seen).reshape(strand.pd[..., 0, 0].size, -1)
+        terms = np.log(each.mean(axis=1) + 1e-300)
+    elpd, error = map(float, mean_probability(terms, len(strand.pd)).values())
+    return BlockForecast(None, seen, elpd, futures, elpd, error)
+
+
+def _smoothed_densities(futures: Array, rate: float) -> Array:
+    """Each future's, spread on the probit scale as a count's is. A rate of 0 or 1 has a mass."""
+    inner = (futures > 0) & (futures < 1)
+    if rate in (0, 1) or inner.sum() < 2:
+        return (futures == rate) + 0.5 / len(futures)
+    centres, seen = probit(futures), special.ndtri(rate)
+    spread = stats.t.pdf(seen, 3, centres, _SMOOTHING * centres[inner].std())
+    return inner * spread / stats.norm.pdf(seen)
+
+
+def smoothed_log_probability(futures: Array, count: float) -> Any:
     """The count's share of the futures, each spread a little so that no count is impossible.
 
     The spread is a Student-t, narrow beside the futures' own, on a scale that is the square root
@@ -116,6 +143,8 @@ def block_forecasts(
     def predict(then: Posterior) -> BlockForecast:
         later = panel.part(len(then.model.panel), len(then.model.panel) + size)
         (strand,) = then.predict({"": Scenario.realised(later)}).strands
+        if later.rate_basis:
+            return _scored_rate(strand, later)
         obligors, defaults = later.segment_counts()
         return _scored(strand, obligors, int(defaults.sum()))
 

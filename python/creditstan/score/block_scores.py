@@ -104,5 +104,7 @@ def _summed_forecasts(
         futures = np.sum([rng.permutation(own.futures)[:size] for own in each], axis=0)
         count = sum(own.defaults for own in each)
         log_score = smoothed_log_probability(futures, count)
-        found[label] = BlockForecast(sum(own.obligors for own in each), count, log_score, futures)
+        found[label] = BlockForecast(
+            sum(own.obligors or 0 for own in each), count, log_score, futures
+        )
     return found, [warning for _, own in parts for warning in own]

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import cast
 
 import pandas as pd
 
@@ -38,23 +39,29 @@ class Member:
     """The main figures of one model's forecast, and of those that it made in the past."""
 
     method: str
-    defaults: Defaults
-    default_probability: DefaultProbability
+    defaults: IfAny[Defaults | None]
+    rate: IfAny[Defaults | None]
+    default_probability: IfAny[DefaultProbability]
     asset_correlation: Interval
     backtest: IfAny[PastRecord | None] = None
 
     @classmethod
     def of(cls, method: str, own: Projection, tested: Backtest | None) -> "Member":
         record = tested and PastRecord(**fields_of(PastRecord, tested))
-        return cls(method, own.defaults, own.default_probability, own.asset_correlation, record)
+        figures = own.defaults, own.rate, own.default_probability, own.asset_correlation
+        return cls(method, *figures, record)
+
+    @property
+    def outcome(self) -> Defaults:
+        return cast(Defaults, self.defaults or self.rate)
 
     def row(self) -> dict[str, object]:
-        past = self.backtest
+        past, outcome = self.backtest, self.outcome
         return {
             "long_run_pd": vars(self.default_probability.long_run),
             "asset_correlation": vars(self.asset_correlation),
-            "defaults_mean": self.defaults.mean,
-            "defaults_q99": self.defaults.quantiles[0.99],
+            f"{outcome.key}_mean": outcome.mean,
+            f"{outcome.key}_q99": outcome.quantiles[0.99],
         } | ({"log_score": past.log_score, "above_q99": past.exceedances[0.99]} if past else {})
 
 

@@ -45,10 +45,14 @@ class NamedEstimates:
             own = self._training
             if segment is not None and own.mask[:, segment].any():
                 own = own.select([own.segments[segment]])
+            if own.rate_basis:
+                return special.ndtri(np.nanmean(own.rate).clip(*own.rate_limits))
             obligors, defaults = (int(counts.sum()) for counts in own.counts())
             return special.ndtri(np.clip(defaults, 0.5, obligors - 0.5) / obligors)
         if segment is not None and (rank := re.fullmatch(r"eigenvector_([1-9]\d*)", entry)):
             return self._eigenvectors[segment, int(rank[1]) - 1 : int(rank[1])].sum()
+        if self._training.rate_basis:
+            raise InputError(f"defaults.toml: the estimate {entry!r} needs counts, not rates")
         name = entry.removesuffix("_se")
         if name not in self._preliminary.estimates:
             raise InputError(f"defaults.toml: {entry!r} is not an estimate that a prior can name")

@@ -23,6 +23,11 @@ def probit(pd: Array) -> Array:
     return special.ndtri(np.clip(pd, _TINY, 1 - 2**-53))
 
 
+def shifted(pd: Array, effect: Array) -> Array:
+    """With `effect` added to the probit."""
+    return special.ndtr(probit(pd) + effect)
+
+
 def default_correlation(pd: Array) -> Array:
     """The correlation of two obligors' defaults that the variation of `pd` induces."""
     mean = pd.mean(axis=-1)

@@ -37,6 +37,15 @@ SIMULATED_MODELS: dict[str, Parameters] = {
         "slow_share": 0.7,
         "stationary_sd": 0.25,
     },
+    "ou_break": {
+        **_OU,
+        "mu_change": 0.5,
+        "phi_change": 0.0,
+        "sigma_change": 0.0,
+        "share_before": 0.5,
+    },
+    "ou_rate": {**_OU, "noise": 0.05},
+    "static_rate": {"mu": -2.2, "rho": 0.1},
     "ou_davis_lo": {**_OU, "q": 1e-4},
     "merton_poisson_exp": {**_MERTON, "theta": 0.85},
     "merton_poisson_power": {**_MERTON, "gamma": 0.5},
@@ -58,6 +67,7 @@ _RANGES: dict[str, tuple[str, Callable[[float], bool]]] = {
             "slow_phi",
             "fast_phi",
             "slow_share",
+            "share_before",
             "theta",
             "branching",
             "rho",
@@ -69,6 +79,7 @@ _RANGES: dict[str, tuple[str, Callable[[float], bool]]] = {
     **dict.fromkeys(
         (
             "sigma",
+            "noise",
             "stationary_sd",
             "lambda1",
             "alpha",
@@ -84,6 +95,9 @@ _RANGES: dict[str, tuple[str, Callable[[float], bool]]] = {
     "nu": ("above 4", lambda x: 4 < x < np.inf),
     "rho_d": ("between 0 and 1", lambda x: 0 < x < 1),
     **dict.fromkeys(("mu", "beta_gdp_growth", "beta_unemployment"), ("finite", np.isfinite)),
+    **dict.fromkeys(
+        ("mu_change", "phi_change", "sigma_change"), ("from -9 to 9", lambda x: abs(x) <= 9)
+    ),
 }
 # Each simulated covariate is an AR(1) with this mean, sd and monthly correlation.
 _ECONOMY = {"gdp_growth": (2.0, 2.5, 0.85), "unemployment": (6.0, 1.5, 0.97)}
@@ -123,6 +137,10 @@ def simulate_bundled(
     rng = np.random.default_rng(seed)
     if "segments" in values:
         return _joint_table(values, labels, at_risk, months, rng)
+    if model.endswith("_rate"):
+        rates = _probabilities(values, count, months, rng)
+        table = pd.DataFrame({"period": labels, "segment": "simulated", "rate": rates})
+        return table.assign(unit="fraction", rate_basis="period")
     draw = {"merton": _merton_counts, "urn": _urn_counts}.get(model.split("_")[0], _ou_counts)
     draw = _self_exciting_counts if "branching" in values else draw
     economy, effect = {}, np.zeros(count)
@@ -166,6 +184,8 @@ def _ou_path(p: Parameters, periods: int, months: int, rng: np.random.Generator)
         shares = ((p["slow_phi"], p["slow_share"]), (p["fast_phi"], 1 - p["slow_share"]))
         paths = [s**0.5 * _standard_ar1(phi**months, rng.normal(size=periods)) for phi, s in shares]
         return p["stationary_sd"] * np.sum(paths, axis=0)
+    if "share_before" in p:
+        return _broken_path(p, periods, months, rng)
     phi, sigma = p.get("phi", 0.0), p.get("sigma", 0.0)
     if "nu" in p:  # its stationary law has no closed form, so the path starts long before
         noise = rng.standard_t(p["nu"], _RUN_IN + periods) * np.sqrt(1 - 2 / p["nu"])
@@ -174,12 +194,26 @@ def _ou_path(p: Parameters, periods: int, months: int, rng: np.random.Generator)
     return sigma / np.sqrt(1 - phi**2) * _standard_ar1(phi**months, noise)[-periods:]
 
 
+def _broken_path(p: Parameters, periods: int, months: int, rng: np.random.Generator) -> Array:
+    """The later regime starts once `share_before` of the periods have passed."""
+    later = np.arange(periods) >= round(p["share_before"] * periods)
+    phi = special.expit(special.logit(p["phi"]) + later * p["phi_change"])
+    path = rng.standard_normal(periods)
+    for t in range(1, periods):
+        path[t] = phi[t] ** months * path[t - 1] + np.sqrt(1 - phi[t] ** (2 * months)) * path[t]
+    sd = p["sigma"] * np.exp(later * p["sigma_change"]) / np.sqrt(1 - phi**2)
+    return later * p["mu_change"] + sd * path
+
+
+def _probabilities(p: Parameters, periods: int, months: int, rng: np.random.Generator) -> Array:
+    y, rho = p["mu"] + _ou_path(p, periods, months, rng), p.get("rho", 0.0)
+    shocks = (np.sqrt(rho) + p.get("noise", 0.0)) * rng.standard_normal(periods)
+    return special.ndtr((y - shocks) / np.sqrt(1 - rho))
+
+
 def _ou_counts(p: Parameters, obligors: Array, months: int, rng: np.random.Generator) -> Array:
-    y = p["mu"] + _ou_path(p, len(obligors), months, rng)
-    rho, q = p.get("rho", 0.0), p.get("q", 0.0)
-    probit = (y - np.sqrt(rho) * rng.standard_normal(len(y))) / np.sqrt(1 - rho)
-    first = rng.binomial(obligors, special.ndtr(probit))
-    return first + rng.binomial(obligors - first, -np.expm1(first * np.log1p(-q)))
+    first = rng.binomial(obligors, _probabilities(p, len(obligors), months, rng))
+    return first + rng.binomial(obligors - first, -np.expm1(first * np.log1p(-p.get("q", 0.0))))
 
 
 def _joint_table(

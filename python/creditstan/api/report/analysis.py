@@ -58,15 +58,23 @@ def analyse(runner: Fitter, plan: SegmentPlan, lfo_from: str | int | None) -> An
     ranking = Ranking(runner.gather_survivors(jobs))
     fitted = {model.name: model for model in cast.to_compare if model.name in ranking.scored}
     unidentified, outcome, blend, stress = unidentified_because(panel), None, None, None
-    if not unidentified and choice and (leading := _leading(ranking, list(fitted), plan.paths)):
-        members = [posteriors[model.name] for model in choice.members]
+    members = [
+        posteriors[m.name] if m.panel is panel else Posterior(runner, m)
+        for m in (choice.members if choice else ())
+    ]
+    leading = _leading(ranking, list(fitted), plan.paths)
+    shown_alone = leading and (posteriors[leading], plan.paths[leading])
+    if choice and members[0].model.panel is not panel and members[0].model.name in fitted:
+        leading, shown_alone = None, (members[0], choice.paths)  # without its covariates
+    if not unidentified and choice and shown_alone:
         outcome, blend = runner.together(
-            partial(outcome_of, posteriors[leading], plan.paths[leading]),
+            partial(outcome_of, *shown_alone),
             partial(runner.unless_failed, partial(blend_of, members, choice.paths, cast.baseline)),
         )
-        blend = blend or blend_of([posteriors[leading]], plan.paths[leading], cast.baseline)
-        ranking.note_backtest(leading, outcome.backtest)
-        for name, tested in blend.backtests.items():
+        blend = blend or blend_of([shown_alone[0]], shown_alone[1], cast.baseline)
+        for name, tested in (
+            [(leading, outcome.backtest), *blend.backtests.items()] if leading else ()
+        ):
             ranking.note_backtest(name, tested)
     stressed = next((name for name in ranking.scored if fitted[name].needs), None)
     if stressed and not unidentified:

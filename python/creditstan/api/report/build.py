@@ -13,6 +13,7 @@ from creditstan.api.choice import Choice
 from creditstan.api.loading import (
     Models,
     columns_named_by,
+    fittable,
     soundness_warnings,
 )
 from creditstan.api.loss import read_book
@@ -31,8 +32,9 @@ from creditstan.api.report.plan import (
 from creditstan.api.report.reproduction import command_line
 from creditstan.data.panel import Panel
 from creditstan.data.portfolio.holdings import Portfolio
-from creditstan.data.reader import EXAMPLES, Table, counted, read
+from creditstan.data.reader import EXAMPLES, Table, read
 from creditstan.data.scenario_files import Scenarios, read_scenarios
+from creditstan.data.seasons_and_breaks import season_warnings
 from creditstan.data.strength import strength_warnings
 from creditstan.diagnostics import sentences
 from creditstan.document import Aside, IfAny, Inline
@@ -109,8 +111,8 @@ def report(
         assigned_pd: One-year default probabilities by segment, to test against the history.
     """
     history = read(data, columns_named_by(models), **subset(options, CovariateOptions))
-    everything = [counted(history.name, panel) for panel in history.panel.each().values()]
-    loaded = load_for_report(history.panel, models, portfolio is not None, options)
+    everything = [fittable(history.name, own, models) for own in history.panel.each().values()]
+    loaded = load_for_report(everything, models, portfolio is not None, options)
     templates = [*loaded.to_compare, *loaded.joint]
     named = {model.name for model in templates}
     described = templates + [m for m in (*loaded.to_mix, loaded.baseline) if m.name not in named]
@@ -142,9 +144,8 @@ def report(
         for i, (name, analysis) in enumerate(analyses.items())
     }
     joint = JointView(together, runner) if together else None
-    notes = (
-        history.warnings + soundness_warnings(templates) + skipped + plan.notes + runner.notices()
-    )
+    notes = history.warnings + season_warnings(history.panel) + soundness_warnings(templates)
+    notes += skipped + plan.notes + runner.notices()
     settings = templates[0].settings.chosen()
     if templates[0].settings.method != "nuts":
         settings["adapt_delta"] = None
@@ -171,7 +172,7 @@ def report(
         warnings=list(dict.fromkeys(warnings)),
         method_notes=runner.method_notes(),
         html="",
-        provenance=provenance(templates[0], history.panel.each()),
+        provenance=provenance(templates[0], {own.name: own for own in everything}),
         command=line,
         segments={name: part.result() for name, part in parts.items()},
         failed=sorted(runner.failures),

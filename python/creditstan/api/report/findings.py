@@ -14,8 +14,9 @@ from creditstan.infer.learning import unmoved
 from creditstan.infer.pointwise import is_clear
 from creditstan.infer.summary import Interval
 from creditstan.model.soundness import Use
-from creditstan.predict.projection import Projection
-from creditstan.present.text import percent, under_scenarios
+from creditstan.predict.projection import Case, Projection
+from creditstan.predict.rates import NOISE, OF_A_STOCK
+from creditstan.present.text import amount, percent, rate_title, under_scenarios
 from creditstan.score.backtest import NO_BACKTEST
 from creditstan.score.tested_forecast import Member
 
@@ -75,8 +76,8 @@ def _covariates(analysis: Analysis, stress: Stress, runner: Fitter) -> list[Find
         found.append(Finding(text, sentences(shared)))
     if projection := stress.forecast:
         cases = [
-            f"{case.defaults.mean:,.0f} under {name} (1% chance of more than "
-            f"{case.defaults.quantiles[0.99]:,.0f})"
+            f"{amount(case.outcome.mean, case.outcome.key)} under {name} (1% chance of more than "
+            f"{_mark(case)})"
             for name, case in projection.scenarios.items()
         ]
         doubts: list[Notice] = [
@@ -84,7 +85,10 @@ def _covariates(analysis: Analysis, stress: Stress, runner: Fitter) -> list[Find
             *projection.warnings,
             *runner.troubles(title, Serves.FORECAST),
         ]
-        text = f"Expected defaults in the next 12 months are {', and '.join(cases)}."
+        opening = "Expected defaults in the next 12 months are"
+        if projection.rate:
+            opening = f"The expected {rate_title(analysis.panel.is_stock, 12)} is"
+        text = f"{opening} {', and '.join(cases)}."
         found.append(Finding(text, sentences(doubts)))
     return found
 
@@ -104,6 +108,8 @@ def _ranking(analysis: Analysis) -> str:
 def _source(analysis: Analysis, blend: Blend) -> str:
     plain = analysis.models[analysis.ranking.best].needs and not any(m.needs for m in blend.fitted)
     why = ", which needs no scenario" * bool(plain)
+    if blend.fitted[0].panel.terms != analysis.panel.terms:
+        return f" With no scenario, the figures below come from {blend.name} without covariates."
     if len(blend.weights) == 1:
         source = f" The figures below come from {blend.fitted[0].name}{why}."
         return source * (len(analysis.models) > 1)
@@ -165,9 +171,27 @@ def _figures(analysis: Analysis, blend: Blend, runner: Fitter) -> list[Finding]:
             program.name, program.outputs, Use.FUTURES
         )
     ]
-    quantile, shortfall = _one_in_100(forecast), forecast.defaults.expected_shortfall[0.99]
+    outcome = forecast.outcome
+    mean, shortfall = (
+        amount(v, outcome.key) for v in (outcome.mean, outcome.expected_shortfall[0.99])
+    )
+    opening = f"Among {forecast.obligors:,} obligors, expect {mean} defaults in the next 12 months"
+    if forecast.rate:
+        opening = f"The expected {rate_title(analysis.panel.is_stock, 12)} is {mean}"
     moved = _if_moved(f"1% mark{of_segment}", blend, _one_in_100)
     correlation_beside, tail_beside = _beside(blend)
+    tail = Finding(
+        f"{opening}{under_scenarios(forecast.scenarios)}. There is a 1% chance of more than "
+        f"{_mark(forecast)}, and the worst 1% of outcomes average {shortfall}.{tail_beside}",
+        sentences([*shared, *tested, *moved, *thin, *troubles(Serves.BACKTEST)]),
+    )
+    if analysis.panel.is_stock:
+        return [tail, Finding(OF_A_STOCK, [])]
+    if quiet := forecast.asset_correlation_without_noise:
+        correlation_beside += (
+            f" {NOISE} All of it is counted as risk here; were it all sampling error, the "
+            f"correlation would be {percent(quiet)}."
+        )
     return [
         long_run(
             "long-run default probability",
@@ -182,18 +206,16 @@ def _figures(analysis: Analysis, blend: Blend, runner: Fitter) -> list[Finding]:
             f"probability.{correlation_beside}",
             lambda found: found.asset_correlation,
         ),
-        Finding(
-            f"Among {forecast.obligors:,} obligors, expect {forecast.defaults.mean:,.0f} defaults "
-            f"in the next 12 months{under_scenarios(forecast.scenarios)}. There is a 1% chance of "
-            f"more than {quantile:,.0f}, and the worst 1% of "
-            f"outcomes average {shortfall:,.0f}.{tail_beside}",
-            sentences([*shared, *tested, *moved, *thin, *troubles(Serves.BACKTEST)]),
-        ),
+        tail,
     ]
 
 
-def _one_in_100(forecast: Projection | Member) -> float:
-    return forecast.defaults.quantiles[0.99]
+def _one_in_100(forecast: Case | Member) -> float:
+    return forecast.outcome.quantiles[0.99]
+
+
+def _mark(forecast: Case | Member) -> str:
+    return amount(_one_in_100(forecast), forecast.outcome.key)
 
 
 def _beside(blend: Blend) -> tuple[str, str]:
@@ -201,14 +223,14 @@ def _beside(blend: Blend) -> tuple[str, str]:
     correlation = tail = ""
     members = blend.models.values()
     if len(members) > 1:
-        each = [_one_in_100(own) for own in members]
-        tail = f" Alone, the models put the 1% mark between {min(each):,.0f} and {max(each):,.0f}."
+        each = [_mark(own) for own in sorted(members, key=_one_in_100)]
+        tail = f" Alone, the models put the 1% mark between {each[0]} and {each[-1]}."
     if usual := blend.baseline:
-        correlation = f" Taking the years as independent gives {percent(usual.asset_correlation)}."
-        tail += (
-            " Taking the years as independent, and so starting from an average year, puts the 1% "
-            f"mark at {_one_in_100(usual):,.0f}."
+        how = " Taking the years as independent" + " and ignoring the break" * bool(
+            usual.fitted.panel.breaks
         )
+        correlation = f"{how} gives {percent(usual.asset_correlation)}."
+        tail += f"{how}, and so starting from an average year, puts the 1% mark at {_mark(usual)}."
     return correlation, tail
 
 

@@ -67,7 +67,7 @@ def outcome_of(leading: Posterior, paths: Paths) -> Outcome:
         partial(_widened, Mixture([leading]), paths, REPORT_SCALES[1:]),
         partial(prior_draws, model, runner=leading.runner),
     )
-    blocks, warnings = blocks_by_horizon(model.panel, None)
+    blocks, warnings = ({}, []) if model.panel.is_stock else blocks_by_horizon(model.panel, None)
     return Outcome(
         model,
         made.forecast,
@@ -104,11 +104,13 @@ def _widened(mixture: Mixture, paths: Paths, scales: Sequence[float]) -> dict[fl
 def _baseline(
     runner: Fitter, model: Model, cohorts: Array, mixed: Sequence[Posterior]
 ) -> Baseline | None:
-    """Fitted to the years' counts, as is the practice."""
+    """Fitted to the years' counts or rates, as is the practice."""
     years = aligned_blocks(model.panel, MONTHS, None, "mean")[0]
     if years.informative.sum() < MIN_PERIODS:
         return None
-    context = ", ".join(filter(None, [model.context, "annual counts"]))
+    context = ", ".join(
+        filter(None, [model.context, "annual counts" if years.has_counts else "by year"])
+    )
     annual = replace(model, panel=years, context=context)
     paths = paths_for([annual], {}, None, MONTHS)
     made = forecast_with([Posterior(runner, annual)], paths, MONTHS, cohorts, 0, True, mixed)

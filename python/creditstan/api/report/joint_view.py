@@ -16,6 +16,7 @@ from creditstan.infer.fitter import Fitter
 from creditstan.infer.posterior import Posterior
 from creditstan.infer.reducers import Keep
 from creditstan.model.binding import Model
+from creditstan.model.contract import CALENDAR
 from creditstan.predict import between_segments
 from creditstan.predict.coarse_graining import blocks_by_horizon
 from creditstan.predict.forecasting import ByLevel, last_obligors, stale_warnings
@@ -66,7 +67,7 @@ class JointFits:
     backtest: Backtest | None
     alone: dict[str, Array]
     summary: pd.DataFrame
-    paths: Array
+    paths: dict[str, Array]
 
 
 def fit_jointly(runner: Fitter, plan: JointPlan) -> JointFits | None:
@@ -85,11 +86,11 @@ def fit_jointly(runner: Fitter, plan: JointPlan) -> JointFits | None:
         ranked,
         partial(forecast_with, [posterior], paths, MONTHS, last_obligors(model.panel), 0, True),
         partial(fitted_alone, posterior),
-        partial(posterior.ask, Keep(("pd",), 400)),
+        partial(posterior.ask, Keep(("pd", CALENDAR), 400)),
     )
     if ranking:
         ranking.note_backtest(model.name, made.backtest)
-    found = made.forecast, made.backtest, alone, posterior.summary(), fitted["pd"]
+    found = made.forecast, made.backtest, alone, posterior.summary(), fitted
     return JointFits(model, ranking, plan.models[0].name, *found)
 
 
@@ -115,7 +116,7 @@ class JointView:
         )
 
     def _findings(self, runner: Fitter) -> list[Finding]:
-        fits, title, tail = self.fits, self.fits.model.title, self.total.defaults.quantiles
+        fits, title, tail = self.fits, self.fits.model.title, self.total.outcome.quantiles
         shared: list[Notice] = [
             *strength_warnings(self.panel),
             *runner.troubles(title, Serves.POSTERIOR, Serves.FORECAST),
@@ -124,7 +125,7 @@ class JointView:
         tested = fits.backtest.warnings if fits.backtest else [NO_BACKTEST]
         found = [
             Finding(
-                f"Under {fits.model.name}, expect {self.total.defaults.mean:,.0f} defaults among "
+                f"Under {fits.model.name}, expect {self.total.outcome.mean:,.0f} defaults among "
                 f"all {self.total.obligors:,} obligors in the next 12 months"
                 f"{under_scenarios(self.total.scenarios)}. There is a 1% chance of "
                 f"more than {tail[0.99]:,.0f}, and a 0.1% chance of more than {tail[0.999]:,.0f}. "
@@ -174,14 +175,14 @@ class JointView:
                 "segment": name,
                 "defaults": counted[name],
                 "obligors": own.obligors,
-                "mean_defaults": own.defaults.mean,
+                "mean_defaults": own.outcome.mean,
             }
             | own.headlines()
             for name, own in self.total.segments.items()
         ]
         found = {
             "segments": pd.json_normalize(rows, sep="_").set_index("segment"),
-            "forecast": self.total.defaults.tail.assign(
+            "forecast": self.total.outcome.tail.assign(
                 quantile_if_independent=pd.Series(self.apart)
             ),
             "low-default": self.low_default,

@@ -28,11 +28,12 @@ def render(**context: Any) -> str:
     )
     environment.filters |= {
         "number": text.number,
+        "amount": text.amount,
         "percent": text.percent,
         "with_interval": text.with_interval,
         "ends": text.ends,
         "embedded": _embedded,
         "apart_from": unused_name,
     }
-    environment.globals["views"] = views
+    environment.globals |= {"views": views, "rate_title": text.rate_title}
     return printable(environment.get_template("report.html").render(context))

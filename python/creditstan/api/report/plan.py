@@ -16,7 +16,13 @@ from creditstan.data.totals import without_totals
 from creditstan.errors import InputError
 from creditstan.infer.refitting.leave_future_out import predicted_periods, separately
 from creditstan.model.binding import Model
-from creditstan.model.defaults import check_limits, default_models, model_list, usual_mixture
+from creditstan.model.defaults import (
+    check_limits,
+    check_rates,
+    default_models,
+    model_list,
+    usual_mixture,
+)
 from creditstan.model.program import load_program
 from creditstan.predict.projection import paths_for
 
@@ -53,23 +59,23 @@ class JointPlan:
 
 
 def load_for_report(
-    panel: Panel, models: Models, has_portfolio: bool, options: Mapping[str, Any]
+    segments: Sequence[Panel], models: Models, has_portfolio: bool, options: Mapping[str, Any]
 ) -> Cast:
     """Bound to the first segment. Where those named lack a kind, the usual ones stand in."""
-    first, named = next(iter(panel.each().values())), listed_models(models)
+    first, named = segments[0], listed_models(models)
     if models is not None and not named:
         raise InputError("no model was named")
     joint = [model for model in named if load_program(model).is_joint]
     single = [model for model in named if model not in joint]
     compared = single or default_models(first, "report_annual")[: 1 if named else None]
-    if not joint and panel.is_joint and (has_portfolio or not named):
-        joint = [*usual_mixture(panel)]
+    if not joint and len(segments) > 1 and first.has_counts and (has_portfolio or not named):
+        joint = [*model_list("joint")[-1:]]
     mixed = single or usual_mixture(first)
     wanted = [*compared, *joint, *(name for name in mixed if name not in compared)]
     loaded = dict(zip(wanted, load_checked(first, wanted, options), strict=True))
     # It stands for the usual practice, so the user's priors leave it alone.
     plain = {name: value for name, value in options.items() if name not in ("priors", "constants")}
-    (baseline,) = load_checked(first, model_list("baseline"), plain)
+    (baseline,) = load_checked(first, model_list("baseline", first), plain)
     to_compare, to_mix, together = ([loaded[n] for n in own] for own in (compared, mixed, joint))
     return Cast(to_compare, to_mix, baseline, together)
 
@@ -93,6 +99,8 @@ def plan_segment(
     with suppress(InputError):  # the findings say why there is no forecast
         choice = choose(to_mix, scenarios, weights, MONTHS)
     able = {m.name: paths[m.name] for m in compared if m.name in paths and can_forecast(m)}
+    if choice and compared[0].panel.has_calendar:  # so that the detail tells the headline's story
+        able = {m.name: able[m.name] for m in choice.members if m.name in able} or able
     return SegmentPlan(Cast(compared, to_mix, on_it(loaded.baseline)), able, choice)
 
 
@@ -107,6 +115,7 @@ def bind_segments(
             try:
                 predicted_periods(panel, lfo_from)
                 check_limits(template.program, panel)
+                check_rates(template.program, panel)
             except InputError as error:
                 reasons.append(str(error))
                 continue
@@ -130,7 +139,9 @@ def plan_joint_view(
     if not panel.is_joint:
         return JointPlan(notes)
     plain = unchosen(panel)
-    models = [replace(model, panel=plain) for model in (cast.to_compare[0], *joint)]
+    # With the same calendar, so that only the pooling differs.
+    alone = min(cast.to_compare, key=lambda m: panel.has_calendar and not m.program.takes_calendar)
+    models = [replace(model, panel=plain) for model in (alone, *joint)]
     plan = JointPlan(notes, models)
     try:
         for model in models[1:]:

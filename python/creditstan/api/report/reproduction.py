@@ -28,6 +28,8 @@ def command_line(command: str, data: str, options: Mapping[str, Any]) -> str:
             words += [f"--{_FLAGS[name]}={key}={_listed(v)}" for key, v in value.items()]
         elif name in ("covariates", "scenarios", "portfolio"):
             words += [f"--{_FLAGS.get(name, name)}={table}" for table in _tables(value)]
+        elif name == "breaks":
+            words += [f"--break={period}" for period in np.atleast_1d(value)]
         elif name in ("columns", "portfolio_columns"):
             prefix = "portfolio-" * (name != "columns")
             words += [f"--{prefix}{role}-column={header}" for role, header in value.items()]

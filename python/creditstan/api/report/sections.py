@@ -55,8 +55,9 @@ def tables(analysis: Analysis) -> dict[str, pd.DataFrame]:
         found["data"] = found["data"].assign(
             **{f"pd_{k}": v for k, v in asdict(outcome.path).items()}
         )
-        found["horizons"] = flat_table(outcome.horizons).reset_index()
-        found["forecast"] = outcome.forecast.defaults.tail.reset_index()
+        if outcome.horizons:
+            found["horizons"] = flat_table(outcome.horizons).reset_index()
+        found["forecast"] = outcome.forecast.outcome.tail.reset_index()
         found["forecast-sensitivity"] = pd.json_normalize(
             [{"scale": s, **f.headlines()} for s, f in outcome.by_scale.items()], sep="_"
         )
@@ -75,7 +76,7 @@ def tables(analysis: Analysis) -> dict[str, pd.DataFrame]:
 def _of_mixture(blend: Blend) -> dict[str, pd.DataFrame]:
     found = {
         "mixture": blend.with_baseline().reset_index(),
-        "mixture-forecast": blend.forecast.defaults.tail.reset_index(),
+        "mixture-forecast": blend.forecast.outcome.tail.reset_index(),
         "mixture-term-structure": blend.forecast.term_structure.reset_index(),
     }
     if tested := blend.backtest:
@@ -94,9 +95,10 @@ def figures(analysis: Analysis, found: dict[str, pd.DataFrame]) -> dict[str, Fig
         "path": forecast_figures.fitted_path(panel, outcome.path if outcome else None),
         "sensitivity": forecast_figures.prior_sensitivity(found["prior-sensitivity"]),
     }
+    if "horizons" in found:
+        drawn["horizons"] = forecast_figures.correlation_by_horizon(found["horizons"])
     if outcome:
         drawn |= {
-            "horizons": forecast_figures.correlation_by_horizon(found["horizons"]),
             "autocorrelation": diagnostic_figures.autocorrelations({"Autocorrelation": panel}),
             "spectrum": diagnostic_figures.spectra({"Power spectrum": panel}),
             "factor": forecast_figures.systematic_factor(panel, outcome.forecast.factor.index),

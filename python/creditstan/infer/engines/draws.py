@@ -1,5 +1,6 @@
 """What every engine gives back."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -58,7 +59,7 @@ class Draws:
         """The hyperparameters: scalars, and elements of short arrays that are not paths."""
         periods = self.periods or self.variables["log_lik"].shape[-1]
         found: dict[str, Array] = {}
-        contract = outputs_of(joint=False)
+        contract = outputs_of(())
         for name, values in self.variables.items():
             shape = values.shape[2:]
             is_path = any(abs(length - periods) <= 1 for length in shape)
@@ -78,6 +79,17 @@ def sampler_statistics(columns: dict[str, Array]) -> dict[str, Array]:
     types = {"diverging": bool, "tree_depth": int, "n_steps": int}
     named = {ours: columns[stans] for stans, ours in _ARVIZ_NAMES.items() if stans in columns}
     return {name: values.astype(types.get(name, float)) for name, values in named.items()}
+
+
+def simulated_rates(draws: Draws, periods: int) -> Array:
+    """Of the last periods, before any censoring, as (chain, future, period)."""
+    many = draws.variables.get("rate_futures", draws.variables["rate_rep"])[..., -periods:]
+    return many.reshape(len(many), -1, periods).clip(0, 1)
+
+
+def censored(rates: Array, limits: Sequence[float]) -> Array:
+    """As they would be reported."""
+    return np.where(rates < limits[0], 0, np.where(rates > limits[1], 1, rates))
 
 
 def replicated_defaults(draws: Draws, obligors: Array, rng: np.random.Generator) -> Array:

@@ -47,7 +47,7 @@ def sample(task: Task, threads: int, on_progress: OnProgress | None = None) -> D
         draws.variables = {k: v for k, v in draws.variables.items() if k not in dropped}
         draws.periods, draws.labels = task.periods, task.labels
         if task.name.serves != Serves.CALLER:
-            check_outputs(draws.variables, task.periods, task.segments)
+            check_outputs(draws.variables, task.periods, task.data)
     except (FitError, InputError) as error:
         message = f"{task.name}: {with_own_lines(str(error), task.origins)}"
         # A sampler that cannot start has been given an impossible prior or program.

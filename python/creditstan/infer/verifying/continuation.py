@@ -12,6 +12,7 @@ from creditstan.infer.engines.draws import Draws
 from creditstan.infer.execution.sampling import sample
 from creditstan.infer.verifying.statistics import moved_by_reweighting
 from creditstan.infer.verifying.trial import NEXT, Check, Trial
+from creditstan.model.contract import simulated_names
 
 _SAMPLED_AGAIN = "so a forecast samples the history again, with the coming periods added."
 
@@ -21,7 +22,7 @@ def check_continuation(trial: Trial) -> tuple[bool, Check]:
     if "unsampled" in trial.task.data:
         with suppress(InputError, KeyError, RuntimeError, ValueError):
             if continued := _continued(trial):
-                fault = _fault(*continued, trial.whole)
+                fault = _fault(*continued, trial)
     if fault:
         return False, Check(True, f"{fault}, {_SAMPLED_AGAIN}")
     return True, Check(True, "It forecasts from finished draws as it does by sampling again.")
@@ -41,16 +42,18 @@ def _continued(trial: Trial) -> tuple[Draws, Draws] | None:
     return fitted, sample(replace(ahead, points=density.points(fitted)), threads=1)
 
 
-def _fault(fitted: Draws, continued: Draws, sampled: Draws) -> str:
+def _fault(fitted: Draws, continued: Draws, trial: Trial) -> str:
     if not np.allclose(continued.variables["log_lik"][..., :NEXT], fitted.variables["log_lik"]):
         return "Adding `unsampled` periods changes what its draws say of the history"
-    ours, theirs = _summaries(continued), _summaries(sampled)
+    ours, theirs = (
+        _summaries(d, *simulated_names(trial.task.data)) for d in (continued, trial.whole)
+    )
     if moved := moved_by_reweighting(np.zeros(fitted.variables["log_lik"].shape[:2]), ours, theirs):
         return f"In the `unsampled` periods, its {moved[0]} is not that of a fit through them"
     return ""
 
 
-def _summaries(draws: Draws) -> dict[str, Array]:
+def _summaries(draws: Draws, one: str, many: str) -> dict[str, Array]:
     def by_segment(values: Array) -> Array:
         return values.reshape(*values.shape[:3], -1)
 
@@ -63,9 +66,9 @@ def _summaries(draws: Draws) -> dict[str, Array]:
         "persistence of `pd`": steps[..., 1] + steps[..., 2],
         "gap between segments": risk[..., -1, 0] - risk[..., -1, -1],
     }
-    if "defaults_rep" in draws.variables:
-        found["`defaults_rep`"] = by_segment(draws.variables["defaults_rep"])[:, :, NEXT + 2, -1]
-    if "defaults_futures" in draws.variables:
-        first = draws.variables["defaults_futures"][:, :, 0]
-        found["`defaults_futures`"] = by_segment(first)[:, :, 2, -1]
+    if one in draws.variables:
+        found[f"`{one}`"] = by_segment(draws.variables[one])[:, :, NEXT + 2, -1]
+    if many in draws.variables:
+        first = draws.variables[many][:, :, 0]
+        found[f"`{many}`"] = by_segment(first)[:, :, 2, -1]
     return found

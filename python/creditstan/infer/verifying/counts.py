@@ -93,8 +93,14 @@ class CountLaw:
         covariance = self._trial.variables["pair_covariance"][..., TWO] if stated else 0 * pd
         return not departs((pd**2 + covariance - both) / both.mean(), 0.2)
 
+    def check_probability(self) -> Check:
+        return _check_probability(self)
 
-def check_probability(law: CountLaw) -> Check:
+    def check_pd(self) -> Check:
+        return _check_other_segments(self, self._trial) or _check_pd(self)
+
+
+def _check_probability(law: CountLaw) -> Check:
     if (gap := np.median(abs(law.total - 1))) < 3e-4:
         return Check(True, "Over all counts of a held-out period, exp(`log_lik`) sums to 1.")
     fault = (
@@ -110,7 +116,7 @@ def check_probability(law: CountLaw) -> Check:
     )
 
 
-def check_pd(law: CountLaw) -> Check:
+def _check_pd(law: CountLaw) -> Check:
     if law.is_given_pd:
         return Check(True, "`pd` is the mean of `log_lik`'s distribution.")
     implied, stated = law.at_every_draw(ONE)
@@ -126,7 +132,7 @@ def check_pd(law: CountLaw) -> Check:
     )
 
 
-def check_other_segments(law: CountLaw, trial: Trial) -> Check | None:
+def _check_other_segments(law: CountLaw, trial: Trial) -> Check | None:
     """A failure, if the segment in view is binomial given its `pd` and all together are not."""
     if not trial.task.segments or not law.bounded or not law.is_given_pd:
         return None

@@ -8,7 +8,7 @@ from creditstan.arrays import Array
 from creditstan.errors import FitError, InputError
 from creditstan.infer.verifying.statistics import departs
 from creditstan.infer.verifying.trial import WEIGHT, Check, Trial
-from creditstan.model.contract import LAW_OUTPUTS, NO_WEIGHT
+from creditstan.model.contract import LAW_OUTPUTS, NO_WEIGHT, QUIET_OUTPUTS, is_of_rates
 from creditstan.theory.paths import probit
 
 _PERIODS = len(WEIGHT)
@@ -27,10 +27,21 @@ def check_long_run(trial: Trial) -> tuple[Check, bool]:
             "correlations would be too low. Make it as blocks/ar1_outputs.stan does, or delete it.",
         ), False
     with suppress(FitError, InputError):
-        found = trial.fit(**{n: np.full(_PERIODS, value) for n, value in flat.items()}, **steady)
-        if np.isfinite(found.variables["stationary_pd"]).all():
-            return _compared(found.variables)
+        steady |= {name: np.full(_PERIODS, value) for name, value in flat.items()}
+        found = trial.fit(**steady, **trial.without_calendar()).variables
+        if np.isfinite(found["stationary_pd"]).all():
+            return _of_rates(found) if is_of_rates(trial.task.data) else _compared(found)
     return Check(True, "The long run was not checked, as the prior could not be sampled."), False
+
+
+def _of_rates(found: dict[str, Array]) -> tuple[Check, bool]:
+    """The long run is that of the simulated rates. Without the noise, it is that of `pd`."""
+    whole = _compared(found | {"pd": found.get("rate_rep", found["pd"])})
+    if not whole[0].passed or not set(QUIET_OUTPUTS) <= found.keys():
+        return whole
+    return _compared(
+        found | {n: found[its] for n, its in zip(LAW_OUTPUTS, QUIET_OUTPUTS, strict=True)}
+    )
 
 
 def _omits_covariates(trial: Trial, steady: dict[str, Array]) -> bool:

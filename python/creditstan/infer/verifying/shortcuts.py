@@ -20,6 +20,7 @@ from creditstan.infer.verifying.trial import (
     Trial,
     changed,
 )
+from creditstan.model.contract import is_of_rates, simulated_names
 
 _TOLERANCE = 0.03
 _CURE = "Give it the model's own state, law and parameters, or delete it."
@@ -99,13 +100,14 @@ def check_ahead_by_segment(trial: Trial) -> Check:
 
 
 def check_futures(trial: Trial) -> Check:
-    if not {"defaults_futures", "defaults_rep"} <= trial.variables.keys():
-        return Check(True, "There is no `defaults_futures`, or no `defaults_rep` to set it beside.")
-    own = trial.variables["defaults_rep"][..., NEXT:]
-    more = trial.variables["defaults_futures"][..., 0, : own.shape[-1]]
+    one, many = simulated_names(trial.task.data)
+    if not {one, many} <= trial.variables.keys():
+        return Check(True, f"There is no `{many}`, or no `{one}` to set it beside.")
+    own = trial.variables[one][..., NEXT:]
+    more = trial.variables[many][..., 0, : own.shape[-1]]
 
     def summaries(counts: Array) -> dict[str, Array]:
-        rates = counts / OBLIGORS[NEXT:]
+        rates = counts / (1 if is_of_rates(trial.task.data) else OBLIGORS[NEXT:])
         return {"first": rates[..., 0], "last": rates[..., -1], "change": np.ptp(rates, axis=-1)}
 
     of_more, of_own = summaries(more), summaries(own)
@@ -116,5 +118,5 @@ def check_futures(trial: Trial) -> Check:
         )
         of_more["gap"], of_own["gap"] = (np.log1p(c[..., 0]) - np.log1p(c[..., -1]) for c in rates)
     if moved_by_reweighting(np.zeros(own.shape[:2]), of_more, of_own):
-        return Check(False, f"`defaults_futures` is not distributed as `defaults_rep` is. {_CURE}")
-    return Check(True, "`defaults_futures` is distributed as `defaults_rep` is.")
+        return Check(False, f"`{many}` is not distributed as `{one}` is. {_CURE}")
+    return Check(True, f"`{many}` is distributed as `{one}` is.")

@@ -29,6 +29,7 @@ from creditstan.infer.verifying.trial import (
     changed,
 )
 from creditstan.model.binding import Model
+from creditstan.model.contract import simulated_names
 
 _NUDGE = 1e-5
 
@@ -40,7 +41,9 @@ def check_unseen(trial: Trial) -> Check:
     moved = (
         None if np.ptp(shift) < 1e-6 else f"the log density moves by up to {abs(shift).max():.3g}"
     )
-    for name in {"pd", "defaults_rep"} & trial.variables.keys() if not moved else ():
+    for name in (
+        {"pd", simulated_names(trial.task.data)[0]} & trial.variables.keys() if not moved else ()
+    ):
         pair = [
             density.outputs(trial.points[at]).pooled(name) for density in (trial.density, other)
         ]

@@ -18,7 +18,7 @@ from creditstan.infer.engines.density import Density
 from creditstan.infer.engines.draws import Draws
 from creditstan.infer.execution.sampling import sample
 from creditstan.model.binding import Model
-from creditstan.model.contract import Asked, check_outputs, outputs_of
+from creditstan.model.contract import Asked, check_outputs, is_of_rates, outputs_of
 from creditstan.model.defaults import sampler_defaults
 from creditstan.model.program import Program
 from creditstan.model.task import Settings, Task
@@ -50,6 +50,21 @@ def trial_history(months: int, segments: int) -> Panel:
     panel = Panel.of_rates("trial", 2000 * 12, months, np.zeros(len(WEIGHT)))
     panel = replace(panel, segments=tuple(f"trial {s + 1}" for s in range(segments)))
     return panel.with_counts(*(1.0 * table for table in _widened(OBLIGORS, DEFAULTS, segments)))
+
+
+def _rates(obligors: Array, defaults: Array) -> Array:
+    """Where there are few obligors, a usual rate stands in for their 0 or 1."""
+    return np.where(obligors > OBLIGORS[FEW], defaults / obligors.clip(1), 0.02)
+
+
+def _like(panel: Panel, model: Model) -> Panel:
+    """With covariates, and as rates and with a calendar if the model has them."""
+    if model.program.is_of_rates:
+        rates = _rates(*panel.counts())
+        panel = replace(panel.with_rates(rates[:, None]), rate_limits=(0.008, 1.0))
+    breaks = tuple(panel.months[INSIDE - 2 :][: len(model.panel.breaks)].tolist())
+    panel = replace(panel, seasonal=model.panel.seasonal, breaks=breaks)
+    return with_trial_covariates(panel, model)
 
 
 def _widened(obligors: Array, defaults: Array, segments: int) -> tuple[Array, Array]:
@@ -85,7 +100,7 @@ def trial_tasks(model: Model, seed: int = 1) -> Iterator[Task]:
     panel, longer = (trial_history(months, segments) for segments in sizes)
     empty = np.zeros(len(longer.segments), int)
     longer = Scenario.steady(max(len(model.panel) - len(panel), 0), empty).after(longer)
-    panel, longer = (with_trial_covariates(history, model) for history in (panel, longer))
+    panel, longer = (_like(history, model) for history in (panel, longer))
     tried = []
     for priors, history in (({}, panel), (model.overrides, panel), (model.overrides, longer)):
         weight = np.pad(WEIGHT, (0, len(history) - len(WEIGHT)))
@@ -143,12 +158,19 @@ class Trial:
         moving = [name for name in ("covariates", *program.columns) if np.size(data.get(name, []))]
         return {name: np.repeat([data[name][0]], self.task.periods, axis=0) for name in moving}
 
+    def without_calendar(self) -> dict[str, Array]:
+        names = ("calendar_in_season", "calendar_before_break")
+        return {n: 0 * np.array(v) for n in names if np.size(v := self.task.data.get(n, []))}
+
     def task_with(self, **changes: Any) -> Task:
         data = dict(self.task.data)
         if self.task.segments:
             n, k, weight = (changes.get(name, own) for name, own in self._counts.items())
             n, k = _widened(n, k, self.task.segments)
             changes |= {"obligors": n, "defaults": k, "weight": weight[:, None] * (n > 0)}
+        if is_of_rates(data) and changes.keys() & {"obligors", "defaults"}:
+            counts = (changes.get(name, self._counts[name]) for name in ("obligors", "defaults"))
+            changes["rate"] = _rates(*counts)
         for name in changes.keys() & data.keys():
             value = np.asarray(changes[name]).tolist()
             data[name] = value + data[name][len(value) :] if isinstance(value, list) else value
@@ -161,9 +183,9 @@ class Trial:
             settings = replace(task.settings, seed=task.settings.seed + 1000 * len(self._fits))
             draws = sample(replace(task, settings=settings), threads=2)
             if not changes:
-                check_outputs(draws.variables, task.periods, task.segments)
+                check_outputs(draws.variables, task.periods, task.data)
                 self.whole = replace(draws, variables=dict(draws.variables))
-            draws, contract = self.focused(draws), outputs_of(bool(task.segments))
+            draws, contract = self.focused(draws), outputs_of(task.data)
             for name in draws.variables.keys() & contract.keys():
                 if "[T]" in contract[name].type:  # without any empty periods at the end
                     draws.variables[name] = draws.variables[name][..., : len(WEIGHT)]

@@ -17,13 +17,13 @@ from creditstan.infer.execution.pool import isolated
 from creditstan.infer.execution.progress import Progress
 from creditstan.infer.execution.sampling import code_hash
 from creditstan.infer.execution.store import DamagedEntry, Store
-from creditstan.infer.verifying import counts, shortcuts, target
+from creditstan.infer.verifying import counts, rates, shortcuts, target
 from creditstan.infer.verifying.continuation import check_continuation
 from creditstan.infer.verifying.filtering import check_filter
 from creditstan.infer.verifying.long_run import check_long_run
 from creditstan.infer.verifying.trial import Check, Trial, trial_tasks
 from creditstan.model.binding import Model
-from creditstan.model.contract import LONG_RUN_OUTPUTS
+from creditstan.model.contract import LONG_RUN_OUTPUTS, is_of_rates, simulated_names
 from creditstan.model.defaults import model_list
 from creditstan.model.soundness import Soundness, Use
 from creditstan.model.task import Task
@@ -41,6 +41,7 @@ CHECKS: dict[str, tuple[tuple[Use, ...], tuple[str, ...], str]] = {
     "pd": ((Use.PD,), (), "It cannot forecast or be coarse-grained."),
     "pair_covariance": ((), ("pair_covariance",), "It is ignored."),
     "defaults_rep": ((Use.FUTURES,), (), "It cannot forecast."),
+    "rate_rep": ((Use.FUTURES,), (), "It cannot forecast."),
     "fractional_weight": ((Use.TEMPERING,), (), "So there is no wbic and no log_evidence."),
     "lprior": ((), ("lprior",), "It is ignored, and each scale is refitted."),
     "log_lik_loo": ((), ("log_lik_loo", _FUTURES), "It is ignored, and each period is refitted."),
@@ -51,6 +52,7 @@ CHECKS: dict[str, tuple[tuple[Use, ...], tuple[str, ...], str]] = {
     ),
     _BY_SEGMENT: ((), (_BY_SEGMENT,), "It is ignored, so no segment's gain is shown."),
     "defaults_futures": ((), (_FUTURES,), "It is ignored, and each draw gives one future."),
+    "rate_futures": ((), (_FUTURES,), "It is ignored, and each draw gives one future."),
     "stationary": (
         (),
         (*LONG_RUN_OUTPUTS, _FUTURES),
@@ -72,13 +74,16 @@ class Verification:
 
     def soundness(self, file: str) -> Soundness:
         failed = {name: check.detail for name, check in self.checks.items() if not check.passed}
+        ignored = {output for name in failed for output in CHECKS[name][1]}
+        if _FUTURES in ignored and "rate_futures" in self.checks:
+            ignored.add("rate_futures")
         return Soundness(
             {
                 use: f"{file}: {failed[name]}"
                 for name in reversed(failed)
                 for use in CHECKS[name][0]
             },
-            frozenset(output for name in failed for output in CHECKS[name][1]),
+            frozenset(ignored),
             tuple(f"{file}: {detail} {CHECKS[name][2]}" for name, detail in failed.items()),
             self.uses_scale,
             self.dependent,
@@ -112,8 +117,8 @@ def _fill(found: Verification, trial: Trial) -> None:
     checks["lprior"] = target.check_lprior(trial, found.uses_scale)
     if not checks["held_out"].passed:
         return
-    law = counts.CountLaw(trial)
-    checks["log_lik"] = counts.check_probability(law)
+    law = rates.RateLaw(trial) if is_of_rates(trial.task.data) else counts.CountLaw(trial)
+    checks["log_lik"] = law.check_probability()
     if not checks["log_lik"].passed:
         return
     checks["weight"] = target.check_weighed(trial, "pd" in trial.variables and law.is_given_pd)
@@ -126,16 +131,21 @@ def _fill(found: Verification, trial: Trial) -> None:
     checks["log_lik_ahead"] = shortcuts.check_ahead(trial)
     if trial.task.segments:
         checks[_BY_SEGMENT] = shortcuts.check_ahead_by_segment(trial)
-    if "pd" in trial.variables:
-        checks["pd"] = counts.check_other_segments(law, trial) or counts.check_pd(law)
-        if checks["pd"].passed:
-            found.dependent = not law.has_covariance(stated=False)
-            checks["pair_covariance"] = covariance = counts.check_covariance(law, trial)
-            checks["defaults_rep"] = counts.check_replicates(law, trial, covariance.passed)
-            checks["defaults_futures"] = shortcuts.check_futures(trial)
-            checks["stationary"], found.long_run_has_dependence = check_long_run(trial)
-            if all(check.passed for check in checks.values()):
-                found.continues, checks["unsampled"] = check_continuation(trial)
+    if "pd" not in trial.variables:
+        return
+    checks["pd"] = law.check_pd()
+    if not checks["pd"].passed:
+        return
+    if isinstance(law, rates.RateLaw):
+        checks["rate_rep"] = law.check_simulated()
+    else:
+        found.dependent = not law.has_covariance(stated=False)
+        checks["pair_covariance"] = covariance = counts.check_covariance(law, trial)
+        checks["defaults_rep"] = counts.check_replicates(law, trial, covariance.passed)
+    checks[simulated_names(trial.task.data)[1]] = shortcuts.check_futures(trial)
+    checks["stationary"], found.long_run_has_dependence = check_long_run(trial)
+    if all(check.passed for check in checks.values()):
+        found.continues, checks["unsampled"] = check_continuation(trial)
 
 
 def verify_model(model: Model, run: Callable[[Task], Verification], seed: int = 1) -> Verification:

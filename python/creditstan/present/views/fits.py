@@ -11,6 +11,8 @@ import pandas as pd
 from creditstan.infer.summary import Interval
 from creditstan.predict.between_segments import Between
 from creditstan.predict.coarse_graining import Horizon
+from creditstan.predict.rates import NOISE
+from creditstan.predict.stationary import WITHOUT_NOISE
 from creditstan.present.text import (
     MISSING,
     Note,
@@ -66,6 +68,10 @@ def fit(result: Fit) -> View:
     yield heading("The prior of " * result.prior_only + result.model, result.provenance)
     yield parameters(result.table)
     yield effects(result.effects)
+    if (chances := result._break_dates()) is not None:
+        yield from _break(chances)
+    if "rate" in result.draws["observed_data"] and "noise" in result.table.index:
+        yield Note(NOISE)
     settings = result.provenance.settings
     if result.method == "nuts":
         yield f"{result.divergences} divergences in {settings['chains'] * settings['draws']} draws."
@@ -82,6 +88,18 @@ def fit(result: Fit) -> View:
         yield f"Priors at scale {result.prior_scale:g}: {priors(result.priors)}"
 
 
+def _break(chances: pd.Series) -> View:
+    low, high = chances.index[np.searchsorted(chances.cumsum(), [0.025, 0.975])]
+    yield (
+        f"The later regime most likely starts in {chances.idxmax()} ({chances.max():.0%}), and "
+        f"with 95% probability from {low} to {high}."
+    )
+    yield Note(
+        "This takes for granted that there is a break. To see whether there is, `compare` this "
+        "model with one that has none: a lead of 3 in log_evidence is odds of 20 to 1."
+    )
+
+
 def correlations(horizons: Mapping[int, Horizon], long_run: bool = False) -> Table:
     """Of the fitted path, or of its law."""
     figures = {k: own.stationary if long_run else vars(own) for k, own in horizons.items()}
@@ -93,6 +111,7 @@ def correlations(horizons: Mapping[int, Horizon], long_run: bool = False) -> Tab
             "Asset correlation": percent(own["asset_correlation"]),
             "The same, implied": percent(own["implied_asset_correlation"]),
         }
+        | ({"Without the noise": percent(own[WITHOUT_NOISE])} if WITHOUT_NOISE in own else {})
         for months, own in figures.items()
         if own
     )
@@ -136,6 +155,10 @@ def coarse_graining(result: CoarseGraining) -> View:
         "These are medians with 95% intervals, without any dependence within a period. A capital "
         "model needs the long run's asset correlation."
     )
+    if any(WITHOUT_NOISE in own.stationary for own in horizons.values()):
+        yield Note(
+            f"{NOISE} This history's figures leave it out, and the long run's count it as risk."
+        )
 
 
 def _between(scales: Mapping[int, Between]) -> View:

@@ -8,13 +8,16 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from creditstan.data.names import unused_name
+from creditstan.infer.summary import UNKNOWN
 from creditstan.predict.forecasting import ByLevel, Defaults
 from creditstan.predict.projection import Case, Outlook
+from creditstan.predict.rates import NOISE, OF_A_STOCK
 from creditstan.present.text import (
     Line,
     Note,
     Table,
     View,
+    amount,
     ends,
     heading,
     level,
@@ -35,11 +38,14 @@ def forecast(result: Forecast) -> View:
     yield heading(f"Forecast by {result.model}", result.provenance)
     first, last = result.first, result.last
     span = f"in {first}" if first == last else f"from {first} to {last}"
-    yield (
-        f"Among {result.obligors:,} obligors, expect {result.defaults.mean:,.1f} defaults "
-        f"{span}{under_scenarios(result.scenarios)}."
-    )
-    yield from tail(result.defaults, result.quantiles_if_independent)
+    is_stock, under = result._projection.panel.is_stock, under_scenarios(result.scenarios)
+    if rate := result.rate:
+        when = f"in {last}" if is_stock else span
+        yield f"Expect a rate of {amount(rate.mean, rate.key)} {when}{under}."
+    if counted := result.defaults:
+        mean = amount(counted.mean, counted.key, 1)
+        yield f"Among {result.obligors:,} obligors, expect {mean} defaults {span}{under}."
+    yield from tail(result.outcome, result.quantiles_if_independent)
     if result.weights:
         yield from members(result._extra["models"], result.weights_origins or 0)
     yield from scenarios(result)
@@ -47,6 +53,7 @@ def forecast(result: Forecast) -> View:
         "Default probability at today's risk": result.default_probability.today,
         "Default probability in the long run": result.default_probability.long_run,
         "Asset correlation": result.asset_correlation,
+        "The same without the noise": result.asset_correlation_without_noise or UNKNOWN,
         "Basel's corporate formula, for one year": result.basel_correlation,
     }
     yield table(
@@ -54,6 +61,8 @@ def forecast(result: Forecast) -> View:
         for name, own in figures.items()
         if not pd.isna(own.median)
     )
+    if is_stock or result.asset_correlation_without_noise:
+        yield Note(OF_A_STOCK if is_stock else f"{NOISE} The forecast counts all of it as risk.")
     yield segments(result.segments)
     if result.low_default is not None:
         yield from low_default(result.low_default)
@@ -66,14 +75,20 @@ def forecast(result: Forecast) -> View:
         yield Line(result.note)
 
 
+def _with_error(outcome: Defaults, value: float, error: float, decimals: int = 0) -> str:
+    if outcome.key == "rate":
+        return f"{amount(value, 'rate')} ± {amount(float(f'{error:.1g}'), 'rate')}"
+    return with_error(value, error, f",.{decimals}f", ",.1f")
+
+
 def tail(defaults: Defaults, if_independent: ByLevel | None = None) -> View:
     apart = "Defaults, were the segments independent"
     yield table(
         {
             "Level": level(p),
-            "Defaults": with_error(row["quantile"], row["quantile_mcse"], ",.0f", ",.1f"),
-            "Expected shortfall": with_error(
-                row["expected_shortfall"], row["expected_shortfall_mcse"], ",.1f", ",.1f"
+            defaults.key.capitalize(): _with_error(defaults, row["quantile"], row["quantile_mcse"]),
+            "Expected shortfall": _with_error(
+                defaults, row["expected_shortfall"], row["expected_shortfall_mcse"], 1
             ),
         }
         | ({apart: number(if_independent[p], ",.0f")} if if_independent else {})
@@ -87,14 +102,15 @@ def tail(defaults: Defaults, if_independent: ByLevel | None = None) -> View:
 
 def members(mixed: pd.DataFrame, origins: int = 0) -> View:
     """`mixed` is a tested forecast's table."""
+    key = "rate" if "rate_mean" in mixed else "defaults"
     yield table(
         {
             "Model": name,
             "Weight": number(row["weight"], ".0%"),
             "Long-run default probability": percent(ends(row, "long_run_pd_")),
             "Asset correlation": percent(ends(row, "asset_correlation_")),
-            "Mean defaults": number(row["defaults_mean"], ",.1f"),
-            "99%": number(row["defaults_q99"], ",.0f"),
+            f"Mean {key}": amount(row[f"{key}_mean"], key, 1),
+            "99%": amount(row[f"{key}_q99"], key),
             "Past score": number(row.get("log_score"), ".1f"),
             "Past misses": number(row.get("above_q99"), ".0f"),
         }
@@ -102,7 +118,7 @@ def members(mixed: pd.DataFrame, origins: int = 0) -> View:
     )
     yield Note(
         "The last two columns are from the backtest: its log score, where higher is better, and "
-        "the counts that lay above the 99% quantile."
+        "the outcomes that lay above the 99% quantile."
         + f" The weights rest on {origins} past forecasts."
         * bool(origins)
     )
@@ -110,18 +126,19 @@ def members(mixed: pd.DataFrame, origins: int = 0) -> View:
 
 def scenarios(outlook: Outlook) -> View:
     cases: dict[str, Case] = {**outlook.scenarios}
+    key = outlook.outcome.key
     if len(cases) > 1:
         cases[unused_name("Their mixture", cases)] = outlook
     yield table(
         {
             "Scenario": name,
             "Weight": number(getattr(case, "weight", 1), ".0%"),
-            "Mean defaults": number(case.defaults.mean, ",.1f"),
+            f"Mean {key}": amount(case.outcome.mean, key, 1),
             **{
-                level(p): with_error(q, case.defaults.quantile_mcse[p], ",.0f", ",.1f")
-                for p, q in case.defaults.quantiles.items()
+                level(p): _with_error(case.outcome, q, case.outcome.quantile_mcse[p])
+                for p, q in case.outcome.quantiles.items()
             },
-            "Expected shortfall at 99%": number(case.defaults.expected_shortfall[0.99], ",.1f"),
+            "Expected shortfall at 99%": amount(case.outcome.expected_shortfall[0.99], key, 1),
         }
         for name, case in cases.items()
     )
@@ -147,8 +164,8 @@ def segments(each: Mapping[str, Outlook]) -> Table:
             "Obligors": f"{own.obligors:,}",
             "Long-run default probability": percent(own.default_probability.long_run),
             "Asset correlation": percent(own.asset_correlation),
-            "Mean defaults": number(own.defaults.mean, ",.2f"),
-            "99%": number(own.defaults.quantiles[0.99], ",.0f"),
+            "Mean defaults": number(own.outcome.mean, ",.2f"),
+            "99%": number(own.outcome.quantiles[0.99], ",.0f"),
         }
         for name, own in each.items()
     )
@@ -215,9 +232,13 @@ def term_structure(term: pd.DataFrame) -> View:
 
 def backtest(tested: Backtest) -> View:
     sides = {"interval": "Outside", "quantile": "Above"}
+    what, given = "count", ", given each period's obligors"
+    if "rate" in tested.origins:
+        what, given = "rate", ""
+    title = f"{what.title()}s in the backtest"
     yield table(
         {
-            "Counts in the backtest": f"{sides[row['kind']]} the {row['level']:.0%} {row['kind']}",
+            title: f"{sides[row['kind']]} the {row['level']:.0%} {row['kind']}",
             "How many": row["misses"],
             "Of": row["origins"],
             "Expected": number(row["expected"], ".2g"),
@@ -226,7 +247,7 @@ def backtest(tested: Backtest) -> View:
         for _, row in rows_of(tested.checks)
     )
     yield Note(
-        "Each count is forecast from a fit to the periods before it, given each period's obligors. "
-        f"The log scores sum to {tested.log_score:.1f}. So few counts can expose a bad forecast, "
+        f"Each {what} is forecast from a fit to the periods before it{given}. "
+        f"The log scores sum to {tested.log_score:.1f}. So few {what}s can expose a bad forecast, "
         "but cannot confirm a 99% quantile."
     )

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from creditstan.api.loading import bind
 from creditstan.api.sweep import PAPER_SCALES, checked_scales
+from creditstan.data.rate_basis import flow_warnings
 from creditstan.diagnostics import sentences
 from creditstan.errors import InputError
 from creditstan.infer.fitter import Fitter
@@ -61,6 +62,7 @@ def study_memory(
             "the default protocol needs counts, and these are rates; pass --protocol paper, or "
             "assume a portfolio size with --normalise N"
         )
+    warnings += [warning for found in named.values() for warning in flow_warnings(found)]
     for found in series.values():
         paper_origins(found)  # refuses a series that is too short, before anything is sampled
     templates = bind(next(iter(series.values())), list(_KERNELS.values()), options)

@@ -11,6 +11,7 @@ import pandas as pd
 from creditstan import __version__
 from creditstan.arrays import Array
 from creditstan.data.panel import Panel
+from creditstan.data.rate_basis import flow_warnings
 from creditstan.data.reader import Table, read
 from creditstan.errors import InputError
 from creditstan.options import SeriesOptions, command
@@ -110,6 +111,7 @@ def creditriskplus_calibrate(
     if seed < 0:
         raise InputError(f"--seed must not be negative, not {seed}")
     panel, warnings = shared_periods(read(data, **options), segments, months, estimator)
+    warnings += flow_warnings(panel)
     m, size = months // panel.period_months, len(panel.segments)
     if factors is not None and not 1 <= factors <= size:
         raise InputError(f"--factors must be from 1 to the number of segments, {size}")

@@ -1,0 +1,25 @@
+// The outputs of a state y with `regimes_raw`. The long run and the futures are the later regime's.
+// There is no `log_lik_ahead`: each later count widens the dates that the break may have.
+#include blocks/count_outputs.stan
+vector[T] break_probability = zeros_vector(T);
+break_probability[dates[1] : dates[2]] = softmax(by_date_raw);
+vector[T * want_log_lik_loo] log_lik_loo;
+if (want_log_lik_loo) {
+  matrix[T, 2] given_others_ = regime_states_given_others_rng(y, regimes_raw, break_probability);
+  log_lik_loo = state_integrated_out(defaults, obligors, given_others_, peaks, extra_raw, rule);
+}
+vector[25] stationary_pd;
+vector[T] stationary_acf = ar1_acf(T, regimes_raw[2, 2], 1);
+{
+  vector[25] states_ = stationary_states(regimes_raw[2, 1], regimes_raw[2, 3]);
+  stationary_pd = count_pd(rep_array(obligors[last], 25), states_, extra_raw);
+}
+matrix[futures, horizon] defaults_futures;
+vector[unsampled] onward_raw;
+if (futures > 0) {
+  vector[T] x_ = y - regimes_raw[2, 1];
+  matrix[futures + 1, horizon] states_ = ar1_states_rng(futures + 1, horizon, y, x_, regimes_raw[2, 2], regimes_raw[2, 3]);
+  defaults_futures = counts_at_rng(futures, obligors, states_, extra_raw);
+  onward_raw = head(states_[futures + 1]', unsampled);
+}
+#include blocks/unsampled_outputs.stan
