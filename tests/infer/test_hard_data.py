@@ -93,10 +93,12 @@ def test_past_a_limit_the_fit_is_refused(model, periods, message):
 LOADED_MEGABYTES = """
 import sys, psutil, creditstan
 from creditstan.api.loading import read_and_bind
-from creditstan.infer.engines.stanli_engine import StanliEngine, build_model
+from creditstan.infer.engines.stanli_compiler import mir_for
+from creditstan.infer.engines.stanli_engine import build_model
 (bound,), _ = read_and_bind(creditstan.simulate(periods=2000), sys.argv[1], {"engine": "stanli"})
-StanliEngine().prepare(bound.program)  # the compiler's memory does not grow with the series
-task, before = bound.task(), psutil.Process().memory_info().rss
+task = bound.task()
+mir_for(task.source, task.data)  # the compiler's memory does not grow with the series
+before = psutil.Process().memory_info().rss
 loaded = build_model(task.source, task.data, 1)
 print((psutil.Process().memory_info().rss - before) >> 20)
 """
