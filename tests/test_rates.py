@@ -86,6 +86,7 @@ def test_a_stock_gets_a_forecast_of_itself_and_nothing_else():
     fit = creditstan.fit(table, **QUICK)
     found = creditstan.forecast(fit).to_dict()
     close(found["rate"]["mean"], 0.04, rtol=0.03)
+    assert any("--backtest" in warning for warning in found["warnings"])
     assert "default_probability" not in found and found["term_structure"] == []
     assert found["asset_correlation"]["median"] is found["basel_correlation"]["median"] is None
     assert found["systematic_factor"]["default_probability"]["median"] is None

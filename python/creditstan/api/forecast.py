@@ -23,7 +23,7 @@ from creditstan.options import ManyFitOptions, command
 from creditstan.predict.forecasting import ByLevel, last_obligors, stale_warnings
 from creditstan.predict.low_default import fitted_alone, jeffreys_tests, low_default_table
 from creditstan.predict.projection import Outlook, Projection
-from creditstan.predict.rates import refuse_a_stock
+from creditstan.predict.rates import UNTESTED_STOCK, refuse_a_stock
 from creditstan.result import Result
 from creditstan.score.backtest import NO_BACKTEST, Backtest
 from creditstan.score.tested_forecast import Member, Weighing, forecast_with
@@ -122,6 +122,9 @@ def forecast(
     found, tested = made.forecast, made.backtest if backtest else None
     warnings = [*asked.warnings, *runner.warnings(), *found.warnings, *stale_warnings(panel)]
     warnings += made.warnings + (tested.warnings if tested else [NO_BACKTEST] * backtest)
+    warnings += [UNTESTED_STOCK] * (
+        panel.is_stock and not backtest and months > panel.period_months
+    )
     extra = {"low-default": low_default_table(found, alone), "jeffreys": tests}
     extra = {name: table for name, table in extra.items() if len(table)}
     is_mixture = models is not None or model == AUTO

@@ -11,6 +11,10 @@ OF_A_STOCK = (
     "These rates are a stock, in which a loan is counted for as long as it stays there, so they "
     "give no default probability, no correlation and no capital."
 )
+UNTESTED_STOCK = (
+    "A stock tends to rise or fall for many periods on end, which an AR(1) does not follow, so "
+    "beyond the next period the forecast is often too narrow; test it with --backtest."
+)
 
 
 def refuse_a_stock(panel: Panel, wanted: str) -> None:
