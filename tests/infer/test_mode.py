@@ -55,7 +55,7 @@ def test_each_mode_stands_under_its_own_name(annual, model, tmp_path):
     # With no covariates that share is the constant 0.
     table = fit.table.drop("explained_share", errors="ignore")
     assert (abs(table["map"] - table["median"]) < 2.5 * table["sd"]).all(), table
-    if "period_phi" in table.index:
+    if {"phi", "period_phi"} <= {*table.index}:
         close(table.loc["period_phi", "map"], table.loc["phi", "map"] ** 12, rtol=1e-9)
     assert creditstan.load_fit(*fit.save(tmp_path)).to_dict() == fit.to_dict()
 
