@@ -124,7 +124,7 @@ def fit(
     notices += [*task.warnings, *troubles(task, draws, table)]
     warnings = sentences([*notices, *unmoved(bound, prior, draws.reported())])
     if not prior_only and (other := alternative(bound)):
-        side = other[0].with_draws_times(0.5).task(other[1], serves=Serves.CALLER)
+        side = other[0].asking().with_draws_times(0.5).task(other[1], serves=Serves.CALLER)
         try:
             found = summarise(_all_draws(side, options.get("jobs"), False).reported())
             warnings += alternative_warnings(table, found, other[1])

@@ -24,7 +24,7 @@ _SIMILAR_WIDTH, _SMALL_SHIFT = 0.9, 0.4
 def prior_draws(model: Model, scale: float = 1.0, runner: Runner | None = None) -> dict[str, Array]:
     """Of the hyperparameters, by chain. Empty if the prior cannot be sampled, as when improper."""
     try:
-        task = model.prior_task(scale, _PERIODS)
+        task = model.asking().prior_task(scale, _PERIODS)
         brief = replace(task.settings, chains=2, warmup=150, draws=700, thin=1)
         task = replace(task, name=replace(task.name, serves=Serves.CALLER), settings=brief)
         found = Hyperparameters.of(_run(task, runner))

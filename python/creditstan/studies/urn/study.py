@@ -37,7 +37,7 @@ Fits = Mapping[tuple[str, str], dict[str, Array]]  # by series and model
 _URNS = ("urn_exp", "urn_power")
 _RIVALS = ("merton_poisson_exp", "merton_poisson_power", "ou_binomial")
 _SCALING_GAMMAS = (4, 3, 2, 1.5, 1.3, 1.2, 1.15, 1.1, 1.05, 1, 0.95, 0.9, 0.8, 0.5, 0.1)
-_SCALING_STEPS = 100_000
+_STEPS = 100_000
 # A 95% interval whose ends differ by more than this factor pins nothing down.
 _WIDE = 10
 
@@ -85,10 +85,10 @@ def study_urn(
         origin = provenance(templates[0], named)
     tables |= {"spectra": spectra, "table1-scaling": _scaling_table()}
     figures = {
-        "fig1-exponential": urn_figures.decay("r", (0.8, 0.9, 0.99), seed),
-        "fig2-power": urn_figures.decay("gamma", (3, 2, 1.5, 1, 0.5, 0.1), seed),
-        "fig3-scaling": urn_figures.finite_size_scaling(tables["table1-scaling"], _SCALING_STEPS),
-        "fig4-transition": urn_figures.phase_transition(),
+        "fig1-exponential": urn_figures.decay("r", (0.8, 0.9, 0.99), 2 * _STEPS, seed),
+        "fig2-power": urn_figures.decay("gamma", (3, 2, 1.5, 1, 0.5, 0.1), 2 * _STEPS, seed),
+        "fig3-scaling": urn_figures.finite_size_scaling(tables["table1-scaling"], _STEPS),
+        "fig4-transition": urn_figures.phase_transition(_STEPS),
         **diagnostics,
         "eq16-self-consistency": urn_figures.self_consistency(),
     }
@@ -241,7 +241,7 @@ def _findings(answers: pd.DataFrame, comparison: pd.DataFrame) -> list[str]:
 
 def _scaling_table() -> pd.DataFrame:
     """The paper's Table I and Fig. 3, at alpha = beta = 1."""
-    rows, t = [], _SCALING_STEPS
+    rows, t = [], _STEPS
     for gamma in _SCALING_GAMMAS:
         correlation = urn_correlation(2 * t, gamma=gamma)
         tau, xi = (times[[t - 1, 2 * t - 1]] for times in urn_times(correlation))

@@ -8,11 +8,8 @@ from creditstan.present import style
 from creditstan.theory import urn
 from creditstan.theory.urn_counts import urn_drift
 
-_STEPS = 200_000
-_SIMULATED_STEPS = 30_000
 
-
-def decay(name: str, values: tuple[float, ...], seed: int) -> Figure:
+def decay(name: str, values: tuple[float, ...], longest: int, seed: int) -> Figure:
     """C(t) and the estimator's variance, for each value of `r` or `gamma`."""
     figure, (left, right) = style.panels(
         ["Correlation with the first draw", "Variance of the default rate so far"], "Draws t"
@@ -20,12 +17,12 @@ def decay(name: str, values: tuple[float, ...], seed: int) -> Figure:
     for i, value in enumerate(values):
         kernel, look = {name: value}, style.line(i)
         left.loglog(
-            np.arange(1, _STEPS + 1),
-            urn.urn_correlation(_STEPS, **kernel)[1:],
+            np.arange(1, longest + 1),
+            urn.urn_correlation(longest, **kernel)[1:],
             **look,
             label=f"{name} = {value:g}",
         )
-        steps = _STEPS if name == "r" else _SIMULATED_STEPS
+        steps = longest if name == "r" else longest * 3 // 20  # simulating is slow
         variance = urn.urn_estimator_variance(
             steps, r=kernel.get("r"), gamma=kernel.get("gamma"), seed=seed
         )
@@ -63,7 +60,7 @@ def finite_size_scaling(table: pd.DataFrame, steps: int) -> Figure:
     return style.shared_legend(figure)
 
 
-def phase_transition() -> Figure:
+def phase_transition(longest: int) -> Figure:
     titles = [
         "Order parameter, alpha = 1",
         "Exponent of the decay, same lines",
@@ -71,7 +68,7 @@ def phase_transition() -> Figure:
     ]
     figure, (order, exponent, critical) = style.panels(titles)
     gammas = np.append(np.arange(0.1, 1.45, 0.1), [1.7, 2])
-    cases = [(steps, beta) for steps in (100_000, 1000) for beta in (1, 4)]
+    cases = [(steps, beta) for steps in (longest, 1000) for beta in (1, 4)]
     for i, (steps, beta) in enumerate(cases):
         limits, deltas = np.transpose([urn.urn_order_parameter(steps, g, 1, beta) for g in gammas])
         order.plot(gammas, limits, **style.line(i), label=f"t = {steps:,}, beta = {beta}")
@@ -87,7 +84,7 @@ def phase_transition() -> Figure:
     totals = np.array([0.5, 1, 2, 3, 5, 7, 10])
     for share, marker, label in ((0.5, "o", "1 : 1"), (0.2, "+", "1 : 4")):
         deltas = [
-            urn.urn_order_parameter(100_000, 1, share * z, (1 - share) * z)[1] for z in totals
+            urn.urn_order_parameter(longest, 1, share * z, (1 - share) * z)[1] for z in totals
         ]
         critical.plot(
             totals, deltas, marker, color="black", fillstyle="none", label=f"alpha : beta = {label}"
