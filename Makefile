@@ -190,5 +190,5 @@ endif
 	@touch "$@"
 
 $(DEV_READY): $(READY)
-	@$(INSTALL) --editable '.[dev]'
+	@$(INSTALL) --no-compile --editable '.[dev]'
 	@touch "$@"

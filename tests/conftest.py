@@ -8,6 +8,7 @@ import pytest
 from helpers import cli
 
 import creditstan
+from creditstan.api.loading import read_and_bind
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -15,7 +16,32 @@ def session_cache(tmp_path_factory):
     """Keep the tests' fits and builds out of the user's cache."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("CREDITSTAN_CACHE", str(tmp_path_factory.mktemp("cache")))
+        # A worker that ends during a long test would cost the next one its imports.
+        patch.setattr("creditstan.infer.execution.pool._IDLE_SECONDS", 300)
         yield
+
+
+@pytest.fixture
+def unverified(monkeypatch):
+    """Spares a test the seconds that verifying a file takes, where that is not its subject."""
+    monkeypatch.setattr("creditstan.api.loading.verified", lambda model, _: model)
+
+
+@pytest.fixture
+def unscored(monkeypatch):
+    """`fit` without the two costly outputs that only scores use. They take half its time."""
+
+    def bound(*arguments):
+        models, notices = read_and_bind(*arguments)
+        return [model.asking("log_lik") for model in models], notices
+
+    monkeypatch.setattr("creditstan.api.fit.read_and_bind", bound)
+
+
+@pytest.fixture
+def short_urns(monkeypatch):
+    """The urn study's figures of the theory take a minute at the paper's length."""
+    monkeypatch.setattr("creditstan.studies.urn.study._STEPS", 2000)
 
 
 @pytest.fixture

@@ -104,9 +104,14 @@ def _compiled(model):
     return stanli.stan_to_mir(load_program(model).source)
 
 
+@cache
+def _function(model, name):
+    return stanli.Function(name, mir=_compiled(model))
+
+
 def stan(model, function, **arguments):
     """Call a Stan function as the program `model` defines it."""
-    return stanli.Function(function, mir=_compiled(model))(arguments)
+    return _function(model, function)(arguments)
 
 
 def wait_until(condition, seconds=120):

@@ -235,7 +235,7 @@ def test_a_report_on_rates(basis, tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("model", RATE_MODELS)
-def test_a_plain_copy_has_the_same_posterior_and_simulates(model, tmp_path):
+def test_a_plain_copy_has_the_same_posterior_and_simulates(model, tmp_path, unverified):
     table = history(periods=20)
     table["rate"] *= table["rate"] > table["rate"].quantile(0.2)
     file, _ = creditstan.new(tmp_path / "plain.stan", model, plain=True)

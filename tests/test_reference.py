@@ -69,7 +69,7 @@ WELL_IDENTIFIED = [model for model in LATENT_MODELS if model not in WEAKLY_IDENT
 
 
 @pytest.mark.parametrize("model", [*WEAKLY_IDENTIFIED, "hawkes", "se_nbd"])
-def test_the_further_models_draw_no_warning_of_the_sampler(real_data, model):
+def test_the_further_models_draw_no_warning_of_the_sampler(real_data, model, unscored):
     fit = creditstan.fit(real_data / "sp-annual.csv", model, segment="ALL")
     others = [warning for warning in fit.warnings if "hardly moved" not in warning]
     # Poisson counts cannot follow a real history's spread.
@@ -79,19 +79,19 @@ def test_the_further_models_draw_no_warning_of_the_sampler(real_data, model):
 @pytest.mark.parametrize(
     "model", [m for m in WELL_IDENTIFIED if m not in ("merton_binomial_power", "ou_macro")]
 )
-def test_monthly_fits(real_data, model):
+def test_monthly_fits(real_data, model, unscored):
     fit = creditstan.fit(real_data / "fdic-monthly.csv", model)
     assert_healthy(fit)
     assert_posterior(fit, FDIC_POSTERIORS.get(model, {}))
 
 
 @pytest.mark.parametrize("model", [*WELL_IDENTIFIED, "static_vasicek"])
-def test_annual_fits_are_healthy(real_data, model):
+def test_annual_fits_are_healthy(real_data, model, unscored):
     assert_healthy(creditstan.fit(real_data / "moodys-annual.csv", model, segment="ALL"))
 
 
 @pytest.mark.parametrize("model", MOODYS_POSTERIORS)
-def test_annual_posteriors(real_data, model):
+def test_annual_posteriors(real_data, model, unscored):
     expected = MOODYS_POSTERIORS[model]
     priors = MOODYS["priors"] | {k: v for k, v in KERNEL_PRIORS.items() if k in expected}
     fit = creditstan.fit(real_data / "moodys-annual.csv", model, **{**MOODYS, "priors": priors})
@@ -100,7 +100,7 @@ def test_annual_posteriors(real_data, model):
 
 
 @pytest.mark.parametrize("model", [*FDIC_POSTERIORS, "merton_poisson_exp"])
-def test_posteriors_in_one_pass(real_data, model):
+def test_posteriors_in_one_pass(real_data, model, unscored):
     file, options = real_data / "fdic-monthly.csv", {}
     if model in MOODYS_POSTERIORS:
         file = real_data / "moodys-annual.csv"
@@ -122,7 +122,7 @@ def test_monthly_scores(real_data, method):
     assert "too small to call" in result.verdict
 
 
-def test_monthly_waic(real_data):
+def test_monthly_waic(real_data, unscored):
     # At the default draws, the Monte Carlo error alone is half the tolerance.
     fit = creditstan.fit(real_data / "fdic-monthly.csv", draws=3000)
     log_lik = fit.draws["log_likelihood"]["log_lik"].to_numpy().reshape(12_000, -1)
@@ -243,7 +243,7 @@ JOINT = {
 
 
 @pytest.mark.parametrize("panel", JOINT)
-def test_joint_fits(real_data, panel):
+def test_joint_fits(real_data, panel, unscored):
     """These references come from long runs of another Stan program."""
     fit = creditstan.fit(real_data / f"{panel}.csv", "joint_ou", chains=2)
     first, *_, last = fit.to_dict()["data"]["segments"]
@@ -265,7 +265,7 @@ def test_the_grades_together(real_data):
 
 
 @pytest.mark.parametrize("persistent", [False, True])
-def test_one_loading_for_all_grades(real_data, tmp_path, persistent):
+def test_one_loading_for_all_grades(real_data, tmp_path, persistent, unscored):
     """McNeil, Frey and Embrechts (2005), Table 8.8, and glmmTMB: maxima, so the priors are flat."""
     # With independent years phi is unused, but it needs a mode.
     flat = {"mu": (-2, 50), "phi": (1, 1) if persistent else (2, 2), "typical_loading": 50}

@@ -42,7 +42,7 @@ def history(model):
 
 
 @pytest.mark.parametrize("model", ["ou_macro", "ou_rate", *map(slow, JOINT_MODELS)])
-def test_the_effects_are_found_and_are_not_read_as_risk(model, tmp_path):
+def test_the_effects_are_found_and_are_not_read_as_risk(model, tmp_path, unscored):
     options = CALENDAR | QUICK | ({"constants": {"factors": 1}} if "factors" in model else {})
     fit = creditstan.fit(history(model), model, **options)
     close(fit.table["mean"][[f"season[{i}]" for i in (1, 2, 3, 4)]], SEASON, 0.04)

@@ -1,5 +1,7 @@
 """Count distributions by SciPy and brute force, sharing no method with the Stan files."""
 
+from functools import cache
+
 import numpy as np
 from scipy import special, stats
 
@@ -42,6 +44,7 @@ def conditional(covariance, level, path, t, given):
     return level[t] + slope @ (path - level)[given], np.sqrt(variance)
 
 
+@cache
 def urn_posterior(k, n, memory, logit_flat=False):
     """Each parameter's values on a grid, and their mass under the default priors."""
     k, n = np.asarray(k, float), np.asarray(n, float)

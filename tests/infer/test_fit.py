@@ -112,7 +112,7 @@ TRUTHS = {
 
 @pytest.mark.slow
 @pytest.mark.parametrize("model", [*MODELS, *RATE_MODELS])
-def test_known_parameters_are_recovered(model):
+def test_known_parameters_are_recovered(model, unscored):
     truth = TRUTHS[model]
     table = creditstan.simulate(model, periods=200, obligors=2000, parameters=truth, seed=11)
     wide = {name: (2 * value, 3 * value) for name, value in truth.items() if "lambda0" in truth}

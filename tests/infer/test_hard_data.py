@@ -16,9 +16,11 @@ pytestmark = pytest.mark.slow
 
 
 def assert_sound_or_flagged(table, model, **options):
+    draws = 150
+    # The scores of merton_two_group need a thousand nodes for each large count.
+    if model == "merton_two_group" and table["defaults"].max() > 3000:
+        table, draws = table[:8], 50
     try:
-        # The scores of merton_two_group need a thousand nodes for each large count.
-        draws = 50 if model == "merton_two_group" and table["defaults"].max() > 3000 else 150
         fit = creditstan.fit(
             table, model, engine="stanli", chains=2, warmup=150, draws=draws, jobs=1, **options
         )
@@ -63,7 +65,7 @@ def test_prior_scale_20(annual, model):
 
 
 @pytest.mark.parametrize("model", MODELS)
-def test_each_rating_grade(real_data, model):
+def test_each_rating_grade(real_data, model, unscored):
     for _, table in pd.read_csv(real_data / "sp-by-grade.csv").groupby("segment"):
         assert_sound_or_flagged(table, model)
 

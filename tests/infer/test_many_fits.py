@@ -87,12 +87,18 @@ def test_a_stopped_run_leaves_no_process_and_resumes(
         assert run.returncode == 130
         assert "Interrupted" in errors and "Traceback" not in errors
     done = entries(empty_cache)
-    resumed = start(sweep_command).communicate()
-    assert f"{len(entries(empty_cache)) - len(done)} fits run, {len(done)} from the" in resumed[1]
-    # Two fresh runs at once, sharing a store.
-    monkeypatch.setenv("CREDITSTAN_CACHE", str(tmp_path / "shared"))
-    together = [start(sweep_command), start(sweep_command)]
-    assert [run.communicate()[0] for run in together] == [resumed[0]] * 2
+    resumed = cli(*sweep_command[len(COMMAND) :])
+    more = len(entries(empty_cache)) - len(done)
+    assert f"{more} fits run, {len(done)} from the" in resumed.stderr
+    monkeypatch.setenv("CREDITSTAN_CACHE", str(tmp_path / "fresh"))
+    assert cli(*sweep_command[len(COMMAND) :]).stdout == resumed.stdout
+
+
+def test_two_runs_at_once_share_a_store(sweep_command, tmp_path, monkeypatch):
+    together = [start([*sweep_command, "--jobs=1"]) for _ in range(2)]
+    outputs = [run.communicate()[0] for run in together]
+    monkeypatch.setenv("CREDITSTAN_CACHE", str(tmp_path / "fresh"))
+    assert outputs == [cli(*sweep_command[len(COMMAND) :]).stdout] * 2
 
 
 def test_a_crashed_fit_is_named_and_the_rest_finish(annual_file, empty_cache):

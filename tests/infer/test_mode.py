@@ -48,7 +48,7 @@ def test_a_latent_path_is_integrated_out(annual):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("model", MODELS)
-def test_each_mode_stands_under_its_own_name(annual, model, tmp_path):
+def test_each_mode_stands_under_its_own_name(annual, model, tmp_path, unscored):
     # The urns' flat priors put their mode far outside the posterior's bulk.
     priors = {"rho_d": (1e-4, 0.01)} if "urn" in model else None
     fit = creditstan.fit(annual, model, map=True, priors=priors, **QUICK)

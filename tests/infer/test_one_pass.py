@@ -166,14 +166,6 @@ def test_a_program_whose_meaning_depends_on_the_fitted_periods_is_sampled(change
     assert "depend on which periods are fitted" in found.method_notes[0]
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("model", ["ou_vasicek", "static_vasicek", "ou_two_scale", "ou_davis_lo"])
-def test_a_copy_of_a_bundled_model_keeps_its_filter(model, tmp_path):
-    assert (
-        "The filter gives" in creditstan.verify(written(tmp_path, model)).table["detail"]["filter"]
-    )
-
-
 def test_a_model_with_no_filter_is_sampled_and_says_so(annual):
     found = creditstan.coarse_grain(annual[:8], "merton_poisson_power", **FILTER)
     assert found.method == "nuts" and any("it has no filter" in w for w in found.warnings)

@@ -42,6 +42,7 @@ def test_bundled_and_plain_models_keep_the_contract(model):
     assert table["passed"].all() and failed(STAN_FOLDER / "plain" / f"{model}.stan") == []
     assert table["detail"]["unsampled"].startswith("It forecasts from finished draws")
     program = load_program(model)
+    assert ("The filter gives" in table["detail"]["filter"]) == program.suits_one_pass
     assert program.is_bundled, f"put this in stan/verified.txt: {program.checksum} {model}"
 
 

@@ -37,7 +37,7 @@ def test_nothing_is_overwritten_or_half_written(tmp_path, file, model, message):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("model", MODELS)
-def test_a_plain_copy_has_the_same_posterior(model, tmp_path):
+def test_a_plain_copy_has_the_same_posterior(model, tmp_path, unverified, unscored):
     table = creditstan.simulate(
         periods=14, start="2000-Q1", obligors=300, parameters={"mu": -2.2, "sigma": 0.15}
     )

@@ -141,7 +141,6 @@ def test_a_file_named_without_its_suffix_is_pointed_out(annual, tmp_path):
         creditstan.fit(annual, tmp_path / "mine")
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("folder", "keeps_header"), [(STAN_FOLDER, True), (RELEASED, True), (RELEASED, False)]
 )
@@ -149,7 +148,7 @@ def test_a_file_named_without_its_suffix_is_pointed_out(annual, tmp_path):
     ("model", "written", "rho"), [("ou_vasicek", "sigma", [2, 8]), ("static_vasicek", "mu", [1, 4])]
 )
 def test_writing_a_prior_into_a_copy_leaves_the_others_alone(
-    annual, tmp_path, folder, keeps_header, model, written, rho
+    annual, tmp_path, folder, keeps_header, model, written, rho, unverified
 ):
     text = (folder / f"{model}.stan").read_text()
     declaration = re.search(rf"vector\[\d\] prior_{written};", text)[0]

@@ -55,7 +55,7 @@ COMMANDS = dict.fromkeys(command for then in OUTPUTS.values() for command in the
 
 
 @pytest.mark.parametrize("command", [slow(c) if "study" in c else c for c in COMMANDS])
-def test_json_keys_files_and_columns_remain(command, inputs):
+def test_json_keys_files_and_columns_remain(command, inputs, short_urns):
     now = surface.outputs(command, inputs)
     for release, then in OUTPUTS.items():
         assert not lost(then.get(command, {}), now), release

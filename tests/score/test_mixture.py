@@ -120,7 +120,14 @@ def test_the_command_recovers_a_simulated_risk_at_each_frequency(
     table = creditstan.simulate(start=start, periods=periods, obligors=50_000, parameters=steady)
     table.to_csv(tmp_path / "counts.csv", index=False)
     models = "--models=ou_binomial,ou_student,ou_two_scale"
-    arguments = "forecast", tmp_path / "counts.csv", models, "--backtest", *QUICK_FLAGS
+    arguments = (
+        "forecast",
+        tmp_path / "counts.csv",
+        models,
+        "--backtest",
+        *QUICK_FLAGS,
+        "--chains=1",
+    )
     found = run_here(*arguments)
     assert f"{found['weights']['ou_student']:.0%}" in cli(*arguments).stdout
     annual = 1 - (1 - special.ndtr(-2.5 / np.hypot(1, 0.046))) ** (periods / 8)

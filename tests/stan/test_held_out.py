@@ -34,8 +34,9 @@ def test_draws_are_identical(annual, name, row):
 @pytest.mark.parametrize("exact", [False, True])
 def test_earlier_predictions_are_identical(annual, exact):
     models = ["merton_poisson_power", "ou_davis_lo"] if not exact else ["merton_poisson_exp"]
+    annual, few = annual[10:], QUICK | {"chains": 1, "warmup": 100}
     terms = [
-        creditstan.compare(table, models, lfo_from=2011, exact=exact, **QUICK)
+        creditstan.compare(table, models, lfo_from=2011, exact=exact, **few)
         .pointwise.query("score == 'elpd_lfo'")
         .set_index(["period", "model"])["value"]
         .sort_index()

@@ -38,12 +38,12 @@ WEIGHT = np.r_[1, 0.4, 1, 1, np.zeros(T - 4)]
 
 
 class Probe:
-    def __init__(self, name, months=1, futures=0, **values):
+    def __init__(self, name, months=1, futures=0, ahead=1, **values):
         self.values = VALUES[name] | values
         data = {"T": T, "obligors": [OBLIGORS] * T, "defaults": DEFAULTS, "weight": WEIGHT}
         data |= {"prior_scale": 2, "period_months": months, "futures": futures, "horizon": 12}
         data |= dict.fromkeys(("unsampled", *load_program(name).lattice_data), 0)
-        data |= {f"want_log_lik{kind}": 1 for kind in ("", "_loo", "_ahead")}
+        data |= {"want_log_lik": 1, "want_log_lik_loo": 1, "want_log_lik_ahead": ahead}
         data |= {f"prior_{parameter}": PRIORS[parameter][0] for parameter in self.values}
         with pytest.MonkeyPatch.context() as patch:
             patch.setenv("STANLI_NO_INTERPRETER", "1")
@@ -116,6 +116,7 @@ def test_the_student_shortcuts_through_a_jump():
     # After the long calm, 3% of the probability lies in falls beyond the grid's reach.
     close(np.log(np.exp(products).mean(axis=0)), joint, 0.05)
     assert products[:, -1].std() < 0.3
+    probe = Probe("ou_student", ahead=0)
     for t in (1, 2, 7, 17, T - 1):
         given = step.pdf(grid - v["phi"] * x[t - 1])
         given *= step.pdf(x[t + 1] - v["phi"] * grid) if t < T - 1 else 1

@@ -80,7 +80,7 @@ def paper(name, d):
 class Probe:
     """Evaluates a program at any unconstrained point."""
 
-    def __init__(self, name):
+    def __init__(self, name, scores=1):
         self.name, program = name, load_program(name)
         self.priors = {
             parameter: PRIORS[parameter] for parameter in program.priors if parameter in PRIORS
@@ -88,7 +88,7 @@ class Probe:
         data = {"T": T, "obligors": OBLIGORS, "defaults": DEFAULTS, "weight": WEIGHT}
         data |= {"prior_scale": 2, "period_months": 3, "futures": 0, "horizon": 0, "unsampled": 0}
         data |= {"P": 2, "covariates": COVARIATES} | dict.fromkeys(program.lattice_data, 0)
-        data |= {f"want_log_lik{kind}": 1 for kind in ("", "_loo", "_ahead")}
+        data |= {f"want_log_lik{kind}": scores for kind in ("", "_loo", "_ahead")}
         data |= {f"prior_{parameter}": entry[0] for parameter, entry in self.priors.items()}
         self.model = stanli.Model(stan_code=program.source, data=data | NO_CALENDAR)
 
@@ -184,7 +184,8 @@ def test_stationary_outputs_describe_the_path(probe):
 
 @pytest.mark.slow
 def test_replicated_counts_follow_the_likelihood(probe):
-    fit = probe.model.sample(chains=1, warmup=100, samples=4000, refresh=0, seed=1)
+    model = Probe(probe.name, scores=0).model
+    fit = model.sample(chains=1, warmup=100, samples=4000, refresh=0, seed=1)
     pd, n = fit["pd"][:, 9], OBLIGORS[9]
     covariance = fit["pair_covariance"][:, 9] if "pair_covariance" in fit.variables else 0
     variance = n * pd * (1 - pd * ("poisson" not in probe.name)) + n * (n - 1) * covariance

@@ -49,7 +49,8 @@ def test_which_counts_feed_which_terms(annual, name, monkeypatch):
 )
 def test_the_posterior_against_a_grid(annual, name, logit_flat, seed):
     memory = "r" if name == "urn_exp" else "gamma"
-    grid, mass = truth.urn_posterior(annual["defaults"], annual["obligors"], memory, logit_flat)
+    counts = (tuple(annual[column]) for column in ("defaults", "obligors"))
+    grid, mass = truth.urn_posterior(*counts, memory, logit_flat)
     priors = {"logit_flat": 1} if logit_flat else None
     draws = creditstan.fit(annual, name, seed=seed, priors=priors).draws["posterior"]
     for parameter, values in grid.items():
@@ -169,7 +170,8 @@ def test_map_says_what_it_means_for_a_latent_path(annual_file, tmp_path):
 def test_table_2_refit(real_data, file, segment, start, exponential, power):
     for model, expected, tolerance in zip(URNS, (exponential, power), (0.0002, 0.01), strict=True):
         window = {"segment": segment, "start": start, "end": 2017}
-        fit = creditstan.fit(real_data / f"{file}-annual.csv", model, map=True, **window, **QUICK)
+        few = QUICK | {"chains": 1, "draws": 100}  # they only start the search
+        fit = creditstan.fit(real_data / f"{file}-annual.csv", model, map=True, **window, **few)
         found = [*fit.table["map"] * [100, 100, 1], fit.to_dict()["log_lik"]]
         assert (np.abs(np.subtract(found, expected)) <= [0.005, 0.005, tolerance, 0.005]).all(), (
             found

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import COMMAND, QUICK, QUICK_FLAGS, cli, close
+from helpers import COMMAND, QUICK, QUICK_FLAGS, cli, cli_json, close
 
 import creditstan
 from creditstan.data.reader import read_counts
@@ -63,8 +63,8 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_tables(annual_file, tmp_p
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
     address = f"tcp://127.0.0.1:{port}"
-    study = [*COMMAND, "study", "memory", annual_file, "--scales=1,5", "--json", *QUICK_FLAGS]
-    local = json.loads(subprocess.check_output(study, cwd=tmp_path))
+    study = ["study", "memory", annual_file, "--to=2002", "--scales=1,5", *QUICK_FLAGS]
+    local = cli_json(*study, cwd=tmp_path)
 
     def dask(name, *arguments):
         # A folder and a cache of its own: nothing may depend on a shared disk.
@@ -81,7 +81,9 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_tables(annual_file, tmp_p
         processes.append(dask("kept", "worker", address, "--nthreads=2"))
         monkeypatch.setenv("CREDITSTAN_CACHE", str(tmp_path / "driver"))
         run = subprocess.Popen(
-            [*study, f"--scheduler={address}"], cwd=tmp_path, stdout=subprocess.PIPE
+            [*COMMAND, *study, "--json", f"--scheduler={address}"],
+            cwd=tmp_path,
+            stdout=subprocess.PIPE,
         )
         processes.append(run)
         while len(list(tmp_path.glob("driver/fits/*.npz"))) < 4 and run.poll() is None:

@@ -6,7 +6,7 @@ import creditstan
 
 
 @pytest.mark.slow
-def test_the_study_fits_counts_and_diagnoses_rates(annual, tmp_path):
+def test_the_study_fits_counts_and_diagnoses_rates(annual, tmp_path, short_urns):
     rates = pd.DataFrame({"period": range(1990, 2020), "rate": 0.0, "segment": "flat"})
     study = creditstan.study_urn([annual, rates, rates.assign(rate=0.02)], seed=4, **QUICK)
     assert len(study.tables["comparison"]) == 5 and len(study.tables["spectra"]) == 3
