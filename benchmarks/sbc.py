@@ -101,6 +101,9 @@ PRIORS |= {
     "static_rate": PRIORS["static_vasicek"],
     "ou_break": OU | {name: (sd, stats.norm(0, sd)) for name, sd in CHANGES.items()},
 }
+# Seasons and a known break, which are data of a model that is calibrated without them too.
+CALENDAR = "ou_macro-calendar"
+PRIORS[CALENDAR] = OU | {"season_sd[1]": half(0.15), "shift[2005-Q1]": normal(0, 0.3)}
 
 
 def _paths(phi, count, periods, rng):
@@ -135,6 +138,21 @@ def _with_standardised(covariates, truth, rng):
     return rng.binomial(OBLIGORS, stats.norm.cdf(level + path[:, 0]))
 
 
+def _with_a_calendar(truth, rng):
+    """Quarters from 2001."""
+    seasons = rng.normal(0, truth["season_sd[1]"], 4)
+    seasons, t = seasons - seasons.mean(), np.arange(PERIODS)
+    y = truth["mu"] + seasons[t % 4] - truth["shift[2005-Q1]"] * (t < 16)
+    path = _paths(truth["phi"] ** 3, 1, PERIODS, rng)[:, 0]
+    y += truth["sigma"] / np.sqrt(1 - truth["phi"] ** 2) * path
+    table = pd.DataFrame({"period": pd.period_range("2001Q1", periods=PERIODS, freq="Q")})
+    return table.assign(obligors=OBLIGORS, defaults=rng.binomial(OBLIGORS, stats.norm.cdf(y)))
+
+
+def program_of(model):
+    return load_program(model.split("-")[0])
+
+
 def one_run(case):
     """Each parameter's rank, then the divergences, or 1 if the filter handed over to NUTS."""
     model, seed, method = case
@@ -143,7 +161,10 @@ def one_run(case):
     while not truth or truth.get("fast_phi", 0) > truth.get("slow_phi", 1):
         truth = {name: law.rvs(random_state=rng) for name, (_, law) in PRIORS[model].items()}
     priors = {name.split("[")[0]: numbers for name, (numbers, _) in PRIORS[model].items()}
-    if model.startswith("joint_"):
+    calendar = {"seasons": True, "breaks": "2005-Q1"} if model == CALENDAR else {}
+    if calendar:
+        table, model = _with_a_calendar(truth, rng), program_of(model).name
+    elif model.startswith("joint_"):
         table = _joint_table(truth, rng)
         as_read = [SEGMENTS.index(name) for name in table["segment"].unique()]
         if "factor_sd" in priors:
@@ -156,13 +177,13 @@ def one_run(case):
         table = creditstan.simulate(model, parameters=scalars, **shape)
     if use := list(table)[4:] * (model == "ou_macro"):
         table["defaults"] = _with_standardised(table[use], truth, rng)
-    options, draws = {"seed": seed, "priors": priors, "use": use}, None
+    options, draws = {"seed": seed, "priors": priors, "use": use, **calendar}, None
     if method == "filter":
         (bound,), _ = read_and_bind(table, model, {"engine": "stanli", "method": method, **options})
         with suppress(Declined):
             draws, troubled = sample(resampled(bound.asking().task(), 2 * (RANKS - 1))[0], 1), 0
     if draws is None:
-        draws = quick_draws(table, model, draws=4 * (RANKS - 1), **options)
+        draws = quick_draws(table, model, outputs=(), draws=4 * (RANKS - 1), **options)
         troubled = method == "filter" or draws.statistics["diverging"].sum()
     found = draws.reported()
     ranks = [(found[name].ravel()[::4] < value).sum() for name, value in truth.items()]
@@ -177,8 +198,10 @@ def main():
     runs, chosen, method = vars(parser.parse_args()).values()
     home = Path(__file__).parents[1] / "results" / "sbc"
     if method == "filter":
-        home, chosen = home / "filter", [m for m in chosen if load_program(m).suits_one_pass]
-    assert set(PRIORS) == set(creditstan.models().table.index), "give every model a prior here"
+        home, chosen = home / "filter", [m for m in chosen if program_of(m).suits_one_pass]
+    assert PRIORS.keys() - {CALENDAR} == set(creditstan.models().table.index), (
+        "give every model a prior here"
+    )
     workers, rows = loky.get_reusable_executor(env={"OPENBLAS_NUM_THREADS": "1"}), []
     for model in chosen:
         priors = PRIORS[model]
@@ -211,7 +234,7 @@ def main():
         table = pd.concat([earlier[~earlier["model"].isin(chosen)], table])
     write_csv(stored, table)
     (home / "README.md").write_text(reading(table, method))
-    stamp(home, chosen)
+    stamp(home, [program_of(model).name for model in chosen])
 
 
 def reading(table, method):
@@ -219,7 +242,7 @@ def reading(table, method):
     listed = [
         f"`{r.parameter}` of `{r.model}` ({r.uniformity_p_value:.2g})" for r in small.itertuples()
     ]
-    able = [m for m in PRIORS if method == "nuts" or load_program(m).suits_one_pass]
+    able = [m for m in PRIORS if method == "nuts" or program_of(m).suits_one_pass]
     absent = [f"`{model}`" for model in able if model not in set(table["model"])]
     column, trouble = TROUBLES[method]
     how, flag = ("in one pass", " ARGS=--method=filter") if method == "filter" else ("by NUTS", "")
@@ -231,6 +254,7 @@ def reading(table, method):
         + f"A joint model gets {JOINT_PERIODS} months of three segments of different sizes, one of "
         "which starts late. "
         * (method == "nuts")
+        + f"`{CALENDAR}` is that model on quarters, with seasons and a known break. "
         + "If the program is right, the truth's rank among the draws is "
         "uniform. Each picture shows one model's ranks, and [`ranks.csv`](ranks.csv) gives a "
         "chi-squared test for each parameter.",

@@ -30,16 +30,17 @@ data {
 }
 transformed data {
   #include blocks/probit_aids.stan
-  array[2] int dates = possible_dates(weight, T - unsampled);
+  int S = T - unsampled;
+  array[2] int dates = possible_dates(weight, S);
 }
 parameters {
   real<lower=0, upper=1> phi;
   real<lower=0> sigma;
   real mu_change, phi_change, sigma_change;
   // Its offset and multiplier only help the sampler.
-  real<offset=level_guess(pseudo, prior_mu[1], prior_mu[2] * prior_scale) - 0.5 * mu_change,
-       multiplier=level_sd(phi, sigma, period_months, sampled_pseudo, prior_mu[2] * prior_scale)> mu;
-  vector[T - unsampled] z_raw;
+  real<offset=level_guess(pseudo, prior_mu[1], prior_mu[2] * prior_scale) - 0.5 * mu_change, multiplier=0.1> mu;
+  vector[S] z_raw;
+  vector[1] date_raw;  // it picks the date at which a draw's path is given
 }
 transformed parameters {
   real lprior = normal_lpdf(mu | prior_mu[1], prior_mu[2])
@@ -53,15 +54,18 @@ transformed parameters {
   real later_sigma = sigma * exp(sigma_change);
   matrix[2, 3] regimes_raw = [[mu, phi ^ period_months, sigma / sqrt(1 - square(phi))],
                               [later_mu, later_phi ^ period_months, later_sigma / sqrt(1 - square(later_phi))]];
-  // Treat y as a parameter. The regimes' mean only helps the sampler.
-  row_vector[3] mean_raw = [0.5, 0.5] * regimes_raw;
-  vector[T] y = mean_raw[1] + easy_to_sample_lp(z_raw, mean_raw[1], mean_raw[2], mean_raw[3], pseudo);
-  vector[dates[2] - dates[1] + 1] by_date_raw = path_and_dates(y[1 : T - unsampled], regimes_raw, dates[1], dates[2]);
   vector[0] extra_raw;
+  // The path if either regime held throughout. A break joins the start of one to the rest of the other.
+  matrix[S, 3] earlier_raw = regime_path(z_raw, regimes_raw[1], sampled_pseudo);
+  matrix[S, 3] later_raw = regime_path(z_raw, regimes_raw[2], sampled_pseudo);
+  matrix[S, 2] terms_raw = append_col(
+      weight[1 : S] .* count_log_prob(defaults[1 : S], obligors[1 : S], earlier_raw[ : , 1], extra_raw),
+      weight[1 : S] .* count_log_prob(defaults[1 : S], obligors[1 : S], later_raw[ : , 1], extra_raw));
+  vector[dates[2] - dates[1] + 1] by_date_raw = by_date(earlier_raw, later_raw, terms_raw, regimes_raw, dates);
 }
 model {
   target += lprior / square(prior_scale);
   target += log_sum_exp(by_date_raw);
-  target += dot_product(weight, count_log_prob(defaults, obligors, y, extra_raw));
+  target += std_normal_lpdf(date_raw);
 }
 generated quantities { #include blocks/regime_outputs.stan }

@@ -1,11 +1,13 @@
-// The outputs of a state y with `regimes_raw`. The long run and the futures are the later regime's.
+// The state y of a path with `regimes_raw`, and its outputs. The long run and the futures are the later regime's.
 // There is no `log_lik_ahead`: each later count widens the dates that the break may have.
-#include blocks/count_outputs.stan
 vector[T] break_probability = zeros_vector(T);
 break_probability[dates[1] : dates[2]] = softmax(by_date_raw);
+vector[T] is_later_raw = ceil(0.5 * (cumulative_sum(break_probability) - 1e-12 - (1 - 2e-12) * Phi(date_raw[1])));
+vector[T] y = filled_up(earlier_raw[ : , 1] + head(is_later_raw, S) .* (later_raw[ : , 1] - earlier_raw[ : , 1]), T);
+#include blocks/count_outputs.stan
 vector[T * want_log_lik_loo] log_lik_loo;
 if (want_log_lik_loo) {
-  matrix[T, 2] given_others_ = regime_states_given_others_rng(y, regimes_raw, break_probability);
+  matrix[T, 2] given_others_ = regime_states_given_others(y, append_col(1 - is_later_raw, is_later_raw) * regimes_raw);
   log_lik_loo = state_integrated_out(defaults, obligors, given_others_, peaks, extra_raw, rule);
 }
 vector[25] stationary_pd;

@@ -20,29 +20,73 @@ array[] int possible_dates(vector weight, int sampled) {
   return {start + margin, max(end + 1 - margin, start + margin)};
 }
 
-/** The log density of each step to `to` from `before`, both in sds from their levels, under the law of `to`. */
-vector regime_steps(vector to, vector before, row_vector law) {
-  real share = 1 - square(law[2]);
-  return -0.5 * square(to - law[2] * before) / share - log(law[3]) - 0.5 * log(2 * pi() * share);
+/** At each position, tridiagonal_normal's draw moves with its own z by one over the root of this. */
+vector pivots(vector diagonal, vector off_diagonal) {
+  int T = rows(diagonal);
+  int m = T %/% 2;
+  if (T == 1) {
+    return diagonal;
+  }
+  if (T == 2 * m) {
+    vector[T + 1] padded_diagonal = append_row(diagonal, 1);
+    vector[T] padded_links = append_row(off_diagonal, 0);
+    vector[T + 1] padded = pivots(padded_diagonal, padded_links);
+    return head(padded, T);
+  }
+  array[m] int even = strided(2, 2, m);
+  vector[m + 1] precision = diagonal[strided(1, 2, m + 1)];
+  vector[m] link_before = off_diagonal[strided(1, 2, m)];
+  vector[m] link_after = off_diagonal[even];
+  vector[m] after = link_after ./ tail(precision, m);
+  vector[m] half_diagonal = diagonal[even] - square(link_before) ./ head(precision, m) - after .* link_after;
+  vector[m - 1] half_links = -head(after, m - 1) .* tail(link_before, m - 1);
+  vector[m] half = pivots(half_diagonal, half_links);
+  return head(to_vector(append_col(precision, append_row(half, 0))'), T);
 }
 
-/** The log density of the path y and of each date from `first` to `last`, which are equally likely. */
-vector path_and_dates(vector y, matrix regimes, int first, int last) {
-  int T = rows(y);
-  vector[T] earlier = (y - regimes[1, 1]) / regimes[1, 3];
-  vector[T] later = (y - regimes[2, 1]) / regimes[2, 3];
-  vector[T - 1] steps_before = regime_steps(earlier[2 : T], earlier[1 : T - 1], regimes[1]);
-  vector[T - 1] steps_across = regime_steps(later[2 : T], earlier[1 : T - 1], regimes[2]);
-  vector[T - 1] steps_after = regime_steps(later[2 : T], later[1 : T - 1], regimes[2]);
-  vector[T - 1] by_date = cumulative_sum(steps_before - steps_after) - steps_before + steps_across + sum(steps_after);
-  return by_date[first - 1 : last - 1] + normal_lpdf(y[1] | regimes[1, 1], regimes[1, 3]) - log(last - first + 1);
+/**
+ * The path that z gives if one regime holds throughout. Its columns are the state, its distance from
+ * the level in sds, and that distance's log slope in the period's own z.
+ *
+ * The path with a break takes each period from its regime's. Both maps are triangular in one order, so
+ * that is a change of variables too, with those slopes as its Jacobian. Were the path itself sampled,
+ * small steps would tie it to one date, and the sampler could not pass to another.
+ */
+matrix regime_path(vector z, row_vector regime, matrix pseudo) {
+  int T = rows(z);
+  real tau = inv(1 - square(regime[2]));
+  vector[T] diagonal = square(regime[3]) * pseudo[ : , 2] + tau * ar1_diagonal(T, regime[2]);
+  vector[T - 1] links = rep_vector(-regime[2] * tau, T - 1);
+  vector[T] pull = regime[3] * pseudo[ : , 2] .* (pseudo[ : , 1] - regime[1]);
+  vector[T + 1] u = tridiagonal_normal(z, diagonal, links, pull);
+  vector[T] precision = pivots(diagonal, links);
+  return append_col(append_col(regime[1] + regime[3] * head(u, T), head(u, T)), -0.5 * log(precision));
 }
 
-/** Row t holds the mean and the variance of state t given all the others, at a date drawn with these chances. */
-matrix regime_states_given_others_rng(vector y, matrix regimes, vector chances) {
+/** The log density of each step to `to` from `before`, both in sds from their levels. */
+vector regime_steps(vector to, vector before, real phi) {
+  return -0.5 * square(to - phi * before) / (1 - square(phi)) - 0.5 * log(2 * pi() * (1 - square(phi)));
+}
+
+/**
+ * The log density of z, of the counts and of each of the `dates`, which are equally likely. `earlier` and
+ * `later` are from regime_path, and `terms` has a column for each, with the counts' weighted log probabilities.
+ */
+vector by_date(matrix earlier, matrix later, matrix terms, matrix regimes, array[] int dates) {
+  int T = rows(earlier);
+  vector[T - 1] own_later = later[2 : T, 3] + terms[2 : T, 2];
+  vector[T - 1] before = regime_steps(earlier[2 : T, 2], earlier[1 : T - 1, 2], regimes[1, 2])
+                         + earlier[2 : T, 3] + terms[2 : T, 1];
+  vector[T - 1] across = regime_steps(later[2 : T, 2], earlier[1 : T - 1, 2], regimes[2, 2]) + own_later;
+  vector[T - 1] after = regime_steps(later[2 : T, 2], later[1 : T - 1, 2], regimes[2, 2]) + own_later;
+  vector[T - 1] total = cumulative_sum(before - after) - before + across + sum(after);
+  return total[dates[1] - 1 : dates[2] - 1] + std_normal_lpdf(earlier[1, 2]) + earlier[1, 3] + terms[1, 1]
+         - log(dates[2] - dates[1] + 1);
+}
+
+/** Row t holds the mean and the variance of state t given all the others. Row t of `law` is its regime. */
+matrix regime_states_given_others(vector y, matrix law) {
   int T = rows(y);
-  vector[T] is_later = ceil(0.5 * (cumulative_sum(chances) - uniform_rng(0, 1)));
-  matrix[T, 3] law = append_col(1 - is_later, is_later) * regimes;
   vector[T] u = (y - law[ : , 1]) ./ law[ : , 3];
   vector[T - 1] link = law[2 : T, 2] ./ (1 - square(law[2 : T, 2]));
   vector[T] precision = 1 + append_row(0, link .* law[2 : T, 2]) + append_row(link .* law[2 : T, 2], 0);

@@ -42,7 +42,9 @@ def test_bundled_and_plain_models_keep_the_contract(model):
     assert table["passed"].all() and failed(STAN_FOLDER / "plain" / f"{model}.stan") == []
     assert table["detail"]["unsampled"].startswith("It forecasts from finished draws")
     program = load_program(model)
-    assert ("The filter gives" in table["detail"]["filter"]) == program.suits_one_pass
+    # An urn's coordinates follow the fitted counts, which that check cannot see through.
+    passes = program.suits_one_pass and "urn" not in model
+    assert ("The filter gives" in table["detail"]["filter"]) == passes
     assert program.is_bundled, f"put this in stan/verified.txt: {program.checksum} {model}"
 
 

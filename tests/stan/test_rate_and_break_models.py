@@ -129,41 +129,77 @@ def regime_law(d, date):
     return mu, np.outer(sd, sd) * np.exp(-abs(fading[:, None] - fading))
 
 
-@pytest.mark.parametrize("model", ["ou_break", STAN_FOLDER / "plain" / "ou_break.stan"])
-def test_the_date_of_a_break_is_summed_out(model):
-    task, dates = task_of(model), [5, 6, 7]  # five periods on each side
-    task = replace(task, data=task.data | {"prior_mu": [-2, 1]})
+DATES = [5, 6, 7]  # five periods on each side
 
+
+def prior_with_a_break(d):
+    """Its log density at a scale of 2, and the parameters."""
+    changes = [
+        d["later_mu"] - d["mu"],
+        special.logit(d["later_phi"]) - special.logit(d["phi"]),
+        np.log(d["later_sigma"] / d["sigma"]),
+    ]
+    prior = normal(d["mu"], -2, 1) + stats.beta.logpdf(d["phi"], 20, 2) + half(d["sigma"], 0.2)
+    prior += normal(changes, 0, [0.5, 1, 0.5]).sum()
+    return prior / 4, [d["mu"], d["phi"], d["sigma"], *changes]
+
+
+def with_counts(d, y, date):
+    path = stats.multivariate_normal(*regime_law(d, date)).logpdf(y)
+    return path + WEIGHT @ truth.binomial_probit(DEFAULTS, 900, y) - np.log(len(DATES))
+
+
+def task_with_a_break(model):
+    task = task_of(model)
+    return replace(task, data=task.data | {"prior_mu": [-2, 1]})
+
+
+def test_the_plain_twin_sums_the_date_of_a_break_out():
     def definition(d):
-        each = [stats.multivariate_normal(*regime_law(d, date)).logpdf(d["y"]) for date in dates]
-        close(d["break_probability"][dates], special.softmax(each), 1e-7)
-        close(d["break_probability"].sum(), 1, 1e-12)
-        changes = [
-            d["later_mu"] - d["mu"],
-            special.logit(d["later_phi"]) - special.logit(d["phi"]),
-            np.log(d["later_sigma"] / d["sigma"]),
-        ]
-        prior = normal(d["mu"], -2, 1) + stats.beta.logpdf(d["phi"], 20, 2) + half(d["sigma"], 0.2)
-        prior += normal(changes, 0, [0.5, 1, 0.5]).sum() - np.log(2) * (model != "ou_break")
-        terms = truth.binomial_probit(DEFAULTS, 900, d["y"])
-        total = prior / 4 + special.logsumexp(each) - np.log(3) + WEIGHT @ terms
-        return total, np.hstack([d["mu"], d["phi"], d["sigma"], changes, d["y"]])
+        each, (prior, parameters) = (
+            [with_counts(d, d["y"], t) for t in DATES],
+            prior_with_a_break(d),
+        )
+        close(d["break_probability"][DATES], special.softmax(each), 1e-7)
+        return prior - np.log(2) / 4 + special.logsumexp(each), np.r_[parameters, d["y"]]
 
-    assert_target(task, definition)
+    assert_target(task_with_a_break(STAN_FOLDER / "plain" / "ou_break.stan"), definition)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_each_date_of_a_break_has_its_own_path_and_jacobian(seed):
+    density = Density(task_with_a_break("ou_break"))
+    point = np.random.default_rng(seed).normal(0.3, 0.5, density.size) * [1, -4, 0.2, *[1] * 16]
+
+    def path(d, date):
+        return np.where(date > LAGS, d["earlier_raw"][:, 0], d["later_raw"][:, 0])
+
+    d, steps, each = at(density, point), 1e-5 * np.eye(density.size)[:-1], []
+    moved = [[at(density, p) for p in point + h] for h in (steps, -steps)]
+    for date in DATES:
+        up, down = np.array(
+            [[np.r_[prior_with_a_break(m)[1], path(m, date)] for m in side] for side in moved]
+        )
+        each.append(with_counts(d, path(d, date), date) + np.linalg.slogdet((up - down) / 2e-5)[1])
+    total = prior_with_a_break(d)[0] + special.logsumexp(each) + normal(point[-1])
+    close(density.with_gradient(point)[0], total, 1e-4)
+    close(d["break_probability"][DATES], special.softmax(each), 1e-5)
+    # The last coordinate picks each date as often as it is likely.
+    picks = stats.norm.ppf((np.arange(200) + 0.5) / 200)
+    drawn = density.outputs(np.array([[*point[:-1], pick] for pick in picks])).pooled("y")
+    shares = [np.isclose(drawn, path(d, date), atol=1e-12).all(axis=1).mean() for date in DATES]
+    close(shares, special.softmax(each), 0.006)
 
 
 def test_a_count_left_out_under_a_break():
     density = Density(task_of("ou_break"))
-    point = np.r_[2.5, -2.3, 0.3, -0.5, 0.2, 0, np.random.default_rng(1).normal(size=T)]
-    drawn, d = density.outputs(np.tile(point, (2000, 1))), at(density, point)
+    d = at(
+        density, np.r_[2.5, -2.3, 0.3, -0.5, 0.2, 0, np.random.default_rng(1).normal(size=T + 1)]
+    )
+    mean, covariance = regime_law(d, np.argmax(d["is_later_raw"]))
     for t in (0, 5, 6, 11):
-        laws = (regime_law(d, date) for date in (5, 6, 7))
-        each = [
-            truth.gaussian_average(
-                lambda y, t=t: truth.binomial_probit(DEFAULTS[t], 900, y),
-                *truth.conditional(covariance, mean, d["y"], t, np.delete(LAGS, t)),
-            )
-            for mean, covariance in laws
-        ]
-        found = np.exp(drawn.pooled("log_lik_loo")[:, t]).mean()
-        close(found, d["break_probability"][5:8] @ np.exp(each), rtol=0.05)
+        expected = truth.gaussian_average(
+            lambda y, t=t: truth.binomial_probit(DEFAULTS[t], 900, y),
+            *truth.conditional(covariance, mean, d["y"], t, np.delete(LAGS, t)),
+        )
+        close(d["log_lik_loo"][t], expected, 1e-3)

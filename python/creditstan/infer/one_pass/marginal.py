@@ -147,9 +147,11 @@ class Marginal:
         moved = whole[:, longer._is_hyper].reshape(3, -1, self.size)
         volume = np.linalg.slogdet((moved[:, 1:] - moved[:, :1]) / step)[1]
         gap = self._prior(self.with_path(points), ours) - longer._prior(whole, theirs)
+        # With no path, `pd` follows counts that are simulated wherever a period is held out.
+        compared = {"pd", "log_lik"} if self.has_path else {"log_lik"}
         return np.ptp(gap[:: self.size + 1] - volume) < 1e-3 and all(
             np.allclose(ours[n], theirs[n][:, : len(self._weight)], equal_nan=True)
-            for n in {"pd", "log_lik"} & ours.keys()
+            for n in compared & ours.keys()
         )
 
     def _prior(self, whole: Array, outputs: Found) -> Array:
