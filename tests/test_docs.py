@@ -33,7 +33,7 @@ def commands():
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("arguments", "diff"), list(commands()))
-def test_commands(arguments, diff, tmp_path):
+def test_commands(arguments, diff, tmp_path, unscored):
     edited(STAN_FOLDER / "ou_binomial.stan", tmp_path / "mine.stan", *hunks(diff))
     run = cli(*arguments, cwd=tmp_path)
     assert run.returncode == 0, run.stderr

@@ -6,11 +6,13 @@ sampling; those for coarse-graining come from one independent fit of 10,000 draw
 
 from itertools import product
 
+import numpy as np
 import pytest
 from helpers import LATENT_MODELS, RICHER_PATHS, close, edited
 
 import creditstan
 from creditstan.infer.importance import pointwise_waic
+from creditstan.infer.refitting.in_sample import over_periods
 from creditstan.model.program import STAN_FOLDER
 
 pytestmark = pytest.mark.slow
@@ -110,8 +112,17 @@ def test_posteriors_in_one_pass(real_data, model, unscored):
     assert_posterior(fit, (FDIC_POSTERIORS | MOODYS_POSTERIORS)[model])
 
 
+@pytest.fixture
+def without_wbic(monkeypatch):
+    """It has no reference value, and takes a fit of its own."""
+    monkeypatch.setattr(
+        "creditstan.infer.posterior.wbic",
+        lambda _, model: over_periods(model, np.zeros(len(model.panel))),
+    )
+
+
 @both_methods
-def test_monthly_scores(real_data, method):
+def test_monthly_scores(real_data, method, without_wbic):
     result = creditstan.compare(real_data / "fdic-monthly.csv", lfo_from="2008-01", method=method)
     table, loose = result.table.loc[list(FDIC_POSTERIORS)], method == "nuts"
     assert {*result.method.values()} == {method}
@@ -130,7 +141,7 @@ def test_monthly_waic(real_data, unscored):
 
 
 @both_methods
-def test_annual_scores(real_data, method):
+def test_annual_scores(real_data, method, without_wbic):
     options = {**MOODYS, "method": method, "priors": MOODYS["priors"] | KERNEL_PRIORS}
     result = creditstan.compare(real_data / "moodys-annual.csv", lfo_from=1989, **options)
     table = result.table.loc[list(MOODYS_POSTERIORS)]
@@ -215,7 +226,8 @@ def test_forecast_of_2009(real_data, method):
 @pytest.mark.parametrize("segment", ["ALL", "IG"], ids=["long", "sparse"])
 def test_a_reweighted_sweep_matches_refitting(real_data, segment):
     file = "moodys" if segment == "ALL" else "sp"
-    options = {"segment": segment, "lfo_from": 2008, "end": 2011}
+    options = {"segment": segment, "lfo_from": 2008, "end": 2011, "scales": [1, 2, 5, 20]}
+    options |= {"start": 1955} if segment == "ALL" else {}
     fast, slow = (
         creditstan.sweep(real_data / f"{file}-annual.csv", **options, **how).table
         for how in ({}, {"exact": True, "chains": 2, "warmup": 150, "draws": 800})
@@ -243,7 +255,7 @@ JOINT = {
 
 
 @pytest.mark.parametrize("panel", JOINT)
-def test_joint_fits(real_data, panel, unscored):
+def test_joint_fits(real_data, panel):
     """These references come from long runs of another Stan program."""
     fit = creditstan.fit(real_data / f"{panel}.csv", "joint_ou", chains=2)
     first, *_, last = fit.to_dict()["data"]["segments"]

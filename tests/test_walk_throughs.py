@@ -18,6 +18,8 @@ from creditstan.data.reader import EXAMPLES
 pytestmark = pytest.mark.slow
 BANK = ROOT / "examples/simulate_bank.py"
 FIGURE = re.compile(r"((?:± )?)([-+]?\d(?:[\d,]*\d)?(?:\.\d+)?)")
+# It shortens the comparison of models, on which no figure shown depends.
+SOONER = {"report": ["--lfo-from=2023"]}
 
 
 def tolerance(is_error, figure):
@@ -55,7 +57,7 @@ def follow(name, folder):
                 assert_shown(line, outputs[-1], exactly=command in ("check", "cohort"))
             elif line.startswith("creditstan "):
                 command = line.split()[1]
-                run = cli(*shlex.split(line)[1:], cwd=folder)
+                run = cli(*shlex.split(line)[1:], *SOONER.get(command, ()), cwd=folder)
                 assert run.returncode == 2 * ("FAILED" in run.stdout), run.stderr
                 outputs.append(run.stdout + run.stderr)
     return outputs

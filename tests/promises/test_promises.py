@@ -67,7 +67,7 @@ def test_json_keys_files_and_columns_remain(command, inputs, short_urns):
 def test_a_model_keeps_its_priors_and_posterior(release, model, file, inputs, tmp_path):
     copy = shutil.copy(release / "models" / f"{model}.stan", tmp_path / "mine.stan")
     then = recorded(release, "posteriors")[model]
-    now = surface.posterior(inputs, model, copy if file == "copy" else None, draws=750)
+    now = surface.posterior(inputs, model, copy if file == "copy" else None, chains=2, draws=1200)
     for name, numbers in then["priors"].items():
         close(now["priors"][name], numbers, rtol=1e-6)  # an optimiser's last digits vary by CPU
     assert set(then["variables"]) <= set(now["variables"])
