@@ -7,7 +7,11 @@ from helpers import CONSTANT_RATE, QUICK, RELEASED, close, edited, with_reweight
 from scipy import signal, special, stats
 
 import creditstan
+from creditstan.api.loading import read_and_bind
+from creditstan.infer.execution.sampling import sample
 from creditstan.infer.pointwise import Score, is_clear
+from creditstan.infer.refitting.evidence import LogNormaliser
+from creditstan.model.contract import NO_WEIGHT
 
 N = np.linspace(800, 1400, 20).astype(int)
 K = np.random.default_rng(4).poisson(0.011 * N)
@@ -140,6 +144,20 @@ def test_evidence_restores_the_likelihoods_constants_or_gives_none(tmp_path):
     for name in ("switched", "rescaled"):
         assert np.isnan(found[name])
         assert any(w.startswith(name) and "no log_evidence" in w for w in result.warnings)
+
+
+def test_a_short_run_finds_that_a_prior_integrates_to_one():
+    """Its 25 draws cannot shape a full covariance in 23 coordinates."""
+
+    def normaliser(seed):
+        size = {"chains": 1, "warmup": 150, "draws": 100, "seed": seed}
+        (model,), _ = read_and_bind(TABLE[:16], "ou_break", size)
+        task = model.asking().task("prior alone", np.full(16, NO_WEIGHT))
+        return LogNormaliser()(task, sample(task, 1))["log_normaliser"]
+
+    short = np.array([normaliser(seed) for seed in range(4)])
+    found, errors = short[np.isfinite(short[:, 0])].T
+    assert len(found) >= 2 and (abs(found) < 5 * errors).all(), short
 
 
 def test_exact_trusts_no_shortcut(tmp_path):

@@ -31,7 +31,9 @@ from creditstan.model.binding import Model
 from creditstan.model.contract import NO_WEIGHT, period_weight
 from creditstan.model.task import Task
 
-_FULL_COVARIANCE_UP_TO = 30
+_FULL_COVARIANCE_UP_TO, _DRAWS_PER_COORDINATE = 30, 8
+# The estimated error is near 1 when one draw carries the bridge, however large the true error is.
+_NO_OVERLAP = 0.9
 NOISY_EVIDENCE = 0.3
 _NUDGE, _ROUNDING, _SURELY, _EXACT_DRAWS = 1e-5, 0.02, 4.5, 50
 _POORLY_SAMPLED = (
@@ -75,7 +77,8 @@ def _log_normaliser(task: Task, draws: Draws) -> tuple[float, float]:
     chains, spent = len(points), points.shape[1] // 4
     # The draws that shape the proposal would flatter it, so only the others are used to estimate.
     shaping, posterior = (p.reshape(-1, density.size) for p in np.split(points, [spent], axis=1))
-    leading = density.hyperparameters(draws) | (density.size <= _FULL_COVARIANCE_UP_TO)
+    is_small = density.size <= min(_FULL_COVARIANCE_UP_TO, len(shaping) / _DRAWS_PER_COORDINATE)
+    leading = density.hyperparameters(draws) | is_small
     gradients = np.array([density.with_gradient(point)[1] for point in shaping])
     proposal = _Proposal(shaping, gradients, leading)
     proposed = proposal.sample(len(posterior), np.random.default_rng(task.settings.seed))
@@ -84,6 +87,8 @@ def _log_normaliser(task: Task, draws: Draws) -> tuple[float, float]:
         (at_posterior - proposal.log_density(posterior)).reshape(chains, -1),
         density.at(proposed) - proposal.log_density(proposed),
     )
+    if error > _NO_OVERLAP:
+        raise _NoEvidence("its draws are too few to measure it; raise --draws")
     weight = np.array(task.data["weight"])
     if weight.max() < 1:
         return estimate, error
