@@ -37,7 +37,7 @@ EXAMPLE_STRESS := --use gdp_growth,unemployment --scenario example-scenarios --s
 .DEFAULT_GOAL := report
 .PHONY: report compare check fit sweep coarse-grain forecast memory coarse-graining urn creditriskplus
 .PHONY: cohort bench-cohorts bench-districts
-.PHONY: bench-seeds bench-covariates bench-joint stress joint bench-peers bench-scaling bench-one-pass bench-release bench-glmmtmb
+.PHONY: bench-seeds bench-calendar bench-covariates bench-joint stress joint bench-peers bench-scaling bench-one-pass bench-release bench-glmmtmb
 .PHONY: verify doctor cmdstan test test-quick test-full lint bench coverage engines mutations sbc league results clean help
 
 report: $(READY) ## Write out/report.html (the default)
@@ -114,6 +114,7 @@ bench-peers: $(READY) ## Beside PyMC and plain Stan. ARGS="--only NAME" renews o
 
 bench-scaling: $(READY) ## Where a fit's time goes, and how it grows with the length
 	"$(BIN)/python" benchmarks/scaling.py
+	"$(BIN)/python" benchmarks/rates_cost.py
 
 bench-release: $(READY) ## Whole commands beside the last release. ARGS="--only NAME" renews a row
 	"$(BIN)/python" benchmarks/beside_the_release.py $(ARGS)
@@ -141,6 +142,10 @@ bench-seeds: $(READY) ## How much the figures vary between seeds; about 30 minut
 bench-covariates: $(READY) ## Are the covariates' effects recovered, and no false ones found?
 	"$(BIN)/python" benchmarks/covariate_effects.py
 
+bench-calendar: $(READY) ## Are seasons and breaks found, and no false ones? Half an hour
+	"$(BIN)/python" benchmarks/calendar_effects.py
+	"$(BIN)/python" benchmarks/memory_control.py
+
 engines: $(READY) ## Do stanli and CmdStan agree on every model, and which is faster? Half an hour
 	"$(BIN)/python" benchmarks/engines.py $(ARGS)
 
@@ -151,6 +156,7 @@ coverage: $(READY) ## Do our intervals hold the true correlation, and our verdic
 
 league: $(READY) ## Backtest every model and four rivals on real data; needs CREDITSTAN_DATA and R's glmmTMB
 	"$(BIN)/python" benchmarks/league.py $(ARGS)
+	"$(BIN)/python" benchmarks/league_rates.py
 
 mutations: $(READY) ## Does `verify` catch wrong edits, and pass sound ones?
 	"$(BIN)/python" benchmarks/mutations.py $(ARGS)
@@ -163,6 +169,7 @@ results: $(READY) ## Recompute and time results/; needs CREDITSTAN_DATA=folder a
 	"$(BIN)/python" benchmarks/beside_the_papers.py
 	"$(BIN)/python" benchmarks/urn_sizes.py
 	"$(BIN)/python" benchmarks/macro_results.py
+	"$(BIN)/python" benchmarks/seasons_results.py
 	"$(BIN)/python" benchmarks/pooling_results.py
 
 clean: ## Remove the environment; results in out/ stay

@@ -75,9 +75,10 @@ def run_command(command, folder, **environment):
     return done
 
 
-def bound_task(table, model, **options):
+def bound_task(table, model, outputs=None, **options):
+    """`outputs` names the one costly output that is needed, or none; by default it has all."""
     (bound,), _ = read_and_bind(table, model, {"engine": "stanli", **options})
-    return bound.task()
+    return (bound if outputs is None else bound.asking(*outputs)).task()
 
 
 def quick_draws(table, model, **options):

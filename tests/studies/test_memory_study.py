@@ -57,6 +57,20 @@ def test_the_study_on_a_users_file(annual, tmp_path):
 
 
 @pytest.mark.slow
+def test_a_long_series_break_is_found_and_dated(monkeypatch):
+    monkeypatch.setattr("creditstan.studies.memory.breaks._FEWEST_YEARS", 16)
+    truth = {"mu": -2.6, "phi": 0.5, "sigma": 0.03, "mu_change": 0.7, "share_before": 7 / 16}
+    table = creditstan.simulate("ou_break", periods=16, start=2001, parameters=truth, obligors=9000)
+    monkeypatch.setattr("creditstan.studies.memory.contagion.FACTOR", ("merton_poisson_exp",))
+    study = creditstan.study_memory(table, scales=[1], protocol="default", **QUICK)
+    found = study.tables["breaks"].set_index("model")
+    assert found["date"].dropna().to_dict() == {"ou_break": "2008"}
+    assert found["log_evidence"].idxmax() == "ou_break" and "break-date-1" in study.figures
+    assert "short memory by 20 to 1 in 1," in study.findings[-1]
+    assert len(study.tables["contagion"]) == 3
+
+
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_local_tables(annual_file, tmp_path, monkeypatch):
     pytest.importorskip("distributed", reason="needs the `cluster` extra")
     with socket.socket() as probe:

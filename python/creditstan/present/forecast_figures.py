@@ -35,9 +35,11 @@ def fitted_path(panel: Panel, path: Interval | None, title: str = "") -> Figure:
     return style.shared_legend(figure)
 
 
-def break_date(panel: Panel, path: Interval, chances: pd.Series) -> Figure:
+def break_date(
+    panel: Panel, path: Interval, chances: pd.Series, of: str = "Default rate"
+) -> Figure:
     """The fitted path, over the chance that each period is the later regime's first."""
-    figure = fitted_path(panel, path, "Default rate, and the date of its break")
+    figure = fitted_path(panel, path, f"{of}, and the date of its break")
     ax = figure.axes[0].twinx()
     width = panel.period_months / 12
     ax.bar(panel.months / 12, 100 * chances.to_numpy(), width, **style.band(1))

@@ -18,9 +18,10 @@ from creditstan.infer.provenance import provenance
 from creditstan.options import StudyOptions, command
 from creditstan.present import diagnostic_figures
 from creditstan.studies.collection import Tables, ranked_by_series, read_collection
-from creditstan.studies.memory import contagion, intensity_figures, memory_figures
+from creditstan.studies.memory import breaks, contagion, intensity_figures, memory_figures
 from creditstan.studies.memory import tables as memory_tables
 from creditstan.studies.memory.fits import fit_kernel, paper_origins
+from creditstan.studies.memory.rivals import load_rivals, score_rivals
 from creditstan.studies.result import Study, protocols
 from creditstan.theory.kesten import hill_estimate, kesten_tail_exponent, simulate_kesten
 from creditstan.theory.preliminary import PORTFOLIO, preliminary_estimates
@@ -73,15 +74,19 @@ def study_memory(
     }
     title = f"Memory study on {templates[0].settings.engine}"
     counted = {name: found for name, found in named.items() if found.has_counts}
-    rivals = contagion.load_rivals(counted, options)
+    spreading = load_rivals(counted, (*contagion.FACTOR, *contagion.CONTAGION), options)
+    breaking = load_rivals(breaks.long_enough(counted), breaks.MODELS, options)
+    rivals = spreading | breaking
     with Fitter(title, options, expected=_USUAL_FITS * len(models)) as runner:
         jobs = {k: partial(fit_kernel, runner, m, k[0], ordered, exact) for k, m in models.items()}
-        fits, scored = runner.together(
+        fits, scored, whole = runner.together(
             partial(runner.gather_survivors, jobs),
-            partial(contagion.score_rivals, runner, rivals, exact),
+            partial(score_rivals, runner, rivals, exact),
+            partial(breaks.fit_whole, runner, breaking),
         )
     warnings += runner.warnings()
-    warnings += [warning for own in (*fits.values(), *scored.values()) for warning in own.warnings]
+    for results in (fits, scored, whole):
+        warnings += [warning for own in results.values() for warning in own.warnings]
 
     first_guesses = {
         key: preliminary_estimates(found, key[0] == "paper") for key, found in series.items()
@@ -105,10 +110,15 @@ def study_memory(
     for kind, rows in tables["sweep"].groupby("protocol"):
         figures[f"sweep-{kind}"] = memory_figures.score_against_scale(rows)
     findings = memory_tables.findings(tables["answers"])
-    if scored:
-        tables["contagion"] = ranked_by_series(counted, scored)
+    if own := {key: scored[key] for key in spreading if key in scored}:
+        tables["contagion"] = ranked_by_series(counted, own)
         findings.append(contagion.finding(tables["contagion"]))
+    if own := {key: scored[key] for key in breaking if key in scored}:
+        tables["breaks"] = breaks.table(ranked_by_series(counted, own), counted, whole)
+        findings.append(breaks.finding(tables["breaks"]))
+        figures |= breaks.figures(counted, whole)
     tables["kesten"], theory_figures = _theory(templates[0].settings.seed)
+    lost = (rivals.keys() - scored.keys()) | (breaking.keys() - whole.keys())
     return Study(
         findings=findings,
         tables=tables,
@@ -118,7 +128,7 @@ def study_memory(
         provenance=provenance(templates[0], named),
         models=[*dict.fromkeys(model.name for model in (*templates, *rivals.values()))],
         failed=[model.title for key, model in models.items() if key not in fits]
-        + [m.title for key, m in rivals.items() if key not in scored and runner.within_limits(m)],
+        + [m.title for key, m in rivals.items() if key in lost and runner.within_limits(m)],
     )
 
 
