@@ -33,7 +33,7 @@ from creditstan.model.task import Task
 
 _FULL_COVARIANCE_UP_TO, _DRAWS_PER_COORDINATE = 30, 8
 # The estimated error is near 1 when one draw carries the bridge, however large the true error is.
-_NO_OVERLAP = 0.9
+_NO_OVERLAP = 0.7
 NOISY_EVIDENCE = 0.3
 _NUDGE, _ROUNDING, _SURELY, _EXACT_DRAWS = 1e-5, 0.02, 4.5, 50
 _POORLY_SAMPLED = (
