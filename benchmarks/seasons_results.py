@@ -19,6 +19,8 @@ BLOCKS = {
     "target += std_normal_lpdf(f);": "blocks/calendar_model.stan",
 }
 CHANGES = {
+    "  array[] int count_rng(": "  vector count_pd(array[] int n, vector y, vector extra) "
+    "{ return Phi(y); }\n  array[] int count_rng(",
     "real lprior = ": "real lprior = calendar_lprior_raw + ",
     "y = mu + x;": "y = mu + calendar_raw + x;",
     "before_factor(pseudo, rho)": "before_factor(less_effect(pseudo, calendar_raw), rho)",

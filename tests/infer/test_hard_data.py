@@ -59,7 +59,7 @@ def test_hard_histories(case, model):
 
 
 @pytest.mark.parametrize("model", MODELS)
-def test_prior_scale_20(annual, model):
+def test_prior_scale_20(annual, model, unscored):
     text = assert_sound_or_flagged(annual, model, prior_scale=20)
     assert "`pd` gives" not in text
 

@@ -61,13 +61,27 @@ def test_json_keys_files_and_columns_remain(command, inputs, short_urns):
         assert not lost(then.get(command, {}), now), release
 
 
+SIZE = {"chains": 2, "draws": 1200}
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(("release", "model"), cases("posteriors"))
-@pytest.mark.parametrize("file", ["copy", "bundled"])
-def test_a_model_keeps_its_priors_and_posterior(release, model, file, inputs, tmp_path):
+def test_a_released_copy_keeps_its_posterior(release, model, inputs, tmp_path, unverified):
     copy = shutil.copy(release / "models" / f"{model}.stan", tmp_path / "mine.stan")
     then = recorded(release, "posteriors")[model]
-    now = surface.posterior(inputs, model, copy if file == "copy" else None, chains=2, draws=1200)
+    assert_same_posterior(then, surface.posterior(inputs, model, copy, **SIZE))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("model", dict.fromkeys(c.values[1] for c in cases("posteriors")))
+def test_a_bundled_model_keeps_its_posterior(model, inputs):
+    now = surface.posterior(inputs, model, **SIZE)
+    for release in RELEASES:
+        if then := recorded(release, "posteriors").get(model):
+            assert_same_posterior(then, now)
+
+
+def assert_same_posterior(then, now):
     for name, numbers in then["priors"].items():
         close(now["priors"][name], numbers, rtol=1e-6)  # an optimiser's last digits vary by CPU
     assert set(then["variables"]) <= set(now["variables"])
