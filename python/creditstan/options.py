@@ -56,6 +56,8 @@ class SeriesOptions(ReadOptions, total=False):
     """The length of numbered periods."""
     sum_rows: bool | None
     """Add up the rows of one period."""
+    grades: Sequence[str] | str | None
+    """The grades of a table of moves, the best first."""
 
 
 class CovariateOptions(SeriesOptions, total=False):

@@ -8,6 +8,9 @@ vector[T] common_factor = -F_raw[ : , 1];
 vector[T * want_log_lik_loo] log_lik_loo;
 vector[T * want_log_lik_ahead] log_lik_ahead;
 matrix[T * want_log_lik_ahead, S] log_lik_ahead_by_segment;
+// The first factor as those terms drew it, given each period's counts.
+vector[T * want_log_lik_loo] f_left_out_raw;
+vector[T * want_log_lik_ahead] f_ahead_raw;
 matrix[25, S] stationary_pd;
 matrix[min(T, 61), S] stationary_acf;
 array[futures] matrix[horizon, S] defaults_futures;
@@ -16,12 +19,15 @@ array[futures] matrix[horizon, S] defaults_futures;
   vector[rows(phi_raw)] phi_ = phi_raw ^ period_months;
   real own_phi_ = own_phi ^ period_months;
   if (want_log_lik_loo) {
-    log_lik_loo = joint_loo_terms_rng(defaults, obligors, peaks, extra_raw, level_, F_raw,
-                                      loadings_raw, phi_, u, own_phi_, own_sd);
+    matrix[T, 2] left_out_ = joint_left_out_rng(defaults, obligors, peaks, extra_raw, level_, F_raw,
+                                                loadings_raw, phi_, u, own_phi_, own_sd);
+    log_lik_loo = left_out_[ : , 1];
+    f_left_out_raw = left_out_[ : , 2];
   }
   if (want_log_lik_ahead) {
-    matrix[T, S + 1] terms_ = joint_ahead_terms_rng(last, defaults, obligors, peaks, extra_raw, level_,
-                                                    F_raw, loadings_raw, phi_, u, own_phi_, own_sd, rule);
+    matrix[T, S + 2] terms_ = joint_ahead_rng(last, defaults, obligors, peaks, extra_raw, level_,
+                                              F_raw, loadings_raw, phi_, u, own_phi_, own_sd, rule);
+    f_ahead_raw = terms_[ : , S + 2];
     log_lik_ahead = terms_[ : , S + 1];
     log_lik_ahead_by_segment = terms_[ : , 1 : S];
   }

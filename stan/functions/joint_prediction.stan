@@ -63,10 +63,13 @@ vector period_integrated_out_rng(array[] int k, array[] int n, matrix peaks, vec
   return append_row(log_sum_exp(log_weight) - log(2 * pairs) + log_volume, shocks * chosen);
 }
 
-/** Each period's log probability, with its state integrated out given all the other states. */
-vector joint_loo_terms_rng(array[,] int defaults, array[,] int obligors, matrix peaks, vector extra,
-                           matrix level, matrix F, matrix loadings, vector phi, matrix u,
-                           real own_phi, real own_sd) {
+/**
+ * Each period's log probability, with its state integrated out given all the other states. Beside it
+ * stands that period's draw of the first factor.
+ */
+matrix joint_left_out_rng(array[,] int defaults, array[,] int obligors, matrix peaks, vector extra,
+                          matrix level, matrix F, matrix loadings, vector phi, matrix u,
+                          real own_phi, real own_sd) {
   int T = rows(u);
   int S = cols(u);
   matrix[T, cols(F)] expected;
@@ -80,22 +83,22 @@ vector joint_loo_terms_rng(array[,] int defaults, array[,] int obligors, matrix 
   matrix[T, S] neighbours = append_row(zeros_row_vector(S), u[1 : T - 1]) + append_row(u[2 : T], zeros_row_vector(S));
   matrix[T, S] centre = level + expected * loadings' + diag_pre_multiply(own_phi * own_share, neighbours);
   vector[T] own = own_sd * sqrt((1 - square(own_phi)) * own_share);
-  vector[T] terms;
+  matrix[T, 2] found;
   for (t in 1 : T) {
-    terms[t] = period_integrated_out_rng(defaults[t], obligors[t], peaks[strided(t, T, S)], extra, centre[t]',
-                                         diag_post_multiply(loadings, sqrt(variance[t])), own[t])[1];
+    found[t] = period_integrated_out_rng(defaults[t], obligors[t], peaks[strided(t, T, S)], extra, centre[t]',
+                                         diag_post_multiply(loadings, sqrt(variance[t])), own[t])[1 : 2]';
   }
-  return terms;
+  return append_col(found[ : , 1], expected[ : , 1] + sqrt(variance[ : , 1]) .* found[ : , 2]);
 }
 
 /**
  * For each period after `last`, given all earlier counts: each segment's own log probability, and in
- * the last column that of all its counts together. The state is carried on by one draw a period,
- * so these hold once a draw is weighted by the last column's earlier terms.
+ * column S + 1 that of all its counts together. The state is carried on by one draw a period, so these
+ * hold once a draw is weighted by that column's earlier terms. The last column is the first factor's draw.
  */
-matrix joint_ahead_terms_rng(int last, array[,] int defaults, array[,] int obligors, matrix peaks,
-                             vector extra, matrix level, matrix F, matrix loadings, vector phi,
-                             matrix u, real own_phi, real own_sd, matrix rule) {
+matrix joint_ahead_rng(int last, array[,] int defaults, array[,] int obligors, matrix peaks,
+                       vector extra, matrix level, matrix F, matrix loadings, vector phi,
+                       matrix u, real own_phi, real own_sd, matrix rule) {
   int T = rows(u);
   int S = cols(u);
   int R = cols(F);
@@ -105,7 +108,7 @@ matrix joint_ahead_terms_rng(int last, array[,] int defaults, array[,] int oblig
   vector[R] factors = F[last]';
   vector[S] paths = u[last]';
   matrix[T, S] centre = level;
-  matrix[T, S + 1] terms = rep_matrix(0, T, S + 1);
+  matrix[T, S + 2] terms = rep_matrix(0, T, S + 2);
   if (last < T) {
     for (t in last + 1 : T) {
       vector[S] expected = level[t]' + loadings * (phi .* factors) + own_phi * paths;
@@ -114,6 +117,7 @@ matrix joint_ahead_terms_rng(int last, array[,] int defaults, array[,] int oblig
       terms[t, S + 1] = found[1];
       centre[t] = expected';
       factors = phi .* factors + step_sd .* segment(found, 2, R);
+      terms[t, S + 2] = factors[1];
       paths = own_phi * paths + own * tail(found, S);
     }
     for (s in 1 : S) {
@@ -124,6 +128,20 @@ matrix joint_ahead_terms_rng(int last, array[,] int defaults, array[,] int oblig
     }
   }
   return terms;
+}
+
+/** Those two without the factor. Released models' copies may call them. */
+vector joint_loo_terms_rng(array[,] int defaults, array[,] int obligors, matrix peaks, vector extra,
+                           matrix level, matrix F, matrix loadings, vector phi, matrix u,
+                           real own_phi, real own_sd) {
+  return joint_left_out_rng(defaults, obligors, peaks, extra, level, F, loadings, phi, u, own_phi, own_sd)[ : , 1];
+}
+
+matrix joint_ahead_terms_rng(int last, array[,] int defaults, array[,] int obligors, matrix peaks,
+                             vector extra, matrix level, matrix F, matrix loadings, vector phi,
+                             matrix u, real own_phi, real own_sd, matrix rule) {
+  return joint_ahead_rng(last, defaults, obligors, peaks, extra, level, F, loadings, phi, u, own_phi, own_sd,
+                         rule)[ : , 1 : cols(u) + 1];
 }
 
 /** Turns an AR(1) path's start and its standard shocks into its next `horizon` values, at sd 1. */

@@ -138,29 +138,42 @@ def read_for(
 ) -> tuple[Panel, list[str]]:
     """The counts or rates that these models need, and the reader's warnings.
 
-    A joint model, `segments` or `jointly` takes several segments, less any total. Otherwise
-    there is one.
+    A joint model, a table of moves, `segments` or `jointly` takes several segments, less any total.
+    Otherwise there is one.
     """
     history = read(data, columns_named_by(models), **subset(options, CovariateOptions))
     jointly |= options.get("segments") is not None or any(p.is_joint for p in load_programs(models))
-    if not jointly or takes_rates(history.panel, models):
+    history.panel = with_wanted_moves(history.panel, models)
+    if not (jointly or history.panel.has_moves) or takes_rates(history.panel, models):
         return fittable(history.name, history.only(), models), history.warnings
     panel, notices = without_totals(fittable(history.name, history.panel, models))
     return panel, history.warnings + notices
 
 
-def takes_rates(panel: Panel, models: Models) -> bool:
-    """Whether it is rates that these models are fitted to. If none is named, the table decides."""
+def _of_one_kind(models: Models, test: str, kind: str, other: str) -> tuple[bool, str] | None:
+    """Whether the named programs have this property, and the first one's name."""
     programs = [] if isinstance(models, Unset) else load_programs(models)
-    rates, counts = ([p.name for p in programs if p.is_of_rates == kind] for kind in (True, False))
-    if rates and counts:
+    having, rest = ([p.name for p in programs if getattr(p, test) == has] for has in (True, False))
+    if having and rest:
         raise InputError(
-            f"{rates[0]} is a model of rates and {counts[0]} one of counts, so their scores cannot "
+            f"{having[0]} is a model of {kind} and {rest[0]} one of {other}, so their scores cannot "
             "be ranked together, nor their forecasts mixed; name models of one kind"
         )
-    if rates and panel.normalised_to:
-        raise InputError(f"{rates[0]} takes the rates as they are; leave out --normalise")
-    return bool(rates) if programs else not panel.has_counts
+    return (bool(having), programs[0].name) if programs else None
+
+
+def takes_rates(panel: Panel, models: Models) -> bool:
+    """Whether it is rates that these models are fitted to. If none is named, the table decides."""
+    wanted, name = _of_one_kind(models, "is_of_rates", "rates", "counts") or (None, "")
+    if wanted and panel.normalised_to:
+        raise InputError(f"{name} takes the rates as they are; leave out --normalise")
+    return not panel.has_counts if wanted is None else wanted
+
+
+def with_wanted_moves(panel: Panel, models: Models) -> Panel:
+    """Without its moves, if the models that are named see only its defaults."""
+    wanted, _ = _of_one_kind(models, "takes_moves", "migrations", "defaults alone") or (True, "")
+    return panel if wanted else replace(panel, moves=None)
 
 
 def fittable(name: str, panel: Panel, models: Models) -> Panel:

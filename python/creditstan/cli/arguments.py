@@ -104,6 +104,7 @@ formats = combined(
     click.option("--decimal", type=click.Choice(["point", "comma"]), help="The decimal mark."),
     click.option("--rate-unit", type=click.Choice(_UNITS), help="Of rates."),
 )
+grades = click.option("--grades", type=NAMES, help="Of migrations, the best first.")
 reading = combined(
     formats,
     date_order,
@@ -111,10 +112,10 @@ reading = combined(
     click.option("--window", type=int, help="Each row counts the next N months; -N, the last."),
     click.option("--period-months", type=int, help="The length of numbered periods."),
     click.option("--sum-rows", is_flag=True, default=None, help="Add up a period's rows."),
+    grades,
 )
-portfolio_columns = columns(
-    *(f"portfolio-{role}" for role in ("segment", "exposure", "lgd", "count", "maturity", "rate"))
-)
+_OF_A_PORTFOLIO = "segment exposure lgd count maturity rate stage amortisation"
+portfolio_columns = columns(*(f"portfolio-{role}" for role in _OF_A_PORTFOLIO.split()))
 priors = click.option(
     "--prior",
     "priors",

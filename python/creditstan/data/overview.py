@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from creditstan.data.migrations import moves_table
 from creditstan.data.panel import STOCK, Panel
 from creditstan.data.reader import History
 from creditstan.data.seasons_and_breaks import season_warnings
@@ -28,12 +29,13 @@ class DescribedCovariate:
 
 @dataclass(kw_only=True, repr=False, eq=False)
 class Overview(Result):
-    """`table` has a row a segment; `clean` is the history itself, as the clean table."""
+    """`table` has a row a segment; `clean` is the history itself, as a clean table of counts or moves."""
 
     _stem = "check"
     clean: Aside[pd.DataFrame]
     period_months: int
     rate_basis: IfAny[str | None] = None
+    grades: IfAny[list[str] | None] = None
     decisions: list[str]
     covariates: IfAny[dict[str, DescribedCovariate]] = field(default_factory=dict)
 
@@ -56,7 +58,8 @@ def overview(history: History) -> Overview:
     return Overview(
         table=table,
         warnings=history.warnings + season_warnings(history.panel),
-        clean=clean_table(history.panel),
+        clean=(moves_table if history.panel.has_moves else clean_table)(history.panel),
+        grades=list(history.panel.segments) if history.panel.has_moves else None,
         period_months=history.panel.period_months,
         rate_basis=history.panel.rate_basis,
         decisions=history.decisions,

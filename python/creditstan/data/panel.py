@@ -28,6 +28,9 @@ class Panel:
 
     A rate of 0 lay below the first of `rate_limits`, and a rate of 1 above the second. `seasonal`
     and `breaks`, the months in which new regimes start, are what a model is asked to allow for.
+
+    If the segments are grades, best first, `moves` may count the survivors by period, first grade
+    and last grade. Those who are in neither it nor the defaults were withdrawn.
     """
 
     segments: tuple[str, ...]
@@ -43,6 +46,7 @@ class Panel:
     rate_limits: tuple[float, float] = (0.0, 1.0)
     seasonal: bool = False
     breaks: tuple[int, ...] = ()
+    moves: Array | None = None
 
     @classmethod
     def of_rates(cls, segment: str, first_month: int, period_months: int, rate: Array) -> "Panel":
@@ -66,18 +70,18 @@ class Panel:
         return replace(parts[0], segments=segments, first_month=first, covariates=none, **tables)
 
     def with_counts(self, obligors: Array, defaults: Array) -> "Panel":
-        """A period that lacks either count is missing."""
+        """A period that lacks either count is missing. Any moves belonged to the old counts."""
         missing = np.isnan(obligors + defaults)
         n, k = (np.where(missing, np.nan, counts) for counts in (obligors, defaults))
         rates = k / np.where(n > 0, n, np.nan)
         counted = replace(self, segment_obligors=n, segment_defaults=k, segment_rates=rates)
-        return replace(counted, rate_basis=None)
+        return replace(counted, rate_basis=None, moves=None)
 
     def with_rates(self, rates: Array) -> "Panel":
         """And no counts."""
         unknown = np.full(rates.shape, np.nan)
         bare = replace(self, segment_obligors=unknown, segment_defaults=unknown, normalised_to=None)
-        return replace(bare, segment_rates=rates, rate_basis=self.rate_basis or PERIOD)
+        return replace(bare, segment_rates=rates, rate_basis=self.rate_basis or PERIOD, moves=None)
 
     def as_rates(self) -> "Panel":
         """For a model of rates. Any 0 or 1 is censored at the nearest of the other rates."""
@@ -101,6 +105,19 @@ class Panel:
     @property
     def is_stock(self) -> bool:
         return self.rate_basis == STOCK
+
+    @property
+    def has_moves(self) -> bool:
+        return self.moves is not None
+
+    @property
+    def grade_moves(self) -> Array:
+        if self.moves is None:
+            raise InputError(
+                f"a model of migrations needs the moves between all the grades, as a table "
+                f"period,from,to,count, and {self.describe()} has none"
+            )
+        return self.moves
 
     @property
     def has_calendar(self) -> bool:
@@ -175,6 +192,7 @@ class Panel:
     def part(self, start: int, stop: int, step: int = 1) -> "Panel":
         """With a `step`, each row that is kept stands for that many periods."""
         arrays = {name: getattr(self, name)[start:stop:step] for name in (*_TABLES, "covariates")}
+        arrays["moves"] = self.moves[start:stop] if self.moves is not None and step == 1 else None
         first = self.first_month + start * self.period_months
         return replace(self, first_month=first, period_months=step * self.period_months, **arrays)
 
@@ -188,12 +206,14 @@ class Panel:
         tables: dict[str, Any] = {
             name: np.where(kept[:, None], getattr(self, name), np.nan) for name in _TABLES
         }
-        return replace(self, **tables)
+        moves = None if self.moves is None else self.moves * kept[:, None, None]
+        return replace(self, moves=moves, **tables)
 
     def select(self, segments: Sequence[str]) -> "Panel":
         columns = [self.segments.index(name) for name in segments]
         tables = {name: getattr(self, name)[:, columns] for name in _TABLES}
-        return replace(self, segments=tuple(segments), **tables)
+        moves = self.moves if tuple(segments) == self.segments else None
+        return replace(self, segments=tuple(segments), moves=moves, **tables)
 
     def each(self) -> dict[str, "Panel"]:
         """Each segment alone, over its own span."""
@@ -233,11 +253,12 @@ class Panel:
         return f"{which}, {' to '.join(self.span)}, {kind}"
 
     def fingerprint(self) -> str:
-        """Equal for two panels exactly when their periods and counts, or else rates, are."""
+        """Equal for two panels exactly when their periods, counts and moves, or else rates, are."""
         counts = np.nan_to_num([self.segment_obligors.T, self.segment_defaults.T])
         whole = np.vstack([self.months, *counts, self.mask.T]).astype("<i8").tobytes()
         rates = np.nan_to_num(self.segment_rates).astype("<f8").tobytes() * (not self.has_counts)
-        return hashlib.sha256(whole + rates).hexdigest()
+        moves = b"" if self.moves is None else self.moves.astype("<i8").tobytes()
+        return hashlib.sha256(whole + rates + moves).hexdigest()
 
 
 def _summed(table: Array) -> Array:

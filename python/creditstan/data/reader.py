@@ -14,6 +14,8 @@ from creditstan.data import joining
 from creditstan.data.cells import Grid, file_cells, frame_cells
 from creditstan.data.covariates import split_term
 from creditstan.data.dated_columns import DatedColumns, dated_columns
+from creditstan.data.migrations import Moves, as_defaults, move_warnings
+from creditstan.data.move_tables import find_moves
 from creditstan.data.names import first_few, listed_names, segment_name
 from creditstan.data.numbers import decimal_mark
 from creditstan.data.panel import BASES, PERIOD, Panel
@@ -30,8 +32,10 @@ from creditstan.options import CovariateOptions, ReadOptions
 Table: TypeAlias = PathLike | pd.DataFrame
 EXAMPLES = {
     f"example-{kind}": Path(__file__).parent / "examples" / f"simulated-{kind}.csv"
-    for kind in ("monthly", "annual", "macro", "scenarios", "segments", "portfolio")
+    for kind in "monthly annual macro scenarios segments portfolio migrations loans".split()
 }
+# With one of these, only the defaults of a table of moves are read.
+_WITHOUT_MOVES = ("segment", "segments", "normalise", "window")
 _CHOICES: dict[str, tuple[object, ...]] = {
     "decimal": ("point", "comma"),
     "date_order": tuple(DATE_ORDERS),
@@ -82,9 +86,10 @@ def read(
     """
     grid, use = table_cells(data, options), listed_names(options.get("use"))
     wanted = [*named, *(split_term(term)[0] for term in use or ())]
+    moves = _moves(grid, options, wanted)
     everything, columns, rows = all_series(grid, options, wanted)
     segments = _chosen(grid, everything, options)
-    grid.warnings += _missing_periods(segments) + _dropped_ends(segments)
+    grid.warnings += [] if moves else _missing_periods(segments) + _dropped_ends(segments)
     # Empty rows kept ready for the future would otherwise push a forecast that far ahead.
     joined = Panel.joined(list(segments.values())).trimmed()
     headers = [columns.layout.headers[i] for i in columns.layout.value_columns]
@@ -98,6 +103,8 @@ def read(
     if (size := options.get("normalise")) is not None:
         grid.warnings += flow_warnings(joined)
         joined = joined.normalised(size).trimmed()
+    if moves and all(options.get(name) is None for name in _WITHOUT_MOVES):
+        joined = _with_moves(grid, joined, moves, columns.months)
     own = columns.of_rows(row for name in segments for row in rows[name])
     files, bare = _covariate_tables(options), joined
     if terms := joining.choose(use, named, own, files, joined.period_months):
@@ -114,6 +121,24 @@ def read(
     if any(re.fullmatch(r"simulated( \d+)?", name) for name in segments):
         grid.warnings.append("These data are simulated: they describe no real portfolio.")
     return History(grid.name, joined, list(dict.fromkeys(grid.decisions)), grid.warnings, bare)
+
+
+def _moves(grid: Grid, options: CovariateOptions, covariates: Sequence[str]) -> Moves | None:
+    if table := find_moves(grid, options.get("columns") or {}, covariates):
+        return as_defaults(grid, table, options)
+    if options.get("grades") is not None:
+        raise grid.error("--grades orders a table of moves, like period,from,to,count")
+    return None
+
+
+def _with_moves(grid: Grid, panel: Panel, moves: Moves, months: Mapping[int, int]) -> Panel:
+    try:
+        panel = moves.placed(panel, months)
+    except InputError as error:
+        raise grid.error(str(error)) from error
+    whole = panel.select(panel.segments[:1])
+    grid.warnings += _missing_periods({whole.name: whole}) + move_warnings(panel)
+    return panel
 
 
 def read_counts(

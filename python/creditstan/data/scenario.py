@@ -53,7 +53,10 @@ class Scenario:
         longer = replace(history, covariates=np.vstack([history.covariates, coming]))
         if history.rate_basis:
             return longer.with_rates(np.vstack([history.segment_rates, 0 * self.obligors + known]))
-        return longer.with_counts(
+        longer = longer.with_counts(
             np.vstack([history.segment_obligors, self.obligors]),
             np.vstack([history.segment_defaults, 0 * self.obligors + known]),
         )
+        if history.moves is None:
+            return longer
+        return replace(longer, moves=np.pad(history.moves, ((0, len(self)), (0, 0), (0, 0))))

@@ -14,6 +14,8 @@ _OF_SOME, _OF_ALL = 0.001, 0.01
 
 def without_totals(panel: Panel) -> tuple[Panel, list[str]]:
     """The other segments, and notices."""
+    if panel.has_moves:
+        return panel, []
     size = np.nansum(panel.segment_obligors, axis=0)
     # Largest first; of two equal ones, the later goes. Each removal can uncover another total.
     for i in np.argsort(size, kind="stable")[::-1] if panel.is_joint else ():

@@ -14,6 +14,7 @@ import xarray as xr
 
 from creditstan.arrays import Array
 from creditstan.data.covariates import Covariate
+from creditstan.data.migrations import with_moves
 from creditstan.data.panel import Panel
 from creditstan.data.periods import parse_bound
 from creditstan.data.seasons_and_breaks import in_season
@@ -23,6 +24,7 @@ from creditstan.files import write_bytes
 from creditstan.infer.engines.draws import Draws, censored, replicated_defaults
 from creditstan.infer.provenance import Provenance, Series
 from creditstan.model.binding import Model
+from creditstan.model.contract import MOVES
 from creditstan.model.priors import Overrides
 from creditstan.model.program import Program
 
@@ -90,6 +92,8 @@ def to_tree(
     by_cell = [n for n in by_cell if joint and not n.startswith("stationary_")]
     dims: dict[str, tuple[str, ...]] = dict.fromkeys(by_period, ("period",))
     dims |= dict.fromkeys((*by_cell, *inputs, *observed), ("period", "segment")[: obligors.ndim])
+    if model.program.takes_moves:
+        inputs[MOVES], dims[MOVES] = panel.grade_moves, ("period", "segment", "last_grade")
     for size, dimension in _LABELLED.items():
         dims |= dict.fromkeys(model.program.of_length(size), (dimension,))
     groups = {
@@ -115,6 +119,7 @@ def to_tree(
                 "period": panel.labels,
                 "covariate": panel.chosen,
                 "segment": list(panel.segments),
+                "last_grade": list(panel.segments),
                 "calendar_season": 1 + np.arange(in_season(panel).shape[1]),
                 "calendar_break": panel.break_labels,
             },
@@ -167,6 +172,8 @@ def stored_panel(tree: xr.DataTree) -> Panel:
     else:
         obligors = tree["constant_data"]["obligors"].to_numpy().reshape(observed.shape)
         panel = panel.with_counts(np.where(obligors > 0, obligors, np.nan), observed)
+    if MOVES in tree["constant_data"]:
+        panel = with_moves(panel, panel.segments, tree["constant_data"][MOVES].to_numpy())
     terms = tuple(map(Covariate.restored, json.loads(tree.attrs.get("covariates", "[]"))))
     columns = [term.over(panel.months, panel.period_months) for term in terms]
     joined = np.column_stack([panel.covariates, *columns])

@@ -19,7 +19,8 @@ TAIL_OUTPUTS = ("stationary_state", "stationary_step_nu")
 # Of a program of rates, the same law with its noise left out.
 QUIET_OUTPUTS = tuple(f"{name}_without_noise" for name in LAW_OUTPUTS)
 LONG_RUN_OUTPUTS = (*LAW_OUTPUTS, *TAIL_OUTPUTS, *QUIET_OUTPUTS)
-CALENDAR = "calendar_effect"
+CALENDAR, MOVES = "calendar_effect", "grade_moves"
+MATRICES = ("migration_ahead", "migration_ahead_mean", "migration_long_run")
 # The data of blocks/lattice_data.stan. They are no part of the contract, and are 0 for NUTS.
 _OF_A_LATTICE = "path_given reach nodes side_nodes knots is_shared low high side_span wanted"
 LATTICE = tuple(f"lattice_{name}" for name in _OF_A_LATTICE.split())
@@ -85,6 +86,7 @@ DATA = {
     "defaults": Datum("array[T] int", lambda given: given.counts()[1].tolist()),
     "rate": Datum("vector[T]", lambda g: np.nan_to_num(g.panel.rate, nan=UNKNOWN_RATE).tolist()),
     "rate_limits": Datum("vector[2]", lambda given: list(given.panel.rate_limits)),
+    MOVES: Datum("array[T, S, S] int", lambda given: given.panel.grade_moves.tolist()),
     "weight": Datum("vector[T]", lambda given: given.weights().tolist()),
     "prior_scale": Datum("real", lambda given: float(given.scale)),
     "period_months": Datum("real", lambda given: given.panel.period_months),
@@ -125,8 +127,11 @@ OUTPUTS = {
     "rate_rep": Output("vector[T]", "a forecast of rates"),
     "rate_futures": Output("matrix[futures, horizon]"),
     **dict(zip(QUIET_OUTPUTS, (Output("vector"), Output("vector[T]")), strict=True)),
+    "cohort_pd": Output("array[futures] matrix[horizon, S]", "a forecast with migrations"),
+    **dict.fromkeys(MATRICES, Output("matrix[S, S + 1]")),
 }
 _JOINT_ONLY = {"log_lik_ahead_by_segment", "common_factor"}
+_MOVES_ONLY = {"cohort_pd", *MATRICES}
 _RATES_ONLY = {"rate_rep", "rate_futures", *QUIET_OUTPUTS}
 
 
@@ -150,6 +155,7 @@ def simulated_names(data: Container[str]) -> tuple[str, str]:
 def outputs_of(data: Container[str]) -> dict[str, Output]:
     """For a program with these data. It may use the names of other kinds of program as it likes."""
     theirs = {*(() if "S" in data else _JOINT_ONLY), *(() if is_of_rates(data) else _RATES_ONLY)}
+    theirs |= set() if MOVES in data else _MOVES_ONLY
     return {name: output for name, output in OUTPUTS.items() if name not in theirs}
 
 
@@ -161,6 +167,7 @@ def unasked(data: Mapping[str, Any]) -> set[str]:
     """The outputs that a program was told it could skip."""
     names = outputs_of(data)
     skipped = {name for name in names if data.get(f"want_{name.removesuffix('_by_segment')}") == 0}
+    skipped |= set() if data.get("horizon") else names.keys() & _MOVES_ONLY
     return skipped | set(simulated_names(data)[1:] * (not data.get("futures")))
 
 

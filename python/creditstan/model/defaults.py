@@ -44,6 +44,8 @@ def superseded_warnings(program: Program) -> list[str]:
 def default_models(panel: Panel, annual: str = "annual") -> list[str]:
     if not panel.has_counts:
         return model_list("compared" if annual == "annual" else "mixture", panel)
+    if panel.has_moves:
+        return model_list("migration")
     is_explained = panel.chosen or panel.has_calendar
     if panel.is_joint:
         return model_list("joint_with_covariates" if is_explained else "joint")

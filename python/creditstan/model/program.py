@@ -14,6 +14,7 @@ from creditstan.errors import InputError
 from creditstan.files import PathLike, printable
 from creditstan.model.contract import (
     LATTICE,
+    MOVES,
     OUTPUTS,
     PATH_GIVEN,
     PRIOR_PREFIX,
@@ -124,6 +125,10 @@ class Program:
         return is_of_rates(self.data)
 
     @property
+    def takes_moves(self) -> bool:
+        return MOVES in self.data
+
+    @property
     def takes_calendar(self) -> bool:
         return "calendar_seasons" in self.data
 
@@ -177,6 +182,8 @@ class Program:
             self.require_output("pd")
         if Use.FUTURES in uses and self.is_of_rates:
             self.require_output("rate_rep")
+        if Use.FUTURES in uses and self.takes_moves:
+            self.require_output("cohort_pd")
         for use in (use for use in uses if not self.allows(use)):
             raise InputError(self.soundness.refusals[use])
 

@@ -9,6 +9,7 @@ import numpy as np
 from creditstan.arrays import Array
 from creditstan.diagnostics import Diagnostic, FitName
 from creditstan.errors import InputError
+from creditstan.model.contract import MOVES
 from creditstan.model.program import Origin, Program
 
 StanData = dict[str, Any]
@@ -82,6 +83,7 @@ class Task:
             "obligors",
             "defaults",
             "rate",
+            MOVES,
             "weight",
             "covariates",
             "calendar_in_season",

@@ -102,15 +102,10 @@ def _loss(result: Any) -> Figure:
     return style.shared_legend(figure)
 
 
-def _rates(table: pd.DataFrame) -> Figure:
+def _rates(table: pd.DataFrame, grades: list[str] | None = None) -> Figure:
     own = table.iloc[:, : 3 if table.columns[2] == "rate" else 4]  # without any covariates
-    return diagnostic_figures.rates(
-        dict(
-            [*read(own, only_looking=True, rate_unit="fraction").panel.each().items()][
-                :_MOST_PANELS
-            ]
-        )
-    )
+    panel = read(own, only_looking=True, rate_unit="fraction", grades=grades).panel
+    return diagnostic_figures.rates(dict([*panel.each().items()][:_MOST_PANELS]))
 
 
 def _as_table(result: Any) -> Figure:
@@ -125,7 +120,7 @@ def _as_table(result: Any) -> Figure:
 
 # `--out` writes these too.
 STORED: dict[str, Callable[[Any], Figure]] = {
-    "Overview": lambda result: _rates(result.clean),
+    "Overview": lambda result: _rates(result.clean, result.grades),
     "Fit": _fit,
     "Comparison": _comparison,
     "Sweep": lambda result: forecast_figures.prior_sensitivity(result.table.reset_index()),
@@ -136,7 +131,7 @@ STORED: dict[str, Callable[[Any], Figure]] = {
     "PosteriorLoss": _loss,
 }
 _OTHERS: dict[str, Callable[[Any], Figure]] = {
-    "Cohorts": lambda result: _rates(result.clean),
+    "Cohorts": lambda result: _rates(result.clean, result.grades),
     "Report": lambda result: result._picture,
     "Study": lambda result: next(iter(result.figures.values())),
     "StanInputs": lambda result: _rates(result.table),

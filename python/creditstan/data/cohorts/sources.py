@@ -1,6 +1,5 @@
 """A rating history or a loan tape, as one timeline of states."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -12,16 +11,12 @@ from creditstan.data.cells import Grid
 from creditstan.data.cohorts.counting import DEFAULT, EXIT, Timeline
 from creditstan.data.cohorts.dates import DAYS, EMPTY, UNREADABLE
 from creditstan.data.cohorts.loading import Coded
+from creditstan.data.grades import IN_DEFAULT, WITHDRAWN
 from creditstan.data.names import segment_name, spelled_out
 from creditstan.data.periods import label
 from creditstan.data.series import MAX_SEGMENTS
 
-_USUAL = {
-    DEFAULT: re.compile(r"[sr]?d|def|(in )?default(ed)?|(charged?|write|written) ?off|bankrupt"),
-    EXIT: re.compile(
-        r"nr|n r|w[rd]|withdrawn|not rated|(fully |re|pre)?paid( off)?|closed|matured|exit(ed)?"
-    ),
-}
+_USUAL = {DEFAULT: IN_DEFAULT, EXIT: WITHDRAWN}
 _FLAGS = {DEFAULT: "--default-states", EXIT: "--exit-states"}
 _YES, _NO = {"1", "true", "yes", "y"}, {"0", "false", "no", "n", ""}
 _SCHEDULED_MONTHS = 12
