@@ -28,6 +28,8 @@ SCORE_ERROR = 0.15
 def history(model):
     """Twenty simulated years that suit the model, and its options."""
     program = load_program(model)
+    if program.takes_moves:
+        return creditstan.simulate("joint_migration", periods=20, parameters={"segments": 3}), {}
     if program.is_joint:
         table = creditstan.simulate("joint_ou", periods=20, obligors=3000, parameters={"mu": -2.0})
         return table[table["segment"].isin(table["segment"].unique()[:3])], {}

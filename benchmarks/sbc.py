@@ -104,6 +104,17 @@ PRIORS |= {
 # Seasons and a known break, which are data of a model that is calibrated without them too.
 CALENDAR = "ou_macro-calendar"
 PRIORS[CALENDAR] = OU | {"season_sd[1]": half(0.15), "shift[2005-Q1]": normal(0, 0.3)}
+# Three grades, so each has one gap. That of the middle grade is its own.
+GRADES = [f"simulated {s}" for s in (1, 2, 3)]
+PRIORS["joint_migration"] = (
+    {f"mu[{name}]": normal(-2.2, 0.4) for name in GRADES}
+    | {name: law for name, law in PRIORS["joint_ou"].items() if name not in LEVELS}
+    | {f"move_level[{name}]": normal(-1.3, 0.3) for name in GRADES}
+    | {f"move_sd[{name}]": half(0.2) for name in GRADES}
+    | {"move_loading": normal(0, 0.2)}
+    | {f"gap[{s},1]": ((-0.5, 0.4), stats.lognorm(0.4, scale=np.exp(-0.5))) for s in (1, 3)}
+    | {"gap[2,1]": ((1, 0.2), stats.lognorm(0.2, scale=np.exp(1)))}
+)
 
 
 def _paths(phi, count, periods, rng):
@@ -128,6 +139,26 @@ def _joint_table(truth, rng):
         obligors=obligors, defaults=rng.binomial(obligors, stats.norm.cdf(y).ravel())
     )
     return table.drop([0, 3, 6])
+
+
+def _table_of_moves(truth, rng):
+    """Each survivor's own normal draw, cut at its grade's two bounds."""
+    factor = _paths(truth["phi"], 1, JOINT_PERIODS, rng)[:, 0]
+    periods, rows = pd.period_range("2001-01", periods=JOINT_PERIODS, freq="M"), []
+    for s, (grade, obligors) in enumerate(zip(GRADES, (OBLIGORS, 100, 2000), strict=True)):
+        loading = truth["typical_loading"] * np.exp(rng.normal(0, truth["loading_spread"]))
+        y = truth["own_sd"] * _paths(truth["own_phi"], 1, JOINT_PERIODS, rng)[:, 0]
+        defaults = rng.binomial(
+            obligors, stats.norm.cdf(truth[f"mu[{grade}]"] + loading * factor + y)
+        )
+        w = truth[f"move_level[{grade}]"] * (1 if s < 2 else -1) + truth["move_loading"] * factor
+        w += truth[f"move_sd[{grade}]"] * rng.standard_t(4, JOINT_PERIODS) / 2**0.5
+        bounds = np.array([0, -1] if s == 0 else [1, 0]) * truth[f"gap[{s + 1},1]"]
+        for period, lost, shift in zip(periods, defaults, w, strict=True):
+            ends = (rng.normal(size=(obligors - lost, 1)) < shift + bounds).sum(axis=1)
+            counts = zip([*GRADES, "D"], [*np.bincount(ends, minlength=3), lost], strict=True)
+            rows += [(period, grade, *cell) for cell in counts]
+    return pd.DataFrame(rows, columns=["period", "from", "to", "count"])
 
 
 def _with_standardised(covariates, truth, rng):
@@ -164,6 +195,9 @@ def one_run(case):
     calendar = {"seasons": True, "breaks": "2005-Q1"} if model == CALENDAR else {}
     if calendar:
         table, model = _with_a_calendar(truth, rng), program_of(model).name
+    elif model == "joint_migration":
+        table = _table_of_moves(truth, rng)
+        priors |= {"own_gap": priors["gap"], "gap": PRIORS[model]["gap[1,1]"][0]}
     elif model.startswith("joint_"):
         table = _joint_table(truth, rng)
         as_read = [SEGMENTS.index(name) for name in table["segment"].unique()]

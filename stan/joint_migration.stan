@@ -26,11 +26,14 @@ functions {
   vector noise_log_prob(vector noise, vector spread) {
     return log(0.375 * sqrt2()) - log(spread) - 2.5 * log1p(0.5 * square(noise ./ spread));
   }
-  vector noise_rng(vector spread) { return to_vector(student_t_rng(4, 0, spread / sqrt2())); }
+  vector noise_rng(vector spread) {
+    return spread .* to_vector(student_t_rng(4, zeros_vector(rows(spread)), inv_sqrt(2)));
+  }
 }
 data {
   #include blocks/joint_counts.stan
   array[T, S, S] int<lower=0> grade_moves;  // the survivors, by their first and last grade
+  int<lower=0, upper=1> want_move_chances;
   vector[2] prior_phi;              // beta
   vector[2] prior_own_phi;          // beta
   vector[1] prior_typical_loading;  // half-normal: sd
@@ -83,7 +86,8 @@ transformed parameters {
   vector[0] extra_raw;
 
   vector[S] move_sd = 0.1 * exp(move_sd_raw);
-  matrix[S, S + 1] bounds_raw = move_bounds(to_matrix(exp(gap_centre + gap_spread .* gap_raw), S, S - 2));
+  matrix[S, S - 2] gap = to_matrix(exp(gap_centre + gap_spread .* gap_raw), S, S - 2);
+  matrix[S, S + 1] bounds_raw = move_bounds(gap);
   vector[T * S] spread_raw = to_vector(rep_matrix(move_sd', T));
   matrix[T * S, 2] seen_raw = shifts_seen(move_peaks, bounds_raw);
   matrix[T, S] w = rep_matrix(covariates * move_beta + move_loading * f, S);
@@ -123,5 +127,4 @@ generated quantities {
   #include blocks/one_factor_outputs.stan
   #include blocks/joint_calendar_outputs.stan
   #include blocks/migration_outputs.stan
-  matrix[S, S - 1] cut_points = bounds_raw[ : , 2 : S];
 }

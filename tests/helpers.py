@@ -22,9 +22,10 @@ ROOT = Path(__file__).parents[1]
 CONSTANT_RATE = ROOT / "tests" / "programs" / "constant_rate.stan"
 RELEASED = ROOT / "tests" / "promises" / "a75b4eb" / "models"
 ALL_MODELS = [path.stem for path in bundled_files()]
-JOINT_MODELS = [name for name in ALL_MODELS if name.startswith("joint_")]
+MIGRATION = "joint_migration"
+JOINT_MODELS = [name for name in ALL_MODELS if name.startswith("joint_") and name != MIGRATION]
 RATE_MODELS = [name for name in ALL_MODELS if name.endswith("_rate")]
-MODELS = [name for name in ALL_MODELS if name not in (*JOINT_MODELS, *RATE_MODELS)]
+MODELS = [name for name in ALL_MODELS if name not in (*JOINT_MODELS, *RATE_MODELS, MIGRATION)]
 LATENT_MODELS = [name for name in MODELS if name.startswith(("ou_", "merton_"))]
 RICHER_PATHS = ["ou_student", "ou_two_scale"]
 QUICK = {"engine": "stanli", "chains": 2, "warmup": 200, "draws": 300}

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ALL_MODELS, RATE_MODELS, cli, close
+from helpers import ALL_MODELS, MIGRATION, RATE_MODELS, cli, close
 
 import creditstan
 from creditstan.model import contract
@@ -21,7 +21,7 @@ def steady(segments=1, periods=12, start="2001", frequency="Y"):
     return table.assign(obligors=OBLIGORS, defaults=defaults)
 
 
-@pytest.mark.parametrize("model", ALL_MODELS)
+@pytest.mark.parametrize("model", [name for name in ALL_MODELS if name != MIGRATION])
 def test_a_model_has_its_listed_outputs_and_forecasts_a_steady_rate(model):
     segments = 2 if model.startswith("joint_") else 1
     fit = creditstan.fit(steady(segments), model, **TINY)

@@ -11,23 +11,27 @@ if (want_log_lik_ahead) {
                                                       spread_raw, seen_raw, bounds_raw, places, cells, ends, ways),
                              T, S) * ones_vector(S);
 }
+array[T * want_move_chances] matrix[S, S] move_chances;
+for (t_ in 1 : T * want_move_chances) {
+  move_chances[t_] = survivors_matrix(w[t_]', bounds_raw);
+}
 array[futures] matrix[horizon, S] cohort_pd;
 matrix[S * (futures > 0), S + 1] migration_ahead, migration_ahead_mean, migration_long_run;
 if (futures > 0) {
-  int now_ = T - horizon;
   matrix[T, S] level_ = y - f * loading' - u;
   matrix[horizon, futures] f_ = ar1_continuation(horizon, period_phi)
-                                * append_row(rep_row_vector(f[now_], futures), normal_matrix_rng(horizon, futures));
+                                * append_row(rep_row_vector(f[T - horizon], futures), normal_matrix_rng(horizon, futures));
   matrix[horizon, horizon + 1] onwards_ = ar1_continuation(horizon, period_own_phi);
-  array[horizon * S] int at_risk_ = stacked(obligors[now_ + 1 : T]);
+  array[horizon * S] int at_risk_ = stacked(obligors[T - horizon + 1 : T]);
+  vector[horizon * S] spread_ = to_vector(rep_matrix(move_sd', horizon));
   migration_ahead_mean = rep_matrix(0, S, S + 1);
   for (i_ in 1 : futures) {
-    matrix[horizon, S] y_ = level_[now_ + 1 : T] + f_[ : , i_] * loading'
-                            + onwards_ * append_row(u[now_], own_sd * normal_matrix_rng(horizon, S));
-    matrix[horizon, S] w_ = move_rest_raw[now_ + 1 : T] + rep_matrix(move_loading * f_[ : , i_], S)
-                            + to_matrix(noise_rng(to_vector(rep_matrix(move_sd', horizon))), horizon, S);
-    matrix[horizon + S + 1, S] found_ = followed(to_matrix(count_pd(at_risk_, to_vector(y_), extra_raw), horizon, S),
-                                                 w_, bounds_raw, year);
+    matrix[horizon, S] y_ = level_[T - horizon + 1 : T] + f_[ : , i_] * loading'
+                            + onwards_ * append_row(u[T - horizon], own_sd * normal_matrix_rng(horizon, S));
+    vector[horizon * S] noise_ = noise_rng(spread_);
+    matrix[horizon, S] w_ = move_rest_raw[T - horizon + 1 : T] + rep_matrix(move_loading * f_[ : , i_], S)
+                            + to_matrix(noise_, horizon, S);
+    matrix[horizon + S + 1, S] found_ = followed(at_risk_, y_, extra_raw, w_, bounds_raw, year);
     cohort_pd[i_] = found_[1 : horizon];
     migration_ahead = found_[horizon + 1 : horizon + S + 1]';
     migration_ahead_mean += migration_ahead / futures;

@@ -116,13 +116,14 @@ vector moves_integrated_out_rng(vector centre, vector spread, matrix seen, matri
 }
 
 /**
- * Follows those who start in each grade through periods with these default probabilities and shifts.
+ * Follows those who start in each grade through periods with these states and shifts.
  * The first rows hold each period's default probability among them, if they are still alive. The last
  * S + 1 are the transposed matrix over the first `year` periods, whose last outcome is default.
  */
-matrix followed(matrix pd, matrix w, matrix bounds, int year) {
-  int H = rows(pd);
-  int S = cols(pd);
+matrix followed(array[] int at_risk, matrix y, vector extra, matrix w, matrix bounds, int year) {
+  int H = rows(y);
+  int S = cols(y);
+  matrix[H, S] pd = to_matrix(count_pd(at_risk, to_vector(y), extra), H, S);
   matrix[H + S + 1, S] found = rep_matrix(0, H + S + 1, S);
   matrix[S, S] alive = identity_matrix(S);
   for (h in 1 : H) {

@@ -86,6 +86,8 @@ def write_inputs(folder):
     annual.to_csv(folder / "annual.csv", index=False)
     quarterly[0].to_csv(folder / "quarterly.csv", index=False)
     pd.concat(quarterly).to_csv(folder / "panel.csv", index=False)
+    moves = creditstan.simulate("joint_migration", periods=12, parameters={"segments": 3})
+    moves.to_csv(folder / "moves.csv", index=False)
     book = {"exposure": [1, 5], "pd": [0.02, 0.01], "segment": ["A", "B"], "count": [400, 200]}
     pd.DataFrame(book).to_csv(folder / "portfolio.csv", index=False)
     loans = pd.DataFrame(book).drop(columns="pd").assign(maturity=2)
@@ -187,6 +189,8 @@ def table_for(model):
     """The input that a bundled model is fitted to, and the options that it needs."""
     if model == "ou_macro":
         return "macro.csv", {"use": "gdp"}
+    if model == "joint_migration":
+        return "moves.csv", {}
     return "panel.csv" if model.startswith("joint_") else "annual.csv", {}
 
 

@@ -9,14 +9,15 @@ import pandas as pd
 
 from creditstan.data.overview import Overview, overview
 from creditstan.data.portfolio.columns import Form, looks_like_a_portfolio
-from creditstan.data.portfolio.holdings import read_portfolio
+from creditstan.data.portfolio.holdings import ROOM, read_portfolio
+from creditstan.data.portfolio.terms import AMORTISATIONS, TERMS
 from creditstan.data.reader import Table, read, table_cells
 from creditstan.document import Aside
 from creditstan.errors import InputError
 from creditstan.options import CovariateOptions, ReadOptions, command, subset
 
 _ANY = Form(
-    ("exposure",), ("segment", "pd", "lgd", "count", "maturity", "rate"), "", "--portfolio-"
+    ("exposure",), ("segment", "pd", "lgd", "count", "maturity", "rate", *TERMS), "", "--portfolio-"
 )
 
 
@@ -49,12 +50,14 @@ def check(
         try:
             return overview(read(data, only_looking=True, **options))
         except InputError:
-            if not looks_like_a_portfolio(table_cells(data, options)):
+            if not looks_like_a_portfolio(table_cells(data, options, ROOM)):
                 raise
     formats = subset(options, ReadOptions)
     formats["columns"] = {**formats.get("columns", {}), **(portfolio_columns or {})}
     book = read_portfolio(data, None, _ANY, formats, pooled=True)
     rows = pd.DataFrame({"segment": np.array(book.segments)[book.segment], **book.columns})
+    if "amortisation" in rows:
+        rows["amortisation"] = np.take(AMORTISATIONS, rows["amortisation"])
     amount = rows["exposure"] * rows["count"]
     means = [name for name in ("pd", "lgd", "maturity", "rate") if name in rows]
     sums = rows[means].mul(amount, axis=0).assign(obligors=rows["count"], exposure=amount)

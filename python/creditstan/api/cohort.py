@@ -15,6 +15,8 @@ from creditstan.data.cohorts.counting import DEFAULT, EXIT, Counts, count_cohort
 from creditstan.data.cohorts.dates import covered, read_days
 from creditstan.data.cohorts.loading import Coded, record_table
 from creditstan.data.cohorts.roles import find_kind, find_roles
+from creditstan.data.grades import in_order
+from creditstan.data.migrations import move_warnings, with_moves
 from creditstan.data.overview import Overview, overview
 from creditstan.data.panel import Panel
 from creditstan.data.periods import PERIOD_NAMES, as_day
@@ -60,6 +62,8 @@ def cohort(
     exit_states: States = None,
     remove_exits: bool = False,
     snapshots: bool = False,
+    migrations: bool = False,
+    grades: States = None,
     at_risk: Table | None = None,
     start: str | int | None = None,
     end: str | int | None = None,
@@ -77,6 +81,8 @@ def cohort(
         exit_states: The states that mean leaving; by default the usual ones, such as NR.
         remove_exits: Do not count an obligor as at risk in the period in which it leaves.
         snapshots: An obligor that is no longer listed has left.
+        migrations: Count each move between grades, as a table period,from,to,count.
+        grades: Their order, the best first; by default an agency's, or that of their numbers.
         at_risk: For a list of events, a table of the obligors by period.
         start: The first period that the file covers.
         end: The last period that the file covers.
@@ -93,6 +99,13 @@ def cohort(
     table = record_table(data, {"columns": named, "sheet": sheet, "encoding": encoding})
     grid, kind = table.columns.grid, find_kind(table.columns, at_risk is not None)
     given = {"--default-states": default_states, "--exit-states": exit_states}
+    if grades is not None and not migrations:
+        raise InputError("--grades orders the grades of --migrations")
+    if migrations and "segment" in named:
+        raise InputError(
+            "--migrations takes the grades as its segments; leave out --segment-column"
+        )
+    given["--migrations"] = migrations
     _refuse_unused(grid, kind, given | {"--remove-exits": remove_exits, "--snapshots": snapshots})
     population = {} if at_risk is None else events.read_at_risk(grid, at_risk, counted, formats)
     cells = table.load(find_roles(table.columns, kind, population))
@@ -119,8 +132,13 @@ def cohort(
         del cells, dated, days  # counting needs their memory
         seen = sources.observed_days(grid, timeline) if kind == LOANS and not end else timeline.day
         periods = covered(grid, seen, to_the_day, months, start, end)
-        counts = count_cohorts(timeline, periods, months, len(names), remove_exits)
+        ordered = _ordered(grid, names, grades) if migrations else []
+        counts = count_cohorts(timeline, periods, months, len(names), remove_exits, migrations)
     panel = _panel(grid, names, counts, periods.start * months, months)
+    if counts.moves is not None:
+        order = [names.index(name) for name in ordered]
+        panel = with_moves(panel, ordered, counts.moves[-len(panel) :, order][:, :, order])
+        grid.warnings += move_warnings(panel)
     _report(grid, rows, counts, remove_exits)
     grid.question_names(dict.fromkeys(names, 0))
     found = overview(History(grid.name, panel, grid.decisions, grid.warnings, panel))
@@ -133,6 +151,12 @@ def _refuse_unused(grid: Grid, kind: str, given: Mapping[str, Any]) -> None:
     used = {RATINGS: given, LOANS: ("--default-states", "--remove-exits"), EVENTS: ()}[kind]
     for option in (option for option, value in given.items() if value and option not in used):
         raise grid.error(f"{option} does not apply to a {kind}")
+
+
+def _ordered(grid: Grid, names: list[str], given: States) -> list[str]:
+    grades, scale = in_order(names, listed_names(given), lambda cause, _: grid.error(cause))
+    grid.decisions.append(f"The grades are {', '.join(grades)}, in the order of {scale}.")
+    return grades
 
 
 def _holds_dates(coded: Coded, default_states: States) -> bool:

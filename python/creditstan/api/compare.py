@@ -136,6 +136,8 @@ def _compare_blocks(
         first, *others = model_list("horizon", panel)
         models = [*(usual_mixture(panel) if panel.has_calendar else [first]), *others]
     bound, warnings = read_and_bind(data, models, options, separately=True)
+    if bound[0].panel.has_moves:
+        raise InputError("--months ranks models of defaults alone; name one, such as joint_ou")
     blocks, notes = aligned_blocks(bound[0].panel, months, lfo_from, "mean")
     if blocks.is_joint:
         blocks = with_whole_segments(bound[0].panel, blocks)

@@ -156,8 +156,8 @@ def _of_one_kind(models: Models, test: str, kind: str, other: str) -> tuple[bool
     having, rest = ([p.name for p in programs if getattr(p, test) == has] for has in (True, False))
     if having and rest:
         raise InputError(
-            f"{having[0]} is a model of {kind} and {rest[0]} one of {other}, so their scores cannot "
-            "be ranked together, nor their forecasts mixed; name models of one kind"
+            f"{having[0]} is a model of {kind} and {rest[0]} one of {other}, so their scores "
+            "cannot be ranked together, nor their forecasts mixed; name models of one kind"
         )
     return (bool(having), programs[0].name) if programs else None
 

@@ -52,7 +52,8 @@ def loss(
 
     Args:
         data: A default history, or a `Fit` or its file, whose draws are then used.
-        portfolio: A table of segment and exposure, and optionally lgd, count, maturity and rate.
+        portfolio: A table of segment and exposure, and optionally lgd, count, maturity, rate,
+            stage and amortisation.
         model: A bundled model's name, a Stan file, or "auto" for the report's choice.
         levels: The levels of the value at risk and the expected shortfall.
         prior_scale: Widen the priors by this factor.
@@ -92,6 +93,8 @@ def read_book(
         raise InputError(
             f"the portfolio's counts must be whole numbers, and sum to from 1 to {MOST_OBLIGORS:,}"
         )
+    if not book.performing.obligors:
+        raise InputError("every obligor is in stage 3, so the provision is the exposure times lgd")
     if book.unused:
         book.warnings.append(
             f"The portfolio's column(s) {', '.join(book.unused)} are not used."

@@ -20,7 +20,12 @@ from creditstan.infer.provenance import Provenance, provenance
 from creditstan.predict import baselines
 from creditstan.predict.forecasting import last_obligors
 from creditstan.predict.projection import Projection, paths_for, project
-from creditstan.predict.provisions import Provisions, expected_credit_loss, years_needed
+from creditstan.predict.provisions import (
+    Provisions,
+    expected_credit_loss,
+    provision_warnings,
+    years_needed,
+)
 from creditstan.predict.simulated_loss import distribution, risk_figures, segment_losses
 from creditstan.score.tested_forecast import forecast_with
 from creditstan.theory.creditriskplus.loss import Loss, Risk, by_level
@@ -63,17 +68,21 @@ class PosteriorLoss(Loss, SimulatedRisk):
     ecl: Provisions
     note: IfAny[str | None] = None
 
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return super()._tables() | {"loss-provisions": self.ecl.rows}
+
 
 def posterior_loss(
     posteriors: Sequence[Posterior],
     choice: Choice,
-    book: Portfolio,
+    whole_book: Portfolio,
     history: Panel,
     levels: Sequence[float] = LEVELS,
 ) -> PosteriorLoss:
     """`history` is the one to fit for Basel's formula, where the models have covariates."""
     runner, model, scale = posteriors[0].runner, posteriors[0].model, posteriors[0].scale
     names, seed, paths = model.panel.segments, model.settings.seed, choice.paths
+    book = whole_book.performing
     cohorts = np.bincount(book.segment, book.columns["count"], len(names)).astype(int)
     held = np.flatnonzero(cohorts).tolist()
     notes: list[Notice] = list(book.warnings)
@@ -115,7 +124,8 @@ def posterior_loss(
         without_covariates,
     )
     regulatory, long_run = plain or (mixture, segments)
-    ecl = expected_credit_loss(book, segments)
+    ecl = expected_credit_loss(whole_book, segments)
+    notes += provision_warnings(ecl)
     figures, errors = risk_figures(*(drawn := simulated(segments)), levels)
     noise = _noise(figures, errors)
     if noise > _AIM and (larger := mixture.larger(1.5 * (noise / _AIM) ** 2)) != mixture:

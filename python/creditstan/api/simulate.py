@@ -1,6 +1,7 @@
 """A simulated history, from a bundled model or from any program."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from creditstan.api.loading import bind, fittable
+from creditstan.data.overview import clean_table
 from creditstan.data.reader import read
 from creditstan.errors import InputError
 from creditstan.files import PathLike
@@ -15,10 +17,12 @@ from creditstan.infer.engines.density import Density
 from creditstan.infer.engines.draws import Draws, replicated_defaults
 from creditstan.infer.execution.pool import isolated
 from creditstan.infer.execution.sampling import sample
+from creditstan.model.contract import CHANCES, Asked
 from creditstan.model.program import load_program
 from creditstan.model.soundness import Use
 from creditstan.model.task import Task
 from creditstan.options import command
+from creditstan.theory.simulated_moves import with_drawn_moves
 from creditstan.theory.simulation import (
     DEFAULT_OBLIGORS,
     SIMULATED_MODELS,
@@ -54,7 +58,7 @@ def simulate(
     # These counts have no weight. They only centre any prior that is estimated from the data.
     program = load_program(model)
     like = "ou_rate" if program.is_of_rates else "joint_ou" if program.is_joint else "ou_binomial"
-    table = simulate_bundled(like, **shape)
+    table = simulate_bundled("joint_migration" if program.takes_moves else like, **shape)
     table.attrs.clear()
     options = {"seed": seed, "chains": 1, "draws": 50, "warmup": 300}
     history = read(table, only_looking=True)
@@ -63,15 +67,18 @@ def simulate(
     soundness, outputs = bound.program.soundness, bound.program.outputs
     for reason in soundness.dependence_warnings(bound.name, outputs, Use.FUTURES):
         raise InputError(reason)
-    task = bound.prior_task()
+    task = replace(bound, asked=Asked(bound.asked.outputs | {CHANCES})).prior_task()
     draws = isolated(task.name, partial(sample, task, threads=1))
     if parameters:
         draws = isolated(task.name, partial(_given, task, draws, parameters))
     if program.is_of_rates:
         table["rate"] = draws.variables["rate_rep"][0, -1]
     else:
-        counts = replicated_defaults(draws, bound.counts()[0], np.random.default_rng(seed))[0, -1]
-        table["defaults"] = counts.T.ravel()
+        rng = np.random.default_rng(seed)
+        table = clean_table(bound.panel) if program.takes_moves else table
+        table["defaults"] = replicated_defaults(draws, bound.counts()[0], rng)[0, -1].T.ravel()
+        if program.takes_moves:
+            table = with_drawn_moves(table, draws.variables[CHANCES][0, -1], 0, rng)
     table.attrs["parameters"] = {name: float(v[0, -1]) for name, v in draws.reported().items()}
     table.attrs["warnings"] = list(soundness.warnings)
     return table

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Unpack
 
+import numpy as np
 import pandas as pd
 
 from creditstan.api.loading import load_unverified, read_for
@@ -45,6 +46,8 @@ def verify(model: PathLike, data: Table | None = None, **options: Unpack[FitOpti
     (bound,) = load_unverified(panel, model, options)
     if data is None:
         panel = trial_history(3, TRIAL_SEGMENTS) if bound.program.is_joint else panel
+        if bound.program.takes_moves:
+            panel = replace(panel, moves=np.ones((*panel.mask.shape, TRIAL_SEGMENTS), int))
         bound = replace(bound, panel=with_trial_covariates(panel, bound))
     bound = replace(bound, settings=replace(bound.settings, method="filter"))  # to test both
     bound.task()  # so that a prior with no numbers is named

@@ -14,7 +14,7 @@ from creditstan.cli.studies import study
 
 data = click.argument("data")
 _ONE_MODEL = "A name, a .stan file, or auto for the report's choice."
-_PORTFOLIO = "Segment, exposure, and optionally lgd, count, maturity and rate."
+_PORTFOLIO = "Segment, exposure, and optionally lgd, count, maturity, rate, stage and amortisation."
 
 
 @click.group(
@@ -25,8 +25,8 @@ def group() -> None:
     """Stan models of default counts over time.
 
     DATA is a table like period,obligors,defaults in CSV, xlsx or Parquet. The names
-    example-monthly, example-annual, example-macro and example-segments stand for bundled,
-    simulated ones.
+    example-monthly, example-annual, example-macro, example-segments and example-migrations stand
+    for bundled, simulated ones.
     """
 
 
@@ -52,6 +52,8 @@ def check(**options: Any) -> int:
 @click.option("--exit-states", type=shared.NAMES, help="[default: usual ones, such as NR]")
 @click.option("--remove-exits", is_flag=True, help="Do not count one that exits as at risk.")
 @click.option("--snapshots", is_flag=True, help="An obligor that is no longer listed has left.")
+@click.option("--migrations", is_flag=True, help="Count the moves between grades too.")
+@shared.grades
 @click.option("--at-risk", metavar="TABLE", help="For a list of events: obligors by period.")
 @shared.columns("id", "date", "state", "start", "end", "default", "segment", "obligors")
 @click.option("--out", metavar="DIR|FILE.csv", help="Write the clean table here.")

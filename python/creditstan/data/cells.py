@@ -8,6 +8,7 @@ import os
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -53,6 +54,7 @@ class Grid:
     # What rows above the header say of a column.
     titles: dict[int, str] = field(default_factory=dict)
     units: dict[int, str] = field(default_factory=dict)
+    room: int = 1  # times the usual limits on its size
     unsaved: str = ""  # of the first formula that has no value
     decisions: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -76,8 +78,14 @@ class Grid:
                 "--encoding."
             )
 
+    @property
+    def most_cells(self) -> int:
+        return self.room * MAX_CELLS
+
     def too_many_cells(self) -> InputError:
-        return self.error(f"the table has more than {MAX_CELLS:,} cells, the limit{_FOR_COHORT}")
+        return self.error(
+            f"the table has more than {self.most_cells:,} cells, the limit{_FOR_COHORT}"
+        )
 
     def cell(self, row: int, column: int) -> Any:
         cells = self.rows[row]
@@ -94,12 +102,13 @@ class Grid:
         return dict(itertools.islice(self.rows.items(), count))
 
     def fill(self, numbered: Iterable[tuple[int, Sequence[Any]]]) -> "Grid":
-        size = 0
+        # Texts that repeat then share their memory.
+        size, cleaned = 0, lru_cache(2**14)(lambda cell: _cleaned(unprotected(cell)))
         for number, row in numbered:
             size += len(row) + 1
-            if size > MAX_CELLS:
+            if size > self.most_cells:
                 raise self.too_many_cells()
-            cells = [_cleaned(cell) for cell in row]
+            cells = [*map(cleaned if self.delimiter else _cleaned, row)]
             while cells and cells[-1] == "":
                 cells.pop()
             if cells:
@@ -121,10 +130,10 @@ def _cleaned(cell: Any) -> Any:
     return "" if pd.isna(cell) and not isinstance(cell, Unsaved) else cell
 
 
-def frame_cells(frame: pd.DataFrame, name: str = "DataFrame") -> Grid:
+def frame_cells(frame: pd.DataFrame, name: str = "DataFrame", room: int = 1) -> Grid:
     """Rows are numbered as in the CSV of the frame: the header is row 1."""
-    if frame.size > MAX_CELLS:
-        raise Grid(name).too_many_cells()
+    if frame.size > (grid := Grid(name, room=room)).most_cells:
+        raise grid.too_many_cells()
     index = frame.index
     # Unnamed integers are row numbers, unless every one is a year.
     numbered = index.names == [None] and pd.api.types.is_integer_dtype(index)
@@ -133,16 +142,16 @@ def frame_cells(frame: pd.DataFrame, name: str = "DataFrame") -> Grid:
         frame = frame.rename_axis(levels).reset_index(allow_duplicates=True)
     header = [" ".join(map(str, c)) if isinstance(c, tuple) else c for c in frame.columns]
     rows = itertools.chain([header], frame.itertuples(index=False, name=None))
-    return Grid(name).fill(enumerate(rows, 1))
+    return grid.fill(enumerate(rows, 1))
 
 
-def file_cells(path: Path, sheet: str | None, encoding: str | None) -> Grid:
+def file_cells(path: Path, sheet: str | None, encoding: str | None, room: int = 1) -> Grid:
     book, _, title = str(path).rpartition("#")
     if sheet is None and not os.path.exists(path) and os.path.isfile(book):
         path, sheet = Path(book), title
-    grid = Grid(str(path))
+    grid = Grid(str(path), room=room)
     with opened(path, sheet) as (file, packed, sheet):
-        limit = MAX_UNPACKED_BYTES if packed else MAX_FILE_BYTES
+        limit = MAX_UNPACKED_BYTES if packed else room * MAX_FILE_BYTES
         content = file.read(limit + 1)
     if len(content) > limit:
         size = "unpacks to more" if packed else "is larger"
@@ -200,12 +209,12 @@ def text_cells(grid: Grid, text: str) -> Grid:
     def numbered(reader: Any) -> Iterable[tuple[int, list[str]]]:
         first = 1
         for row in reader:
-            if sum(cell.count("\n") for cell in row) > 3:
+            if reader.line_num - first > 2 and "".join(row).count("\n") > 3:
                 raise grid.error("a quotation mark opens here and does not close", first)
-            yield first, [unprotected(cell) for cell in row]
+            yield first, row
             first = reader.line_num + 1
 
-    if text.count("\n") + max(map(text.count, "\t;|,")) > MAX_CELLS:
+    if text.count("\n") + max(map(text.count, "\t;|,")) > grid.most_cells:
         raise grid.too_many_cells()
     try:
         grid.delimiter = max(_DELIMITERS, key=plausibility)
@@ -256,11 +265,11 @@ def _parquet_cells(grid: Grid, content: bytes) -> Grid:
         file = parquet.ParquetFile(io.BytesIO(content))
         meta = file.metadata
         unpacked = sum(meta.row_group(i).total_byte_size for i in range(meta.num_row_groups))
-        if meta.num_rows * meta.num_columns > MAX_CELLS or unpacked > MAX_UNPACKED_BYTES:
+        if meta.num_rows * meta.num_columns > grid.most_cells or unpacked > MAX_UNPACKED_BYTES:
             raise grid.error(
-                f"the table is past the limits of {MAX_CELLS:,} cells and "
+                f"the table is past the limits of {grid.most_cells:,} cells and "
                 f"{MAX_UNPACKED_BYTES >> 20} MB unpacked{_FOR_COHORT}"
             )
-        return frame_cells(file.read().to_pandas(), grid.name)
+        return frame_cells(file.read().to_pandas(), grid.name, grid.room)
     except (pyarrow.ArrowException, OSError) as error:
         raise grid.error("this is not a readable Parquet file") from error

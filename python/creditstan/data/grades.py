@@ -13,8 +13,11 @@ WITHDRAWN = re.compile(
 _LETTERS = ["aaa", "aa", "a", "bbb|baa", "bb|ba", "b", "ccc|caa", "cc|ca", "c"]
 _NOTCHES = [r"\+|1| ?\(?high\)?", "2|", r"[-\u2013\u2212]|3| ?\(?low\)?"]
 _AND_BELOW = r"( ?(/|-|\u2013|to) ?c[ca]*)*"
-_NUMBERED = re.compile(r"((?:rating|grade|class|stage|cqs|[a-z])[ _-]?)?(\d+(?:\.\d+)?)([+-]?)")
-_BANDS = re.compile(r"(?i)ig|sg|hy|(investment|speculative)([ _-]grade)?|high[ _-]yield")
+_NUMBERED = re.compile(r"(\D*)(\d+(?:\.\d+)?)([+-]?)")
+_OTHERS = re.compile(
+    r"(?i)ig|sg|hy|(investment|speculative)([ _-]grade)?|high[ _-]yield"
+    r"|(rating|grade|class|cqs|[rg])?[ _-]?\d\d?[a-c+-]?"
+)
 
 Rank = tuple[object, ...]
 
@@ -60,5 +63,4 @@ def in_order(
 
 def could_be_grades(names: Sequence[str]) -> bool:
     """Segments called A, B and C, or 1, 2 and 3, may also be something else."""
-    tests = (_on_an_agencys_scale, _by_number, _BANDS.fullmatch)
-    return any(all(map(test, names)) for test in tests)
+    return any(all(map(test, names)) for test in (_on_an_agencys_scale, _OTHERS.fullmatch))

@@ -115,7 +115,9 @@ def as_defaults(grid: Grid, table: MoveTable, options: Mapping[str, Any]) -> Mov
 def _other_states(states: list[str], given: Sequence[str] | None) -> tuple[set[str], set[str]]:
     """The defaults and the withdrawals. A list of grades may end in them, or have a grade D."""
     listed = [name.casefold() for name in given or ()]
-    lost, left = ({s for s in states if own.fullmatch(spelled_out(s))} for own in (IN_DEFAULT, WITHDRAWN))
+    lost, left = (
+        {s for s in states if own.fullmatch(spelled_out(s))} for own in (IN_DEFAULT, WITHDRAWN)
+    )
     unlisted = {state for state in lost if state.casefold() not in listed}
     ranked = [name for name in listed if not WITHDRAWN.fullmatch(name)]
     return unlisted or {state for state in lost if state.casefold() in ranked[-1:]}, left
@@ -126,7 +128,11 @@ def _numbers(
 ) -> list[float]:
     cells = {(move.row, i): getattr(move, part) for i, move in enumerate(moves)}
     cells = {at: 0 if is_missing(cell) else cell for at, cell in cells.items()}
-    return [*(read_count_cells if whole else read_amount_cells)(grid, cells, decimal_mark(options)).values()]
+    return [
+        *(read_count_cells if whole else read_amount_cells)(
+            grid, cells, decimal_mark(options)
+        ).values()
+    ]
 
 
 def _counts(
@@ -141,9 +147,13 @@ def _counts(
     is_whole = not any((own % 1).any() for own in amounts)
     signed = any(str(move.amount).endswith("%") for move in every)
     is_sized = all(is_number(row[0].size) for row in rows)
-    if unit and (signed or not is_whole or not (says_count or (is_sized and (sizes == sums).all()))):
+    if unit and (
+        signed or not is_whole or not (says_count or (is_sized and (sizes == sums).all()))
+    ):
         if not is_sized or np.allclose(sizes, unit, _ROUNDED):
-            cause = f"these moves add up to {sums[0]:g}, so they are shares, and the row has no size"
+            cause = (
+                f"these moves add up to {sums[0]:g}, so they are shares, and the row has no size"
+            )
             raise grid.error(f"{cause}; give counts, or add a column `obligors`", rows[0][0].row)
         grid.decisions.append("The moves are shares, and are rounded to counts of each row's size.")
         amounts = [np.rint(own * n / unit).clip(0) for own, n in zip(amounts, sizes, strict=True)]
@@ -161,7 +171,9 @@ def moves_table(panel: Panel) -> pd.DataFrame:
     obligors, defaults = panel.segment_counts()
     counts = np.dstack([panel.grade_moves, defaults])
     counts = np.dstack([counts, obligors - counts.sum(axis=-1)])
-    taken = any(own.fullmatch(spelled_out(g)) for g in panel.segments for own in (IN_DEFAULT, WITHDRAWN))
+    taken = any(
+        own.fullmatch(spelled_out(g)) for g in panel.segments for own in (IN_DEFAULT, WITHDRAWN)
+    )
     states = np.array([*panel.segments, *(("default", "withdrawn") if taken else ("D", "NR"))])
     t, origin, outcome = np.nonzero(counts)
     table = {"period": np.array(panel.labels)[t], "from": states[origin], "to": states[outcome]}
@@ -188,11 +200,13 @@ def move_warnings(panel: Panel) -> list[str]:
             )
     warnings = [
         f"Some moves are far beyond their grade's other periods and their period's other grades: "
-        f"{first_few(odd, 3)}. That suggests a change of scale or of coverage, so check the source. "
-        "joint_migration takes it as that grade's own noise, and not as the credit cycle."
+        f"{first_few(odd, 3)}. That suggests a change of scale or of coverage, so check the "
+        "source. joint_migration takes it as that grade's own noise, and not as the credit cycle."
     ] * bool(odd)
     obligors, defaults = (own.sum(axis=0) for own in panel.segment_counts())
-    if defaults.sum() and np.average(range(size), weights=defaults) < np.average(range(size), weights=obligors):
+    if defaults.sum() and np.average(range(size), weights=defaults) < np.average(
+        range(size), weights=obligors
+    ):
         warnings.append(
             f"The first grades default more than the last, though {panel.segments[0]} is taken as "
             "the best; list them with --grades, the best first."

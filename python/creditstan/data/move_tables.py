@@ -115,12 +115,19 @@ def _matrices(columns: Columns, origin: int, covariates: Sequence[str]) -> MoveT
                 continue
             moment = tuple(grid.cell(row, i) or moment[k] for k, i in enumerate(when)) or moment
             outcomes = [i for i in range(origin + 1, len(header)) if i not in beside and header[i]]
-            sizes = [i for i, name in enumerate(header) if simplified(name) in _SIZE and i != origin]
-            size, more = grid.cell(row, sizes[0]) if sizes else "", [grid.cell(row, i) for i in beside]
+            sizes = [
+                i for i, name in enumerate(header) if simplified(name) in _SIZE and i != origin
+            ]
+            size, more = (
+                grid.cell(row, sizes[0]) if sizes else "",
+                [grid.cell(row, i) for i in beside],
+            )
             for i in (i for i in outcomes if i not in sizes):
                 states = segment_name(cells[origin]), segment_name(header[i])
                 yield Move(row, moment, *states, grid.cell(row, i), size, tuple(more))
 
-    grid.decisions.append("Each period has a matrix of moves, from its rows' to its columns' grades.")
+    grid.decisions.append(
+        "Each period has a matrix of moves, from its rows' to its columns' grades."
+    )
     headers = [columns.headers[i] for i in when] or ["period"]
     return MoveTable(columns.row, headers + [columns.headers[i] for i in beside], [*moves()], False)

@@ -29,7 +29,7 @@ class DescribedCovariate:
 
 @dataclass(kw_only=True, repr=False, eq=False)
 class Overview(Result):
-    """`table` has a row a segment; `clean` is the history itself, as a clean table of counts or moves."""
+    """`table` has a row a segment; `clean` is the history, as a table of counts or moves."""
 
     _stem = "check"
     clean: Aside[pd.DataFrame]

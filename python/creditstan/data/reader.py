@@ -32,7 +32,16 @@ from creditstan.options import CovariateOptions, ReadOptions
 Table: TypeAlias = PathLike | pd.DataFrame
 EXAMPLES = {
     f"example-{kind}": Path(__file__).parent / "examples" / f"simulated-{kind}.csv"
-    for kind in "monthly annual macro scenarios segments portfolio migrations loans".split()
+    for kind in [
+        "monthly",
+        "annual",
+        "macro",
+        "scenarios",
+        "segments",
+        "portfolio",
+        "migrations",
+        "loans",
+    ]
 }
 # With one of these, only the defaults of a table of moves are read.
 _WITHOUT_MOVES = ("segment", "segments", "normalise", "window")
@@ -87,7 +96,10 @@ def read(
     grid, use = table_cells(data, options), listed_names(options.get("use"))
     wanted = [*named, *(split_term(term)[0] for term in use or ())]
     moves = _moves(grid, options, wanted)
+    said = len(grid.decisions)
     everything, columns, rows = all_series(grid, options, wanted)
+    if moves:  # those columns are our own
+        grid.decisions[said:] = [d for d in grid.decisions[said:] if not d.startswith("Read as")]
     segments = _chosen(grid, everything, options)
     grid.warnings += [] if moves else _missing_periods(segments) + _dropped_ends(segments)
     # Empty rows kept ready for the future would otherwise push a forecast that far ahead.
@@ -166,18 +178,19 @@ def check_choices(options: Mapping[str, Any]) -> None:
             )
 
 
-def table_cells(data: Table, options: ReadOptions) -> Grid:
+def table_cells(data: Table, options: ReadOptions, room: int = 1) -> Grid:
+    """`room` multiplies the limits on its size."""
     check_choices(options)
     if isinstance(data, pd.Series):
         data = data.to_frame("rate" if data.name is None else data.name)
     if isinstance(data, pd.DataFrame):
-        return frame_cells(data)
+        return frame_cells(data, room=room)
     if not isinstance(data, str | os.PathLike):
         raise InputError(f"data must be a path or a DataFrame, not {type(data).__name__}")
     path = Path(data).expanduser()
     if str(data) in EXAMPLES and not path.is_file():
         path = EXAMPLES[str(data)]
-    return file_cells(path, options.get("sheet"), options.get("encoding"))
+    return file_cells(path, options.get("sheet"), options.get("encoding"), room)
 
 
 def side_table(

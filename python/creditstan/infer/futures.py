@@ -7,7 +7,7 @@ import numpy as np
 
 from creditstan.arrays import Array
 from creditstan.infer.engines.draws import Draws, replicated_defaults, simulated_rates
-from creditstan.model.contract import is_of_rates
+from creditstan.model.contract import MOVES, is_of_rates
 from creditstan.model.task import Task
 
 _GOLDEN = (np.sqrt(5) - 1) / 2
@@ -19,7 +19,7 @@ class Strand:
 
     `pd` is (chain, draw, period, segment). `cumulative` has the defaults so far on the same axes,
     with several consecutive futures to a draw. `reduced` holds whatever else was asked for, and
-    from a model of rates each future's `rates`, as (chain, future, period).
+    each future's `rates`, as (chain, future, period, segment), if the counts were drawn from them.
     """
 
     scenario: str
@@ -96,16 +96,15 @@ class Ahead:
     def __call__(self, task: Task, draws: Draws) -> dict[str, Array]:
         rng, ahead, counts = np.random.default_rng(task.settings.seed), len(self.obligors), []
         pd, found = draws.variables["pd"][:, :, -ahead:], {}
-        if is_of_rates(task.data):
-            # The noise counts as risk, so each future's rate is its obligors' default probability.
-            rates = simulated_rates(draws, ahead)
+        if (rates := self._rates(task, draws)) is not None:
             pd = rates[:, :: rates.shape[1] // pd.shape[1]]
             found = {"rates": rates.astype(np.float32)}
         for s, obligors in enumerate(np.transpose(self.obligors).clip(0)):
             own = draws.of_segment(s) if task.segments else draws
-            hits = (
-                rng.binomial(obligors, rates) if found else replicated_defaults(own, obligors, rng)
-            )
+            if rates is None:
+                hits = replicated_defaults(own, obligors, rng)
+            else:
+                hits = rng.binomial(obligors, rates[..., s])
             counts.append(
                 in_a_cohort(hits, obligors[0], rng) if self.is_cohort else hits.cumsum(-1)
             )
@@ -114,6 +113,15 @@ class Ahead:
         found["pd"] = pd.reshape(*pd.shape[:3], -1)
         found["cumulative"] = cumulative.astype(np.min_scalar_type(cumulative.max()))
         return found | {n: draws.pooled(n)[:, -ahead:] for n in scoring if n in draws.variables}
+
+    def _rates(self, task: Task, draws: Draws) -> Array | None:
+        """Each future's default probabilities, where the program does not count a cohort itself."""
+        if is_of_rates(task.data):  # the noise counts as risk
+            return simulated_rates(draws, len(self.obligors))[..., None]
+        if MOVES in task.data and self.is_cohort:
+            followed = draws.variables["cohort_pd"]
+            return followed.reshape(len(followed), -1, *followed.shape[-2:]).clip(0, 1)
+        return None
 
 
 def in_a_cohort(hits: Array, cohort: int, rng: np.random.Generator) -> Array:

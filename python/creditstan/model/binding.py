@@ -150,7 +150,7 @@ class Model:
         """
         weight = np.arange(len(self.panel) + len(ahead)) < len(self.panel)
         most = _MOST_JOINT_COUNTS if self.program.is_joint else _MOST_FUTURE_COUNTS
-        futures = min(_FUTURES, max(most // ahead.obligors.size, 1)) * self.has_many_futures
+        futures = min(_FUTURES, max(most // ahead.obligors.size, 2)) * self.has_many_futures
         scores = frozenset({"log_lik_ahead"} & self.program.outputs if ahead.is_one_count else ())
         asked = Asked(scores, futures, len(ahead), len(ahead) * unsampled)
         longer = replace(self, panel=ahead.after(self.panel), asked=asked)

@@ -19,7 +19,7 @@ TAIL_OUTPUTS = ("stationary_state", "stationary_step_nu")
 # Of a program of rates, the same law with its noise left out.
 QUIET_OUTPUTS = tuple(f"{name}_without_noise" for name in LAW_OUTPUTS)
 LONG_RUN_OUTPUTS = (*LAW_OUTPUTS, *TAIL_OUTPUTS, *QUIET_OUTPUTS)
-CALENDAR, MOVES = "calendar_effect", "grade_moves"
+CALENDAR, MOVES, CHANCES = "calendar_effect", "grade_moves", "move_chances"
 MATRICES = ("migration_ahead", "migration_ahead_mean", "migration_long_run")
 # The data of blocks/lattice_data.stan. They are no part of the contract, and are 0 for NUTS.
 _OF_A_LATTICE = "path_given reach nodes side_nodes knots is_shared low high side_span wanted"
@@ -103,6 +103,7 @@ DATA = {
     "want_log_lik": Datum("int", lambda given: int("log_lik" in given.asked.outputs)),
     "want_log_lik_loo": Datum("int", lambda given: int("log_lik_loo" in given.asked.outputs)),
     "want_log_lik_ahead": Datum("int", lambda given: int("log_lik_ahead" in given.asked.outputs)),
+    f"want_{CHANCES}": Datum("int", lambda given: int(CHANCES in given.asked.outputs)),
     "futures": Datum("int", lambda given: given.asked.futures),
     "horizon": Datum("int", lambda given: given.asked.horizon),
     "unsampled": Datum("int", lambda given: given.asked.unsampled),
@@ -127,11 +128,12 @@ OUTPUTS = {
     "rate_rep": Output("vector[T]", "a forecast of rates"),
     "rate_futures": Output("matrix[futures, horizon]"),
     **dict(zip(QUIET_OUTPUTS, (Output("vector"), Output("vector[T]")), strict=True)),
+    CHANCES: Output("matrix[S, S] for each period", "a simulation of moves"),
     "cohort_pd": Output("array[futures] matrix[horizon, S]", "a forecast with migrations"),
     **dict.fromkeys(MATRICES, Output("matrix[S, S + 1]")),
 }
 _JOINT_ONLY = {"log_lik_ahead_by_segment", "common_factor"}
-_MOVES_ONLY = {"cohort_pd", *MATRICES}
+_AHEAD_ONLY = {"cohort_pd", *MATRICES}
 _RATES_ONLY = {"rate_rep", "rate_futures", *QUIET_OUTPUTS}
 
 
@@ -155,7 +157,7 @@ def simulated_names(data: Container[str]) -> tuple[str, str]:
 def outputs_of(data: Container[str]) -> dict[str, Output]:
     """For a program with these data. It may use the names of other kinds of program as it likes."""
     theirs = {*(() if "S" in data else _JOINT_ONLY), *(() if is_of_rates(data) else _RATES_ONLY)}
-    theirs |= set() if MOVES in data else _MOVES_ONLY
+    theirs |= set() if MOVES in data else {CHANCES, *_AHEAD_ONLY}
     return {name: output for name, output in OUTPUTS.items() if name not in theirs}
 
 
@@ -167,7 +169,7 @@ def unasked(data: Mapping[str, Any]) -> set[str]:
     """The outputs that a program was told it could skip."""
     names = outputs_of(data)
     skipped = {name for name in names if data.get(f"want_{name.removesuffix('_by_segment')}") == 0}
-    skipped |= set() if data.get("horizon") else names.keys() & _MOVES_ONLY
+    skipped |= set() if data.get("horizon") else names.keys() & _AHEAD_ONLY
     return skipped | set(simulated_names(data)[1:] * (not data.get("futures")))
 
 

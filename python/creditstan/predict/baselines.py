@@ -18,6 +18,7 @@ from creditstan.theory.creditriskplus.calibration import creditriskplus_calibrat
 from creditstan.theory.creditriskplus.loss import Risk, creditriskplus_loss
 
 _PD_FLOOR = 0.0005  # Basel's, for corporate exposures
+_MOST_ROWS = 100_000
 _ADVICE = re.compile(r";[^;]*? --[^;]*?(?=\.( |$)|$)")
 
 
@@ -87,6 +88,8 @@ def creditriskplus(
             "pd": pd.Series(book.segment).map(rates),
         }
     )
+    if len(table) > _MOST_ROWS:
+        table = _pooled(table[table["count"] > 0])
     try:
         calibration = creditriskplus_calibrate(
             history,
@@ -106,6 +109,14 @@ def creditriskplus(
     )
     peer = CreditRiskPlus(**fields_of(Risk, found), sd=found.sd, warnings=warnings)
     return peer, [doubts] * bool(warnings)
+
+
+def _pooled(table: pd.DataFrame) -> pd.DataFrame:
+    """Exposures within 0.1% of each other become one row, at their mean."""
+    band = (1000 * np.log(table["exposure"] + 1e-300)).round().rename("band")
+    table = table.assign(exposure=table["exposure"] * table["count"])
+    sums = table.groupby(["segment", "pd", band]).sum().reset_index().drop(columns="band")
+    return sums.assign(exposure=sums["exposure"] / sums["count"])
 
 
 def _without_options(message: object) -> str:

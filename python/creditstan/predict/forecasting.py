@@ -44,7 +44,7 @@ def defaults_of(futures: Futures, cohorts: Array, periods: int) -> Defaults:
 def rate_of(futures: Futures, panel: Panel, periods: int) -> Defaults:
     """Over the horizon, or for a stock at its end."""
     found = _summary(
-        futures, lambda own: panel.accumulated(own.reduced["rates"].astype(float)), periods
+        futures, lambda own: panel.accumulated(own.reduced["rates"][..., 0].astype(float)), periods
     )
     return replace(found, key="rate")
 

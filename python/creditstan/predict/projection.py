@@ -20,11 +20,13 @@ from creditstan.data.scenario_files import Paths, paths_ahead, reverting
 from creditstan.diagnostics import Serves
 from creditstan.document import Aside, IfAny, fields_of
 from creditstan.errors import InputError
+from creditstan.infer.execution.sampling import Reducer
 from creditstan.infer.futures import Futures
 from creditstan.infer.mixture import Mixture
-from creditstan.infer.reducers import BySegment, named
+from creditstan.infer.reducers import BySegment, Keep, Together, named
 from creditstan.infer.summary import UNKNOWN, Interval, interval
 from creditstan.model.binding import Model
+from creditstan.model.contract import MATRICES
 from creditstan.predict.factor import Factor, systematic_factor
 from creditstan.predict.forecasting import (
     ByLevel,
@@ -35,13 +37,15 @@ from creditstan.predict.forecasting import (
     rate_of,
 )
 from creditstan.predict.levels import Levels, correlations, mixed_levels, total_levels
+from creditstan.predict.migration import Migration, grade_warnings, migration_of
 from creditstan.predict.rates import cohort_warnings
 from creditstan.predict.stationary import WITHOUT_NOISE
 from creditstan.predict.tail import tail_table
-from creditstan.predict.term_structure import term_rows, term_table, years_of
+from creditstan.predict.term_structure import Years, term_rows, term_table, years_of
 
 USUAL_YEARS = 10
 _FEWEST_FAN_PERIODS = 4
+_LARGE, _LARGEST = 10**6, 10**8  # obligors
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -89,6 +93,7 @@ class Outlook(Case):
     asset_correlation: Interval
     asset_correlation_without_noise: IfAny[Interval | None] = None
     basel_correlation: Interval
+    migration: IfAny[Migration | None] = None
     scenarios: IfAny[dict[str, ScenarioCase]] = field(default_factory=dict)
     segments: IfAny[dict[str, "Projection"]] = field(default_factory=dict)
 
@@ -101,7 +106,7 @@ class Projection(Outlook):
 
     panel: Aside[Panel]
     draws: Aside[dict[str, Array]]
-    by_year: Aside[dict[str, Array]]
+    by_year: Aside[dict[str, Years]]
     caveats: Aside[list[str]] = field(default_factory=list)  # of the long run
     warnings: Aside[list[str]] = field(default_factory=list)
 
@@ -121,6 +126,7 @@ class Projection(Outlook):
 
     def tables(self) -> dict[str, pd.DataFrame]:
         found = {"term-structure": self.term_structure, "systematic-factor": self.factor.index}
+        found |= {"migration": self.migration.table()} if self.migration else {}
         mixture = {unused_name("(mixture)", self.scenarios): self} if self.is_mixed else {}
         parts: dict[str, Mapping[str, Case]] = {
             "scenario": {**self.scenarios, **mixture},
@@ -173,12 +179,14 @@ def project(
     if years is None:
         years = max(USUAL_YEARS, months // 12) if covered is None else covered
     years *= not panel.is_stock
-    span = max(size, min(_FEWEST_FAN_PERIODS, paths.periods))
+    has_moves, enlarged = mixture.models[0].program.takes_moves, _enlargement(mixture, cohorts)
+    span = max(size, min(max(_FEWEST_FAN_PERIODS, yearly * has_moves), paths.periods))
     near = {name: Scenario.steady(span, cohorts, path) for name, path in paths.covariates.items()}
-    each = BySegment(tuple((s, Levels(len(panel), size)) for s in held))
+    each: Reducer = BySegment(tuple((s, Levels(len(panel), size)) for s in held))
+    each = Together((each, Keep(MATRICES))) if has_moves else each
     soon, later = mixture.members[0].runner.together(
         partial(mixture.predict, near, paths.weights, beside=each),
-        partial(_years_ahead, mixture, paths, cohorts, years * yearly),
+        partial(_years_ahead, mixture, paths, enlarged * cohorts, years * yearly),
     )
     fitted = [strand.reduced for strand in soon.under(next(iter(near))).strands]
     levels = {
@@ -193,8 +201,8 @@ def project(
         for name in dict.fromkeys([*paths.weights, whole]):
             term = pd.DataFrame()
             if later:
-                own_years = years_of(later.under(name), yearly, cohorts)
-                term, by_year[name] = term_table(panel, own_years), own_years.expected
+                own_years = years_of(later.under(name), yearly, enlarged * cohorts)
+                term, by_year[name] = term_table(panel, own_years), own_years
                 if covered is not None:
                     term["beyond_scenario"] = term.index > covered
             cases[name] = ScenarioCase(
@@ -247,8 +255,20 @@ def project(
             "Those years lack the covariates' own swings: their intervals are too narrow, and "
             "their means fall short of the long run's."
         )
+    warnings += grade_warnings(mixture.models[0], months, years * bool(later))
+    if has_moves:
+        whole.migration = migration_of(soon, panel.segments, span >= yearly)
     listed = segments if mixture.models[0].program.is_joint else {}
     return replace(whole, caveats=list(dict.fromkeys(doubts)), warnings=warnings, segments=listed)
+
+
+def _enlargement(mixture: Mixture, cohorts: Array) -> int:
+    """A larger cohort shows the same probability with less noise, unless its size is a risk."""
+    programs = [model.program for model in mixture.models]
+    sized = {"pair_covariance", "observation_driven"}
+    if cohorts.max() < 1 or any(not own.is_bundled or sized & own.outputs for own in programs):
+        return 1
+    return max(int(min(_LARGE // cohorts[cohorts > 0].min(), _LARGEST // cohorts.max())), 1)
 
 
 def _years_ahead(mixture: Mixture, paths: Paths, cohorts: Array, periods: int) -> Futures | None:

@@ -1,25 +1,40 @@
-"""Expected credit loss, over twelve months and over each exposure's life."""
+"""Expected credit loss: over twelve months, over each exposure's life, and by its stage."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from creditstan.arrays import Array
 from creditstan.data.portfolio.holdings import Portfolio
+from creditstan.data.portfolio.terms import ANNUITY, BULLET, DEFAULTED, LIFETIME, STAGES
+from creditstan.document import Aside
 from creditstan.predict.projection import Projection
 from creditstan.predict.simulated_loss import BATCHES, with_error
+
+_LEAST_SIGNAL = 0.2  # of the draws' variance; the rest is the futures' noise
 
 
 @dataclass
 class Provision:
-    """Without maturities there is no lifetime."""
+    """Without maturities there is no lifetime, and without stages every row is in the first.
+
+    `stages` parts the `provision`. The ends are those of the parameters' and today's state's 95%.
+    """
 
     twelve_month: float | None = None
     twelve_month_mcse: float | None = None
     lifetime: float | None = None
     lifetime_mcse: float | None = None
+    provision: float | None = None
+    provision_mcse: float | None = None
+    provision_low: float | None = None
+    provision_high: float | None = None
+    stages: dict[int, float] = field(default_factory=dict)
+    stages_low: dict[int, float] = field(default_factory=dict)
+    stages_high: dict[int, float] = field(default_factory=dict)
 
 
 @dataclass(kw_only=True)
@@ -29,43 +44,127 @@ class ScenarioProvision(Provision):
 
 @dataclass(kw_only=True)
 class Provisions(Provision):
-    """Of the scenarios' mixture, and of each."""
+    """Of the scenarios' mixture, and of each. `rows` has each row's figures."""
 
     scenarios: dict[str, ScenarioProvision]
+    rows: Aside[pd.DataFrame]
 
 
 def years_needed(book: Portfolio) -> int:
-    return max(int(np.ceil(book.columns.get("maturity", np.ones(1)).max())), 1)
+    return max(int(np.ceil(book.performing.column("maturity", 1).max())), 1)
 
 
-def _at_stake(book: Portfolio, segment: int) -> Array:
-    """By year, the discounted loss were all to default in it, at a time spread evenly over it."""
-    rows, years = book.segment == segment, np.arange(years_needed(book))
-    maturity = book.columns.get("maturity", np.ones(len(rows)))[rows, None]
-    force = np.log1p(book.columns.get("rate", np.zeros(len(rows))))[rows, None]
-    alive = np.clip(maturity - years, 0, 1)
-    discounted = np.exp(-force * years) * alive * special.exprel(-force * alive)
-    return (book.severity * book.columns["count"])[rows] @ discounted
+def _at_stake(book: Portfolio) -> Iterator[Array]:
+    """Each year's discounted loss by row, were all to default at a time spread evenly over it.
+
+    A loan pays at each month's end, and an annuity's interest is its discount rate.
+    """
+    months, kind = 12 * book.column("maturity", 1), book.column("amortisation", BULLET)
+    force = np.log1p(book.column("rate", 0)) / 12
+    interest = force * (kind == ANNUITY)
+    annuity = months * special.exprel(-interest * months) / special.exprel(interest)
+    payment = np.divide(kind != BULLET, annuity, out=np.zeros(len(months)), where=months > 0)
+    whole, last = special.exprel(-force), months % 1 * special.exprel(-force * (months % 1))
+    growth, fading, last_month = np.exp(interest), np.exp(-force), np.floor(months)
+    balance, worth = np.ones(len(months)), book.severity * book.performing.columns["count"] / 12
+    for year in range(years_needed(book)):
+        stake = np.zeros(len(months))
+        for month in range(12 * year, 12 * year + 12):
+            stake += balance * worth * (whole * (month < last_month) + last * (month == last_month))
+            balance, worth = (balance * growth - payment).clip(0), worth * fading
+        yield stake
 
 
 def expected_credit_loss(book: Portfolio, segments: Mapping[int, Projection]) -> Provisions:
-    stakes = {s: _at_stake(book, s) for s in segments}
+    scenarios = next(iter(segments.values())).scenarios
+    if not all(own.by_year for own in segments.values()):
+        unknown = {name: ScenarioProvision(weight=own.weight) for name, own in scenarios.items()}
+        return Provisions(scenarios=unknown, rows=pd.DataFrame())
+    stage, size = book.column("stage", 1).astype(int), len(book.segments)
+    lost = (stage == DEFAULTED) * book.severity * book.columns["count"]
+    has_life = "maturity" in book.columns
 
-    def under(scenario: str) -> Provision:
-        known = {s: own.by_year[scenario] for s, own in segments.items() if own.by_year}
-        if not known:
-            return Provision()
-        by_year = np.sum([np.diff(own, prepend=0) * stakes[s] for s, own in known.items()], axis=0)
-        lifetime = _mean(by_year.sum(axis=1)) if "maturity" in book.columns else ()
-        return Provision(*_mean(by_year[:, 0]), *lifetime)
+    def marginal(of: str, name: str) -> Array:
+        """As (draw, ..., segment, year)."""
+        held = {
+            s: np.diff(getattr(own.by_year[name], of), prepend=0) for s, own in segments.items()
+        }
+        nothing = np.zeros_like(next(iter(held.values())))
+        return np.stack([held.get(s, nothing) for s in range(size)], axis=-2)
 
-    scenarios = {
-        name: ScenarioProvision(**vars(under(name)), weight=case.weight)
-        for name, case in next(iter(segments.values())).scenarios.items()
+    chances = {name: marginal("expected", name).mean(axis=0) for name in ("", *scenarios)}
+    by_row = {name: np.array([lost, lost]) for name in chances}
+    stakes = np.zeros((2, size, years_needed(book)))  # of stages 1 and 2
+    for year, stake in enumerate(_at_stake(book)):
+        stakes[..., year] = [np.bincount(book.segment, stake * (stage == k), size) for k in (1, 2)]
+        for name, own in by_row.items():
+            own[year > 0 :] += stake * chances[name][book.segment, year]
+    staged = stakes.copy()
+    staged[0, :, 1:] = 0
+
+    def under(name: str, weights: Mapping[str, float]) -> Provision:
+        drawn = marginal("expected", name)
+        by_year = (drawn * stakes.sum(axis=0)).sum(axis=1)
+        found = Provision(*_mean(by_year[:, 0] + lost.sum()))
+        if has_life:
+            found.lifetime, found.lifetime_mcse = _mean(by_year.sum(axis=1) + lost.sum())
+        elif (stage == LIFETIME).any():
+            return found
+        parts = np.einsum("dsy,ksy->kd", drawn, staged)
+        found.provision, found.provision_mcse = _mean(parts.sum(axis=0) + lost.sum())
+        halves = sum(
+            weight * np.einsum("dhsy,ksy->kdh", marginal("halves", own), staged)
+            for own, weight in weights.items()
+        )
+        ends = [*map(_ends, np.asarray(halves), parts.mean(axis=1)), np.full(2, lost.sum())]
+        found.stages = dict(zip(STAGES, (*parts.mean(axis=1), lost.sum()), strict=True))
+        found.stages_low, found.stages_high = (
+            dict(zip(STAGES, own, strict=True)) for own in np.transpose(ends)
+        )
+        whole = _ends(np.sum(halves, axis=0), parts.sum(axis=0).mean()) + lost.sum()
+        found.provision_low, found.provision_high = whole.tolist()
+        return found
+
+    def provided(name: str) -> Array:
+        twelve_month, lifetime = by_row[name]
+        return np.where(stage == LIFETIME, lifetime if has_life else np.nan, twelve_month)
+
+    rows = book.labels.assign(
+        stage=stage, exposure=book.columns["exposure"] * book.columns["count"]
+    )
+    rows = rows.assign(twelve_month=by_row[""][0], lifetime=by_row[""][1] if has_life else np.nan)
+    rows = rows.assign(provision=provided(""), **{f"provision {n}": provided(n) for n in scenarios})
+    rows.attrs["exact"] = True
+    each = {
+        name: ScenarioProvision(**vars(under(name, {name: 1})), weight=case.weight)
+        for name, case in scenarios.items()
     }
-    return Provisions(**vars(under("")), scenarios=scenarios)
+    mixed = under("", {name: case.weight for name, case in scenarios.items()} or {"": 1})
+    return Provisions(**vars(mixed), scenarios=each, rows=rows)
 
 
-def _mean(draws: Array) -> tuple[float, ...]:
+def provision_warnings(found: Provisions) -> list[str]:
+    if found.twelve_month is not None and found.provision is None:
+        return ["There is no provision by stage, since stage 2 needs a column `maturity`."]
+    return []
+
+
+def _mean(draws: Array) -> tuple[float, float]:
     batches = [part.mean() for part in np.array_split(draws, BATCHES)]
-    return tuple(map(float, with_error(draws.mean(), batches)))
+    mean, error = with_error(draws.mean(), batches)
+    return float(mean), float(error)
+
+
+def _ends(halves: Array, mean: float) -> Array:
+    """From each draw's estimates by two halves of its futures, whose gap shows their noise.
+
+    The draws are shrunk to the variance that the halves share. NaN if that is too little to tell.
+    """
+    drawn = halves.mean(axis=1)
+    if not np.ptp(drawn):
+        return np.full(2, mean)
+    signal = 1 - np.var(np.diff(halves) / 2) / drawn.var()
+    if not signal > _LEAST_SIGNAL:
+        return np.full(2, np.nan)
+    spread = np.quantile(drawn, [0.025, 0.975]) / drawn.mean() - 1
+    return mean * (1 + np.sqrt(signal) * spread)

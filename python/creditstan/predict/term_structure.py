@@ -20,10 +20,13 @@ KINDS = ("marginal", "conditional", "cumulative")
 class Years(NamedTuple):
     """Both are (draw, year). `annual` is the default probability among a year's survivors, and
     `expected` the cumulative one, averaged over a draw's futures where they are less noisy.
+
+    `halves` is (draw, 2, year): the same from each half of those futures, or NaN if there is one.
     """
 
     annual: Array
     expected: Array
+    halves: Array
 
 
 def years_of(futures: Futures, size: int, cohorts: Array) -> Years:
@@ -39,26 +42,36 @@ def years_of(futures: Futures, size: int, cohorts: Array) -> Years:
         return (1 - left / before)[None]
 
     def least_noisy(strand: Strand, s: int) -> Array:
+        """As (draw, future, year)."""
         by_pd = 1 - alive(strand, s)
         shares = strand.cumulative[..., size - 1 :: size, s] / cohorts[s]
         if "rates" in strand.reduced:
-            shares = (
-                1 - np.cumprod(1 - strand.reduced["rates"].astype(float), -1)[..., size - 1 :: size]
-            )
-        by_counts = shares.reshape(len(by_pd), -1, by_pd.shape[1]).mean(axis=1)
+            rates = strand.reduced["rates"][..., s].astype(float)
+            shares = 1 - np.cumprod(1 - rates, axis=-1)[..., size - 1 :: size]
+        by_counts = shares.reshape(len(by_pd), -1, by_pd.shape[1])
         # A cohort too small to show any default would look free of noise.
-        usable = shares.size > by_pd.size and by_counts[:, 0].mean() > 0.5 * by_pd[:, 0].mean()
-        return by_counts if usable and by_counts[:, 0].var() < by_pd[:, 0].var() else by_pd
+        first = by_counts[..., 0].mean(axis=1)
+        usable = first.mean() > 0.5 * by_pd[:, 0].mean() and first.var() < by_pd[:, 0].var()
+        is_better = shares.size > by_pd.size and (usable or "rates" in strand.reduced)
+        return by_counts if is_better else by_pd[:, None]
 
     def expected(strand: Strand) -> Array:
-        return np.average([least_noisy(strand, s) for s in held], 0, cohorts[held])
+        return np.average([least_noisy(strand, s).mean(axis=1) for s in held], 0, cohorts[held])
 
-    return Years(futures.sample(annual)[0], futures.mean(expected))
+    def halves(strand: Strand) -> Array:
+        def of(own: Array) -> Array:
+            if not (pairs := own.shape[1] // 2):
+                return np.nan * own.repeat(2, axis=1)
+            return own[:, : 2 * pairs].reshape(len(own), 2, pairs, -1).mean(axis=2)
+
+        return np.average([of(least_noisy(strand, s)) for s in held], 0, cohorts[held])[None]
+
+    return Years(futures.sample(annual)[0], futures.mean(expected), futures.sample(halves)[0])
 
 
 def term_table(panel: Panel, years: Years) -> pd.DataFrame:
     """A row a year. The means are the probabilities; the intervals are of a year's outcome."""
-    annual, expected = years
+    annual, expected, _ = years
     cumulative = 1 - np.cumprod(1 - annual, axis=-1)
     within = np.diff(expected, prepend=0, axis=-1)
     alive = np.maximum(1 - (expected - within).mean(axis=0), 1e-300)

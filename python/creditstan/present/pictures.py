@@ -87,6 +87,12 @@ def _coarse_graining(result: Any) -> Figure:
     return joint_figures.correlations(result.scales) if result.scales else _as_table(result)
 
 
+def _forecast(result: Any) -> Figure:
+    if result.migration and result.migration.matrices:
+        return joint_figures.migration(result.migration)
+    return forecast_figures.fans(result._projection)
+
+
 def _calibration(result: Any) -> Figure:
     title, table = "Relative variance of each segment's intensity", result.table
     return _with_errors(title, "A, with one standard error", table["A"], table["A_se_simulated"])
@@ -125,7 +131,7 @@ STORED: dict[str, Callable[[Any], Figure]] = {
     "Comparison": _comparison,
     "Sweep": lambda result: forecast_figures.prior_sensitivity(result.table.reset_index()),
     "CoarseGraining": _coarse_graining,
-    "Forecast": lambda result: forecast_figures.fans(result._projection),
+    "Forecast": _forecast,
     "Calibration": _calibration,
     "Loss": _loss,
     "PosteriorLoss": _loss,

@@ -71,7 +71,7 @@ def _scored(strand: Strand, obligors: Array, defaults: int) -> BlockForecast:
 
 def _scored_rate(strand: Strand, later: Panel) -> BlockForecast:
     seen = float(later.accumulated(later.rate)[-1])
-    reported = censored(strand.reduced["rates"].astype(float), later.rate_limits)
+    reported = censored(strand.reduced["rates"][..., 0].astype(float), later.rate_limits)
     futures = later.accumulated(reported)[..., -1].ravel()
     if len(later) == 1 and "log_lik_ahead" in strand.reduced:
         terms = strand.reduced["log_lik_ahead"][:, -1]

@@ -12,6 +12,7 @@ from creditstan.data.panel import MAX_COUNT
 from creditstan.data.periods import label, parse_bound
 from creditstan.errors import InputError
 from creditstan.theory.intensity import kernel
+from creditstan.theory.simulated_moves import with_simulated_moves
 
 Parameters = Mapping[str, float]
 _OU = {"mu": -3.113, "phi": 0.942, "sigma": 0.074}  # Mori (2026), Table 2
@@ -55,6 +56,12 @@ SIMULATED_MODELS: dict[str, Parameters] = {
     "se_nbd": {**_SELF_EXCITING, "rho_d": 0.005},
     "static_vasicek": {"mu": -2.2, "rho": 0.1},
     "joint_ou": {**_JOINT, "own_phi": 0.8, "own_sd": 0.08},
+    "joint_migration": {
+        **_JOINT,
+        **{"mu_spread": 1.1, "segments": 5, "own_phi": 0.8, "own_sd": 0.1},
+        **{"move_level": -1.4, "move_loading": 0.15, "move_sd": 0.12},
+        **{"own_gap": 3.0, "gap": 0.7, "withdrawn": 0.05},
+    },
     "joint_common": _JOINT,
     "urn_exp": {"theta": 0.015, "rho_d": 0.0075, "r": 0.02},
     "urn_power": {"theta": 0.015, "rho_d": 0.0075, "gamma": 5.5},
@@ -68,6 +75,7 @@ _RANGES: dict[str, tuple[str, Callable[[float], bool]]] = {
             "fast_phi",
             "slow_share",
             "share_before",
+            "withdrawn",
             "theta",
             "branching",
             "rho",
@@ -84,19 +92,21 @@ _RANGES: dict[str, tuple[str, Callable[[float], bool]]] = {
             "lambda1",
             "alpha",
             "own_sd",
+            "move_sd",
             "mu_spread",
             "typical_loading",
             "loading_spread",
         ),
         ("at least 0", lambda x: 0 <= x < np.inf),
     ),
-    **dict.fromkeys(("lambda0", "gamma"), ("positive", lambda x: 0 < x < np.inf)),
+    **dict.fromkeys(("lambda0", "gamma", "gap", "own_gap"), ("positive", lambda x: 0 < x < np.inf)),
     "segments": ("a whole number from 1 to 1000", lambda x: x in range(1, 1001)),
     "nu": ("above 4", lambda x: 4 < x < np.inf),
     "rho_d": ("between 0 and 1", lambda x: 0 < x < 1),
     **dict.fromkeys(("mu", "beta_gdp_growth", "beta_unemployment"), ("finite", np.isfinite)),
     **dict.fromkeys(
-        ("mu_change", "phi_change", "sigma_change"), ("from -9 to 9", lambda x: abs(x) <= 9)
+        ("mu_change", "phi_change", "sigma_change", "move_level", "move_loading"),
+        ("from -9 to 9", lambda x: abs(x) <= 9),
     ),
 }
 # Each simulated covariate is an AR(1) with this mean, sd and monthly correlation.
@@ -122,6 +132,8 @@ def simulate_bundled(
     """
     values = _checked_parameters(model, parameters or {})
     default_start = "1981-01" if values.keys() & {"phi", "slow_phi"} else "1920"
+    if "move_sd" in values:
+        default_start, periods = "2001", 25 if periods is None else periods
     first, after = parse_bound(default_start if start is None else start, "--from")
     months = after - first
     count = (489 if months == 1 else 1188 // months) if periods is None else periods
@@ -136,7 +148,8 @@ def simulate_bundled(
     labels = [label(first + months * t, months) for t in range(count)]
     rng = np.random.default_rng(seed)
     if "segments" in values:
-        return _joint_table(values, labels, at_risk, months, rng)
+        table = _joint_table(values, labels, at_risk, months, rng)
+        return with_simulated_moves(table, values, rng) if "move_sd" in values else table
     if model.endswith("_rate"):
         rates = _probabilities(values, count, months, rng)
         table = pd.DataFrame({"period": labels, "segment": "simulated", "rate": rates})

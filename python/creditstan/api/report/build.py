@@ -106,13 +106,14 @@ def report(
         lfo_from: The first period that leave-future-out predicts; by default the last 30% are.
         scenarios: The covariates' paths ahead, such as {"adverse": table}.
         scenario_weights: Their probabilities, in order or by name; equal by default.
-        portfolio: A table of segment and exposure, and optionally lgd, count, maturity and rate.
+        portfolio: A table of segment and exposure, and optionally lgd, count, maturity, rate,
+            stage and amortisation.
         portfolio_columns: A portfolio's columns by their role, such as {"exposure": "ead"}.
         assigned_pd: One-year default probabilities by segment, to test against the history.
     """
     history = read(data, columns_named_by(models), **subset(options, CovariateOptions))
     everything = [fittable(history.name, own, models) for own in history.panel.each().values()]
-    loaded = load_for_report(everything, models, portfolio is not None, options)
+    loaded = load_for_report(everything, models, portfolio is not None, history.panel, options)
     templates = [*loaded.to_compare, *loaded.joint]
     named = {model.name for model in templates}
     described = templates + [m for m in (*loaded.to_mix, loaded.baseline) if m.name not in named]
@@ -219,6 +220,7 @@ def _details(
     return details | {
         "loss": lost.table if lost else ABSENT,
         "loss-contributions": lost.contributions if lost else ABSENT,
+        "loss-provisions": lost.ecl.rows if lost else ABSENT,
         "jeffreys": tests if len(tests) else ABSENT,
     }
 

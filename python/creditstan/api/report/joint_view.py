@@ -39,6 +39,8 @@ TABLES = (
     "eigenvalues",
     "backtest",
     "parameters",
+    "migration",
+    "term-structure",
 )
 
 
@@ -74,7 +76,7 @@ def fit_jointly(runner: Fitter, plan: JointPlan) -> JointFits | None:
     if not (choice := plan.choice):
         return None
     (model,), paths, periods = choice.members, choice.paths, plan.periods
-    posterior = Posterior(runner, model)
+    posterior, years = Posterior(runner, model), None if model.panel.has_moves else 0
 
     def ranked() -> Ranking | None:
         jobs = {
@@ -84,7 +86,7 @@ def fit_jointly(runner: Fitter, plan: JointPlan) -> JointFits | None:
 
     ranking, made, alone, fitted = runner.together(
         ranked,
-        partial(forecast_with, [posterior], paths, MONTHS, last_obligors(model.panel), 0, True),
+        partial(forecast_with, [posterior], paths, MONTHS, last_obligors(model.panel), years, True),
         partial(fitted_alone, posterior),
         partial(posterior.ask, Keep(("pd", CALENDAR), 400)),
     )
@@ -119,7 +121,7 @@ class JointView:
         fits, title, tail = self.fits, self.fits.model.title, self.total.outcome.quantiles
         shared: list[Notice] = [
             *strength_warnings(self.panel),
-            *runner.troubles(title, Serves.POSTERIOR, Serves.FORECAST),
+            *runner.troubles(title, Serves.POSTERIOR, Serves.FORECAST, Serves.TERM_STRUCTURE),
             *fits.projection.warnings,
         ]
         tested = fits.backtest.warnings if fits.backtest else [NO_BACKTEST]
@@ -192,6 +194,10 @@ class JointView:
         if fits.ranking and fits.baseline in fits.ranking.scored:
             found["comparison"] = fits.ranking.table.dropna(axis=1, how="all")
             found["gains"] = fits.ranking.gains(fits.baseline)
+        if self.total.migration:
+            own = self.total.tables()
+            found["migration"] = own["migration"]
+            found["term-structure"] = own["segments-term-structure"]
         if fits.backtest:
             found["backtest"] = fits.backtest.origins
         return found | (between_segments.tables(self.between) if self.between else {})
@@ -202,6 +208,8 @@ class JointView:
             drawn["factor"] = forecast_figures.systematic_factor(
                 self.panel, index, "The common factor"
             )
+        if self.total.migration:
+            drawn["migration"] = joint_figures.migration(self.total.migration)
         if self.between:
             drawn["correlations"] = joint_figures.correlations(self.between)
         if "backtest" in self.tables:

@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from creditstan.api.choice import Choice, can_forecast, choose, unchosen
-from creditstan.api.loading import Models, listed_models, load_checked
+from creditstan.api.loading import Models, listed_models, load_checked, with_wanted_moves
 from creditstan.api.report.forecasts import MONTHS
 from creditstan.data.dated_columns import DatedColumns
 from creditstan.data.panel import Panel
@@ -59,7 +59,11 @@ class JointPlan:
 
 
 def load_for_report(
-    segments: Sequence[Panel], models: Models, has_portfolio: bool, options: Mapping[str, Any]
+    segments: Sequence[Panel],
+    models: Models,
+    has_portfolio: bool,
+    whole: Panel,
+    options: Mapping[str, Any],
 ) -> Cast:
     """Bound to the first segment. Where those named lack a kind, the usual ones stand in."""
     first, named = segments[0], listed_models(models)
@@ -69,7 +73,7 @@ def load_for_report(
     single = [model for model in named if model not in joint]
     compared = single or default_models(first, "report_annual")[: 1 if named else None]
     if not joint and len(segments) > 1 and first.has_counts and (has_portfolio or not named):
-        joint = [*model_list("joint")[-1:]]
+        joint = [*model_list("migration" if whole.has_moves else "joint")[-1:]]
     mixed = single or usual_mixture(first)
     wanted = [*compared, *joint, *(name for name in mixed if name not in compared)]
     loaded = dict(zip(wanted, load_checked(first, wanted, options), strict=True))
@@ -135,7 +139,7 @@ def plan_joint_view(
 ) -> JointPlan:
     if not (joint := cast.joint) or not panel.is_joint:
         return JointPlan([f"Left out: {m.name} needs several segments." for m in joint])
-    panel, notes = without_totals(panel)
+    panel, notes = without_totals(with_wanted_moves(panel, [m.program.path for m in joint]))
     if not panel.is_joint:
         return JointPlan(notes)
     plain = unchosen(panel)
@@ -145,13 +149,15 @@ def plan_joint_view(
     plan = JointPlan(notes, models)
     try:
         for model in models[1:]:
-            check_limits(model.program, plain)
+            model.task()
         first = replace(joint[0], panel=panel)
         plan.choice = choose(
             [first], *((scenarios, weights) if first.needs else ({}, None)), MONTHS
         )
     except InputError as error:
         return JointPlan([f"There is no joint view: {error}."])
+    if panel.has_moves:  # their score cannot be set beside one of the defaults alone
+        return plan
     try:
         periods = predicted_periods(plain, lfo_from)
         separately(models[0], periods)

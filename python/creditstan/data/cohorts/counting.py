@@ -35,6 +35,7 @@ class Counts(NamedTuple):
     obligors: Array
     defaults: Array
     tally: dict[str, int]
+    moves: Array | None = None
 
 
 def tabulated(period: Array, segment: Array, periods: int, segments: int) -> Array:
@@ -44,7 +45,12 @@ def tabulated(period: Array, segment: Array, periods: int, segments: int) -> Arr
 
 
 def count_cohorts(
-    timeline: Timeline, periods: range, months: int, segments: int, remove_exits: bool
+    timeline: Timeline,
+    periods: range,
+    months: int,
+    segments: int,
+    remove_exits: bool,
+    with_moves: bool = False,
 ) -> Counts:
     state, continues, size = timeline.state, timeline.continues, (len(periods), segments)
     period = timeline.day // (DAYS * months) - periods.start
@@ -71,4 +77,14 @@ def count_cohorts(
         "defaults_not_at_risk": uncounted.sum(),
         "defaults_outside": (fresh & ((period < 0) | (period >= len(periods)))).sum(),
     }
-    return Counts(at_risk - exits * remove_exits, defaults, {k: int(n) for k, n in tally.items()})
+    found = Counts(at_risk - exits * remove_exits, defaults, {k: int(n) for k, n in tally.items()})
+    if not with_moves:
+        return found
+    closing, lives = (
+        state[np.append(starts[1:], len(state)) - 1],
+        ~defaulted & ~exited & (opening >= 0),
+    )
+    pairs = opening[lives].astype(int) * segments + closing[lives]
+    moves = tabulated(period[starts[lives]], pairs, len(periods), segments**2).reshape(*size, -1)
+    unrecorded = at_risk - defaults - exits - moves.sum(axis=-1)
+    return found._replace(moves=moves + unrecorded[..., None] * np.eye(segments, dtype=int))

@@ -1,6 +1,7 @@
 """What each column of a portfolio's table means."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ from creditstan.data.columns import Columns
 from creditstan.data.header import header_of_records
 from creditstan.data.names import CALENDAR_NAMES, USUAL_NAMES, segment_name, simplified, spelled_out
 from creditstan.data.numbers import parse_number
+from creditstan.data.portfolio.terms import TERMS
 from creditstan.data.reader import find_segment
 from creditstan.data.record_kinds import OBLIGOR_WORDS
 from creditstan.errors import InputError
@@ -22,6 +24,8 @@ _NAMES = {
     "count": ["count", "obligors"],
     "maturity": ["maturity", "maturity years", "maturity months", "remaining maturity"],
     "rate": ["rate", "discount rate", "interest rate", "effective interest rate", "eir"],
+    "stage": ["stage", "ifrs 9 stage", "ifrs9 stage", "ifrs stage", "ecl stage"],
+    "amortisation": ["amortisation", "amortization", "amortisation type", "amortization type"],
 }
 _TERM = re.compile(
     r"(remaining|residual|time to) (term|maturity|tenor|life)( in)? (years|months|days)"
@@ -91,6 +95,8 @@ def find_columns(
 def _find(columns: Columns, role: str, form: Form) -> int | None:
     if role in columns.named:
         return columns.find(role)
+    if role in TERMS:
+        return next((i for i in columns.free() if columns.names[i] in _NAMES[role]), None)
     found = [i for i in columns.free() if columns.names[i] in _NAMES[role]]
     found = [i for i in found if columns.names[i] == role] or found
     if role == "maturity" and not found:
@@ -153,20 +159,21 @@ def repeated_obligors(columns: Columns, rows: Sequence[int]) -> list[str]:
     return []
 
 
-def defaulted_loans(columns: Columns, rows: Sequence[int]) -> list[str]:
+def defaulted_loans(columns: Columns, rows: list[int]) -> list[str]:
     """A warning if some column shows loans that are marked as defaulted, or over 90 days late."""
     for i, name in enumerate(map(spelled_out, columns.headers)):
-        cells = [columns.grid.cell(row, i) for row in rows]
         marks = [mark for shape, mark in _IN_DEFAULT.items() if re.fullmatch(shape, name)]
-        if _OVERDUE.fullmatch(name):
-            count = sum((parse_number(cell, ".") or 0) > 90 for cell in cells)
+        is_late = _OVERDUE.fullmatch(name)
+        cells = Counter(columns.grid.cell(row, i) for row in rows * bool(marks or is_late))
+        if is_late:
+            count = sum(n for cell, n in cells.items() if (parse_number(cell, ".") or 0) > 90)
         else:
-            count = sum(bool(re.fullmatch(m, str(c), re.I)) for m in marks for c in cells)
+            count = sum(n for m in marks for c, n in cells.items() if re.fullmatch(m, str(c), re.I))
         if count:
             return [
                 f"By {columns.headers[i]!r}, {count:,} row(s) are already in default, but they are "
                 "taken as performing. Their loss is then nearly all left out; provide for them "
-                "apart from this portfolio."
+                "apart from this portfolio, or for `loss` put them in stage 3 of a column `stage`."
             ]
     return []
 

@@ -4,10 +4,12 @@ import itertools
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from creditstan.arrays import Array
 from creditstan.data.cells import Grid
@@ -22,8 +24,10 @@ from creditstan.data.portfolio.columns import (
     weight_columns,
     with_units,
 )
+from creditstan.data.portfolio.terms import DEFAULTED, TERMS, read_term
 from creditstan.data.portfolio.units import SHARES, Amounts
 from creditstan.data.reader import Table, table_cells
+from creditstan.data.record_kinds import called_like
 from creditstan.data.units import (
     cell_unit,
     header_unit,
@@ -35,13 +39,17 @@ from creditstan.options import ReadOptions
 _AMOUNT = re.compile(r"\S+( \S+)?")  # two words at most; more make a note
 _ROUNDED = 0.011  # three weights of 0.33 are meant to sum to 1
 _COUNT = re.compile(r"(?i)^n$|(?<![a-z])count\b|^(n|no|num|number)[ _.]+(of )?\w+s$")
-_LABELS = ("segment", "rating")
+_LABELS = ("segment", "rating", *TERMS)
+ROOM = 4  # times the limits of a history, for a million loans
 
 WITH_PD = Form(("exposure", "pd"), ("segment", "lgd", "count"), "the calibration", weighted=True)
 _RATED = WITH_PD._replace(needed=("exposure", "rating"))
 _PD_TABLE = Form(("rating", "pd"), (), "", flag=None)
 FOR_A_POSTERIOR = Form(
-    ("exposure",), ("segment", "lgd", "count", "maturity", "rate"), "the history", "--portfolio-"
+    ("exposure",),
+    ("segment", "lgd", "count", "maturity", "rate", *TERMS),
+    "the history",
+    "--portfolio-",
 )
 
 
@@ -54,7 +62,8 @@ class _Rows(NamedTuple):
     values: dict[str, Array]
 
     def labels(self, role: str) -> list[str]:
-        return [segment_name(self.columns.grid.cell(row, self.roles[role])) for row in self.rows]
+        cells = (self.columns.grid.cell(row, self.roles[role]) for row in self.rows)
+        return [*map(lru_cache(2**10, typed=True)(segment_name), cells)]
 
 
 @dataclass
@@ -62,6 +71,7 @@ class Portfolio:
     """By row: each column that was read, with `lgd` and `count` always, and the segment's index.
 
     A table that spreads its rows over the segments has `weights` instead, by row and segment.
+    `labels` say which row of the table each is.
     """
 
     columns: dict[str, Array]
@@ -70,7 +80,18 @@ class Portfolio:
     unused: list[str]
     decisions: list[str]
     warnings: list[str]
+    labels: pd.DataFrame
     weights: Array | None = None
+
+    def column(self, role: str, usual: float) -> Array:
+        return self.columns.get(role, np.full(len(self.segment), usual))
+
+    @property
+    def performing(self) -> "Portfolio":
+        """With nobody in the rows that have defaulted."""
+        alive = self.column("stage", 1) != DEFAULTED
+        kept = {n: alive * self.columns[n] for n in {"count", "maturity"} & self.columns.keys()}
+        return replace(self, columns=self.columns | kept)
 
     @property
     def severity(self) -> Array:
@@ -95,7 +116,7 @@ def read_portfolio(
     With no `segments` to match, the table's own are taken.
     """
     form = form if pd_table is None else _RATED
-    read = _read_rows(table_cells(data, options), segments or (), form, options, pooled)
+    read = _read_rows(table_cells(data, options, ROOM), segments or (), form, options, pooled)
     if segments is None:
         segments = [*dict.fromkeys(read.labels("segment") if "segment" in read.roles else ["all"])]
         read.columns.grid.question_names(
@@ -103,6 +124,12 @@ def read_portfolio(
         )
     columns, grid = read.columns, read.columns.grid
     values = {role: np.ones(len(read.rows)) for role in ("lgd", "count")} | read.values
+    for role in (role for role in TERMS if role in read.roles):
+        if (term := read_term(columns, role, read.roles[role], read.rows)) is not None:
+            values[role] = term
+    if "amortisation" in values and "maturity" not in values:
+        grid.warnings.append("The amortisation is not used, since there is no column `maturity`.")
+        del values["amortisation"]
     if pd_table is not None:
         values["pd"] = _looked_up(read, pd_table, options)
     weights = _weights(read, segments, options) if form.weighted else None
@@ -117,17 +144,24 @@ def read_portfolio(
             f"Each row is one obligor, and {counts[0]!r} is not used. If a row stands for that "
             f"many, each with its exposure, name it with {form.flag}count-column."
         )
-    grid.warnings += repeated_obligors(columns, read.rows) + defaulted_loans(columns, read.rows)
-    *others, last = values["exposure"]
-    if len(others) > 1 and last > 0 and np.isclose(last, sum(others), rtol=1e-4):
+    alive = np.compress(values.get("stage", np.ones(len(read.rows))) != DEFAULTED, read.rows)
+    grid.warnings += repeated_obligors(columns, read.rows) + defaulted_loans(
+        columns, alive.tolist()
+    )
+    others, last = values["exposure"][:-1], values["exposure"][-1]
+    if len(others) > 1 and last > 0 and np.isclose(last, others.sum(), rtol=1e-4):
         grid.warnings.append(
             f"Row {read.rows[-1]} is read as an obligor, but its exposure is the sum of all the "
             "others; delete it if it is a total."
         )
     indices = _segment_indices(read, segments, form) if weights is None else weights.argmax(axis=1)
     roles = [f"Read as {role}: {columns.headers[i]!r}." for i, role in columns.roles.items()]
+    labels = pd.DataFrame({"row": read.rows, "segment": np.array(segments)[indices]})
+    for i in called_like(columns, "id", columns.free())[: "stage" in form.optional]:
+        unused = [name for name in unused if name != columns.headers[i]]
+        labels.insert(1, "id", [segment_name(grid.cell(row, i)) for row in read.rows])
     return Portfolio(
-        values, indices, segments, unused, grid.decisions + roles, grid.warnings, weights
+        values, indices, segments, unused, grid.decisions + roles, grid.warnings, labels, weights
     )
 
 
@@ -144,15 +178,28 @@ def _read_rows(
     grid.notes += [str(cell) for i in columns.usual("unit") for cell in columns.cells(i, 5)]
     refuse_scaled(grid, columns.row, [roles[role] for role in SHARES if role in roles], False)
     numeric = {role: column for role, column in roles.items() if role not in _LABELS}
-    cells = grid.cells(rows, numeric.values())
-    amounts, values = read_amount_cells(grid, cells, decimal_mark(options)), {}
+    written = {column: [grid.cell(row, column) for row in rows] for column in numeric.values()}
+    amounts, values = _amounts(grid, rows, written, decimal_mark(options)), {}
     for role, column in numeric.items():
-        found, title = np.array([amounts[row, column] for row in rows]), columns.headers[column]
-        written = [cells[row, column] for row in rows]
+        found, title = amounts[column], columns.headers[column]
         around = [grid.cell(n, column) for n in above]
-        own = Amounts(grid, form, role, title, written, rows, units.get(role), around)
+        own = Amounts(grid, form, role, title, written[column], rows, units.get(role), around)
         values[role] = own.in_plain_units(found, options.get("rate_unit"), pooled)
     return _Rows(columns, roles, rows, values)
+
+
+def _amounts(
+    grid: Grid, rows: list[int], written: Mapping[int, list[Any]], decimal: str | None
+) -> dict[int, Array]:
+    """By column. A text is read only where it first stands, since a large book repeats most."""
+    first, cells = {}, dict[tuple[int, int], Any]()
+    for column, own in written.items():
+        seen: dict[object, int] = {}
+        keys = own if grid.delimiter else zip(map(type, own), own, strict=True)
+        first[column] = np.fromiter(map(seen.setdefault, keys, itertools.count()), int)
+        cells |= {(rows[i], column): own[i] for i in seen.values()}
+    read = read_amount_cells(grid, {at: cells.pop(at) for at in sorted(cells)}, decimal)
+    return {c: np.array([read[rows[i], c] for i in at.tolist()]) for c, at in first.items()}
 
 
 def _looked_up(read: _Rows, table: Table | Mapping[str, float], options: ReadOptions) -> Array:
@@ -214,7 +261,14 @@ def _obligor_rows(
 ) -> list[int]:
     """Notes have no number; totals are left out with a warning, in case one is a name."""
     rows, doubtful = [], []
+    distinct = {*itertools.chain(*grid.rows.values())}
+    like_totals = {cell for cell in distinct if isinstance(cell, str) and as_total(cell)}
     for number in (number for number in grid.rows if number > header):
+        if like_totals.isdisjoint(grid.rows[number]) and is_number(
+            grid.cell(number, columns.get("exposure", columns.get("pd", 0)))
+        ):
+            rows.append(number)
+            continue
         texts = [
             cell
             for i, cell in enumerate(grid.rows[number])
@@ -225,7 +279,8 @@ def _obligor_rows(
         if any(as_total(text) & (Total.WHOLE | Total.PART | Total.AVERAGE) for text in texts):
             grid.warnings.append(f"Row {number} is left out as a total.")
         elif _holds_an_obligor(
-            {role: grid.cell(number, i) for role, i in columns.items()}, segments
+            {role: grid.cell(number, i) for role, i in columns.items() if role not in TERMS},
+            segments,
         ):
             rows.append(number)
             doubtful += [number] * any(

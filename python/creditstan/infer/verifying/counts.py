@@ -21,6 +21,7 @@ from creditstan.infer.verifying.trial import (
     Trial,
     changed,
 )
+from creditstan.model.contract import MOVES
 
 _N = int(OBLIGORS[FEW])
 _DRAWS = 16
@@ -137,6 +138,9 @@ def _check_other_segments(law: CountLaw, trial: Trial) -> Check | None:
     if not trial.task.segments or not law.bounded or not law.is_given_pd:
         return None
     data, drawn = trial.task.data, trial.whole.variables
+    if MOVES in data:  # with nobody moving, `log_lik` is that of the defaults
+        still = trial.density_with(**{MOVES: 0 * np.array(data[MOVES])})
+        drawn = still.outputs(trial.points[None, :_DRAWS]).variables
     binomial = stats.binom.logpmf(data["defaults"], data["obligors"], drawn["pd"][0, :_DRAWS])
     gap = abs(binomial.sum(axis=-1) - drawn["log_lik"][0, :_DRAWS]).mean(axis=0)
     if gap[FEW] > 1e-8 or gap[: len(OBLIGORS)][WEIGHT > 0].max() < 1e-3:

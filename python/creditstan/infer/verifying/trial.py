@@ -18,7 +18,7 @@ from creditstan.infer.engines.density import Density
 from creditstan.infer.engines.draws import Draws
 from creditstan.infer.execution.sampling import sample
 from creditstan.model.binding import Model
-from creditstan.model.contract import Asked, check_outputs, is_of_rates, outputs_of
+from creditstan.model.contract import CHANCES, MOVES, Asked, check_outputs, is_of_rates, outputs_of
 from creditstan.model.defaults import sampler_defaults
 from creditstan.model.program import Program
 from creditstan.model.task import Settings, Task
@@ -57,11 +57,22 @@ def _rates(obligors: Array, defaults: Array) -> Array:
     return np.where(obligors > OBLIGORS[FEW], defaults / obligors.clip(1), 0.02)
 
 
+def _moves(obligors: Array, defaults: Array) -> Array:
+    """Most are withdrawn, so that a held-out period's probability is not too noisy to test."""
+    movers, size = (obligors - defaults) // 25 * (obligors > 100), obligors.shape[1]
+    down, up = (np.eye(size, k=k) for k in (1, -1))
+    worse = (0.15 + 3 * defaults / obligors.clip(1)).clip(max=0.5)[..., None]
+    shares = 0.4 * np.eye(size) + worse * (down + 0.5 * down @ down) + 0.15 * up
+    return (movers[..., None] * shares).astype(int)
+
+
 def _like(panel: Panel, model: Model) -> Panel:
-    """With covariates, and as rates and with a calendar if the model has them."""
+    """With covariates, and as rates, with moves and with a calendar if the model has them."""
     if model.program.is_of_rates:
         rates = _rates(*panel.counts())
         panel = replace(panel.with_rates(rates[:, None]), rate_limits=(0.008, 1.0))
+    if model.program.takes_moves:
+        panel = replace(panel, moves=_moves(*panel.segment_counts()))
     breaks = tuple(panel.months[INSIDE - 2 :][: len(model.panel.breaks)].tolist())
     panel = replace(panel, seasonal=model.panel.seasonal, breaks=breaks)
     return with_trial_covariates(panel, model)
@@ -105,7 +116,7 @@ def trial_tasks(model: Model, seed: int = 1) -> Iterator[Task]:
     for priors, history in (({}, panel), (model.overrides, panel), (model.overrides, longer)):
         weight = np.pad(WEIGHT, (0, len(history) - len(WEIGHT)))
         try:
-            asked = Asked(futures=2, horizon=len(history) - NEXT)
+            asked = Asked(Asked().outputs | {CHANCES}, 2, len(history) - NEXT)
             bound = Model(
                 program, history, priors, settings, asked=asked, constants=model.constants
             )
@@ -168,6 +179,7 @@ class Trial:
             n, k, weight = (changes.get(name, own) for name, own in self._counts.items())
             n, k = _widened(n, k, self.task.segments)
             changes |= {"obligors": n, "defaults": k, "weight": weight[:, None] * (n > 0)}
+            changes = {MOVES: _moves(n, k)} | changes
         if is_of_rates(data) and changes.keys() & {"obligors", "defaults"}:
             counts = (changes.get(name, self._counts[name]) for name in ("obligors", "defaults"))
             changes["rate"] = _rates(*counts)

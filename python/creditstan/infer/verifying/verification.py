@@ -21,9 +21,10 @@ from creditstan.infer.verifying import counts, rates, shortcuts, target
 from creditstan.infer.verifying.continuation import check_continuation
 from creditstan.infer.verifying.filtering import check_filter
 from creditstan.infer.verifying.long_run import check_long_run
+from creditstan.infer.verifying.moves import check_moves
 from creditstan.infer.verifying.trial import Check, Trial, trial_tasks
 from creditstan.model.binding import Model
-from creditstan.model.contract import LONG_RUN_OUTPUTS, is_of_rates, simulated_names
+from creditstan.model.contract import LONG_RUN_OUTPUTS, MOVES, is_of_rates, simulated_names
 from creditstan.model.defaults import model_list
 from creditstan.model.soundness import Soundness, Use
 from creditstan.model.task import Task
@@ -41,6 +42,7 @@ CHECKS: dict[str, tuple[tuple[Use, ...], tuple[str, ...], str]] = {
     "pd": ((Use.PD,), (), "It cannot forecast or be coarse-grained."),
     "pair_covariance": ((), ("pair_covariance",), "It is ignored."),
     "defaults_rep": ((Use.FUTURES,), (), "It cannot forecast."),
+    "moves": ((Use.FUTURES,), (), "It cannot forecast."),
     "rate_rep": ((Use.FUTURES,), (), "It cannot forecast."),
     "fractional_weight": ((Use.TEMPERING,), (), "So there is no wbic and no log_evidence."),
     "lprior": ((), ("lprior",), "It is ignored, and each scale is refitted."),
@@ -55,7 +57,7 @@ CHECKS: dict[str, tuple[tuple[Use, ...], tuple[str, ...], str]] = {
     "rate_futures": ((), (_FUTURES,), "It is ignored, and each draw gives one future."),
     "stationary": (
         (),
-        (*LONG_RUN_OUTPUTS, _FUTURES),
+        (*LONG_RUN_OUTPUTS, "migration_long_run", _FUTURES),
         "So the fitted process's long run is left out.",
     ),
 }
@@ -142,6 +144,8 @@ def _fill(found: Verification, trial: Trial) -> None:
         found.dependent = not law.has_covariance(stated=False)
         checks["pair_covariance"] = covariance = counts.check_covariance(law, trial)
         checks["defaults_rep"] = counts.check_replicates(law, trial, covariance.passed)
+    if MOVES in trial.task.data:
+        checks["moves"] = check_moves(trial, found.dependent)
     checks[simulated_names(trial.task.data)[1]] = shortcuts.check_futures(trial)
     checks["stationary"], found.long_run_has_dependence = check_long_run(trial)
     if all(check.passed for check in checks.values()):

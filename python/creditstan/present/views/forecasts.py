@@ -28,6 +28,7 @@ from creditstan.present.text import (
     under_scenarios,
     with_error,
 )
+from creditstan.present.views.migrations import migration
 from creditstan.score.backtest import Backtest
 
 if TYPE_CHECKING:
@@ -68,6 +69,7 @@ def forecast(result: Forecast) -> View:
         yield from low_default(result.low_default)
     if result.jeffreys is not None:
         yield from jeffreys(result.jeffreys)
+    yield from migration(result)
     yield from term_structure(result.term_structure)
     if result.backtest:
         yield from backtest(result.backtest)

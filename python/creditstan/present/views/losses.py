@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from creditstan.data.names import unused_name
+from creditstan.infer.summary import Interval
 from creditstan.predict.provisions import Provision
 from creditstan.present.text import (
     Line,
@@ -19,6 +20,7 @@ from creditstan.present.text import (
     table,
     under_scenarios,
     with_error,
+    with_interval,
 )
 from creditstan.theory.creditriskplus.loss import Loss, Risk
 
@@ -132,6 +134,8 @@ def loss(result: PosteriorLoss) -> View:
         }
         for name, own in cases.items()
     )
+    if ecl.stages and ecl.rows["stage"].max() > 1:
+        yield from _provisions(cases, form)
     if ecl.lifetime is None:
         yield Note(
             "There is no column `maturity`, so there is no lifetime figure, and Basel's capital "
@@ -140,6 +144,25 @@ def loss(result: PosteriorLoss) -> View:
     yield Note(" ".join(result.decisions))
     if result.note:
         yield Line(result.note)
+
+
+def _provisions(cases: Mapping[str, Provision], form: str) -> View:
+    def cell(*values: Any) -> str:
+        is_ranged = values[1] < values[2]
+        return with_interval(Interval(*values), form) if is_ranged else number(values[0], form)
+
+    titles = {1: "Stage 1: 12 months", 2: "Stage 2: lifetime", 3: "Stage 3: defaulted"}
+    yield table(
+        {"Provision": name}
+        | {t: cell(own.stages[k], own.stages_low[k], own.stages_high[k]) for k, t in titles.items()}
+        | {"Total": cell(own.provision, own.provision_low, own.provision_high)}
+        for name, own in cases.items()
+    )
+    yield Note(
+        "Brackets hold the 95% interval that the uncertainty of the parameters and of today's "
+        "state gives. A row in stage 3 loses its exposure times its lgd in each expected credit "
+        "loss, and is left out of the coming year's loss and of Basel's formula."
+    )
 
 
 def creditriskplus(result: Loss) -> View:

@@ -1,0 +1,44 @@
+"""A loan's stage, and how it is repaid."""
+
+from collections.abc import Sequence
+from re import fullmatch
+
+import numpy as np
+
+from creditstan.arrays import Array
+from creditstan.data.columns import Columns
+from creditstan.data.names import segment_name, spelled_out
+
+_, LIFETIME, DEFAULTED = STAGES = 1, 2, 3
+AMORTISATIONS = "bullet", "linear", "annuity"
+BULLET, LINEAR, ANNUITY = range(3)
+_WORDS = {
+    "stage": {rf"(stage |s)? ?{stage}": stage for stage in STAGES},
+    "amortisation": {
+        "bullet|interest only": BULLET,
+        "linear|straight line": LINEAR,
+        "annuity|french": ANNUITY,
+    },
+}
+TERMS = tuple(_WORDS)
+_ALLOWED = {"stage": "1, 2 or 3", "amortisation": "bullet, linear or annuity"}
+_WITHOUT = {"stage": "every row is in stage 1", "amortisation": "no loan is repaid until its end"}
+
+
+def read_term(columns: Columns, role: str, column: int, rows: Sequence[int]) -> Array | None:
+    """None, with a warning, for a column that has only the name of one and was not asked for."""
+    cells, codes = [columns.grid.cell(row, column) for row in rows], {}
+    for cell in dict.fromkeys(cells):
+        words = spelled_out(segment_name(cell))
+        found = [code for shape, code in _WORDS[role].items() if fullmatch(shape, words)]
+        if found:
+            codes[cell] = found[0]
+            continue
+        cause = f"the {role} {cell!r} must be {_ALLOWED[role]}"
+        error = columns.grid.error(cause, rows[cells.index(cell)])
+        if role in columns.named:
+            raise error
+        columns.grid.warnings.append(f"{error}. So the column is not used, and {_WITHOUT[role]}.")
+        del columns.roles[column]
+        return None
+    return np.array([codes[cell] for cell in cells])

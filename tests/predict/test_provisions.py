@@ -1,0 +1,93 @@
+"""Provisions by stage, from term structures that are known."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import close
+from scipy import stats
+
+from creditstan import InputError
+from creditstan.data.portfolio.holdings import FOR_A_POSTERIOR, read_portfolio
+from creditstan.predict.provisions import expected_credit_loss
+from creditstan.predict.term_structure import Years
+
+LOANS = pd.DataFrame(
+    {
+        "loan": ["first", "second", "third"],
+        "exposure": [1000, 2400, 500],
+        "lgd": [0.4, 0.5, 0.6],
+        "maturity": [3, 2, 9],
+        "stage": [1, "Stage 2", 3],
+        "amortisation": ["bullet", "Linear", "annuity"],
+    }
+)
+CUMULATIVE = np.array([0.02, 0.05, 0.09])
+
+
+def book(table, **options):
+    return read_portfolio(table, ["all"], FOR_A_POSTERIOR, options)
+
+
+def provided(table, halves=None):
+    halves = np.tile(CUMULATIVE, (40, 2, 1)) if halves is None else halves
+    years = Years(None, halves.mean(axis=1), halves)
+    return expected_credit_loss(
+        book(table), {0: SimpleNamespace(by_year={"": years}, scenarios={})}
+    )
+
+
+def test_three_loans_by_hand():
+    # The linear loan owes 2400, 2300, ... in its months: on average 1850, and then 650.
+    expected = [1000 * 0.4 * 0.02, 0.5 * (1850 * 0.02 + 650 * 0.03), 500 * 0.6]
+    found = provided(LOANS)
+    close(list(found.stages.values()), expected, 1e-9)
+    close(found.rows["provision"], expected, 1e-9)
+    close([found.provision, found.provision_low, found.provision_high], 336.25, 1e-9)
+    close([found.twelve_month, found.lifetime], [8 + 18.5 + 300, 36 + 28.25 + 300], 1e-9)
+    close(found.rows[["twelve_month", "lifetime"]].sum(), [326.5, 364.25], 1e-9)
+    assert found.rows["id"].tolist() == LOANS["loan"].tolist()
+
+
+@pytest.mark.parametrize("kind", ["bullet", "linear", "annuity"])
+@pytest.mark.parametrize(("maturity", "rate"), [(3, 0.08), (2.5, 0), (0.3, 0.2)])
+def test_a_loan_against_defaults_at_every_moment(kind, maturity, rate):
+    when, monthly, months = (
+        (np.arange(360_000) + 0.5) / 120_000,
+        (1 + rate) ** (1 / 12),
+        12 * maturity,
+    )
+    paid = np.floor(12 * when)
+    owed = {"bullet": 1, "linear": 1 - paid / months}
+    owed["annuity"] = (
+        (monthly**months - monthly**paid) / (monthly**months - 1) if rate else owed["linear"]
+    )
+    chance = np.diff(CUMULATIVE, prepend=0)[when.astype(int)] / 120_000
+    expected = np.sum(chance * owed[kind] * (when < maturity) / (1 + rate) ** when)
+    loans = {"exposure": [1, 0], "maturity": [maturity, 3], "rate": rate, "amortisation": kind}
+    close(provided(pd.DataFrame(loans).assign(stage=2)).provision, expected, 0, 1e-4)
+
+
+def test_the_interval_leaves_out_the_futures_noise():
+    rng, law = np.random.default_rng(1), stats.norm(1, 0.1)
+    level, noise = law.rvs((20_000, 1, 1), rng), rng.normal(0, 0.2, (20_000, 2, 1))
+    found = provided(LOANS, (level + noise) * CUMULATIVE)
+    close(
+        [found.provision_low, found.provision_high], 300 + 36.25 * np.array(law.interval(0.95)), 0.4
+    )
+    assert np.isnan(provided(LOANS, (1 + noise) * CUMULATIVE).provision_low)
+
+
+def test_stage_2_needs_maturities():
+    loans = LOANS.drop(columns=["maturity", "amortisation"])
+    assert provided(loans, np.full((40, 2, 1), 0.02)).provision is None
+
+
+@pytest.mark.parametrize(("role", "cell"), [("stage", 4), ("amortisation", "balloon")])
+def test_an_unknown_term_is_named_with_its_row(role, cell):
+    loans = LOANS.assign(**{role: [*LOANS[role][:2], cell]})
+    with pytest.raises(InputError, match=f"row 4: the {role} '?{cell}"):
+        book(loans, columns={role: role})
+    # A released program may pass a column of this name that means something else.
+    assert role not in book(loans).columns and "row 4" in book(loans).warnings[0]
