@@ -36,7 +36,7 @@ EXAMPLE_STRESS := --use gdp_growth,unemployment --scenario example-scenarios --s
 
 .DEFAULT_GOAL := report
 .PHONY: report compare check fit sweep coarse-grain forecast memory coarse-graining urn creditriskplus
-.PHONY: cohort bench-cohorts bench-districts
+.PHONY: cohort migrations bench-migrations bench-cohorts bench-districts
 .PHONY: bench-seeds bench-calendar bench-covariates bench-joint stress joint bench-peers bench-scaling bench-one-pass bench-release bench-glmmtmb
 .PHONY: verify doctor cmdstan test test-quick test-full lint bench coverage engines mutations sbc league results clean help
 
@@ -70,6 +70,9 @@ stress: $(READY) ## Write a report with scenarios. With DATA=, give --use and --
 joint: $(READY) ## Write a report on several segments together. ARGS="--portfolio FILE" adds its loss
 	@$(call run,report $(models) $(if $(value DATA),,--portfolio example-portfolio),example-segments)
 
+migrations: $(READY) ## Write a report on moves between grades. ARGS="--portfolio FILE" adds provisions
+	@$(call run,report $(models) $(if $(value DATA),,--portfolio example-loans),example-migrations)
+
 memory: $(READY) ## Study: short or long memory? (Hisakado & Mori 2025)
 	@$(call study,example-annual)
 
@@ -92,7 +95,7 @@ cmdstan: $(READY) ## Install CmdStan in ~/.cmdstan (optional; needs a C++ compil
 	"$(BIN)/python" -m cmdstanpy.install_cmdstan $(ARGS)
 	@"$(BIN)/creditstan" doctor
 
-test: $(DEV_READY) ## Test every command and model, in about five minutes
+test: $(DEV_READY) ## Test every command and model, in five to twelve minutes
 	$(PYTEST) -m "not slow" $(ARGS)
 
 test-quick: test
@@ -106,7 +109,7 @@ lint: $(DEV_READY) ## Run ruff on all code; check the source's types and order o
 	"$(BIN)/mypy"
 	"$(BIN)/lint-imports" --no-cache
 
-bench: bench-peers bench-scaling bench-one-pass bench-release bench-glmmtmb bench-joint bench-cohorts ## All timings; needs an idle machine for two hours
+bench: bench-peers bench-scaling bench-one-pass bench-release bench-glmmtmb bench-joint bench-migrations bench-cohorts ## All timings; needs an idle machine for two hours
 
 bench-peers: $(READY) ## Beside PyMC and plain Stan. ARGS="--only NAME" renews one group of rows
 	@$(INSTALL) --editable '.[peers]'
@@ -133,6 +136,9 @@ bench-joint: $(READY) ## The joint models' health and speed. ARGS="--only NAME" 
 	@$(INSTALL) --editable '.[peers]'
 	"$(BIN)/python" benchmarks/joint.py $(ARGS)
 
+bench-migrations: $(READY) ## Fits of 7 and 20 grades, and a million loans; needs CREDITSTAN_DATA
+	"$(BIN)/python" benchmarks/migration_cost.py
+
 bench-cohorts: $(READY) ## `cohort` on ten million simulated records
 	"$(BIN)/python" benchmarks/cohorts.py
 
@@ -157,6 +163,7 @@ coverage: $(READY) ## Do our intervals hold the true correlation, and our verdic
 league: $(READY) ## Backtest every model and four rivals on real data; needs CREDITSTAN_DATA and R's glmmTMB
 	"$(BIN)/python" benchmarks/league.py $(ARGS)
 	"$(BIN)/python" benchmarks/league_rates.py
+	"$(BIN)/python" benchmarks/migration_backtest.py
 
 mutations: $(READY) ## Does `verify` catch wrong edits, and pass sound ones?
 	"$(BIN)/python" benchmarks/mutations.py $(ARGS)

@@ -85,7 +85,7 @@ def test_a_scenario_moves_the_grades_and_reaches_the_report(tmp_path):
     options = {"use": "slump", "scenarios": paths, "scenario_weights": [0.75, 0.25], **TINY}
     table = steady(effect=0.3).replace({"from": {"CCC": "<b>"}, "to": {"CCC": "<b>"}})
     loans, grades = LOANS.replace("CCC", "<b>"), ["A", "BB", "<b>"]
-    found = creditstan.report(table, "ou_binomial", portfolio=loans, grades=grades, **options)
+    found = creditstan.report(table, "ou_macro", portfolio=loans, grades=grades, **options)
     ecl = found.loss.ecl
     calm, bad = (ecl.scenarios[name].stages[2] for name in paths)
     close(calm, 900 * after(3)[0, -1], rtol=0.2)
@@ -98,15 +98,14 @@ def test_a_scenario_moves_the_grades_and_reaches_the_report(tmp_path):
 
 
 @pytest.mark.slow
-def test_compare_prefers_the_model_that_lets_the_moves_vary(tmp_path):
+def test_leave_future_out_is_what_the_last_years_add_to_the_evidence():
     table = creditstan.simulate(MIGRATION, periods=10, obligors=500, parameters={"segments": 2})
-    priors = {"move_sd": [0.003], "move_loading": [0, 0.003]}
-    both = {
-        name: creditstan.compare(table, lfo_from=2009, priors=own, **QUICK | {"chains": 1})
-        for name, own in (("free", {}), ("still", priors))
-    }
-    scores = creditstan.rank(**both).table[["elpd_loo", "log_evidence"]]
-    assert (scores.loc[f"free:{MIGRATION}"] > scores.loc[f"still:{MIGRATION}"] + 5).all()
+    options = QUICK | {"priors": {"mu": [-2.4, 1]}}
+    whole, early = (
+        creditstan.compare(table, end=end, lfo_from=first, **options).table.iloc[0]
+        for first, end in ((2009, 2010), (2008, 2008))
+    )
+    close(whole["elpd_lfo"], whole["log_evidence"] - early["log_evidence"], 0.8)
 
 
 @pytest.mark.slow

@@ -204,9 +204,8 @@ def move_warnings(panel: Panel) -> list[str]:
         "source. joint_migration takes it as that grade's own noise, and not as the credit cycle."
     ] * bool(odd)
     obligors, defaults = (own.sum(axis=0) for own in panel.segment_counts())
-    if defaults.sum() and np.average(range(size), weights=defaults) < np.average(
-        range(size), weights=obligors
-    ):
+    places = np.arange(size) - np.average(range(size), weights=obligors)
+    if defaults @ places < -3 * np.sqrt(defaults @ places**2):
         warnings.append(
             f"The first grades default more than the last, though {panel.segments[0]} is taken as "
             "the best; list them with --grades, the best first."
