@@ -7,7 +7,7 @@ import numpy as np
 
 from creditstan.arrays import Array
 from creditstan.infer.engines.draws import Draws, replicated_defaults, simulated_rates
-from creditstan.model.contract import MOVES, is_of_rates
+from creditstan.model.contract import MATRICES, MOVES, is_of_rates
 from creditstan.model.task import Task
 
 _GOLDEN = (np.sqrt(5) - 1) / 2
@@ -110,6 +110,8 @@ class Ahead:
             )
         cumulative = np.stack(counts, axis=-1)
         scoring = () if self.is_cohort or task.segments else ("pair_covariance", "log_lik_ahead")
+        if MOVES in task.data:
+            found |= {name: draws.pooled(name) for name in MATRICES if name in draws.variables}
         found["pd"] = pd.reshape(*pd.shape[:3], -1)
         found["cumulative"] = cumulative.astype(np.min_scalar_type(cumulative.max()))
         return found | {n: draws.pooled(n)[:, -ahead:] for n in scoring if n in draws.variables}

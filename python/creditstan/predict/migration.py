@@ -46,7 +46,9 @@ class Migration:
         )
 
 
-def migration_of(futures: Futures, grades: tuple[str, ...], covers_a_year: bool) -> Migration:
+def migration_of(
+    futures: Futures, grades: tuple[str, ...], covers_a_year: bool
+) -> Migration | None:
     def matrix(name: str) -> Matrix | None:
         if any(name not in strand.reduced for strand in futures.strands):
             return None
@@ -60,7 +62,8 @@ def migration_of(futures: Futures, grades: tuple[str, ...], covers_a_year: bool)
         }
 
     coming = matrix("migration_ahead") if covers_a_year else None
-    return Migration(coming, matrix("migration_long_run"))
+    found = Migration(coming, matrix("migration_long_run"))
+    return found if found.matrices else None
 
 
 def grade_warnings(model: Model, months: int, years: int) -> list[str]:

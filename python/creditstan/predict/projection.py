@@ -20,13 +20,11 @@ from creditstan.data.scenario_files import Paths, paths_ahead, reverting
 from creditstan.diagnostics import Serves
 from creditstan.document import Aside, IfAny, fields_of
 from creditstan.errors import InputError
-from creditstan.infer.execution.sampling import Reducer
 from creditstan.infer.futures import Futures
 from creditstan.infer.mixture import Mixture
-from creditstan.infer.reducers import BySegment, Keep, Together, named
+from creditstan.infer.reducers import BySegment, named
 from creditstan.infer.summary import UNKNOWN, Interval, interval
 from creditstan.model.binding import Model
-from creditstan.model.contract import MATRICES
 from creditstan.predict.factor import Factor, systematic_factor
 from creditstan.predict.forecasting import (
     ByLevel,
@@ -182,8 +180,7 @@ def project(
     has_moves, enlarged = mixture.models[0].program.takes_moves, _enlargement(mixture, cohorts)
     span = max(size, min(max(_FEWEST_FAN_PERIODS, yearly * has_moves), paths.periods))
     near = {name: Scenario.steady(span, cohorts, path) for name, path in paths.covariates.items()}
-    each: Reducer = BySegment(tuple((s, Levels(len(panel), size)) for s in held))
-    each = Together((each, Keep(MATRICES))) if has_moves else each
+    each = BySegment(tuple((s, Levels(len(panel), size)) for s in held))
     soon, later = mixture.members[0].runner.together(
         partial(mixture.predict, near, paths.weights, beside=each),
         partial(_years_ahead, mixture, paths, enlarged * cohorts, years * yearly),

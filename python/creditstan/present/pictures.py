@@ -88,7 +88,7 @@ def _coarse_graining(result: Any) -> Figure:
 
 
 def _forecast(result: Any) -> Figure:
-    if result.migration and result.migration.matrices:
+    if result.migration:
         return joint_figures.migration(result.migration)
     return forecast_figures.fans(result._projection)
 
