@@ -46,7 +46,7 @@ def one_factor(past):
     matrix, seen, grid = pooled(past), yearly(past), np.linspace(-8, 8, 801)
 
     def factors(rho):
-        fitted = shifted(matrix, rho, grid).clip(1e-12)[:, None]
+        fitted = shifted(matrix, rho, grid).clip(1e-12, 1 - 1e-12)[:, None]
         misses = past.segment_obligors[..., None] * (seen - fitted) ** 2 / (fitted * (1 - fitted))
         return grid[misses.sum(axis=(2, 3)).argmin(axis=0)]
 

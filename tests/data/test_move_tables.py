@@ -43,6 +43,10 @@ LAYOUTS = {
     "titled matrices": blocks("Moves in {}\n", "from"),
     "periods in the corner": blocks("", "{}"),
     "percent with sizes": csv(PERCENT.assign(obligors=SIZES)),
+    "a count beside a share": csv(LONG.rename(columns={"count": "n"}).assign(percent=5)),
+    "a total of 100 beside sizes": csv(PERCENT.assign(Total=100, obligors=SIZES)),
+    "averages and totals": csv(LONG) + "Average,A,A,540\nTotal,,,3600\nSource:,ours\n",
+    "a later header of its own": blocks("Moves ({})\n", "from").replace("NR", "WR", 1),
     "an absorbing row": csv(LONG) + "2002,D,D,7\n2002,D,A,0\n",
 }
 
@@ -97,7 +101,12 @@ def test_a_grade_may_be_called_d():
         (csv(LONG) + "2005,A,A,-1\n", "row 62: .* negative"),
         (csv(LONG) + "2002,A,CCC,1\n", "'CCC', but nobody starts"),
         (csv(LONG.replace({"A": "top", "BBB": "mid", "BB+": "low"})), "row 2: .*--grades"),
-        (csv(WIDE.assign(obligors=250)), "row 2: .* more than its 250"),
+        (csv(WIDE.assign(obligors=250)), "row 2: .* neither its 250"),
+        (csv(PERCENT.drop(columns="NR").round().assign(obligors=SIZES)), "neither its"),
+        (csv(LONG) + "2005,A,D,NA\n", "row 62: 'NA' leaves"),
+        (csv(LONG) + "2002,D,default,5\n", "row 62: .*--grades"),
+        (csv(LONG.rename(columns={"count": "exposure"})), "period,from,to,count"),
+        (blocks("Moves in {}\nRestated in 2022\n", "from"), "2001 or of 2022"),
         (csv(WIDE.drop(columns="period")[:3]), "row 2: .* no period"),
     ],
     ids=lambda value: value[-20:],
@@ -115,7 +124,16 @@ def test_an_empty_grade_has_nobody_and_one_segment_has_no_moves():
     assert read(table, start=2003).panel.moves.tolist() == COUNTS[2:, :, :3].tolist()
 
 
-def test_dates_called_from_and_to_are_no_moves():
+def test_a_titles_quarter_is_kept(written):
+    text = blocks("Moves in Q{} 2019\n", "from").replace("Q200", "Q")
+    assert read(written(text)).panel.span == ("2019-Q1", "2019-Q4")
+
+
+def test_histories_that_look_like_moves_are_none():
+    history = pd.DataFrame({"year": [2001, 2001, 2002, 2002], "grade": [*"ABAB"]})
+    bands = history.assign(**{"from": [0, 500] * 2, "to": [500, 700] * 2, "default_rate": 0.01})
+    dummies = history.assign(obligors=900, defaults=4, A=[1, 0] * 2, B=[0, 1] * 2)
+    assert not any(read(table).panel.has_moves for table in (bands, dummies))
     years = {"from": ["2001-01-01", "2002-01-01", "2003-01-01"]}
     years["to"] = [*years["from"][1:], "2004-01-01"]
     table = pd.DataFrame({**years, "obligors": 100, "defaults": [1, 2, 3]})

@@ -155,7 +155,6 @@ def test_a_columns_unit_is_settled_without_touching_the_others(written, followin
     [
         ("days_past_due", [0, 90, 120]),
         ("DPD", ["", 30, 91]),
-        ("IFRS 9 stage", [1, 2, 3]),
         ("default_flag", ["N", "N", "Y"]),
         ("loan status", ["Current", "Late", "Default"]),
     ],

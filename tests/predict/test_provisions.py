@@ -79,6 +79,18 @@ def test_the_interval_leaves_out_the_futures_noise():
     assert np.isnan(provided(LOANS, (1 + noise) * CUMULATIVE).provision_low)
 
 
+def test_a_defaulted_loan_needs_no_grade_and_no_term():
+    loans = LOANS.assign(segment=["all", "all", "D"], stage=["1.0", "2.0", "3.0"])
+    loans.loc[2, ["maturity", "amortisation"]] = None
+    found = provided(loans)
+    assert found.provision == pytest.approx(336.25) and found.rows["segment"][2] == "D"
+
+
+def test_of_two_stages_none_is_guessed():
+    both = book(LOANS.rename(columns={"stage": "stage (2023)"}).assign(**{"stage (2024)": 1}))
+    assert "stage" not in both.columns and "could each be the stage" in both.warnings[0]
+
+
 def test_stage_2_needs_maturities():
     loans = LOANS.drop(columns=["maturity", "amortisation"])
     assert provided(loans, np.full((40, 2, 1), 0.02)).provision is None
@@ -86,8 +98,8 @@ def test_stage_2_needs_maturities():
 
 @pytest.mark.parametrize(("role", "cell"), [("stage", 4), ("amortisation", "balloon")])
 def test_an_unknown_term_is_named_with_its_row(role, cell):
-    loans = LOANS.assign(**{role: [*LOANS[role][:2], cell]})
-    with pytest.raises(InputError, match=f"row 4: the {role} '?{cell}"):
+    loans = LOANS.assign(**{role: [LOANS[role][0], cell, LOANS[role][2]]})
+    with pytest.raises(InputError, match=f"row 3: the {role} '?{cell}"):
         book(loans, columns={role: role})
     # A released program may pass a column of this name that means something else.
-    assert role not in book(loans).columns and "row 4" in book(loans).warnings[0]
+    assert role not in book(loans).columns and "row 3" in book(loans).warnings[0]

@@ -13,7 +13,7 @@ from creditstan.arrays import Array
 from creditstan.data.cells import Grid
 from creditstan.data.grades import IN_DEFAULT, WITHDRAWN, in_order
 from creditstan.data.move_tables import Move, MoveTable
-from creditstan.data.names import Total, as_total, first_few, listed_names, spelled_out
+from creditstan.data.names import Total, as_total, first_few, is_summary, listed_names, spelled_out
 from creditstan.data.numbers import (
     decimal_mark,
     is_missing,
@@ -24,7 +24,8 @@ from creditstan.data.numbers import (
 from creditstan.data.panel import Panel
 from creditstan.errors import InputError
 
-_ROUNDED = 0.015  # how far a row of shares may miss its sum
+_NONE = ("", "-", "\u2013", "\u2014", ".")
+_ROUNDED = 0.025  # how far a row of shares may miss its sum
 _ODD_SHIFT, _ODD_SDS, _FEWEST_ODD = 1.0, 5, 20
 
 
@@ -51,7 +52,7 @@ def with_moves(panel: Panel, grades: Sequence[str], moves: Array) -> Panel:
     for name in np.compress(~held & (moves.sum(axis=(0, 1)) > 0), grades).tolist():
         raise InputError(
             f"some move to the grade {name!r}, but nobody starts a period in it, so its risk is "
-            "unknown; merge it with a neighbour"
+            "unknown; merge it with a neighbour, or call it D if it is a default"
         )
     if held.sum() < 2:
         raise InputError("a table of moves needs at least two grades")
@@ -64,13 +65,13 @@ def with_moves(panel: Panel, grades: Sequence[str], moves: Array) -> Panel:
 def as_defaults(grid: Grid, table: MoveTable, options: Mapping[str, Any]) -> Moves:
     """Rewrites the grid as obligors and defaults by grade, so that it is read like any history."""
     given = listed_names(options.get("grades"))
-    moves = [m for m in table.moves if not (as_total(m.origin) | as_total(m.outcome)) & Total.WHOLE]
+    moves = [*filter(_is_a_move, table.moves)]
     for move in (m for m in moves if not (m.origin and m.outcome and any(m.when))):
         lacking = "period" if move.origin and move.outcome else "grade"
         raise grid.error(f"these moves have no {lacking}", move.row)
     first = {state: m.row for m in reversed(moves) for state in (m.outcome, m.origin)}
     first = dict(sorted(first.items(), key=lambda pair: pair[1]))
-    lost, left = _other_states(list(first), given)
+    lost, left = _other_states(moves, given)
     grades, scale = in_order(
         [state for state in first if state not in lost | left],
         given,
@@ -85,9 +86,12 @@ def as_defaults(grid: Grid, table: MoveTable, options: Mapping[str, Any]) -> Mov
     )
     rows = defaultdict(list)
     for move, amount in zip(moves, _numbers(grid, moves, "amount", options), strict=True):
-        if move.origin in lost and move.outcome not in lost | left and amount:
+        if move.origin in lost and move.outcome not in {move.origin, *left} and amount:
             cause = f"{move.amount} move from {move.origin!r} to {move.outcome!r}, but default is"
-            raise grid.error(f"{cause} final; count a cured obligor as a new one", move.row)
+            raise grid.error(
+                f"{cause} final; count a cured obligor as a new one, or name a grade with --grades",
+                move.row,
+            )
         if move.origin in grades:
             rows[move.when, move.origin].append(move)
     if not rows:
@@ -112,27 +116,36 @@ def as_defaults(grid: Grid, table: MoveTable, options: Mapping[str, Any]) -> Mov
     return found
 
 
-def _other_states(states: list[str], given: Sequence[str] | None) -> tuple[set[str], set[str]]:
+def _other_states(moves: list[Move], given: Sequence[str] | None) -> tuple[set[str], set[str]]:
     """The defaults and the withdrawals. A list of grades may end in them, or have a grade D."""
-    listed = [name.casefold() for name in given or ()]
+    origins, listed = {m.origin for m in moves}, [name.casefold() for name in given or ()]
     lost, left = (
-        {s for s in states if own.fullmatch(spelled_out(s))} for own in (IN_DEFAULT, WITHDRAWN)
+        {s for s in origins | {m.outcome for m in moves} if own.fullmatch(spelled_out(s))}
+        for own in (IN_DEFAULT, WITHDRAWN)
     )
-    unlisted = {state for state in lost if state.casefold() not in listed}
-    ranked = [name for name in listed if not WITHDRAWN.fullmatch(name)]
-    return unlisted or {state for state in lost if state.casefold() in ranked[-1:]}, left
+    last = [name for name in listed if not WITHDRAWN.fullmatch(name)][-1:]
+    graded = {s for s in lost & origins if s.casefold() in listed}
+    return lost - graded or {state for state in lost if state.casefold() in last}, left
+
+
+def _is_a_move(move: Move) -> bool:
+    """And no total or note."""
+    is_total = (as_total(move.origin) | as_total(move.outcome)) & Total.WHOLE
+    is_note = not (move.origin and move.outcome) and not is_number(move.amount)
+    return not (is_total or is_note or any(map(is_summary, move.when)))
 
 
 def _numbers(
     grid: Grid, moves: Sequence[Move], part: str, options: Mapping[str, Any], whole: bool = False
 ) -> list[float]:
     cells = {(move.row, i): getattr(move, part) for i, move in enumerate(moves)}
-    cells = {at: 0 if is_missing(cell) else cell for at, cell in cells.items()}
-    return [
-        *(read_count_cells if whole else read_amount_cells)(
-            grid, cells, decimal_mark(options)
-        ).values()
-    ]
+    cells = {at: 0 if cell in _NONE else cell for at, cell in cells.items()}
+    for (row, _), cell in cells.items():
+        if is_missing(cell):
+            cause = f"{cell!r} leaves these moves unknown; give 0, or leave out their whole period"
+            raise grid.error(cause, row)
+    read = read_count_cells if whole else read_amount_cells
+    return [*read(grid, cells, decimal_mark(options)).values()]
 
 
 def _counts(
@@ -145,25 +158,24 @@ def _counts(
     sums = np.array([own.sum() for own in amounts])
     unit = next((u for u in (100, 1) if (abs(sums[sums > 0] / u - 1) < _ROUNDED).all()), None)
     is_whole = not any((own % 1).any() for own in amounts)
-    signed = any(str(move.amount).endswith("%") for move in every)
+    is_whole &= not any(str(move.amount).endswith("%") for move in every)
     is_sized = all(is_number(row[0].size) for row in rows)
-    if unit and (
-        signed or not is_whole or not (says_count or (is_sized and (sizes == sums).all()))
-    ):
+    if unit and not (says_count and is_whole and (not is_sized or (sizes == sums).all())):
         if not is_sized or np.allclose(sizes, unit, _ROUNDED):
-            cause = (
-                f"these moves add up to {sums[0]:g}, so they are shares, and the row has no size"
-            )
-            raise grid.error(f"{cause}; give counts, or add a column `obligors`", rows[0][0].row)
+            cause = f"these moves add up to {sums[0]:g}, so they are shares, and the row has no"
+            raise grid.error(f"{cause} size; give counts, or a column `obligors`", rows[0][0].row)
         grid.decisions.append("The moves are shares, and are rounded to counts of each row's size.")
         amounts = [np.rint(own * n / unit).clip(0) for own, n in zip(amounts, sizes, strict=True)]
         return [(own, int(max(n, own.sum()))) for own, n in zip(amounts, sizes, strict=True)]
+    if is_sized and (sums != sizes).any():
+        i = int(np.argmax((sums != sizes) * (1 + (abs(sums / 100 - 1) >= _ROUNDED))))
+        raise grid.error(
+            f"the moves from {rows[i][0].origin!r} add up to {sums[i]:g}, which is neither its "
+            f"{sizes[i]:g} obligors nor 100%; give any that are withdrawn as the outcome NR",
+            rows[i][0].row,
+        )
     amounts = np.split(np.array(_numbers(grid, every, "amount", options, whole=True)), cuts)
-    for row, own, size in zip(rows, amounts, sizes, strict=True):
-        if is_sized and own.sum() > size:
-            cause = f"the moves from {row[0].origin!r} add up to {own.sum():.0f}"
-            raise grid.error(f"{cause}, which is more than its {size:.0f} obligors", row[0].row)
-    return [(own, int(max(n, own.sum()))) for own, n in zip(amounts, sizes, strict=True)]
+    return [(own, int(own.sum())) for own in amounts]
 
 
 def moves_table(panel: Panel) -> pd.DataFrame:

@@ -95,12 +95,16 @@ def find_columns(
 def _find(columns: Columns, role: str, form: Form) -> int | None:
     if role in columns.named:
         return columns.find(role)
-    if role in TERMS:
-        return next((i for i in columns.free() if columns.names[i] in _NAMES[role]), None)
     found = [i for i in columns.free() if columns.names[i] in _NAMES[role]]
     found = [i for i in found if columns.names[i] == role] or found
     if role == "maturity" and not found:
         found = [i for i in columns.free() if _TERM.fullmatch(spelled_out(columns.headers[i]))][:1]
+    if len(found) > 1 and role in TERMS:
+        columns.grid.warnings.append(
+            f"{columns.listed(found)} could each be the {role}, so none is used; name one with "
+            f"{form.flag}{role}-column."
+        )
+        return None
     if len(found) > 1:
         flag = f"{form.flag}{role}-column"
         raise columns.error(

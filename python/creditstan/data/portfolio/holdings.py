@@ -24,7 +24,7 @@ from creditstan.data.portfolio.columns import (
     weight_columns,
     with_units,
 )
-from creditstan.data.portfolio.terms import DEFAULTED, TERMS, read_term
+from creditstan.data.portfolio.terms import DEFAULTED, TERMS, read_terms
 from creditstan.data.portfolio.units import SHARES, Amounts
 from creditstan.data.reader import Table, table_cells
 from creditstan.data.record_kinds import called_like
@@ -124,16 +124,14 @@ def read_portfolio(
         )
     columns, grid = read.columns, read.columns.grid
     values = {role: np.ones(len(read.rows)) for role in ("lgd", "count")} | read.values
-    for role in (role for role in TERMS if role in read.roles):
-        if (term := read_term(columns, role, read.roles[role], read.rows)) is not None:
-            values[role] = term
     if "amortisation" in values and "maturity" not in values:
         grid.warnings.append("The amortisation is not used, since there is no column `maturity`.")
         del values["amortisation"]
     if pd_table is not None:
         values["pd"] = _looked_up(read, pd_table, options)
     weights = _weights(read, segments, options) if form.weighted else None
-    unused = [name for i, name in enumerate(columns.headers) if name and i not in columns.roles]
+    ids = called_like(columns, "id", columns.free())[: "stage" in form.optional]
+    unused = [n for i, n in enumerate(columns.headers) if n and i not in (*columns.roles, *ids)]
     if "lgd" not in read.roles and unused:
         grid.warnings.append(
             "There is no column `lgd`, so a default loses the whole exposure. Not used: "
@@ -156,9 +154,9 @@ def read_portfolio(
         )
     indices = _segment_indices(read, segments, form) if weights is None else weights.argmax(axis=1)
     roles = [f"Read as {role}: {columns.headers[i]!r}." for i, role in columns.roles.items()]
-    labels = pd.DataFrame({"row": read.rows, "segment": np.array(segments)[indices]})
-    for i in called_like(columns, "id", columns.free())[: "stage" in form.optional]:
-        unused = [name for name in unused if name != columns.headers[i]]
+    named = read.labels("segment") if "segment" in read.roles else np.array(segments)[indices]
+    labels = pd.DataFrame({"row": read.rows, "segment": named})
+    for i in ids:
         labels.insert(1, "id", [segment_name(grid.cell(row, i)) for row in read.rows])
     return Portfolio(
         values, indices, segments, unused, grid.decisions + roles, grid.warnings, labels, weights
@@ -179,7 +177,11 @@ def _read_rows(
     refuse_scaled(grid, columns.row, [roles[role] for role in SHARES if role in roles], False)
     numeric = {role: column for role, column in roles.items() if role not in _LABELS}
     written = {column: [grid.cell(row, column) for row in rows] for column in numeric.values()}
-    amounts, values = _amounts(grid, rows, written, decimal_mark(options)), {}
+    values = read_terms(columns, roles, rows)
+    for i in np.flatnonzero(values.get("stage", 1) == DEFAULTED):
+        for role in {"maturity", "rate"} & roles.keys():  # they no longer matter, and may be absent
+            written[roles[role]][i] = 0
+    amounts = _amounts(grid, rows, written, decimal_mark(options))
     for role, column in numeric.items():
         found, title = amounts[column], columns.headers[column]
         around = [grid.cell(n, column) for n in above]
@@ -318,13 +320,14 @@ def _segment_indices(read: _Rows, segments: Sequence[str], form: Form) -> Array:
     if role not in read.roles:
         raise _no_segment(read.columns, segments, form)
     index, names = {name: i for i, name in enumerate(segments)}, read.labels(role)
-    for row, name in zip(read.rows, names, strict=True):
-        if name not in index:
+    stages = read.values.get("stage", np.ones(len(names)))
+    for row, name, stage in zip(read.rows, names, stages, strict=True):
+        if name not in index and stage != DEFAULTED:
             cause = f"segment {name!r} is not in {form.source}: {', '.join(segments)}"
             choices = [[f"{form.flag}segment-column", "none"]] * (len(segments) == 1)
             cause += "" if choices else "; give its rows the closest of those"
             raise read.columns.grid.error(cause, row, choices)
-    return np.array([index[name] for name in names])
+    return np.array([index.get(name, 0) for name in names])
 
 
 def _no_segment(columns: Columns, segments: Sequence[str], form: Form) -> InputError:
