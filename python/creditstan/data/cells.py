@@ -6,9 +6,9 @@ import io
 import itertools
 import os
 import re
+import sys
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -102,13 +102,12 @@ class Grid:
         return dict(itertools.islice(self.rows.items(), count))
 
     def fill(self, numbered: Iterable[tuple[int, Sequence[Any]]]) -> "Grid":
-        # Texts that repeat then share their memory.
-        size, cleaned = 0, lru_cache(2**14)(lambda cell: _cleaned(unprotected(cell)))
+        size = 0
         for number, row in numbered:
             size += len(row) + 1
             if size > self.most_cells:
                 raise self.too_many_cells()
-            cells = [*map(cleaned if self.delimiter else _cleaned, row)]
+            cells = _cleaned_texts(row) if self.delimiter else [*map(_cleaned, row)]
             while cells and cells[-1] == "":
                 cells.pop()
             if cells:
@@ -116,6 +115,13 @@ class Grid:
             if not self.unsaved and not self.delimiter:
                 self.unsaved = next((c.cause for c in cells if isinstance(c, Unsaved)), "")
         return self
+
+
+def _cleaned_texts(row: Sequence[str]) -> list[Any]:
+    """Texts that repeat share their memory, and a plain row takes no Python call for each."""
+    if (text := "".join(row)).isascii() and "'" not in text and "\x1a" not in text:
+        return [*map(sys.intern, map(str.strip, row))]
+    return [sys.intern(_cleaned(unprotected(cell))) for cell in row]
 
 
 def _cleaned(cell: Any) -> Any:

@@ -56,12 +56,7 @@ _TOTALS = {
 }
 
 
-_OF_ANY_TOTAL = re.compile("total|all|sum|av[eg]|mean|median|min|max|std")  # it only saves time
-
-
 def as_total(label: Any) -> Total:
-    if not _OF_ANY_TOTAL.search(str(label).casefold()):
-        return Total(0)
     text = " ".join(re.findall(r"\w+", str(label).casefold()))
     return next((kind for kind, words in _TOTALS.items() if re.fullmatch(words, text)), Total(0))
 

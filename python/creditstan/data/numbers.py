@@ -44,6 +44,8 @@ def parse_number(cell: Any, decimal: str, grouped: bool = True) -> float | None:
     """NaN for a missing value, None for a cell that is no number. A percent sign is dropped."""
     if not isinstance(cell, str):
         return float(cell) if isinstance(cell, Real | Decimal) and cell is not True else None
+    if cell.isascii() and cell.replace(decimal, "", 1).isdigit():
+        return float(cell.replace(",", "."))  # as below, but sooner
     if is_missing(cell):
         return math.nan
     cell = cell if cell.isascii() else cell.translate(_FULL_WIDTH)
@@ -54,7 +56,8 @@ def parse_number(cell: Any, decimal: str, grouped: bool = True) -> float | None:
 
 
 def is_number(cell: Any) -> bool:
-    return not is_missing(cell) and any(parse_number(cell, mark) is not None for mark in ".,")
+    unread = parse_number(cell, ".") is None and parse_number(cell, ",") is None
+    return not (unread or is_missing(cell))
 
 
 def _readings(grid: Grid, cells: Cells, decimal: str | None, grouped: bool) -> dict[str, Numbers]:

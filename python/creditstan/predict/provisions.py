@@ -14,6 +14,7 @@ from creditstan.document import Aside
 from creditstan.predict.projection import Projection
 from creditstan.predict.simulated_loss import BATCHES, with_error
 
+_AT_ONCE = 8000  # rows, which then stay in the processor's cache
 _LEAST_SIGNAL = 0.2  # of the draws' variance; the rest is the futures' noise
 
 
@@ -64,14 +65,18 @@ def _at_stake(book: Portfolio) -> Iterator[Array]:
     interest = force * (kind == ANNUITY)
     annuity = months * special.exprel(-interest * months) / special.exprel(interest)
     payment = np.divide(kind != BULLET, annuity, out=np.zeros(len(months)), where=months > 0)
-    whole, last = special.exprel(-force), months % 1 * special.exprel(-force * (months % 1))
-    growth, fading, last_month = np.exp(interest), np.exp(-force), np.floor(months)
-    balance, worth = np.ones(len(months)), book.severity * book.performing.columns["count"] / 12
+    whole, part = special.exprel(-force), months % 1 * special.exprel(-force * (months % 1))
+    terms = np.array([np.exp(interest), payment, np.exp(-force), np.floor(months), whole, part])
+    balances, worths = np.ones(len(months)), book.severity * book.performing.columns["count"] / 12
     for year in range(years_needed(book)):
-        stake = np.zeros(len(months))
-        for month in range(12 * year, 12 * year + 12):
-            stake += balance * worth * (whole * (month < last_month) + last * (month == last_month))
-            balance, worth = (balance * growth - payment).clip(0), worth * fading
+        stake, running = np.zeros(len(months)), np.flatnonzero(months > 12 * year)
+        for rows in np.array_split(running, len(running) // _AT_ONCE + 1):
+            growth, paid, fading, last, whole, part = terms[:, rows]
+            balance, worth, own = balances[rows], worths[rows], 0
+            for month in range(12 * year, 12 * year + 12):
+                own = own + balance * worth * (whole * (month < last) + part * (month == last))
+                balance, worth = balance * growth - paid, worth * fading
+            stake[rows], balances[rows], worths[rows] = own, balance, worth
         yield stake
 
 

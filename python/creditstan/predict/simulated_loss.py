@@ -9,7 +9,7 @@ from creditstan.arrays import Array
 
 # Consecutive futures share draws, so errors come from the spread between this many batches.
 BATCHES = 20
-_MOST_SHUFFLED, _FUTURES_A_SHUFFLE = 50_000_000, 200
+_MOST_SHUFFLED, _FUTURES_A_SHUFFLE = 10_000_000, 200
 
 
 def segment_losses(severity: Array, counts: Array, rng: np.random.Generator) -> Array:

@@ -4,8 +4,9 @@ import itertools
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,6 +38,7 @@ from creditstan.errors import InputError
 from creditstan.options import ReadOptions
 
 _AMOUNT = re.compile(r"\S+( \S+)?")  # two words at most; more make a note
+_WORD = re.compile("(?i)total|all|sum|average")  # in any kind of total that counts here
 _ROUNDED = 0.011  # three weights of 0.33 are meant to sum to 1
 _COUNT = re.compile(r"(?i)^n$|(?<![a-z])count\b|^(n|no|num|number)[ _.]+(of )?\w+s$")
 _LABELS = ("segment", "rating", *TERMS)
@@ -86,7 +88,7 @@ class Portfolio:
     def column(self, role: str, usual: float) -> Array:
         return self.columns.get(role, np.full(len(self.segment), usual))
 
-    @property
+    @cached_property
     def performing(self) -> "Portfolio":
         """With nobody in the rows that have defaulted."""
         alive = self.column("stage", 1) != DEFAULTED
@@ -194,6 +196,9 @@ def _amounts(
     grid: Grid, rows: list[int], written: Mapping[int, list[Any]], decimal: str | None
 ) -> dict[int, Array]:
     """By column. A text is read only where it first stands, since a large book repeats most."""
+    if grid.delimiter == "," and decimal != "," and all(map(_is_plain, written.values())):
+        with suppress(ValueError):
+            return {column: np.array(own, float) for column, own in written.items()}
     first, cells = {}, dict[tuple[int, int], Any]()
     for column, own in written.items():
         seen: dict[object, int] = {}
@@ -202,6 +207,10 @@ def _amounts(
         cells |= {(rows[i], column): own[i] for i in seen.values()}
     read = read_amount_cells(grid, {at: cells.pop(at) for at in sorted(cells)}, decimal)
     return {c: np.array([read[rows[i], c] for i in at.tolist()]) for c, at in first.items()}
+
+
+def _is_plain(cells: list[Any]) -> bool:
+    return re.fullmatch(r"[0-9.]*", "".join(map(str, cells))) is not None
 
 
 def _looked_up(read: _Rows, table: Table | Mapping[str, float], options: ReadOptions) -> Array:
@@ -263,12 +272,11 @@ def _obligor_rows(
 ) -> list[int]:
     """Notes have no number; totals are left out with a warning, in case one is a name."""
     rows, doubtful = [], []
-    distinct = {*itertools.chain(*grid.rows.values())}
-    like_totals = {cell for cell in distinct if isinstance(cell, str) and as_total(cell)}
+    distinct = {*itertools.chain.from_iterable(grid.rows.values())}
+    like_totals = {*filter(as_total, filter(_WORD.search, map(str, distinct)))}
+    telling = columns.get("exposure", columns.get("pd", 0))
     for number in (number for number in grid.rows if number > header):
-        if like_totals.isdisjoint(grid.rows[number]) and is_number(
-            grid.cell(number, columns.get("exposure", columns.get("pd", 0)))
-        ):
+        if like_totals.isdisjoint(grid.rows[number]) and is_number(grid.cell(number, telling)):
             rows.append(number)
             continue
         texts = [
