@@ -11,6 +11,14 @@ import creditstan
 from creditstan.api.loading import read_and_bind
 
 
+LONGEST = ("test_walk_throughs", "test_cmdstan", "test_reference")
+
+
+def pytest_collection_modifyitems(items):
+    """Were a long test last, one of the two processes would wait for it."""
+    items.sort(key=lambda item: item.path.stem not in LONGEST)
+
+
 @pytest.fixture(scope="session", autouse=True)
 def session_cache(tmp_path_factory):
     """Keep the tests' fits and builds out of the user's cache."""

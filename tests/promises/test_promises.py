@@ -61,21 +61,18 @@ def test_json_keys_files_and_columns_remain(command, inputs, short_urns):
         assert not lost(then.get(command, {}), now), release
 
 
-SIZE = {"chains": 2, "draws": 1200}
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize(("release", "model"), cases("posteriors"))
 def test_a_released_copy_keeps_its_posterior(release, model, inputs, tmp_path, unverified):
     copy = shutil.copy(release / "models" / f"{model}.stan", tmp_path / "mine.stan")
     then = recorded(release, "posteriors")[model]
-    assert_same_posterior(then, surface.posterior(inputs, model, copy, **SIZE))
+    assert_same_posterior(then, surface.posterior(inputs, model, copy))
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("model", dict.fromkeys(c.values[1] for c in cases("posteriors")))
 def test_a_bundled_model_keeps_its_posterior(model, inputs):
-    now = surface.posterior(inputs, model, **SIZE)
+    now = surface.posterior(inputs, model)
     for release in RELEASES:
         if then := recorded(release, "posteriors").get(model):
             assert_same_posterior(then, now)
