@@ -5,7 +5,7 @@ import click
 _READING = "If the file is misread"
 # By the names of the parameters. A command's own options, and any not listed, come first.
 _GROUPS = {
-    "Choosing the data": "segment segments start end normalise rate_basis",
+    "Choosing the data": "segment segments start end normalise rate_basis grades",
     "Covariates and scenarios": "covariates use seasons breaks scenarios scenario_weights",
     "Priors and sampling": "priors constants prior_scale seed method engine jobs scheduler chains "
     "warmup draws adapt_delta",
