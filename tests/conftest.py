@@ -10,7 +10,6 @@ from helpers import cli
 import creditstan
 from creditstan.api.loading import read_and_bind
 
-
 LONGEST = ("test_walk_throughs", "test_cmdstan", "test_reference")
 
 

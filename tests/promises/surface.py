@@ -159,6 +159,7 @@ def outputs(command, folder):
     parts = [word.rpartition("=") for word in command.split()]
     words = [f"{a}{b}{folder / name if (folder / name).exists() else name}" for a, b, name in parts]
     out = Path(tempfile.mkdtemp(dir=folder))
+    assert creditstan.report  # imported under the spy, a report would keep it for its loss
     with mock.patch.object(Result, "to_dict", autospec=True, side_effect=Result.to_dict) as spy:
         run = CliRunner().invoke(group, [*words, "--json", *[f"--out={out}"] * stores])
     assert run.exit_code == 0, run.exception
