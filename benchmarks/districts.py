@@ -16,9 +16,9 @@ PLACES = ("machine", "dask")
 
 
 def cluster_cpu_seconds():
-    """Of the scheduler, which runs in this process, and of the workers that it started."""
+    """Of the scheduler, which runs in this process, and of its workers, ended ones too."""
     own = psutil.Process()
-    return sum(sum(member.cpu_times()[:2]) for member in [own, *own.children(recursive=True)])
+    return sum(sum(member.cpu_times()[:4]) for member in [own, *own.children(recursive=True)])
 
 
 def timed(place, models):
@@ -36,13 +36,15 @@ def timed(place, models):
         shutil.copy(real_data() / FILE, folder)
         before = cluster_cpu_seconds()
         run = run_command(command, cache)
+        # The command has ended, so this holds its time too.
         elsewhere = (cluster_cpu_seconds() - before) * (place == "dask")
         found, page = json.loads(run.output), cache / "out" / "report.html"
         return {
             "Run": f"{models or 'The default models'}, "
             + ("on one machine" if place == "machine" else "on Dask"),
+            "Machine": machine(),
             "Minutes": f"{run.seconds / 60:.1f}",
-            "CPU minutes": f"{(run.seconds * run.cores + elsewhere) / 60:.1f}",
+            "CPU minutes": f"{(elsewhere or run.seconds * run.cores) / 60:.1f}",
             "Peak MB": run.megabytes,
             "Districts": len(found["segments"]),
             "Failed fits": len(found["failed"]),
@@ -60,7 +62,7 @@ def main():
     for place in chosen.only:
         rows = renewed_rows(PAGE, [timed(place, chosen.models)])
         PAGE.write_text(
-            f"# A report on 316 districts\n\nWritten by `make bench-districts` on {machine()}. The "
+            "# A report on 316 districts\n\nWritten by `make bench-districts`. The "
             "data are 11 years of personal insolvencies in each district of England and Wales, "
             "from the Insolvency Service. Each row is one run from an empty store. The cluster is "
             "on the same machine, with a worker for each core, and the memory of its workers and "
