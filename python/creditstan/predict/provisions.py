@@ -52,7 +52,7 @@ class Provisions(Provision):
 
 
 def years_needed(book: Portfolio) -> int:
-    return max(int(np.ceil(book.performing.column("maturity", 1).max())), 1)
+    return max(int(np.ceil(book.column("maturity", 1).max())), 1)
 
 
 def _at_stake(book: Portfolio) -> Iterator[Array]:

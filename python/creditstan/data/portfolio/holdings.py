@@ -92,8 +92,7 @@ class Portfolio:
     def performing(self) -> "Portfolio":
         """With nobody in the rows that have defaulted."""
         alive = self.column("stage", 1) != DEFAULTED
-        kept = {n: alive * self.columns[n] for n in {"count", "maturity"} & self.columns.keys()}
-        return replace(self, columns=self.columns | kept)
+        return replace(self, columns=self.columns | {"count": alive * self.columns["count"]})
 
     @property
     def severity(self) -> Array:
