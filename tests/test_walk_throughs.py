@@ -1,7 +1,6 @@
 """The walk-throughs, followed step by step, print what they show and find the simulated truth."""
 
 import re
-import runpy
 import shlex
 import subprocess
 import sys
@@ -13,10 +12,11 @@ from helpers import ROOT, cli, close, edited, hunks
 from scipy import stats
 
 import creditstan
+from creditstan import example_bank as bank
 from creditstan.data.reader import EXAMPLES
 
 pytestmark = pytest.mark.slow
-BANK = ROOT / "examples/simulate_bank.py"
+BANK = [sys.executable, "-m", "creditstan.example_bank"]
 FIGURE = re.compile(r"((?:± )?)([-+]?\d(?:[\d,]*\d)?(?:\.\d+)?)")
 # It shortens the comparison of models, on which no figure shown depends.
 SOONER = {"report": ["--lfo-from=2023"]}
@@ -67,24 +67,31 @@ def test_the_statistician(tmp_path):
     assert "mine predicts best" in follow("statistician", tmp_path)[-1]
 
 
+def test_the_example_bank_leaves_an_existing_folder_alone(tmp_path):
+    (tmp_path / "bank").mkdir()
+    (tmp_path / "bank/book.csv").write_text("mine")
+    run = subprocess.run(BANK, cwd=tmp_path, capture_output=True, text=True)
+    assert run.returncode == 1 and len(run.stderr.splitlines()) == 1
+    assert (tmp_path / "bank/book.csv").read_text() == "mine"
+
+
 def test_the_analyst(tmp_path):
-    subprocess.run([sys.executable, BANK], cwd=tmp_path, check=True)
-    stressed = follow("analyst", tmp_path)[2]
+    subprocess.run(BANK, cwd=tmp_path, check=True)
+    stressed = follow("analyst", tmp_path / "bank")[2]
     found = float(re.search(r"Expected loss +([\d,]+)", stressed)[1].replace(",", ""))
 
-    bank = runpy.run_path(str(BANK))
-    effects, terms = bank["EFFECTS"], list(bank["EFFECTS"].index)
+    effects, terms = bank.EFFECTS, list(bank.EFFECTS.index)
     past = creditstan.check("example-macro", use=terms).clean
     years = past.groupby(past["period"].str[:4])[terms].mean()
     paths = pd.read_csv(EXAMPLES["example-scenarios"], skiprows=1).query("scenario == 'severe'")
     severe = (paths[terms][:4].mean() - years.mean()) / years.std(ddof=0) @ effects
-    today = bank["yearly_risk"](np.random.default_rng(1)).iloc[-1]
+    today = bank.yearly_risk(np.random.default_rng(1)).iloc[-1]
     cycle = today - years.apply(stats.zscore).iloc[-1] @ effects
-    phi = bank["CYCLE_PERSISTENCE"]
-    spread = np.sqrt(1 + bank["CYCLE_SD"] ** 2 * (1 - phi**2))
-    chance = stats.norm.cdf((bank["LEVELS"] + severe + phi * cycle) / spread)
-    book = pd.read_csv(tmp_path / "book.csv")
-    chances = book["segment"].map(dict(zip(bank["GRADES"], chance, strict=True)))
+    phi = bank.CYCLE_PERSISTENCE
+    spread = np.sqrt(1 + bank.CYCLE_SD**2 * (1 - phi**2))
+    chance = stats.norm.cdf((bank.LEVELS + severe + phi * cycle) / spread)
+    book = pd.read_csv(tmp_path / "bank/book.csv")
+    chances = book["segment"].map(dict(zip(bank.GRADES, chance, strict=True)))
     truth = (chances * book["exposure"] * book["lgd"]).sum()
     # Thirty years leave the scenario's effect uncertain by about a fifth.
     close(np.log(found / truth), 0, 0.4)

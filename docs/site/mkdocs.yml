@@ -30,7 +30,7 @@ nav:
       - docs/creditriskplus.md
       - docs/own-model.md
       - docs/verifying.md
-      - docs/engines.md
+      - docs/installing.md
   - Explanation:
       - docs/report.md
       - docs/models.md

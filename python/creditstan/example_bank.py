@@ -1,7 +1,11 @@
-"""Writes an invented bank's files, for the analyst's walk-through.
+"""`python -m creditstan.example_bank` writes an invented bank's files into a new folder `bank`.
 
-Defaults follow the simulated economy of `example-macro`, and a hidden cycle beside it.
+They are for the analyst's walk-through. Defaults follow the simulated economy of `example-macro`,
+and a hidden cycle beside it.
 """
+
+import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -88,10 +92,15 @@ def mixed_book(rng: np.random.Generator) -> pd.DataFrame:
 
 
 if __name__ == "__main__":
+    folder = Path("bank")
+    try:
+        folder.mkdir()
+    except OSError as error:
+        sys.exit(f"Cannot make a new folder 'bank' here: {error.strerror}.")
     generator = np.random.default_rng(1)
     history = rating_history(risk := yearly_risk(generator), generator)
-    history.to_csv("ratings.csv", index=False)
-    book(history, generator).to_csv("book.csv", index=False)
-    mixed_history(risk, generator).to_csv("segments.csv", index=False)
-    mixed_book(generator).to_csv("mixed.csv", index=False)
-    print("Wrote the simulated ratings.csv, book.csv, segments.csv and mixed.csv.")
+    history.to_csv(folder / "ratings.csv", index=False)
+    book(history, generator).to_csv(folder / "book.csv", index=False)
+    mixed_history(risk, generator).to_csv(folder / "segments.csv", index=False)
+    mixed_book(generator).to_csv(folder / "mixed.csv", index=False)
+    print("Wrote the simulated ratings.csv, book.csv, segments.csv and mixed.csv into bank/.")
