@@ -37,7 +37,7 @@ EXAMPLE_STRESS := --use gdp_growth,unemployment --scenario example-scenarios --s
 .DEFAULT_GOAL := report
 .PHONY: report compare check fit sweep coarse-grain forecast memory coarse-graining urn creditriskplus
 .PHONY: docs bench-calibration cohort migrations bench-migrations bench-cohorts bench-districts
-.PHONY: bench-seeds bench-calendar bench-covariates bench-joint stress joint bench-peers bench-scaling bench-one-pass bench-release bench-glmmtmb
+.PHONY: bench-seeds bench-calendar bench-covariates bench-joint stress joint bench-peers bench-scaling bench-one-pass bench-glmmtmb
 .PHONY: verify doctor cmdstan test test-quick test-full lint bench coverage engines mutations sbc league results clean help
 
 report: $(READY) ## Write out/report.html (the default)
@@ -114,7 +114,7 @@ docs: $(READY) ## Build the manual as a site in out/manual, and check its links
 	@$(INSTALL) --no-compile --editable '.[docs]'
 	"$(BIN)/python" docs/site/build.py
 
-bench: bench-peers bench-scaling bench-one-pass bench-release bench-glmmtmb bench-joint bench-migrations bench-cohorts ## All timings; needs an idle machine for two hours
+bench: bench-peers bench-scaling bench-one-pass bench-glmmtmb bench-joint bench-migrations bench-cohorts ## All timings; needs an idle machine for two hours
 
 bench-peers: $(READY) ## Beside PyMC and plain Stan. ARGS="--only NAME" renews one group of rows
 	@$(INSTALL) --editable '.[peers]'
@@ -123,9 +123,6 @@ bench-peers: $(READY) ## Beside PyMC and plain Stan. ARGS="--only NAME" renews o
 bench-scaling: $(READY) ## Where a fit's time goes, and how it grows with the length
 	"$(BIN)/python" benchmarks/scaling.py
 	"$(BIN)/python" benchmarks/rates_cost.py
-
-bench-release: $(READY) ## Whole commands beside the last release. ARGS="--only NAME" renews a row
-	"$(BIN)/python" benchmarks/beside_the_release.py $(ARGS)
 
 bench-one-pass: $(READY) ## The filter's noise between seeds, and its cost at ten times the length
 	"$(BIN)/python" benchmarks/one_pass.py

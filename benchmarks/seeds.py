@@ -7,9 +7,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
-from beside_the_release import HERE, RELEASE, released_source
 from recording import markdown, real_data, run_command
 
 SEEDS = range(1, 11)
@@ -77,50 +75,44 @@ def variation(runs):
     return table.assign(share=table["sd"] / grouped[3].mean()).query("seeds >= 5")
 
 
-def run_seeds(source, names, kept):
+def run_seeds(kept):
     """A seed's commands share a store. A run that `kept` already holds is not repeated."""
     for seed in SEEDS:
         with tempfile.TemporaryDirectory() as folder:
             shutil.copy(real_data() / "fdic-monthly.csv", folder)
-            for name in (name for name in names if not (kept / f"{name}{seed}").exists()):
-                # The release has no --method, and both take a setting of the sampler to mean NUTS.
-                command = f"{COMMANDS[name]} --seed {seed} --out {name} --adapt-delta 0.8"
-                run_command(command, Path(folder), PYTHONPATH=str(source / "python"))
+            for name in (name for name in COMMANDS if not (kept / f"{name}{seed}").exists()):
+                command = f"{COMMANDS[name]} --seed {seed} --out {name} --method nuts"
+                run_command(command, Path(folder))
                 shutil.copytree(Path(folder) / name, kept / f"{name}{seed}")
-    return {name: variation([figures(kept / f"{name}{s}") for s in SEEDS]) for name in names}
+    return {name: variation([figures(kept / f"{name}{s}") for s in SEEDS]) for name in COMMANDS}
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--release", nargs="*", choices=COMMANDS, default=["forecast"])
     parser.add_argument("--keep", type=Path, help="hold the runs here, to resume from")
     chosen = parser.parse_args()
     if real_data() is None:
         sys.exit("Set CREDITSTAN_DATA to the folder of real default histories.")
-    with tempfile.TemporaryDirectory() as scratch, released_source() as release:
-        kept = chosen.keep or Path(scratch)
-        now = run_seeds(HERE.parent, COMMANDS, kept / "now")
-        then = run_seeds(release, chosen.release, kept / RELEASE)
+    with tempfile.TemporaryDirectory() as scratch:
+        tables = run_seeds(chosen.keep or Path(scratch))
     page = (
         f"# Variation between seeds, by NUTS\n\nWritten by `make bench-seeds`, from "
         f"{len(SEEDS)} seeds. A row shows the figure of its kind that varies most: its standard "
         "deviation between seeds, "
-        "and that as a share of its own uncertainty. The goal is a share below 10%, or no more "
-        f"variation than in commit {RELEASE}.\n\nA score's uncertainty is its standard error, and "
+        "and that as a share of its own uncertainty. The goal is a share below 10%."
+        "\n\nA score's uncertainty is its standard error, and "
         "an interval's is half its width. A forecast's is the distance from its median to its 95% "
         "quantile. The evidence has only its Monte Carlo error, so its share is near 100%.\n"
     )
-    for name, table in now.items():
+    for name, table in tables.items():
         rows = []
         for kind, own in table.groupby(level=0, sort=False):
             worst = own["share"].idxmax()
             row = {"Figures": kind, "Worst": worst[1], "sd": f"{own.loc[worst, 'sd']:.2g}"}
             row["Share"] = f"{own.loc[worst, 'share']:.0%}"
-            if name in then:
-                row[f"sd in {RELEASE}"] = f"{then[name]['sd'].get(worst, np.nan):.2g}"
             rows.append(row)
         page += f"\n## `{COMMANDS[name]}`\n\n{markdown(rows)}"
-    (HERE / "seeds.md").write_text(page)
+    Path(__file__).with_name("seeds.md").write_text(page)
 
 
 if __name__ == "__main__":
