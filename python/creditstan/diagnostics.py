@@ -85,8 +85,8 @@ class Kind(Enum):
     )
     GIVEN_COVARIATES = (
         "{what} is given the realised values of {names}, which nobody would have known. That "
-        "flatters it against a model with none; for a true forecast, give them the lag "
-        ":lag{months}m."
+        "flatters it against a model with none; for a true forecast, lag each one, as in "
+        "--use NAME:lag{months}m."
     )
     UNMOVED = (
         "The counts hardly moved {names} from the prior, so what depends on that is assumed, not "

@@ -68,6 +68,16 @@ def test_a_parameter_that_the_counts_hardly_move_is_named(annual):
 
 
 @pytest.mark.slow
+def test_so_is_one_whose_prior_is_written_into_the_file(annual, tmp_path):
+    unseen = (
+        edits.declaring("real unseen;"),
+        edits.adding(edits.LIKELIHOOD, "unseen ~ std_normal();"),
+    )
+    found = creditstan.fit(annual, edits.written(tmp_path, "ou_binomial", *unseen))
+    assert any("hardly moved" in warning and "unseen" in warning for warning in found.warnings)
+
+
+@pytest.mark.slow
 def test_simulating_from_a_program(tmp_path):
     model = edits.written(tmp_path, *edits.SOUND["Student-t steps"])
     given = {"mu": -2.0, "phi": 0.5, "sigma": 0.05}

@@ -72,6 +72,18 @@ def test_the_terminal_and_the_page_give_the_figures_of_the_fields(results, capsy
             assert f"{title} {figure:,.0f} " in " ".join(text.split())
 
 
+def test_figures_that_could_be_mistaken_say_what_they_are(results, capsys, tmp_path):
+    report, ecl = results["report"], results["report"].loss.ecl
+    show(report)
+    show(report.loss)
+    printed = " ".join(capsys.readouterr().out.split())
+    assert "; simulation noise alone)" in printed and "; 95% of outcomes)" in printed
+    assert f"95% interval: {ecl.provision:,.0f}" in printed
+    assert "These margins come from ou_binomial." in report.html
+    report.save(tmp_path)
+    assert set(pd.read_csv(tmp_path / "report-forecast.csv")["model"]) == {"ou_binomial"}
+
+
 def test_a_score_that_the_best_model_lacks_is_not_shown_as_a_difference(annual, capsys):
     found = creditstan.compare(annual[:6], ["ou_binomial", "static_vasicek"], **SMALL)
     best, other = found.ranking

@@ -25,13 +25,17 @@ def prior_draws(model: Model, scale: float = 1.0, runner: Runner | None = None) 
     """Of the hyperparameters, by chain. Empty if the prior cannot be sampled, as when improper."""
     try:
         task = model.asking().prior_task(scale, _PERIODS)
-        brief = replace(task.settings, chains=2, warmup=150, draws=700, thin=1)
+        # With few draws, noise in the prior's width decides a warning. Joint draws are costly.
+        draws = 700 if model.program.is_joint else 3000
+        brief = replace(task.settings, chains=2, warmup=150, draws=draws, thin=1)
         task = replace(task, name=replace(task.name, serves=Serves.CALLER), settings=brief)
         found = Hyperparameters.of(_run(task, runner))
     except (FitError, InputError):
         return {}
     named = {name: values for name, values in found.items() if "[" not in name}
-    stated = {name: values for name, values in named.items() if name in task.priors}
+    # A user may write a parameter's prior into the file, with no numbers passed for it.
+    wanted = {*task.priors, *(() if model.program.is_bundled else model.program.parameters)}
+    stated = {name: values for name, values in named.items() if name in wanted}
     return (stated or named) if settled(named) else {}
 
 

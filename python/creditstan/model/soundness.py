@@ -38,7 +38,7 @@ class Soundness:
             Use.FUTURES: "defaults_rep" not in outputs
             and "is missing from its simulated counts, so the tail is too thin; add `defaults_rep`",
             Use.BLOCK_SCORES: "pair_covariance" not in outputs
-            and "is missing from its predictions of blocks; add `pair_covariance`",
+            and "is missing from its scores of longer periods; add `pair_covariance`",
         }
         return [
             f"Under {name}, obligors depend on each other given `pd`. That dependence within a "

@@ -63,8 +63,8 @@ def creditriskplus(
     warnings = list(dict.fromkeys(map(_without_options, [*calibration.warnings, *found.warnings])))
     warnings += ["It knows no seasons and no breaks, and reads them as risk."] * panel.has_calendar
     doubts = (
-        f"CreditRisk+, given for comparison, has {len(warnings)} warning(s) of its own; they "
-        "stand under `creditriskplus` in the JSON. To change its settings, run `creditstan "
+        f"CreditRisk+, given for comparison, has {len(warnings)} warning(s) of its own, which "
+        "--json shows under `creditriskplus`. To change its settings, run `creditstan "
         "creditriskplus calibrate`."
     )
     peer = CreditRiskPlus(**fields_of(Risk, found), sd=found.sd, warnings=warnings)

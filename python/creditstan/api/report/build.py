@@ -54,7 +54,7 @@ from creditstan.model.soundness import Use
 from creditstan.options import CovariateOptions, ManyFitOptions, command, subset
 from creditstan.predict.asset_classes import AssetClass, by_segment
 from creditstan.predict.calibration import calibration_tests, jeffreys_tests, percent_warnings
-from creditstan.predict.projection import margin_table
+from creditstan.predict.projection import Projection, margin_table
 from creditstan.present.workbook import workbook
 from creditstan.result import ABSENT, Result
 
@@ -174,15 +174,17 @@ def report(
         )
 
     # In rising order of preference, as the source of a segment's margin and test.
-    forecasts = [own.outcome.forecast for own in analyses.values() if own.outcome]
-    forecasts += [own.blend.forecast for own in analyses.values() if own.blend]
-    forecasts += [together.projection] if together else []
+    forecasts = [(o.model.name, o.forecast) for own in analyses.values() if (o := own.outcome)]
+    forecasts += [(b.name, b.forecast) for own in analyses.values() if (b := own.blend)]
+    forecasts += [(together.model.name, together.projection)] if together else []
     classes = by_segment(holding[1]) if holding else {}
-    for forecast in forecasts:
+    fitted: dict[str, Projection] = {}
+    margin_models: dict[str, str] = {}
+    for source, forecast in forecasts:
         forecast.classify(usual, classes)
-    fitted = {
-        n: own for f in forecasts for n, own in f.each().items() if own.margin_of_conservatism
-    }
+        with_margin = {n: own for n, own in forecast.each().items() if own.margin_of_conservatism}
+        fitted |= with_margin
+        margin_models |= dict.fromkeys(with_margin, source)
     fitted = {name: fitted[name] for name in history.panel.segments if name in fitted}
     summaries = {"jeffreys": tests, "margins": margin_table(fitted)}
     summaries["calibration-test"] = correlated = calibration_tests(tests, fitted)
@@ -246,6 +248,7 @@ def report(
         history=history,
         parts=parts,
         fitted=fitted,
+        margin_models=sorted(set(margin_models.values())),
         screen=screen,
         places={name: i for i, name in enumerate(parts, 1)},
         headers={m.name: m.program.header for m in described},

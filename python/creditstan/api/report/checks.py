@@ -94,4 +94,4 @@ def verdict(made: Mapping[str, Check], warnings: Sequence[Ranked]) -> str:
 
 
 def _the_first(count: int) -> str:
-    return "warning 1" if count == 1 else f"warnings 1 {'and' if count == 2 else 'to'} {count}"
+    return "the first warning" if count == 1 else f"the first {count} warnings"

@@ -57,15 +57,15 @@ class FirstScreen:
         findings += headline.lights(calibration) + headline.of_the_truth(figures)
         tests = [joint.fits.backtest] if joint else [b.backtest for b in self._blends.values()]
         is_widened = any(len(blend.by_scale) > 1 for blend in self._blends.values())
-        kind = "no segment's own tail" if joint else "no figure"
+        unmoved = f"Much looser ones move no figure by a factor of {MOVED}."
+        if joint:
+            unmoved = "Each segment's own tail holds under looser ones. The joint fit is not tried."
         made = checks(
             self.warnings,
             {
                 Topic.SAMPLER: "It settled on a stable answer.",
                 Topic.BACKTEST: backtest_found([own for own in tests if own]),
-                Topic.PRIORS: f"Much looser ones move {kind} by a factor of {MOVED}."
-                if is_widened
-                else None,
+                Topic.PRIORS: unmoved if is_widened else None,
                 Topic.DATA: _described(history.panel),
             },
         )

@@ -58,10 +58,10 @@ def tables(analysis: Analysis) -> dict[str, pd.DataFrame]:
         )
         if outcome.horizons:
             found["horizons"] = flat_table(outcome.horizons).reset_index()
-        found["forecast"] = outcome.forecast.outcome.tail.reset_index()
+        found |= _named({"forecast": outcome.forecast.outcome.tail}, outcome.model.name)
         found["forecast-sensitivity"] = pd.json_normalize(
             [{"scale": s, **f.headlines()} for s, f in outcome.by_scale.items()], sep="_"
-        )
+        ).assign(model=outcome.model.name)
         own = {n: table for n, table in outcome.forecast.tables().items() if n != "margins"}
         found |= _named(own, outcome.model.name)
     if stress := analysis.stress:
@@ -87,7 +87,7 @@ def _of_mixture(blend: Blend) -> dict[str, pd.DataFrame]:
 
 
 def _named(tables: dict[str, pd.DataFrame], model: str) -> dict[str, pd.DataFrame]:
-    """The scenarios' tables may come from another model than the forecast's."""
+    """A table may come from another model than the headline's."""
     return {name: table.reset_index().assign(model=model) for name, table in tables.items()}
 
 

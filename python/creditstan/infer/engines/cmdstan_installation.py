@@ -11,7 +11,7 @@ from pathlib import Path
 import cmdstanpy
 
 OLDEST_CMDSTAN = (2, 37)
-INSTALL_ADVICE = "run `make cmdstan`, or `python -m cmdstanpy.install_cmdstan`"
+INSTALL_ADVICE = "run `python -m cmdstanpy.install_cmdstan`, or `make cmdstan` in the project"
 EXE = ".exe" if os.name == "nt" else ""
 _TRIAL = "#include <optional>\nint main() { return std::optional<int>(0).value(); }\n"
 

@@ -146,7 +146,9 @@ def _fill(found: Verification, trial: Trial) -> None:
         checks["defaults_rep"] = counts.check_replicates(law, trial, covariance.passed)
     if MOVES in trial.task.data:
         checks["moves"] = check_moves(trial, found.dependent)
-    checks[simulated_names(trial.task.data)[1]] = shortcuts.check_futures(trial)
+    one, many = simulated_names(trial.task.data)
+    if checks[one].passed:
+        checks[many] = shortcuts.check_futures(trial)
     checks["stationary"], found.long_run_has_dependence = check_long_run(trial)
     if all(check.passed for check in checks.values()):
         found.continues, checks["unsampled"] = check_continuation(trial)

@@ -70,11 +70,14 @@ def report(result: Report) -> View:
     width = max((len(own.title) for own in top.figures.values()), default=0)
     for own in top.figures.values():
         ours, usual = (
-            own.shown(of.median) + f" ({own.ends(of)})" * bool(own.ends(of))
-            for of in (own.ours, own.usual)
+            own.shown(of.median) + f" ({own.ends(of)}{kind})" * bool(own.ends(of))
+            for of, kind in (
+                (own.ours, f"; {own.interval.removeprefix('range: ')}"),
+                (own.usual, ""),
+            )
         )
         beside = f"usual method: {usual}" * (usual != MISSING)
-        yield Line(f"  {own.title:{width}}  {ours:24} {beside}".rstrip())
+        yield Line(f"  {own.title:{width}}  {ours:36} {beside}".rstrip())
     yield from map(Line, filter(None, [*top.findings * (not top.figures), top.source]))
 
 

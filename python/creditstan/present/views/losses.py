@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from creditstan.data.names import unused_name
@@ -147,6 +148,11 @@ def loss(result: PosteriorLoss) -> View:
     )
     if ecl.stages and ecl.rows["stage"].max() > 1:
         yield from _provisions(cases, form)
+    elif ecl.provision is not None:
+        yield Note(
+            "Every row is in stage 1, so the provision is the 12-month figure, given here with any "
+            f"95% interval: {_ranged(form, ecl.provision, ecl.provision_low, ecl.provision_high)}."
+        )
     if ecl.lifetime is None:
         yield Note(
             "There is no column `maturity`, so there is no lifetime figure, and Basel's capital "
@@ -157,11 +163,13 @@ def loss(result: PosteriorLoss) -> View:
         yield Line(result.note)
 
 
-def _provisions(cases: Mapping[str, Provision], form: str) -> View:
-    def cell(*values: Any) -> str:
-        is_ranged = values[1] < values[2]
-        return with_interval(Interval(*values), form) if is_ranged else number(values[0], form)
+def _ranged(form: str, *values: Any) -> str:
+    is_ranged = values[1] < values[2]
+    return with_interval(Interval(*values), form) if is_ranged else number(values[0], form)
 
+
+def _provisions(cases: Mapping[str, Provision], form: str) -> View:
+    cell = partial(_ranged, form)
     titles = {1: "Stage 1: 12 months", 2: "Stage 2: lifetime", 3: "Stage 3: defaulted"}
     yield table(
         {"Provision": name}
