@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 from helpers import ROOT, cli, edited, hunks
+from shown import assert_shown
 
 from creditstan.data.reader import EXAMPLES
 from creditstan.model.program import STAN_FOLDER
@@ -22,22 +23,26 @@ def blocks(language):
 
 
 def commands():
-    """Each command's arguments, with the edit that stands just above it."""
-    pattern = re.compile(r"^(?:```diff\n([^`]*)```\s+)?```sh\n(.*?)^```", re.S | re.M)
+    """Each command's arguments, with the edit just above it and the output just below."""
+    pattern = re.compile(
+        r"^(?:```diff\n([^`]*)```\s+)?```sh\n(.*?)^```(?:\s+```text\n(.*?)^```)?", re.S | re.M
+    )
     pages = [page.read_text() for page in PAGES if not page.name.startswith("walk-through")]
-    for diff, block in (found for page in pages for found in pattern.findall(page)):
+    for diff, block, shown in (found for page in pages for found in pattern.findall(page)):
         for line in block.splitlines():
             if line.startswith("creditstan ") and ("example-" in line or "simulate" in line):
-                yield pytest.param(shlex.split(line, comments=True)[1:], diff, id=line)
+                yield pytest.param(shlex.split(line, comments=True)[1:], diff, shown, id=line)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("arguments", "diff"), list(commands()))
-def test_commands(arguments, diff, tmp_path, unscored):
+@pytest.mark.parametrize(("arguments", "diff", "shown"), list(commands()))
+def test_commands(arguments, diff, shown, tmp_path, unscored):
     edited(STAN_FOLDER / "ou_binomial.stan", tmp_path / "mine.stan", *hunks(diff))
     run = cli(*arguments, cwd=tmp_path)
     assert run.returncode == 0, run.stderr
     assert not re.search("diverged|R-hat is|interpreter|`pd` gives|mine.stan: ", run.stderr)
+    for line in shown.splitlines():  # these show intervals' ends, which vary more than means do
+        assert_shown(line, run.stdout, slack=0 if arguments[0] == "check" else 3)
     if arguments[0] == "simulate":
         assert run.stdout in [path.read_text() for path in EXAMPLES.values()]
 

@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 from helpers import ROOT, cli, close, edited, hunks
 from scipy import stats
+from shown import assert_shown
 
 import creditstan
 from creditstan import example_bank as bank
@@ -17,33 +18,8 @@ from creditstan.data.reader import EXAMPLES
 
 pytestmark = pytest.mark.slow
 BANK = [sys.executable, "-m", "creditstan.example_bank"]
-FIGURE = re.compile(r"((?:± )?)([-+]?\d(?:[\d,]*\d)?(?:\.\d+)?)")
 # It shortens the comparison of models, on which no figure shown depends.
 SOONER = {"report": ["--lfo-from=2023"]}
-
-
-def tolerance(is_error, figure):
-    """What another machine's random numbers may change."""
-    size = abs(float(figure.replace(",", "")))
-    return 0.6 * size if is_error else 0.05 * size if "," in figure else min(0.12 * size, 6)
-
-
-def assert_shown(line, output, exactly):
-    line, output = (" ".join(text.split()) for text in (line, output))
-    words = FIGURE.split(line)[::3]
-    shown = FIGURE.findall(line)
-    printed = [
-        m.groups()[1::2] for m in re.finditer(FIGURE.pattern.join(map(re.escape, words)), output)
-    ]
-    gaps = [
-        [
-            float(own.replace(",", "")) - float(f.replace(",", ""))
-            for own, (_, f) in zip(found, shown, strict=True)
-        ]
-        for found in printed
-    ]
-    limits = [0 if exactly else tolerance(*figure) for figure in shown]
-    assert any((np.abs(own) <= limits).all() for own in gaps), f"{line!r}, but {printed}"
 
 
 def follow(name, folder):
@@ -54,7 +30,7 @@ def follow(name, folder):
             edited(folder / "mine.stan", folder / "mine.stan", *hunks(block))
         for line in block.splitlines():
             if kind == "text":
-                assert_shown(line, outputs[-1], exactly=command in ("check", "cohort"))
+                assert_shown(line, outputs[-1], slack=command not in ("check", "cohort"))
             elif line.startswith("creditstan "):
                 command = line.split()[1]
                 run = cli(*shlex.split(line)[1:], *SOONER.get(command, ()), cwd=folder)

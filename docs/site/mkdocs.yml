@@ -18,10 +18,11 @@ nav:
       - docs/walk-through-analyst.md
       - docs/walk-through-statistician.md
   - How to:
+      - docs/installing.md
       - docs/data.md
       - docs/cohorts.md
       - docs/rates.md
-      - docs/seasons-and-breaks.md
+      - docs/forecasts.md
       - docs/covariates.md
       - docs/joint.md
       - docs/migrations.md
@@ -29,21 +30,18 @@ nav:
       - docs/calibration.md
       - docs/creditriskplus.md
       - docs/own-model.md
-      - docs/verifying.md
-      - docs/installing.md
   - Explanation:
       - docs/report.md
       - docs/models.md
-      - docs/mixtures.md
       - docs/scores.md
-      - docs/one-pass.md
       - docs/studies.md
+      - docs/methods.md
       - docs/performance.md
   - Reference:
       - docs/commands.md
       - docs/python.md
       - docs/reference.md
-      - docs/stored-fits.md
+      - docs/contract.md
       - docs/glossary.md
   - Development:
       - CONTRIBUTING.md

@@ -7,7 +7,7 @@ from creditstan.model import contract
 
 def documented(first_column):
     """Each variable in one of the manual's tables, with its type and its row's second cell."""
-    table = (ROOT / "docs/own-model.md").read_text().split(f"| {first_column} |")[1]
+    table = (ROOT / "docs/contract.md").read_text().split(f"| {first_column} |")[1]
     rows = [line.split(" | ") for line in table.split("\n\n")[0].splitlines()[2:]]
     return {
         name: (kind, row[1])

@@ -1,4 +1,4 @@
-"""The stored form of a fit: a NetCDF file in ArviZ's layout. docs/stored-fits.md describes it."""
+"""The stored form of a fit: a NetCDF file in ArviZ's layout. docs/reference.md describes it."""
 
 import json
 import warnings as python_warnings

@@ -1,4 +1,4 @@
-"""The contract between Python and a Stan program, stated once. docs/own-model.md explains it."""
+"""The contract between Python and a Stan program, stated once. docs/contract.md explains it."""
 
 from collections.abc import Callable, Container, Mapping
 from typing import Any, NamedTuple
