@@ -68,7 +68,7 @@ def run_command(command, folder, **environment):
         log.seek(0)
         cores = sum(cpu_seconds.values()) / seconds
         done = Finished(seconds, cores, peak >> 20, output.read(), log.read())
-    warnings = re.findall("Warning: .*", done.messages)
+    warnings = re.findall(".*Warning: .*", done.messages)
     print(f"{command}: {seconds:.1f} s", *warnings, sep="\n", flush=True)
     if process.returncode:
         raise subprocess.CalledProcessError(process.returncode, command, done.messages)

@@ -12,8 +12,10 @@ import pytest
 from helpers import COMMAND, QUICK, QUICK_FLAGS, cli, cli_json, close
 
 import creditstan
+from creditstan.api.loading import read_and_bind
 from creditstan.data.reader import read_counts
-from creditstan.studies.collection import read_collection
+from creditstan.infer.fitter import Fitter
+from creditstan.studies.collection import checked_scores, read_collection
 from creditstan.studies.memory.fits import paper_origins
 
 
@@ -54,6 +56,14 @@ def test_the_study_on_a_users_file(annual, tmp_path):
     assert abs(scores.loc[("paper", "power"), "lfo"] + swept.table["elpd_lfo"].max()) > 0.1
     estimates = pd.read_csv(home / "table2-estimates.csv")
     assert (abs(estimates["map"] - estimates["median"]) < 1.5 * estimates["sd"]).all()
+
+
+def test_a_rival_that_cannot_reproduce_the_counts_is_marked_in_one_pass_too(annual):
+    models, _ = read_and_bind(annual, ["hawkes", "se_nbd"], {})
+    with Fitter("", {}) as runner:
+        poisson, dispersed = (checked_scores(runner, model) for model in models)
+    assert poisson.method == dispersed.method == "filter"
+    assert poisson.failed_checks and not dispersed.failed_checks
 
 
 @pytest.mark.slow

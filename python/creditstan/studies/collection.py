@@ -11,7 +11,9 @@ from creditstan.data.panel import Panel
 from creditstan.data.reader import Table, read
 from creditstan.diagnostics import Notice
 from creditstan.errors import InputError
-from creditstan.infer.refitting.leave_future_out import FutureScores
+from creditstan.infer.fitter import Fitter
+from creditstan.infer.posterior import Posterior
+from creditstan.infer.refitting.leave_future_out import FutureScores, predicted_periods
 from creditstan.model.binding import Model
 from creditstan.options import SeriesOptions, subset
 from creditstan.score.ranking import Ranking
@@ -52,6 +54,16 @@ def on_each_series(
         for name, series in named.items()
         for model in templates
     }
+
+
+def checked_scores(runner: Fitter, model: Model, exact: bool = False) -> FutureScores:
+    """Leave-future-out over the usual periods, and whether the model can reproduce the counts."""
+    posterior = Posterior(runner, model, purpose="predictive check")
+    found = posterior.ahead_scores(predicted_periods(model.panel, None), exact=exact)
+    if found.method == "filter":  # it has simulated no counts, so it cannot have seen a misfit
+        posterior.parameters()
+        found.failed_checks |= runner.failed_checks(model.title, posterior.serves)
+    return found
 
 
 def ranked_by_series(

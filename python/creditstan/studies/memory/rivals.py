@@ -7,10 +7,9 @@ from typing import Any
 from creditstan.api.loading import load_checked
 from creditstan.data.panel import Panel
 from creditstan.infer.fitter import Fitter
-from creditstan.infer.posterior import Posterior
-from creditstan.infer.refitting.leave_future_out import FutureScores, predicted_periods
+from creditstan.infer.refitting.leave_future_out import FutureScores
 from creditstan.model.binding import Model
-from creditstan.studies.collection import on_each_series
+from creditstan.studies.collection import checked_scores, on_each_series
 
 
 def load_rivals(
@@ -27,10 +26,7 @@ def load_rivals(
 def score_rivals(
     runner: Fitter, rivals: Mapping[tuple[str, str], Model], exact: bool
 ) -> dict[tuple[str, str], FutureScores]:
-    def score(model: Model) -> FutureScores:
-        periods = predicted_periods(model.panel, None)
-        return Posterior(runner, model).ahead_scores(periods, exact=exact)
-
+    able = {key: model for key, model in rivals.items() if runner.within_limits(model)}
     return runner.gather_survivors(
-        {key: partial(score, model) for key, model in rivals.items() if runner.within_limits(model)}
+        {key: partial(checked_scores, runner, model, exact) for key, model in able.items()}
     )

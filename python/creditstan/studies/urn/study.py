@@ -18,7 +18,6 @@ from creditstan.infer.mode import Mode
 from creditstan.infer.posterior import Posterior
 from creditstan.infer.provenance import Provenance, Series, provenance
 from creditstan.infer.reducers import Hyperparameters, Together
-from creditstan.infer.refitting.leave_future_out import predicted_periods
 from creditstan.infer.summary import summarise
 from creditstan.model.binding import MIN_PERIODS, Model
 from creditstan.model.task import Settings
@@ -138,10 +137,7 @@ def _fit_all(
             for k, m in models.items()
             if m.name in _URNS
         }
-        scores = {
-            key: partial(of(model).ahead_scores, predicted_periods(model.panel, None))
-            for key, model in models.items()
-        }
+        scores = {k: partial(collection.checked_scores, runner, m) for k, m in models.items()}
         alternatives = {
             name: partial(of(other[0].sampled(), purpose="logit-flat").ask, Hyperparameters())
             for (name, _), model in models.items()
