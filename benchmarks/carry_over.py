@@ -23,7 +23,7 @@ import creditstan
 from creditstan.api.loading import read_and_bind
 from creditstan.infer.engines.density import Density
 from creditstan.infer.execution.sampling import sample
-from creditstan.model.contract import Asked
+from creditstan.model.contract import MOVES, Asked, simulated_names
 from creditstan.model.defaults import default_priors
 from creditstan.model.program import load_program
 
@@ -31,7 +31,7 @@ from creditstan.model.program import load_program
 def same_futures(tasks, points):
     """At the same draws, in the law of the first period, the last, and the change between them."""
     tasks = (replace(t, data=t.data | {"futures": 100}, points=points) for t in tasks)
-    then, now = (np.concatenate(sample(t, 1).pooled("defaults_futures")) for t in tasks)
+    then, now = (np.concatenate(sample(t, 1).pooled(simulated_names(t.data)[1])) for t in tasks)
     views = (lambda c: c[:, 0]), (lambda c: c[:, -1]), (lambda c: c[:, -1] - c[:, 0])
     tests = (stats.ks_2samp(view(then), view(now), method="asymp") for view in views)
     return all(np.min(test.pvalue) > 1e-3 for test in tests)
@@ -39,7 +39,10 @@ def same_futures(tasks, points):
 
 def gap(name, earlier, obligors):
     """The largest of the periods' mean gaps; infinite if anything else differs."""
-    table = creditstan.simulate("joint_ou", periods=30, obligors=obligors)
+    has_own_table = earlier.is_of_rates or MOVES in earlier.data
+    table = creditstan.simulate(
+        name if has_own_table else "joint_ou", periods=30, obligors=obligors
+    )
     one = {} if earlier.is_joint else {"segment": table["segment"].iloc[0]}
     (model,), _ = read_and_bind(table, name, {"chains": 1, "warmup": 100, "draws": 100, **one})
     task = replace(model, asked=Asked(horizon=8)).task(weight=np.arange(30) < 22)

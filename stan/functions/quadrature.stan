@@ -82,18 +82,20 @@ vector state_integrated_out(array[] int defaults, array[] int obligors, matrix m
                             vector extra, matrix rule) {
   int N = rows(moments);
   int most = max(defaults);
-  int calm = min(defaults) == 0;
+  int calm = 0;
+  for (t in 1 : N) {
+    calm += defaults[t] == 0;
+  }
   int everywhere = count_law_has_edges(1) || max(to_vector(defaults) - fmax(to_vector(obligors), 1)) == 0;
   vector[N] log_integral;
   if (everywhere) {
     log_integral = state_summed_out(defaults, obligors, moments, peaks, extra, most);
   } else {
     log_integral = by_gauss_hermite(defaults, obligors, moments, peaks, extra, rule);
-    // All periods are worked as if calm: a loop to pick some out costs stanli memory by their square.
-    if (calm) {
-      vector[N] some = fmin(to_vector(defaults), 1);
-      vector[N] of_none = state_summed_out(rep_array(0, N), obligors, moments, peaks, extra, 0);
-      log_integral = some .* log_integral + (1 - some) .* of_none;
+    if (calm > 0) {
+      // Sorting finds the calm periods: filling an array in a loop costs stanli memory by their square.
+      array[calm] int at = sort_indices_asc(defaults)[1 : calm];
+      log_integral[at] = state_summed_out(rep_array(0, calm), obligors[at], moments[at], peaks[at], extra, 0);
     }
   }
   return log_integral;
