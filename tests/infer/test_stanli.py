@@ -9,6 +9,7 @@ from helpers import close, slow
 from creditstan.api.loading import read_and_bind
 from creditstan.infer.engines.choice import get_engine
 from creditstan.infer.engines.density import Density
+from creditstan.infer.engines.stanli_engine import BeyondStanli, build_model
 from creditstan.model.contract import PATH_GIVEN, Asked
 
 FILTERING = {PATH_GIVEN: 1, "lattice_reach": 5, "lattice_nodes": 20, "lattice_is_shared": 1}
@@ -38,3 +39,12 @@ def test_a_rejected_point_leaves_only_its_own_row_unknown(block):
     source = f"parameters {{ real a; }} {block} {{ real<lower=0> b = 2 * a; }}"
     found = get_engine("stanli").load(source, {}, 1).outputs(np.array([[[1.0], [-1.0], [3.0]]]))
     close(found["b"], [[2, np.nan, 6]])
+
+
+def test_outputs_that_stanli_would_leave_out_are_refused():
+    outputs = "real b; { int n = to_int(sum(x)); vector[n] v = rep_vector(a, n); b = sum(v); }"
+    source = (
+        f"data {{ vector[1] x; }} parameters {{ real a; }} generated quantities {{ {outputs} }}"
+    )
+    with pytest.raises(BeyondStanli, match="to_int; it can be sampled on CmdStan"):
+        build_model(source, {"x": [2.0]}, 1)

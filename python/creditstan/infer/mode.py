@@ -84,7 +84,8 @@ class _Search:
         point = self._point.copy()
         point[self.hyper] = hyper
         try:
-            log_marginal = self._integrated(point) - self._log_jacobian(point)
+            with np.errstate(invalid="ignore"):  # far out, both terms can be infinite
+                log_marginal = self._integrated(point) - self._log_jacobian(point)
         except (linalg.LinAlgError, RuntimeError, ValueError):
             return _FAILED
         if not np.isfinite(log_marginal):

@@ -254,7 +254,14 @@ def build_model(source: str, data: StanData, seed: int) -> tuple[Any, list[str]]
             if "stanli compile:" in message and not re.search("out of bounds|mismatch", message):
                 raise BeyondStanli(f"{message}; it can be sampled on CmdStan") from error
             raise InputError(message) from error
-    return model, [str(note.message).split(" Please report")[0] for note in caught]
+    notes = [str(note.message).split(" Please report")[0] for note in caught]
+    for note in notes:  # stanli would go on, and give draws that lack every output
+        if lacking := re.search(
+            r"\(stanli write_array: (unsupported .*)\), so .* unavailable", note
+        ):
+            message = f"stanli cannot compute the program's outputs: {lacking[1]}"
+            raise BeyondStanli(f"{message}; it can be sampled on CmdStan")
+    return model, notes
 
 
 def _one_line(error: Exception) -> str:
