@@ -30,6 +30,8 @@ def history(model):
     program = load_program(model)
     if program.takes_moves:
         return creditstan.simulate("joint_migration", periods=20, parameters={"segments": 3}), {}
+    if program.is_of_rates:
+        return creditstan.simulate(model, start=1991, periods=20), {}
     if program.is_joint:
         table = creditstan.simulate("joint_ou", periods=20, obligors=3000, parameters={"mu": -2.0})
         return table[table["segment"].isin(table["segment"].unique()[:3])], {}
@@ -53,12 +55,12 @@ def figures(model, engine):
     scores = timed("compare", lfo_from=table["period"].iloc[-3]).table.iloc[0]
     found["elpd_lfo"] = scores["elpd_lfo"], SCORE_ERROR
     found["log_evidence"] = scores["log_evidence"], scores["log_evidence_mcse"]
-    counts = timed("forecast", years=0, **(ahead if options else {})).to_dict()["defaults"]
-    for level in ("0.5", "0.99"):  # a count's quantile also moves in whole steps
-        found[f"quantile {level}"] = (
-            counts["quantiles"][level],
-            counts["quantile_mcse"][level] + 0.3,
-        )
+    forecast = timed("forecast", years=0, **(ahead if options else {})).to_dict()
+    # A count's quantile also moves in whole steps.
+    outcome, step = (forecast["rate"], 0) if "rate" in forecast else (forecast["defaults"], 0.3)
+    for level in ("0.5", "0.99"):
+        error = outcome["quantile_mcse"][level] + step
+        found[f"quantile {level}"] = outcome["quantiles"][level], error
     return pd.DataFrame(found, ["value", "error"]).T, seconds
 
 
