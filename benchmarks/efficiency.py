@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import re
 import tempfile
 from functools import partial
 from importlib.metadata import version
@@ -171,6 +172,8 @@ def main():
         renewed = {tuple(line.split("|")[:3]): line for line in table.splitlines(keepends=True)}
         lines = page.read_text().splitlines(keepends=True)
         text = "".join(renewed.get(tuple(line.split("|")[:3]), line) for line in lines)
+        measured = f"- The rows of `--only {given.only}` come from "
+        text = re.sub(f"{measured}.*\n", "", text) + f"{measured}{machine()}.\n"
     else:
         peers = {name: version(name) for name in ("pymc", "nutpie")}
         text = f"# Speed beside the peers\n\nWritten by `make bench` on {machine()}.\n\n{table}\n"

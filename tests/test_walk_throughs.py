@@ -40,7 +40,7 @@ def follow(name, folder):
 
 
 def test_the_statistician(tmp_path):
-    assert "mine predicts best" in follow("statistician", tmp_path)[-1]
+    assert "mine predicts best" in follow("statistician", tmp_path)[-2]
 
 
 def test_the_example_bank_leaves_an_existing_folder_alone(tmp_path):
