@@ -103,7 +103,8 @@ def main():
             PAGE.write_text(
                 f"# The two engines\n\nWritten by `make engines` on {machine()}, "
                 f"{get_engine('cmdstan').version()}. Each model is run once on twenty simulated "
-                "years, with the default settings and an empty store. Times are elapsed seconds, "
+                "years, with the default settings. Its three commands share a store that starts "
+                "empty, so the later ones reuse what they can. Times are elapsed seconds, "
                 "as stanli / CmdStan. Only CmdStan needs the build, which is in CPU seconds. The "
                 "figures compared are the parameters' medians, `elpd_lfo`, the log evidence, and "
                 "the forecast's median and 99% quantile. A gap is in Monte Carlo errors of the "
