@@ -8,17 +8,17 @@ import tempfile
 from contextlib import ExitStack
 from pathlib import Path
 
-import psutil
-from recording import machine, markdown, real_data, renewed_rows, run_command
+from recording import (
+    cpu_seconds_with_workers,
+    machine,
+    markdown,
+    real_data,
+    renewed_rows,
+    run_command,
+)
 
 PAGE, FILE = Path(__file__).with_suffix(".md"), "ew-insolvencies-by-district.csv"
 PLACES = ("machine", "dask")
-
-
-def cluster_cpu_seconds():
-    """Of the scheduler, which runs in this process, and of its workers, ended ones too."""
-    own = psutil.Process()
-    return sum(sum(member.cpu_times()[:4]) for member in [own, *own.children(recursive=True)])
 
 
 def timed(place, models):
@@ -34,10 +34,10 @@ def timed(place, models):
             cluster = LocalCluster(threads_per_worker=1, dashboard_address=None, env=environment)
             command += f" --scheduler {stack.enter_context(cluster).scheduler_address}"
         shutil.copy(real_data() / FILE, folder)
-        before = cluster_cpu_seconds()
+        before = cpu_seconds_with_workers()
         run = run_command(command, cache)
         # The command has ended, so this holds its time too.
-        elsewhere = (cluster_cpu_seconds() - before) * (place == "dask")
+        elsewhere = (cpu_seconds_with_workers() - before) * (place == "dask")
         found, page = json.loads(run.output), cache / "out" / "report.html"
         return {
             "Run": f"{models or 'The default models'}, "

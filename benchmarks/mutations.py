@@ -3,12 +3,11 @@
 import argparse
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import loky
 import numpy as np
-from recording import machine, markdown
+from recording import cpu_seconds_with_workers, machine, markdown
 
 import creditstan
 
@@ -20,9 +19,9 @@ import edits  # noqa: E402
 def one_run(case):
     """The checks that fail, and the CPU seconds taken."""
     with tempfile.TemporaryDirectory() as folder:
-        started, (edit, seed) = time.process_time(), case
+        started, (edit, seed) = cpu_seconds_with_workers(), case
         table = creditstan.verify(edits.written(Path(folder), *edit), seed=seed).table
-    return list(table.index[~table["passed"]]), time.process_time() - started
+    return list(table.index[~table["passed"]]), cpu_seconds_with_workers() - started
 
 
 def main():

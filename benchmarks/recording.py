@@ -75,6 +75,12 @@ def run_command(command, folder, **environment):
     return done
 
 
+def cpu_seconds_with_workers():
+    """Of this process and of all that it started, ended ones too."""
+    own = psutil.Process()
+    return sum(sum(member.cpu_times()[:4]) for member in [own, *own.children(recursive=True)])
+
+
 def bound_task(table, model, outputs=None, **options):
     """`outputs` names the one costly output that is needed, or none; by default it has all."""
     (bound,), _ = read_and_bind(table, model, {"engine": "stanli", **options})
