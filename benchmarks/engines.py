@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from recording import ROOT, machine, markdown, renewed_rows
+from recording import ROOT, cpu_seconds_with_workers, machine, markdown, renewed_rows
 
 import creditstan
 from creditstan.infer.engines.choice import get_engine
@@ -74,9 +74,9 @@ def compared(model):
 
 def build(model):
     """The compiler's CPU seconds, which another build beside it hardly changes."""
-    before = os.times()
+    before = cpu_seconds_with_workers()
     get_engine("cmdstan").prepare(load_program(model))
-    return sum(os.times()[2:4]) - sum(before[2:4])
+    return cpu_seconds_with_workers() - before
 
 
 def row(model, built):
