@@ -300,7 +300,8 @@ def reading(table, method):
         "So few runs show a gross error, not a slight one. The priors here are narrower than the "
         "defaults, so that the simulated counts are plausible; they stand in `benchmarks/sbc.py`.",
     ]
-    return "# Simulation-based calibration\n" + "".join(f"\n{fill(p, 110)}\n" for p in paragraphs)
+    filled = (fill(paragraph, 110, break_on_hyphens=False) for paragraph in paragraphs)
+    return "# Simulation-based calibration\n" + "".join(f"\n{text}\n" for text in filled)
 
 
 if __name__ == "__main__":
