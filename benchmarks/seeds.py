@@ -20,14 +20,14 @@ COMMANDS = {
 
 
 def scores(table):
-    """Each figure as (value, uncertainty). A difference is from the first model by name."""
+    """Each figure as (value, uncertainty). A difference is from the first of a pair by name."""
     table, found = table.set_index("model").sort_index(), {}
     for score in ("elpd_lfo", "elpd_loo", "waic", "wbic", "log_evidence"):
         for model in table.index if score in table else ():
             error = table.get(f"{score}_se", table.get(f"{score}_mcse"))[model]
             found[score, model] = table.loc[model, score], error
-            if table.loc[model, "rank"] > 1 and f"{score}_se" in table:
-                best = table["rank"].idxmin()
+            best = table["rank"][table[score].notna()].idxmin()
+            if model != best and f"{score}_se" in table:
                 pair = " less ".join(sorted([model, best]))
                 gap = table.loc[model, f"{score}_diff"] * (1 if model < best else -1)
                 found[f"{score}, differences", pair] = gap, table.loc[model, f"{score}_diff_se"]

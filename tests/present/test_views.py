@@ -5,6 +5,7 @@ import pickle
 import re
 from dataclasses import fields
 
+import numpy as np
 import pandas as pd
 import pytest
 from helpers import QUICK, in_a_process
@@ -12,7 +13,13 @@ from pandas.testing import assert_frame_equal
 
 import creditstan
 from creditstan.cli.terminal import show
+from creditstan.data.reader import read
 from creditstan.document import plain
+from creditstan.infer.pointwise import Score
+from creditstan.infer.refitting.evidence import Evidence
+from creditstan.infer.refitting.leave_future_out import FutureScores
+from creditstan.present.views.scores import scores
+from creditstan.score.ranking import Ranking, Scored
 
 SMALL = QUICK | {"chains": 1, "warmup": 100, "draws": 100}
 BOOK = pd.DataFrame({"exposure": [1000, 5000], "count": [300, 20], "maturity": 2})
@@ -84,12 +91,23 @@ def test_figures_that_could_be_mistaken_say_what_they_are(results, capsys, tmp_p
     assert set(pd.read_csv(tmp_path / "report-forecast.csv")["model"]) == {"ou_binomial"}
 
 
-def test_a_score_that_the_best_model_lacks_is_not_shown_as_a_difference(annual, capsys):
-    found = creditstan.compare(annual[:6], ["ou_binomial", "static_vasicek"], **SMALL)
-    best, other = found.ranking
-    found.table.loc[best, "waic"] = found.table["waic_diff"] = float("nan")
-    show(found)
-    assert f"{found.table.loc[other, 'waic']:.1f} (its score)" in capsys.readouterr().out
+def test_a_score_that_the_best_model_lacks_is_compared_among_those_that_have_it(annual):
+    panel, periods = read(annual).panel, ("2001", "2002", "2003")
+
+    def scored(lfo, waic=None, evidence=(np.nan, np.nan)):
+        future = FutureScores({1.0: Score(periods, np.full(3, lfo))}, 1, [])
+        others = {"waic": Score(periods, np.array(waic))} if waic else {}
+        return Scored(panel, future, others, Evidence(*evidence))
+
+    models = {"c": scored(-3, [5, 7, 9], (-9.0, 0.4)), "b": scored(-2, [4, 4, 4], (-7.0, 0.3))}
+    among_them, table = Ranking(models).table, Ranking(models | {"a": scored(-1)}).table
+    assert list(table["elpd_lfo_diff"]) == [0, -3, -6]
+    columns = ["waic_diff", "waic_diff_se", "log_evidence_diff", "log_evidence_diff_mcse"]
+    assert table.loc["a", columns].isna().all()
+    assert table.loc[["b", "c"], columns].equals(among_them[columns])
+    assert list(table.loc["c", columns].drop("waic_diff_se")) == [9, -2, 0.5]
+    shown, _ = scores(table, "2001")
+    assert shown.rows[1][2] == "12.0 (its score)" and shown.rows[2][2].startswith("+9.0 ± ")
 
 
 def test_an_ascii_terminal_gets_signs_that_it_can_show(annual_file, monkeypatch):

@@ -137,8 +137,8 @@ class Ranking:
 
     @property
     def table(self) -> pd.DataFrame:
-        best, ranked = self.scored[self.best], enumerate(self.scored.items(), 1)
-        rows = {name: _row(rank, model, best) for rank, (name, model) in ranked}
+        ranked = list(self.scored.values())
+        rows = {name: _row(rank, ranked) for rank, name in enumerate(self.scored, 1)}
         table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("model")
         given = [model.future.has_hindsight for model in self.scored.values()]
         return table.assign(**{HINDSIGHT: given}) if any(given) else table
@@ -207,15 +207,17 @@ def gains_by_segment(gains: pd.DataFrame) -> dict[str, pd.DataFrame]:
     return {str(name): rows.drop(columns="segment") for name, rows in by_segment}
 
 
-def _row(rank: int, model: Scored, best: Scored) -> dict[str, float]:
+def _row(rank: int, ranked: Sequence[Scored]) -> dict[str, float]:
+    """Each difference is from the first model that has that score."""
+    model = ranked[rank - 1]
     row: dict[str, float] = {"rank": rank}
     for name in (name for name in HIGHER_IS_BETTER if name != "log_evidence"):
-        score = model.scores.get(name, _ABSENT)
-        difference = (
-            score - best.scores[name] if name in model.scores and name in best.scores else _ABSENT
-        )
+        score = difference = model.scores.get(name, _ABSENT)
+        if name in model.scores:
+            difference = score - next(m.scores[name] for m in ranked if name in m.scores)
         row |= {name: score.total, f"{name}_se": score.se}
         row |= {f"{name}_diff": difference.total, f"{name}_diff_se": difference.se}
+    best = next((m for m in ranked if not np.isnan(m.evidence.log)), ranked[0])
     own, leader = model.evidence, best.evidence
     return row | {
         "log_evidence": own.log,

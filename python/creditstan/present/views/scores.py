@@ -29,16 +29,17 @@ def scores(ranked: pd.DataFrame, lfo_from: str, unit: str = "period") -> View:
     def cell(row: Mapping[str, float], score: str) -> str:
         if row["rank"] == 1 or pd.isna(row[score]):
             return number(row[score], ".1f")
-        if pd.isna(row[f"{score}_diff"]):  # the best model lacks this score
+        if row["rank"] == first_with[score]:
             return f"{number(row[score], '.1f')} (its score)"
         error = row.get(f"{score}_diff_se", row.get(f"{score}_diff_mcse"))
         return with_error(row[f"{score}_diff"], error, "+.1f")
 
     known = ranked.dropna(axis=1, how="all")
+    first_with = {s: known["rank"][known[s].notna()].min() for s in HIGHER_IS_BETTER if s in known}
     titles = {
         score: f"{_TITLES.get(score, score)} ({'higher' if up else 'lower'} is better)"
         for score, up in HIGHER_IS_BETTER.items()
-        if score in known
+        if score in first_with
     }
     yield table(
         {"Model": name, **{title: cell(row, score) for score, title in titles.items()}}
@@ -48,6 +49,8 @@ def scores(ranked: pd.DataFrame, lfo_from: str, unit: str = "period") -> View:
         "The first row has the scores. The others have their difference from it, with its "
         f"paired standard error. Leave-future-out (elpd_lfo) predicts each {unit} from "
         f"{lfo_from} on from its past alone, and decides the ranking."
+        + " Where the first row lacks a score, the differences are from the first that has it."
+        * any(rank > 1 for rank in first_with.values())
         + " WAIC and WBIC are given any latent path, so they do not measure prediction."
         * ("waic" in titles)
         + " The error of the evidence is Monte Carlo error alone." * ("log_evidence" in titles)
