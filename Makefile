@@ -147,7 +147,7 @@ bench-calibration: $(READY) ## Do the margins hold the truth, and how often do t
 bench-cohorts: $(READY) ## `cohort` on ten million simulated records
 	"$(BIN)/python" benchmarks/cohorts.py
 
-bench-seeds: $(READY) ## How much the figures vary between seeds; about an hour
+bench-seeds: $(READY) ## How much the figures vary between seeds; under an hour
 	"$(BIN)/python" benchmarks/seeds.py $(ARGS)
 
 bench-covariates: $(READY) ## Are the covariates' effects recovered, and no false ones found?
