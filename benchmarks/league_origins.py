@@ -29,7 +29,7 @@ FILES = [
     "ew-insolvencies-by-district",
 ]
 # These models' cost grows with the number of defaults or periods; the other files have too many.
-ONLY_ON = {"ou_davis_lo": FILES[:5], "merton_two_group": FILES[:3]}
+ONLY_ON = {"ou_davis_lo": FILES[:5], "ou_break": FILES[:5], "merton_two_group": FILES[:3]}
 FUTURES = 4000
 # These give one future a draw, and would otherwise take four long chains at every origin.
 WITHOUT_FUTURES = {"chains": 1, "warmup": 150, "draws": 600}
