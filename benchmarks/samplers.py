@@ -50,7 +50,9 @@ class Side:
 
 
 def _compared(task):
-    return [name for name in task.priors if name != "beta" or task.data["P"]]
+    """The parameters with a prior, but for those that these data leave empty."""
+    sizes = {"beta": "P", "season_sd": "calendar_seasons", "shift": "calendar_breaks"}
+    return [name for name in task.priors if name not in sizes or task.data[sizes[name]]]
 
 
 def ours(data, model, seeds, **options):
