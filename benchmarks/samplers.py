@@ -76,7 +76,7 @@ def plain_stan(name, file, task):
         fit = model.sample(
             seed=seed, warmup=500, init_radius=INIT_RADIUS, parallel_chains=1, refresh=0
         )
-        return {parameter: fit.draws(parameter) for parameter in task.priors}
+        return {parameter: fit.draws(parameter) for parameter in _compared(task)}
 
     return Side(name, sample, time.process_time() - started)
 
